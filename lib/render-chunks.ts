@@ -1,0 +1,145 @@
+// Styled text as Telegram HTML, cut into messages that keep every limit.
+import { esc } from "./html.ts";
+
+/** One entity. Neighbouring runs that hold the same object share it. */
+export interface Mark {
+  tag: "b" | "i" | "s" | "a" | "code" | "pre" | "blockquote";
+  open: string;
+  close: string;
+}
+
+export interface Run {
+  text: string;
+  /** Outermost first. */
+  marks: Mark[];
+  /** The space between two blocks, which is the best place to cut. */
+  gap?: boolean;
+}
+
+// UTF-16 units, which are never fewer than code points.
+const MESSAGE = { length: 4000, entities: 96 };
+const PREVIEW = { length: 3198, entities: 85 };
+// A unit of text is at most six bytes (`&quot;`), so this one budget bounds both the raw size and the entity data.
+const TAG_BYTES = 8000;
+// Telegram takes these for white space too.
+const VISIBLE = /[^\s\p{Cc}\u180e\u200b-\u200f\u202a-\u202e\u2060\u2800\u3164]/u;
+
+let graphemes: Intl.Segmenter | undefined;
+
+export function mark(tag: Mark["tag"], attributes = ""): Mark {
+  return { tag, open: `<${tag}${attributes}>`, close: `</${tag}>` };
+}
+
+export function textOf(runs: Run[]): string {
+  return runs.map((run) => run.text).join("");
+}
+
+/** All the runs, as messages. */
+export function split(runs: Run[]): string[] {
+  const parts: string[] = [];
+  const rest = runs.toReversed();
+  while (rest.length) {
+    const taken = take(rest, fit(rest, MESSAGE));
+    if (rest.length) {
+      const at = cut(taken, rest.at(-1) as Run);
+      rest.push(...taken.reverse());
+      parts.push(html(take(rest, at)));
+    } else parts.push(html(taken));
+  }
+  return parts.filter(Boolean);
+}
+
+/** One message with as much of the end as fits. `clipped` says that the runs are themselves only an end. */
+export function tail(runs: Run[], clipped: boolean): string {
+  const text = textOf(runs);
+  let from = text.length - fit(runs, PREVIEW);
+  if (from === 0 && !clipped) return html(runs);
+  if (from > 0) {
+    const start = text.slice(from, from + Math.min(200, (text.length - from) >> 1));
+    from += start.indexOf("\n") + 1 || start.indexOf(" ") + 1 || (boundary(text, from)?.end ?? from) - from;
+  }
+  const rest = runs.toReversed();
+  take(rest, from);
+  const shown = html(rest.reverse());
+  return shown && `…${/^<(pre|blockquote)/.test(shown) ? "\n" : ""}${shown}`;
+}
+
+/** How much text fits one message, counting from the last run backwards. */
+function fit(runs: Run[], max: typeof MESSAGE): number {
+  let length = 0;
+  let entities = 0;
+  let bytes = 0;
+  for (let i = runs.length - 1; i >= 0 && length < max.length; i--) {
+    const { text, marks } = runs[i] as Run;
+    const opened = marks.slice(shared(runs[i + 1]?.marks ?? [], marks));
+    for (const { open, close } of opened) bytes += 16 + Buffer.byteLength(open) + close.length;
+    entities += opened.length;
+    // The server ends a style before inline code and starts another after it.
+    if (opened.at(-1)?.tag === "code") entities += marks.length - opened.length;
+    if (entities > max.entities || bytes > TAG_BYTES) break;
+    length += text.length;
+  }
+  return Math.min(length, max.length);
+}
+
+/** Takes `length` units of text off a stack whose top is the earliest run. */
+function take(stack: Run[], length: number): Run[] {
+  const taken: Run[] = [];
+  for (let left = length; left > 0 && stack.length; ) {
+    const run = stack.pop() as Run;
+    if (run.text.length > left) stack.push({ ...run, text: run.text.slice(left) });
+    taken.push({ ...run, text: run.text.slice(0, left) });
+    left -= run.text.length;
+  }
+  return taken;
+}
+
+/** Where to end a full message: at a block, else a line, else a word, else a grapheme, but not in its first third. */
+function cut(runs: Run[], next: Run): number {
+  const text = textOf(runs);
+  if (next.gap) return text.length;
+  let block = 0;
+  let at = 0;
+  for (const run of runs) {
+    at += run.text.length;
+    if (run.gap) block = at;
+  }
+  const late = (place: number): boolean => place > text.length / 3;
+  const place = [block, text.lastIndexOf("\n") + 1, text.lastIndexOf(" ") + 1].find(late);
+  if (place) return place;
+  const whole = text + next.text.slice(0, 2);
+  return boundary(whole, text.length)?.start || text.length - (text.isWellFormed() ? 0 : 1);
+}
+
+/** The grapheme that holds the unit at `at`. One of absurd length is taken a code point at a time. */
+function boundary(text: string, at: number): { start: number; end: number } | undefined {
+  graphemes ??= new Intl.Segmenter();
+  const found = graphemes.segment(text).containing(at);
+  if (found && found.segment.length < 100) return { start: found.index, end: found.index + found.segment.length };
+  return /[\udc00-\udfff]/.test(text.charAt(at)) ? { start: at - 1, end: at + 1 } : undefined;
+}
+
+function shared(a: Mark[], b: Mark[]): number {
+  let count = 0;
+  while (count < a.length && a[count] === b[count]) count++;
+  return count;
+}
+
+/** The runs as one message, without blank lines around it, or "" if nothing would show. */
+function html(runs: Run[]): string {
+  const text = textOf(runs);
+  if (!VISIBLE.test(text)) return "";
+  const from = text.lastIndexOf("\n", text.search(/\S/)) + 1;
+  const rest = runs.toReversed();
+  take(rest, from);
+  let out = "";
+  let open: Mark[] = [];
+  for (const run of [...take(rest, text.trimEnd().length - from), { text: "", marks: [] }]) {
+    const kept = shared(open, run.marks);
+    for (const { close } of open.slice(kept).reverse()) out += close;
+    for (const { open } of run.marks.slice(kept)) out += open;
+    out += esc(run.text);
+    open = run.marks;
+  }
+  return out;
+}

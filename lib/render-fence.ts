@@ -1,0 +1,42 @@
+// Finds code fences in Markdown without lexing it.
+
+export interface Fence {
+  /** The opening line. */
+  opener: string;
+  /** What stands before the fence on that line: indentation, quote marks, a bullet. */
+  prefix: string;
+  /** Where the code starts, and where its closing line ends. */
+  start: number;
+  end: number;
+}
+
+export function lineEnd(text: string, from: number): number {
+  const end = text.indexOf("\n", from);
+  return end < 0 ? text.length : end;
+}
+
+/** The fence opened by the line that has its first "```" or "~~~" at `at`, if that line opens one. */
+export function fenceAt(text: string, at: number): Fence | undefined {
+  const line = text.lastIndexOf("\n", at) + 1;
+  const start = lineEnd(text, at);
+  const prefix = text.slice(line, at);
+  if (prefix.length > 80 || !/^(?:[ \t>]|[-*+] |\d+[.)] )*$/.test(prefix)) return undefined;
+  const ticks = /^(?:`+(?=[^`]*$)|~+)/.exec(text.slice(at, Math.min(start, at + 1000)))?.[0];
+  if (!ticks) return undefined;
+  const quoted = prefix.includes(">");
+  const nested = /\S/.test(prefix) || (prefix !== "" && followsItem(text, line));
+  if (!nested && /\t| {4}/.test(prefix)) return undefined;
+  const indent = nested ? `[ \\t${quoted ? ">" : ""}]{0,${prefix.length + 3}}` : " {0,3}";
+  // A fence also ends with the quote or the list item that holds it.
+  const outside = !nested ? "" : prefix.trimStart().startsWith(">") ? "|\\n(?! *>)" : "|\\n(?=\\S)";
+  const closer = new RegExp(`\\n${indent}${ticks[0]}{${ticks.length},}[ \\t\\r]*(?=\\n|$)${outside}`, "g");
+  closer.lastIndex = start;
+  const end = closer.test(text) ? closer.lastIndex : text.length;
+  return { opener: text.slice(line, start), prefix, start, end };
+}
+
+/** Whether the last line with text before `line` is a list item, or indented as if in one. */
+function followsItem(text: string, line: number): boolean {
+  const before = text.slice(0, line).trimEnd();
+  return /^(?: *(?:[-*+]|\d+[.)])\s| {2}|\t)/.test(before.slice(before.lastIndexOf("\n") + 1));
+}

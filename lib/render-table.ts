@@ -1,0 +1,103 @@
+// A table for a phone: aligned in a code block if it fits, else one small record a row.
+import { createRequire } from "node:module";
+import type { Token, Tokens } from "marked";
+import { type Mark, mark, type Run, textOf } from "./render-chunks.ts";
+import type { Reader } from "./render-lex.ts";
+
+const COLUMNS = 42;
+
+let measure: ((text: string) => number) | undefined;
+
+/** `inline` renders one cell inside the given marks. */
+export function table(
+  token: Tokens.Table,
+  marks: Mark[],
+  reader: Reader,
+  inline: (tokens: Token[], marks: Mark[]) => Run[],
+): Run[] {
+  const rows = cells(token, reader);
+  const shown = rows.map((row) => row.map((cell) => inline(cell, marks)));
+  // A code block cannot hold a link, so its target would be lost.
+  const linked = shown.flat(2).some((run) => run.marks.some(({ tag }) => tag === "a" || tag === "s"));
+  const texts = shown.map((row) => row.map(textOf));
+  const grid = linked ? undefined : align(texts, token.align);
+  if (grid) return [{ text: grid, marks: [...marks, mark("pre")] }];
+
+  const [header = [], ...body] = rows;
+  const runs: Run[] = [];
+  const add = (more: Run[]): void => {
+    for (const run of more) runs.push(run);
+  };
+  for (const row of body.length ? body : [header]) {
+    if (runs.length) runs.push({ text: "\n\n", marks, gap: true });
+    const start = runs.length;
+    row.forEach((cell, column) => {
+      const style = column ? marks : [...marks, mark("b")];
+      const label = body.length ? inline(header[column] ?? [], style) : [];
+      const value = inline(cell, style);
+      // An empty cell is left out, except in the first record, so that every heading shows once.
+      if (!value.length && (!label.length || row !== body[0])) return;
+      reader.spend(20 * textOf(label).length);
+      if (runs.length > start) runs.push({ text: "\n", marks });
+      add(label.length ? [...label, { text: ": ", marks: style }] : []);
+      add(value);
+    });
+  }
+  return runs;
+}
+
+/** Every row's cells, the header first. GFM drops surplus cells, so such a row is cut again here. */
+function cells(token: Tokens.Table, reader: Reader): Token[][][] {
+  const lines = token.raw.split("\n").slice(2);
+  const count = token.header.length;
+  const body = token.rows.map((row, i) => {
+    const line = (lines[i] ?? "").trim().replace(/^\||(?<!\\)\|$/g, "");
+    if (line.replace(/\\./g, "").split("|").length <= count) return row.map((cell) => cell.tokens);
+    // The usual cause is a pipe inside code.
+    const texts = line.replace(/\\.|`[^`]*`|\|/g, (found) => (found === "|" ? "\n" : found)).split("\n");
+    const kept = [...texts.slice(0, count - 1), texts.slice(count - 1).join("|")];
+    return row.map((_, column) => reader.inlineTokens((kept[column] ?? "").trim().replaceAll("\\|", "|")));
+  });
+  return [token.header.map((cell) => cell.tokens), ...body].map((row) => row.map((cell) => cell.map(lineBreak)));
+}
+
+// A cell has no other way to write one.
+function lineBreak(token: Token): Token {
+  return token.type === "html" && /^<br ?\/?>$/i.test(token.raw) ? { type: "br", raw: token.raw } : token;
+}
+
+function align(rows: string[][], sides: Tokens.Table["align"]): string | undefined {
+  if (rows.some((row) => row.some((text) => text.length > COLUMNS * 8 || text.includes("\n")))) return undefined;
+  const widths = sides.map(() => 1);
+  const sized: { text: string; size: number }[][] = [];
+  for (const row of rows) {
+    const sizes = row.map((text) => ({ text, size: width(text) }));
+    for (const [column, { size }] of sizes.entries()) widths[column] = Math.max(widths[column] ?? 0, size);
+    if (widths.reduce((sum, size) => sum + size + 2, -2) > COLUMNS) return undefined;
+    sized.push(sizes);
+  }
+  const lines = sized.map((row) =>
+    row.map(({ text, size }, column) => {
+      const spare = (widths[column] ?? 0) - size;
+      const left = { left: 0, center: spare >> 1, right: spare }[sides[column] ?? "left"];
+      return " ".repeat(left) + text + " ".repeat(spare - left);
+    }),
+  );
+  const rule = widths.map((size) => "-".repeat(size));
+  return lines
+    .toSpliced(1, 0, rule)
+    .map((line) => line.join("  ").trimEnd())
+    .join("\n");
+}
+
+function width(text: string): number {
+  if (/^[ -~]*$/.test(text)) return text.length;
+  try {
+    // Loading it takes longer than everything else here together, and few tables need it.
+    measure ??= createRequire(import.meta.url)("string-width").default;
+  } catch {
+    // Node 22 before 22.12 cannot require an ES module. Records need no widths.
+    measure = () => Infinity;
+  }
+  return measure?.(text) ?? Infinity;
+}
