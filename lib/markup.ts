@@ -43,6 +43,7 @@ function strip(source: string, least: string): { text: string; comments: { name:
   const blank = /[ \t]*(?:\r?\n)?/y;
   let text = "";
   let done = 0;
+  let spaced = true;
   for (let found = next.exec(source); found; found = next.exec(source)) {
     let at = found.index;
     if (found[0] !== "<") {
@@ -56,13 +57,13 @@ function strip(source: string, least: string): { text: string; comments: { name:
       if (!name && !begins(source.slice(at), least)) break;
       const end = name ? source.indexOf("-->", ours.lastIndex) : -1;
       if (name && end >= 0) comments.push({ name, content: source.slice(ours.lastIndex, end) });
-      const before = source.slice(done, at);
-      text += before;
+      if (at > done) spaced = source.endsWith("\n\n", at);
+      text += source.slice(done, at);
       blank.lastIndex = end < 0 ? source.length : end + 3;
       blank.test(source);
       at = blank.lastIndex;
       // A comment between two blank lines leaves one.
-      if (source[at] === "\n" && (before === "" ? done === 0 : before.endsWith("\n\n"))) at++;
+      if (source[at] === "\n" && spaced) at++;
       done = next.lastIndex = at;
     }
   }

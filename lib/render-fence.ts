@@ -5,8 +5,7 @@ export interface Fence {
   opener: string;
   /** What stands before the fence on that line: indentation, quote marks, a bullet. */
   prefix: string;
-  /** Where the code starts, and where its closing line ends. */
-  start: number;
+  /** Where its closing line ends. */
   end: number;
 }
 
@@ -23,16 +22,15 @@ export function fenceAt(text: string, at: number): Fence | undefined {
   if (prefix.length > 80 || !/^(?:[ \t>]|[-*+] |\d+[.)] )*$/.test(prefix)) return undefined;
   const ticks = /^(?:`+(?=[^`]*$)|~+)/.exec(text.slice(at, Math.min(start, at + 1000)))?.[0];
   if (!ticks) return undefined;
-  const quoted = prefix.includes(">");
   const nested = /\S/.test(prefix) || (prefix !== "" && followsItem(text, line));
   if (!nested && /\t| {4}/.test(prefix)) return undefined;
-  const indent = nested ? `[ \\t${quoted ? ">" : ""}]{0,${prefix.length + 3}}` : " {0,3}";
+  const indent = nested ? `[ \\t${prefix.includes(">") ? ">" : ""}]{0,${prefix.length + 3}}` : " {0,3}";
   // A fence also ends with the quote or the list item that holds it.
-  const outside = !nested ? "" : prefix.trimStart().startsWith(">") ? "|\\n(?! *>)" : "|\\n(?=\\S)";
-  const closer = new RegExp(`\\n${indent}${ticks[0]}{${ticks.length},}[ \\t\\r]*(?=\\n|$)${outside}`, "g");
+  const outside = /^ *>/.test(prefix) ? "(?! *>)|" : nested ? "(?=\\S)|" : "";
+  const closer = new RegExp(`\\n(?:${outside}${indent}${ticks[0]}{${ticks.length},}[ \\t\\r]*(?=\\n|$))`, "g");
   closer.lastIndex = start;
   const end = closer.test(text) ? closer.lastIndex : text.length;
-  return { opener: text.slice(line, start), prefix, start, end };
+  return { opener: text.slice(line, start), prefix, end };
 }
 
 /** Whether the last line with text before `line` is a list item, or indented as if in one. */

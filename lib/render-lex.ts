@@ -30,6 +30,11 @@ export class Reader extends Lexer {
     for (const { src, tokens } of this.inlineQueue) {
       // An `<a>` tag left open would switch off bare links in every later block.
       this.state.inLink = false;
+      // Marked reads a run of marks again from each of them, and a bare link again for each stray bracket or stop.
+      for (const [run] of src.matchAll(/[*_~]{20,}/g)) this.spend(run.length ** 2);
+      for (const [url] of src.matchAll(/(?::\/\/|www\.)[^\s<]{200,}/g)) {
+        this.spend(url.length * url.split(/\(|[?!.,:;*_'"~)]{2}|&\w+;/).length);
+      }
       this.inlineTokens(src, tokens);
     }
     return this.tokens;
@@ -61,19 +66,30 @@ export class Reader extends Lexer {
 
 /** An opener that finds no closer has searched all the rest of its paragraph, and pays for that. */
 class Rules extends Tokenizer {
-  #pay<T>(token: T, src: string, opener: RegExp): T {
-    if (!token && opener.test(src)) (this.lexer as Reader).spend(src.length);
+  #pay<T>(token: T, src: string, opener: RegExp, price = 1): T {
+    if (!token && opener.test(src)) (this.lexer as Reader).spend(price * src.length);
     return token;
+  }
+
+  // In a list item marked would search for an underline again from every line of a paragraph.
+  override lheading(src: string): Tokens.Heading | undefined {
+    return this.lexer.state.lastToken?.type === "text" ? undefined : super.lheading(src);
+  }
+
+  // Marked drops a second definition of a label. As a paragraph it stays visible.
+  override def(src: string): Tokens.Def | undefined {
+    const token = super.def(src);
+    return token && this.lexer.tokens.links[token.tag] ? undefined : token;
   }
 
   override emStrong(src: string, masked: string, before = ""): Tokens.Em | Tokens.Strong | undefined {
     if (src[0] !== "*" && (src[0] !== "_" || /[a-z\d]/i.test(before))) return undefined;
-    return this.#pay(super.emStrong(src, masked, before), src, /^.\S/);
+    return this.#pay(super.emStrong(src, masked, before), src, /^(?:\*+[^\s*]|_+[^\s_])/, 8);
   }
 
   // A single tilde is "about", a range or the home folder far more often than a strike.
   override del(src: string, masked: string, before?: string): Tokens.Del | undefined {
-    return src.startsWith("~~") ? this.#pay(super.del(src, masked, before), src, /^..\S/) : undefined;
+    return src.startsWith("~~") ? this.#pay(super.del(src, masked, before), src, /^~~[^\s~]/, 8) : undefined;
   }
 
   override link(src: string): Tokens.Link | Tokens.Image | undefined {

@@ -11,7 +11,9 @@ export function ending(markdown: string): { source: string; clipped: boolean } {
   // A last line of only marks may yet become a fence, a bullet, a rule or a table's second line.
   const last = source.lastIndexOf("\n") + 1;
   const undecided = /^[\s>*_+=#~`|:-]*(?:\[[ xX]?\]? ?)?$/.test(source.slice(last));
-  return { source: undecided ? source.slice(0, last) : source, clipped };
+  const decided = undecided ? source.slice(0, last) : source;
+  // A fence with no code yet would show its language as text.
+  return { source: decided.replace(/(?<![^\n])(?:[ >]|[-*+] |\d+[.)] )*(?:```+|~~~+)[^`~\s][^`\n]*\n*$/, ""), clipped };
 }
 
 function reopen(markdown: string, earliest: number): string {
@@ -56,7 +58,9 @@ function tableHead(markdown: string, at: number): string {
 /** The inline source of the last block, with open code and emphasis closed and an unfinished link as its label. */
 export function mend(source: string): string {
   // A table's first line is a paragraph until its second has come.
-  const text = source.replace(/(?:^|\n)\|.*$/, "").replace(/(?<!\\)\\$|<(?=https?:[^\s>]*$)/, "");
+  const text = source
+    .replace(/(?:^|\n)\|.*$/, "")
+    .replace(/(?<!\\)\\$|(?<!~)~$|(?<!\S)!$|<(?=https?:[^\s>]*$)|(?<!\S)<(?:ht{0,2}|https?)?$/, "");
   const marks = /\\.|`+|\*+|_+|~~+|!?\[|\](?:\((?:[^()]|\([^()]*(?:\)|$))*(\))?|\[[^\]]*$|$)?/g;
   const out: string[] = [];
   const open: { mark: string; at: number }[] = [];
@@ -84,7 +88,7 @@ export function mend(source: string): string {
       if (!after) piece = "";
       else if (/\S/.test(before) && open.at(-1)?.mark[0] === piece[0] && !(piece[0] === "_" && /\w/.test(after))) {
         close(open, piece);
-      } else if (opens(piece, before, after)) open.push({ mark: piece, at: out.length });
+      } else if (open.length < 8 && opens(piece, before, after)) open.push({ mark: piece, at: out.length });
     }
     out.push(piece);
     done = marks.lastIndex;

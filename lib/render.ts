@@ -16,11 +16,12 @@ const DOMAINS =
   `ac am as bz cc cl cr cx do gd gs id in is it la md mk ml mm mo ms nu pl pm ps py re rs sb sc sh so st sv
 tf to app build cab call click data date email group host info java link map mov name new next now open page post
 properties pub read run save search select services show store stream style target zip`.replace(/\s/g, "|");
-// What Telegram would turn into a link, a command or a mention.
-const TAPPABLE = new RegExp(
-  `(?<![\\w./@~-])(?:(?:(?<![<\\p{L}\\p{N}])/|@)\\w(?:[\\w./@-]*\\w)?|[\\w./~-]*\\w\\.(?:${DOMAINS})(?:\\.\\w+)*(?::\\d+)*(?![\\w@]))`,
-  "giu",
-);
+// Letters of the scripts that put spaces between words, since elsewhere a name could not be told from its sentence.
+const WORD = String.raw`\w\u00c0-\u052f`;
+// What Telegram would turn into a command or a mention, and into a link.
+const COMMAND = String.raw`(?<!<)[/@]\w(?:[\w./@-]*\w)?`;
+const FILE = String.raw`[${WORD}./~-]*[${WORD}]\.(?:${DOMAINS})(?:\.\w+)*(?::\d+)*(?![\w@])`;
+const TAPPABLE = new RegExp(`(?<![${WORD}./@~-])(?:${COMMAND}|${FILE})`, "gi");
 
 /** A finished answer as messages, each with room left for a one-line label. */
 export function renderMarkdown(markdown: string): string[] {
@@ -126,7 +127,8 @@ class Page {
 
   #code(token: Tokens.Code, place: Place): void {
     const info = decodeHTMLStrict(token.lang ?? "");
-    const language = /^[\w+#.-]{1,32}(?!\S)/.exec(info)?.[0] ?? "";
+    const text = untab(token.text.trimEnd());
+    const language = (text && /^[\w+#.-]{1,32}(?!\S)/.exec(info)?.[0]) ?? "";
     // The rest of the opening line is often a file's name.
     const caption = info.slice(language.length).trim();
     if (caption) {
@@ -136,7 +138,7 @@ class Page {
     const pre: Mark = language
       ? { tag: "pre", open: `<pre><code class="language-${language}">`, close: "</code></pre>" }
       : mark("pre");
-    if (token.text.trim()) this.#add([{ text: untab(token.text.trimEnd()), marks: [...place.marks, pre] }], true);
+    if (text) this.#add([{ text, marks: [...place.marks, pre] }], true);
   }
 
   #list(list: Tokens.List, { marks, indent, level }: Place): void {
