@@ -30,11 +30,7 @@ export class Reader extends Lexer {
     for (const { src, tokens } of this.inlineQueue) {
       // An `<a>` tag left open would switch off bare links in every later block.
       this.state.inLink = false;
-      // Marked reads a run of marks again from each of them, and a bare link again for each stray bracket or stop.
-      for (const [run] of src.matchAll(/[*_~]{20,}/g)) this.spend(run.length ** 2);
-      for (const [url] of src.matchAll(/(?::\/\/|www\.)[^\s<]{200,}/g)) {
-        this.spend(url.length * url.split(/\(|[?!.,:;*_'"~)]{2}|&\w+;/).length);
-      }
+      this.spend(rereading(src));
       this.inlineTokens(src, tokens);
     }
     return this.tokens;
@@ -103,4 +99,16 @@ class Rules extends Tokenizer {
   override codespan(src: string): Tokens.Codespan | undefined {
     return this.#pay(super.codespan(src), src, /^`/);
   }
+}
+
+/** What marked would scan twice or more inside single patterns, where it cannot be stopped. */
+function rereading(src: string): number {
+  // After an escaped backtick, the rest of its run searches for a closer.
+  let cost = (src.split("\\``").length - 1) * src.length;
+  // A run of marks is read again from each of them, and a bare link for each stray bracket or stop.
+  for (const [run] of src.matchAll(/[*_~]{20,}/g)) cost += run.length ** 2;
+  for (const [url] of src.matchAll(/(?::\/\/|www\.)[^\s<]{200,}/g)) {
+    cost += url.length * url.split(/\(|[?!.,:;*_'"~)]{2}|&\w+;/).length;
+  }
+  return cost;
 }
