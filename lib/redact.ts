@@ -1,0 +1,114 @@
+// Masks the bot token and well-known key shapes in outgoing text.
+
+export const TOKEN_VARS = ["TELEGRAM_BOT_TOKEN", "TELEGRAM_BOT_KEY", "TELEGRAM_TOKEN", "TELEGRAM_KEY"] as const;
+
+const MARK = "[redacted]";
+/** Fewer characters than this give nothing away, and begin too many ordinary words to be held back. */
+const TELLING = 4;
+/** How far from the end an unfinished secret can begin. */
+const TAIL = 256;
+
+const ALNUM = /[A-Za-z0-9]/;
+const BASE64 = /[A-Za-z0-9+/]/;
+const URLSAFE = /[\w-]/;
+const DOTTED = /[\w.-]/;
+
+/** How a key begins, what its body is made of, and the shortest body that counts. */
+const SHAPES: [start: RegExp, body: RegExp, least: number][] = [
+  [/(?:bot)?\d{6,12}(?::|%3[Aa])A/, URLSAFE, 30], // Telegram
+  [/sk-/, URLSAFE, 20], // OpenAI, Anthropic, OpenRouter, DeepSeek
+  [/AIza|GOCSPX-/, URLSAFE, 28], // Google
+  [/ya29\./, DOTTED, 30], // Google OAuth
+  [/AKIA|ASIA/, /[A-Z0-9]/, 16], // AWS
+  [/(?<=(?:secret_access_key|SECRET_ACCESS_KEY|[sS]ecretAccessKey)["']? {0,4}[=:] {0,4}["']?)/, BASE64, 40],
+  [/gh[pousr]_/, ALNUM, 30], // GitHub
+  [/github_pat_/, /\w/, 30],
+  [/gl(?:pat|dt|rt|ptt)-/, DOTTED, 20], // GitLab
+  [/xox[abeprs]-|xapp-/, URLSAFE, 20], // Slack
+  [/(?<=hooks\.slack\.com\/services\/)/, BASE64, 40],
+  [/[sr]k_(?:live|test)_|whsec_/, ALNUM, 20], // Stripe
+  [/npm_|hf_|gsk_|xai-|pplx-|r8_|do[opr]_v1_/, ALNUM, 30], // npm, Hugging Face, Groq, xAI, Perplexity, Replicate, DigitalOcean
+  [/pypi-AgE|dckr_pat_|tskey-/, URLSAFE, 24], // PyPI, Docker, Tailscale
+  [/SG\./, DOTTED, 60], // SendGrid
+  [/AGE-SECRET-KEY-1/, ALNUM, 50],
+  [/eyJhbGciOi|eyJ0eXAiOi/, DOTTED, 30], // JSON Web Tokens
+];
+
+function shapes(count: (least: number) => string): string {
+  const each = SHAPES.map(([start, body, least]) => `(?:${start.source})${body.source}${count(least)}`);
+  // A key begins a word, or follows an escaped line break in JSON.
+  return String.raw`(?:(?<![A-Za-z0-9])|(?<=\\[nrt]))(?:${each.join("|")})`;
+}
+
+const KEY = new RegExp(String.raw`${shapes((least) => `{${least},}`)}[A-Za-z0-9]*(?<!\.)`, "g");
+/** Words joined by dashes, such as the CSS class `sk-folding-cube-container`. */
+const WORDS = /^(?:(?:[a-z]{1,15}\d{0,2}|[A-Z]{1,15}|\d{1,4})(?:[-_.]{1,2}|$)){3,16}$/;
+
+const LABEL = "[A-Z0-9 ]{0,20}PRIVATE KEY(?: BLOCK)?-----";
+const HEADER = `-----BEGIN ${LABEL}`;
+const GAP = String.raw`(?:[^A-Za-z]|\\[rn]){0,16}`;
+// A header that code or prose only mentions has neither a line break nor key data after it.
+// An unclosed block ends with its code fence, or else with the text.
+const BLOCK = new RegExp(
+  String.raw`${HEADER}(?=[ \t]{0,8}[\r\n]|\\[rn]\w|${GAP}${BASE64.source}{20})[^]*?(?:-----END ${LABEL}|(?=\n\x60{3})|$)`,
+  "g",
+);
+
+const OPEN_KEY = new RegExp(`(?:${shapes(() => "+")}|${HEADER}${GAP}${BASE64.source}*)$`, "g");
+
+function maskKeys(text: string): string {
+  return text.replace(BLOCK, MARK).replace(KEY, (key) => (WORDS.test(key) ? key : MARK));
+}
+
+/** The token and its secret half, each as one pattern for every character. */
+function spellings(token: string): string[][] {
+  const half = token.slice(token.indexOf(":") + 1);
+  const secrets = half.length >= 8 && half !== token ? [token, half] : [token];
+  return secrets.filter(Boolean).map((secret) => secret.split("").map(spell));
+}
+
+/** One character: plain, escaped for Markdown, or percent-encoded. */
+function spell(char: string): string {
+  if (ALNUM.test(char)) return char;
+  const code = char.charCodeAt(0).toString(16);
+  const percent = encodeURIComponent(char.toWellFormed()).replace(/^[^%]$/, `%${code.toUpperCase()}`);
+  return String.raw`(?:\\?\u${code.padStart(4, "0")}|${percent}|${percent.toLowerCase()})`;
+}
+
+/** `setting` is false for the token alone, true for key shapes too, or further regular expressions. */
+export function redactor(token: string, setting: boolean | string[]): (text: string) => string {
+  const own = spellings(token).map((chars) => new RegExp(chars.join(""), "g"));
+  // A mark matches first, so that no pattern finds anything inside one.
+  const extra = (Array.isArray(setting) ? setting : []).map((source) => new RegExp(`\\[redacted\\]|${source}`, "gm"));
+  return (text) => {
+    for (const pattern of own) text = text.replace(pattern, MARK);
+    if (setting) text = maskKeys(text);
+    for (const pattern of extra) text = text.replace(pattern, (found) => found && MARK);
+    return text;
+  };
+}
+
+/** Half-streamed text without an ending that may yet grow into a secret. */
+export function settled(text: string, token: string): string {
+  const redact = redactor(token, true);
+  const open = spellings(token).map((chars) => {
+    // The text can also stop inside an escape.
+    const rest = chars.slice(TELLING).map((char) => String.raw`(?:${char}|(?:\\|%\w?)?$)`);
+    return new RegExp(`${chars.slice(0, TELLING).join("")}${rest.join("")}$`, "g");
+  });
+  const own = redactor(token, false);
+  const unfinished = (pattern: RegExp): number | undefined => {
+    pattern.lastIndex = Math.max(0, text.length - TAIL);
+    const start = pattern.exec(text)?.index;
+    if (start === undefined) return undefined;
+    // Some shapes are known by the name before them, so that is masked along with them.
+    const masked = (pattern === OPEN_KEY ? redact : own)(text.slice(Math.max(0, start - 40)));
+    return masked.endsWith(text.slice(start)) ? start : undefined;
+  };
+  // A cut can land inside another secret, and leave that one unfinished.
+  for (;;) {
+    const starts = [...open, OPEN_KEY].flatMap((pattern) => unfinished(pattern) ?? []);
+    if (starts.length === 0) return text;
+    text = text.slice(0, Math.min(...starts));
+  }
+}
