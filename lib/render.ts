@@ -44,6 +44,11 @@ function clean(text: string): string {
   return text.toWellFormed().replace(/\r\n?/g, "\n").replaceAll("\0", "\ufffd");
 }
 
+// CommonMark allows fewer digits in a reference than HTML does.
+function decode(text: string): string {
+  return text.replace(/&(?:#\d{1,7}|#x[\da-f]{1,6}|\w+);/gi, (reference) => decodeHTMLStrict(reference));
+}
+
 function plain(text: string): Run[] {
   return text ? [{ text: untab(text), marks: [] }] : [];
 }
@@ -126,7 +131,7 @@ class Page {
   }
 
   #code(token: Tokens.Code, place: Place): void {
-    const info = decodeHTMLStrict(token.lang ?? "");
+    const info = decode(token.lang ?? "");
     const text = untab(token.text.trimEnd());
     const language = (text && /^[\w+#.-]{1,32}(?!\S)/.exec(info)?.[0]) ?? "";
     // The rest of the opening line is often a file's name.
@@ -226,7 +231,7 @@ function spans(tokens: Token[], marks: Mark[], runs: Run[]): void {
         break;
       case "text":
         // Marked has decoded half the references in `text`, and decoding those twice would be wrong.
-        write(runs, decodeHTMLStrict(token.raw), marks);
+        write(runs, decode(token.raw), marks);
         break;
       case "html":
         write(runs, token.raw, marks);
@@ -236,7 +241,7 @@ function spans(tokens: Token[], marks: Mark[], runs: Run[]): void {
 
 function link(token: Tokens.Link | Tokens.Image, marks: Mark[], runs: Run[]): void {
   const bare = "autolink" in token;
-  const target = bare ? token.href : decodeHTMLStrict(token.href);
+  const target = bare ? token.href : decode(token.href);
   const url = has(marks, "a") ? undefined : webAddress(target);
   const style = url ? [...marks, mark("a", ` href="${url}"`)] : marks;
   // Telegram links a mail address by itself, and code style would stop that.
@@ -256,7 +261,7 @@ function link(token: Tokens.Link | Tokens.Image, marks: Mark[], runs: Run[]): vo
       write(runs, ")", marks);
     }
   }
-  if (token.title) write(runs, ` (${decodeHTMLStrict(token.title)})`, marks);
+  if (token.title) write(runs, ` (${decode(token.title)})`, marks);
 }
 
 /** The target as an attribute, if it is one that Telegram keeps. */
