@@ -83,8 +83,9 @@ async function codePage(bytes: Uint8Array): Promise<string> {
   const runs = sample.match(/[\x80-\xff]{3,}/g) ?? [];
   // Whole words of high bytes mean another alphabet, which the code or English around it would outvote.
   const foreign = runs.join("").length > high.length / 2;
-  // A few accents, quotes and signs are too little to guess from.
-  if (!foreign && /^[\x80\x85\x91-\x97\xa0\xa9\xb0\xc0-\xff]{0,8}$/.test(high)) return WESTERN;
+  // A few common accents, quotes and signs are too little to guess from.
+  if (!foreign && /^[\x80\x85\x91-\x97\xa0\xa9\xb0\xc0-\xcf\xd1-\xdc\xdf-\xef\xf1-\xfc]{0,8}$/.test(high))
+    return WESTERN;
   const { analyse } = await import("chardet");
   const guesses = analyse(Buffer.from(foreign ? sample.replace(/(?<![\x80-\xff])[!-~]{3,}/g, "") : sample, "latin1"))
     .map(({ name, confidence }) => ({ page: PAGES[name] ?? name, confidence }))

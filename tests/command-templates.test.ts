@@ -1,0 +1,208 @@
+import assert from "node:assert/strict";
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { createServer } from "node:net";
+import { homedir, tmpdir } from "node:os";
+import { join, relative } from "node:path";
+import { after, test } from "node:test";
+import fc from "fast-check";
+import { runChild } from "../lib/child.ts";
+import { MAX_OUTPUT_BYTES, runTemplate } from "../lib/command-templates.ts";
+import { fill, split } from "../lib/placeholders.ts";
+
+const cwd = mkdtempSync(join(tmpdir(), "templates-"));
+after(() => rmSync(cwd, { recursive: true }));
+const secret = ["123456", "not-a-real-token"].join(":");
+const base = { cwd, secret, signal: new AbortController().signal };
+const FAIL = "sh -c 'echo partial; echo broken >&2; exit 3'";
+
+const run = (template, options = {}) => runTemplate(template, { ...base, values: {}, ...options });
+
+async function prints(template, output, options = {}) {
+  const result = await run(template, options);
+  assert.deepEqual([result.ok, result.output], [true, output], result.error);
+}
+
+async function fails(template, error, options = {}) {
+  const result = await run(template, options);
+  assert.equal(result.ok, false);
+  assert.match(result.error, error);
+}
+
+/** A shell that ends at once, and leaves a grandchild on its pipes. The grandchild's socket closes when it dies. */
+async function lingering(t) {
+  const path = join(mkdtempSync(join(cwd, "s")), "s");
+  const server = createServer().listen(path);
+  t.after(() => server.close());
+  const started = once(server, "connection");
+  const gone = started.then(([socket]) => once(socket.resume(), "close"));
+  const script = `'${process.execPath}' -e 'net.connect(process.argv[1])' '${path}' &`;
+  return { template: { template: "sh -c {script}", defaults: { script } }, started, gone };
+}
+
+test("only quotes and backslashes are special in a command line", () => {
+  assert.deepEqual(split(`a "b c"'d\\' e\\ f '' "\\"\\n\\$" \\\n g`), ["a", "b cd\\", "e f", "", '"\\n$', "g"]);
+  assert.deepEqual(split("$'a' * | # ; $X"), ["$a", "*", "|", "#", ";", "$X"]);
+  fc.assert(
+    fc.property(fc.array(fc.string()), (words) => {
+      assert.deepEqual(split(words.map((word) => `'${word.replaceAll("'", "'\\''")}'`).join(" ")), words);
+    }),
+    { seed: 1 },
+  );
+});
+
+test("a value stays one argument and is never expanded twice", async () => {
+  const text = `a "b" $(c) $& {other} ~`;
+  await prints("printf [%s] --text={text} {empty}", `[--text=${text}][]`, { values: { text, other: "x", empty: "" } });
+});
+
+test("a placeholder takes the run's value, then a default, then its fallback", async () => {
+  const child = { defaults: { c: 3 }, template: `echo {a=x} {b=x} {c} {d=4} '{"e":{}}' {1}` };
+  const template = { type: "text", defaults: { a: "x", b: 2, c: "x" }, pipe: [child] };
+  await prints(template, '1 2 3 4 {"e":{}} {1}', { values: { a: "1" } });
+  await fails("echo {constructor}", /no value for \{constructor\}/);
+});
+
+test("the program is found from the home folder or the session's folder", async () => {
+  writeFileSync(join(cwd, "tool"), "#!/bin/sh\necho ran $1", { mode: 0o755 });
+  await prints("./tool ~", "ran ~");
+  await prints(`~/${relative(homedir(), cwd)}/tool`, "ran");
+});
+
+test("only a lone command without the placeholder gets the last argument", async () => {
+  const options = { values: { file: "a b" }, lastArg: "file" };
+  await prints({ template: "printf [%s] x" }, "[x][a b]", options);
+  await prints("printf [%s] -f={file}", "[-f=a b]", options);
+  await prints(["printf [%s] x"], "[x]", options);
+});
+
+test("a sequence pipes bytes from step to step", async () => {
+  await prints(["cat", "gzip", "gzip -d", "tr a-z A-Z"], "HELLO", { stdin: "hello" });
+});
+
+test("a sequence goes on after a failed step, and fails if it then ends with no output", async () => {
+  assert.deepEqual(await run([FAIL, "echo on"]), { ok: true, output: "on", error: "sh: exit code 3: broken" });
+  await fails([FAIL, "cat"], /exit code 3: broken/);
+  await fails(["echo a", FAIL], /exit code 3/);
+  await prints(["true", "true"], "");
+});
+
+test("a critical failure ends the whole template, however deep", async () => {
+  const group = { mode: "parallel", template: ["sleep 600", [{ template: FAIL, critical: true, label: "key" }]] };
+  await fails([group, "touch after"], /^key: sh: exit code 3/, { timeout: 0 });
+  assert.equal(existsSync(join(cwd, "after")), false);
+});
+
+test("parallel branches read the same stdin, and report in order", async () => {
+  const template = [{ template: "cat", label: "slow", delay: 20 }, FAIL, "tr a b"];
+  const report = [
+    "--- branch: slow status: done ---\na",
+    "--- branch: 2 status: failed ---\nexit: 3\nstderr: broken",
+    "--- branch: 3 status: done ---\nb",
+  ];
+  await prints({ mode: "parallel", template }, report.join("\n"), { stdin: "a" });
+  await fails({ mode: "parallel", template: [FAIL, FAIL] }, /exit code 3/);
+});
+
+test("output can name a placeholder, which does not hide a failure", async () => {
+  const options = { values: { ogg: "/a.ogg" } };
+  await prints({ template: "echo noise", output: "ogg" }, "/a.ogg", options);
+  await prints({ template: [FAIL, "true"], output: "{ogg}" }, "/a.ogg", options);
+  await fails({ template: ["true", FAIL], output: "ogg" }, /exit code 3/, options);
+});
+
+test("retry counts attempts in all", async () => {
+  await fails({ template: "sh -c 'printf x >> tries; false'", retry: 3 }, /exit code 1/);
+  assert.equal(readFileSync(join(cwd, "tries"), "utf8"), "xxx");
+  await prints({ template: "sh -c 'printf x >> tries; grep xxxxx tries'", retry: 5, critical: true }, "xxxxx");
+});
+
+test("repeat makes copies that know their place", async () => {
+  await prints({ repeat: 3, template: "sh -c 'cat; echo {prev}{index}{next}/{repeat}'" }, "201/3\n012/3\n120/3");
+  const copies = { repeat: 2, label: "p{index+1}", template: "echo {_index}" };
+  const report = "--- branch: p1 status: done ---\n00\n--- branch: p2 status: done ---\n01";
+  await prints({ ...copies, mode: "parallel" }, report);
+  await prints({ mode: "parallel", template: [copies] }, report);
+  const scope = { values: new Map(), counters: { index: 0, prev: 6, next: 1, repeat: 7 } };
+  assert.equal(fill("{__(index+1)} {1+prev*2} {repeat/2} {repeat%4-next} {index-1} {3}", scope), "001 13 3 2 -1 {3}");
+  for (const sum of ["{1/index}", "{index+}", "{(index}"]) assert.throws(() => fill(sum, scope), /cannot work out/);
+});
+
+test("a time-out ends a command, and a parent's bounds its children", async () => {
+  await fails("sleep 600", /sleep: timed out after 0.02 s/, { timeout: 20 });
+  await fails({ timeout: 20, template: [{ template: "sleep 600", timeout: 900_000 }, "echo late"] }, /timed out/);
+  await fails({ timeout: 20, template: [{ template: "echo late", delay: 900_000 }] }, /timed out/);
+  await prints({ template: "sleep 0.05", timeout: 900_000 }, "", { timeout: 1 });
+});
+
+test("the signal kills the whole process group", async (t) => {
+  const { template, started, gone } = await lingering(t);
+  const stop = new AbortController();
+  const result = fails(template, /stopped/, { signal: stop.signal });
+  await started;
+  stop.abort();
+  await Promise.all([result, gone]);
+  await fails("touch never", /stopped/, { signal: stop.signal });
+  assert.equal(existsSync(join(cwd, "never")), false);
+});
+
+test("children die when our process exits", async (t) => {
+  const { template, started, gone } = await lingering(t);
+  const script = `import { runTemplate } from "${new URL("../lib/command-templates.ts", import.meta.url)}";
+    runTemplate(${JSON.stringify(template)}, { values: {}, cwd: ".", secret: "", signal: new AbortController().signal });
+    process.stdin.on("end", () => process.exit()).resume();`;
+  const host = spawn(process.execPath, ["--import", "tsx", "--input-type=module", "-e", script]);
+  await started;
+  host.stdin.end();
+  await gone;
+});
+
+test("output is capped, and the cut is stated", async () => {
+  const big = "sh -c 'yes € | head -c 2000000'";
+  const { ok, output } = await run(big);
+  assert.ok(ok && output.endsWith("€\n[output cut at 1 MB]") && Buffer.byteLength(output) < MAX_OUTPUT_BYTES + 30);
+  await fails([big, "cat"], /over the cap of 1 MB/);
+  await fails("yes", /over the cap/);
+});
+
+test("a child never sees the bot token", async (t) => {
+  const added = { TELEGRAM_KEY: "other", SOME_URL: `/bot${secret}/`, SOME_PLAIN: "kept" };
+  Object.assign(process.env, added);
+  t.after(() => Object.keys(added).map((name) => delete process.env[name]));
+  await prints("sh -c 'echo $TELEGRAM_KEY$SOME_URL$SOME_PLAIN'", "kept");
+  await prints("sh -c 'cat; echo $0' {text}", "[redacted][redacted]", { stdin: secret, values: { text: secret } });
+});
+
+test("what the system refuses is an ordinary failure", async () => {
+  await fails("no-such-program", /^no-such-program: program not found$/);
+  await fails("true", /does not exist/, { cwd: join(cwd, "gone") });
+  await fails("echo {text}", /NUL/, { values: { text: "a\0b" } });
+  await fails("echo {text}", /too long/, { values: { text: "a".repeat(3_000_000) } });
+  await fails("false", /exit code 1/, { stdin: "a".repeat(3_000_000) });
+  await prints("echo unread", "unread", { stdin: "a".repeat(3_000_000) });
+});
+
+test("a template of the wrong shape runs nothing, and says what is wrong", async () => {
+  const cases = [
+    [null, /expected a command line/],
+    [{}, /"template" is missing/],
+    [[], /list is empty/],
+    [" ", /command is empty/],
+    ["echo 'a", /never closed/],
+    [{ template: "true", timeout: "5s" }, /"timeout" must be a whole number/],
+    [{ template: "true", mode: "both" }, /"mode" must be/],
+    [{ template: "true", repeat: 101 }, /from 1 to 100/],
+    [{ repeat: 100, template: { repeat: 100, template: "true" } }, /more than 256 commands/],
+    [JSON.parse(`${"[".repeat(20)}"true"${"]".repeat(20)}`), /more than 16 deep/],
+  ];
+  for (const [template, error] of cases) await fails(["touch early", template], error);
+  assert.equal(existsSync(join(cwd, "early")), false);
+});
+
+test("runChild gives the exit code and both streams, and cuts between characters", async () => {
+  const failure = { code: 3, stdout: "partial\n", stderr: "broken\n", cut: false, error: "sh: exit code 3: broken" };
+  assert.deepEqual(await runChild(split(FAIL), base), failure);
+  const cut = await runChild(["cat"], { ...base, stdin: "€€", maxBytes: 4 });
+  assert.deepEqual(cut, { code: 0, stdout: "€", stderr: "", cut: true });
+});
