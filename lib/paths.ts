@@ -1,0 +1,34 @@
+// Where our files are. Loaded at Pi's start, so it stays small.
+import { readdirSync, readFileSync } from "node:fs";
+import { homedir } from "node:os";
+import { join, resolve } from "node:path";
+
+/** A path under Pi's agent folder. */
+export function agentPath(...parts: string[]): string {
+  const dir = process.env.PI_CODING_AGENT_DIR?.replace(/^~(?=$|\/)/, homedir()) || join(homedir(), ".pi", "agent");
+  return resolve(dir, ...parts);
+}
+
+/** The names in a folder; none when it cannot be read. */
+export function list(dir: string): string[] {
+  try {
+    return readdirSync(dir);
+  } catch {
+    return [];
+  }
+}
+
+/** Whether a Pi exited in this folder while it was connected. */
+export function wasConnected(cwd: string): boolean {
+  return list(agentPath("telegram")).some((bot) => {
+    const dir = agentPath("telegram", bot, "consoles");
+    return list(dir).some((name) => {
+      try {
+        const record = JSON.parse(readFileSync(join(dir, name, "console.json"), "utf8"));
+        return record.connected && record.cwd === cwd;
+      } catch {
+        return false;
+      }
+    });
+  });
+}

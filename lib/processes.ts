@@ -1,0 +1,65 @@
+// Telling whether the process that wrote a lock or a record is still there.
+import { execFileSync } from "node:child_process";
+import { readFileSync } from "node:fs";
+
+export interface Process {
+  pid: number;
+  /** When it started, in the system's own terms. A pid alone may have passed to another program. */
+  started?: string;
+}
+
+interface Facts {
+  started: string;
+  program: string;
+}
+
+const asked = new Map<number, { at: number; facts?: Facts }>();
+
+function fromProc(pid: number): Facts | undefined {
+  const stat = readFileSync(`/proc/${pid}/stat`, "utf8");
+  const end = stat.lastIndexOf(")");
+  const fields = stat.slice(end + 2).split(" ");
+  // A zombie has ended, though its pid still answers.
+  return fields[0] === "Z" ? undefined : { started: fields[19] ?? "", program: stat.slice(stat.indexOf("(") + 1, end) };
+}
+
+/** Starting `ps` is slow, so its answer is kept for a while. */
+function fromPs(pid: number): Facts | undefined {
+  const known = asked.get(pid);
+  if (known && Date.now() - known.at < 30_000) return known.facts;
+  const env = { PATH: process.env.PATH, LC_ALL: "C", TZ: "UTC" };
+  const line = execFileSync("ps", ["-o", "lstart=,comm=", "-p", String(pid)], { encoding: "utf8", env, stdio: "pipe" });
+  const facts = { started: line.slice(0, 24), program: line.slice(24).trim() };
+  asked.set(pid, { at: Date.now(), facts });
+  return facts;
+}
+
+function inspect(pid: number): Facts | undefined {
+  if (!Number.isInteger(pid) || pid <= 0) return undefined;
+  try {
+    process.kill(pid, 0);
+  } catch {
+    return undefined;
+  }
+  try {
+    return process.platform === "linux" ? fromProc(pid) : fromPs(pid);
+  } catch {
+    return { started: "", program: "" };
+  }
+}
+
+export const SELF: Process = { pid: process.pid, started: inspect(process.pid)?.started };
+
+export function isSelf(other: Process | undefined): boolean {
+  return other?.pid === SELF.pid && other.started === SELF.started;
+}
+
+/** Without a start time to compare, any process that could be a Pi counts. */
+export function isAlive(other: Process | undefined): boolean {
+  if (!other) return false;
+  if (isSelf(other)) return true;
+  const facts = inspect(other.pid);
+  if (!facts?.started) return facts !== undefined;
+  if (other.started) return facts.started === other.started;
+  return /(^|\/)(pi|node|bun|MainThread)\b/.test(facts.program);
+}

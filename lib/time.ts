@@ -1,0 +1,63 @@
+// Waiting, in ways that never reject and never keep Pi from exiting.
+
+export const MINUTE = 60_000;
+export const DAY = 24 * 60 * MINUTE;
+
+/** Runs `act` after `ms`, unless the signal fires first. Returns a function that calls it off. */
+export function after(ms: number, act: () => void, signal?: AbortSignal): () => void {
+  const cancel = (): void => {
+    clearTimeout(timer);
+    signal?.removeEventListener("abort", cancel);
+  };
+  const fire = (): void => {
+    cancel();
+    if (!signal?.aborted) act();
+  };
+  // A longer delay overflows, and would fire at once.
+  const timer = setTimeout(fire, Math.min(ms, 2 ** 31 - 1)).unref();
+  signal?.addEventListener("abort", cancel);
+  return cancel;
+}
+
+/** The promise's value, or undefined once `ms` have passed or one of the signals has fired. */
+export async function within<T>(ms: number, work: Promise<T>, ...signals: AbortSignal[]): Promise<T | undefined> {
+  let end = (): void => {};
+  const ended = new Promise<undefined>((resolve) => {
+    end = () => resolve(undefined);
+  });
+  const cancel = after(ms, end);
+  const release = onAbort(signals, end);
+  try {
+    return await Promise.race([work, ended]);
+  } finally {
+    cancel();
+    release();
+  }
+}
+
+export async function sleep(ms: number, ...signals: AbortSignal[]): Promise<void> {
+  await within(ms, new Promise(() => {}), ...signals);
+}
+
+/** Calls `act` when a signal fires, until released. `AbortSignal.any` would leak on long-lived signals in Node 20. */
+export function onAbort(signals: (AbortSignal | undefined)[], act: () => void): () => void {
+  for (const signal of signals) signal?.addEventListener("abort", act, { once: true });
+  if (signals.some((signal) => signal?.aborted)) act();
+  return () => {
+    for (const signal of signals) signal?.removeEventListener("abort", act);
+  };
+}
+
+/** The wait before the next attempt: doubling with jitter, up to 8 s in the first minute and 30 s after it. */
+export function backoff(failures: number, failingFor: number): number {
+  const ceiling = Math.min(250 * 2 ** failures, failingFor < MINUTE ? 8000 : 30_000);
+  return ceiling * (0.5 + Math.random() / 2);
+}
+
+let lastStamp = 0;
+
+/** The time, but never the same twice, so that it also gives the order of what is stored. */
+export function stamp(): number {
+  lastStamp = Math.max(Date.now(), lastStamp + 0.01);
+  return lastStamp;
+}
