@@ -1,0 +1,132 @@
+// Pi's terminal: our own output and dialogs, and a tap on the dialogs that other extensions open.
+import {
+  type ExtensionContext,
+  ExtensionEditorComponent,
+  type ExtensionUIContext,
+  type ExtensionUIDialogOptions,
+} from "@mariozechner/pi-coding-agent";
+
+export type Dialog = ExtensionUIDialogOptions & { title: string } & (
+    | { kind: "select"; options: string[] }
+    | { kind: "confirm"; message: string }
+    | { kind: "input" | "editor"; hint?: string }
+  );
+
+/** The option picked or the text typed; a confirmation gives "Yes" or "No". Undefined when it was dismissed. */
+export type Reply = string | undefined;
+
+export interface Listener {
+  dialog(dialog: Dialog): Promise<Reply>;
+  /** A component that only the terminal can show. The signal fires when it closes. */
+  custom(closed: AbortSignal): void;
+  notice(text: string): void;
+}
+
+const KEY = "telegram";
+
+export class Screen {
+  listener?: Listener;
+  private ui?: ExtensionUIContext;
+  private tui = false;
+  /** The old host's terminal loses a dialog when a second one opens, so there they take turns. */
+  private line?: Promise<unknown>;
+  private shown?: string;
+  private readonly originals = new WeakMap<ExtensionUIContext, ExtensionUIContext>();
+
+  attach(ctx: ExtensionContext): void {
+    if (!ctx.hasUI) return;
+    const { mode } = ctx as { mode?: string };
+    this.tui = mode ? mode === "tui" : process.argv[process.argv.indexOf("--mode") + 1] !== "rpc";
+    if (this.tui && !mode) this.line ??= Promise.resolve();
+    this.ui = this.originals.get(ctx.ui) ?? this.wrap(ctx.ui);
+    this.shown = undefined;
+  }
+
+  detach(): void {
+    this.ui = undefined;
+    // A session change drops open dialogs without answering them.
+    if (this.line) this.line = Promise.resolve();
+  }
+
+  notify(text: string, level: "info" | "warning" | "error" = "info"): void {
+    this.ui?.notify(text, level);
+  }
+
+  status(text: string | undefined): void {
+    if (text !== this.shown) this.ui?.setStatus(KEY, text);
+    this.shown = text;
+  }
+
+  /** Lines that stay above the editor. */
+  widget(lines: string[] | undefined): void {
+    if (!lines || !this.tui) this.ui?.setWidget(KEY, lines);
+    // Plain lines are cut after ten, which a QR code is not.
+    else
+      this.ui?.setWidget(KEY, () => ({
+        invalidate() {},
+        render: (width) => lines.flatMap((line) => fold(line, width)),
+      }));
+  }
+
+  /** Whether anyone can answer a dialog here. */
+  get interactive(): boolean {
+    return this.ui !== undefined;
+  }
+
+  /** Opens a dialog in the terminal alone. */
+  ask(dialog: Dialog): Promise<Reply> {
+    if (!this.line) return this.open(dialog);
+    const reply = this.line.then(() => this.open(dialog));
+    this.line = reply.catch(() => {});
+    return reply;
+  }
+
+  private async open(dialog: Dialog): Promise<Reply> {
+    const { ui } = this;
+    const { title, signal, timeout } = dialog;
+    if (!ui || signal?.aborted) return undefined;
+    const options = { signal, timeout };
+    if (dialog.kind === "select") return ui.select(title, dialog.options, options);
+    if (dialog.kind === "confirm") return (await ui.confirm(title, dialog.message, options)) ? "Yes" : "No";
+    if (dialog.kind === "input") return ui.input(title, dialog.hint, options);
+    if (!this.tui) return ui.editor(title, dialog.hint);
+    // Pi's `editor` takes no signal, but the same component can be closed when it is shown through `custom`.
+    return ui.custom<Reply>((tui, _theme, keys, done) => {
+      const close = (): void => done(undefined);
+      signal?.addEventListener("abort", close);
+      return new ExtensionEditorComponent(tui, keys, title, dialog.hint, done, close);
+    });
+  }
+
+  /** All extensions share this object. While nobody listens, every call goes through untouched. */
+  private wrap(ui: ExtensionUIContext): ExtensionUIContext {
+    const own = { ...ui };
+    this.originals.set(ui, own);
+    const relay = (dialog: Dialog): Promise<Reply> | undefined => this.listener?.dialog(dialog);
+    ui.select = (title, options, rest) =>
+      relay({ ...rest, kind: "select", title, options }) ?? own.select(title, options, rest);
+    ui.input = (title, hint, rest) => relay({ ...rest, kind: "input", title, hint }) ?? own.input(title, hint, rest);
+    ui.editor = (title, hint) => relay({ kind: "editor", title, hint }) ?? own.editor(title, hint);
+    ui.confirm = (title, message, rest) =>
+      relay({ ...rest, kind: "confirm", title, message })?.then((reply) => reply === "Yes") ??
+      own.confirm(title, message, rest);
+    ui.custom = (factory, options) => {
+      const closed = new AbortController();
+      if (this.tui) this.listener?.custom(closed.signal);
+      return own.custom(factory, options).finally(() => closed.abort());
+    };
+    ui.notify = (text, level) => {
+      own.notify(text, level);
+      this.listener?.notice(text);
+    };
+    return own;
+  }
+}
+
+/** Pi's terminal UI ends when a line is wider than the window. A coloured line is a picture, and is cut instead. */
+function fold(line: string, width: number): string[] {
+  // biome-ignore lint/suspicious/noControlCharactersInRegex: colour codes take no room
+  const [, colour, picture = ""] = /^(\x1b\[[\d;]+m)(.*)\x1b\[0m$/.exec(line) ?? [];
+  if (colour) return [`${colour}${picture.slice(0, width)}\x1b[0m`];
+  return line.match(new RegExp(`.{1,${Math.max(1, width)}}`, "g")) ?? [""];
+}
