@@ -1,0 +1,45 @@
+// Registers the terminal commands, and loads everything else on first use: a Pi that never connects pays almost nothing.
+import type { ExtensionAPI } from "@mariozechner/pi-coding-agent";
+import { wasConnected } from "./lib/paths.ts";
+import { interceptors, sections } from "./lib/registry.ts";
+import type { Home, Terminal, Verb } from "./lib/terminal.ts";
+
+const COMMANDS: Record<Verb, string> = {
+  setup: "Save the Telegram bot's token",
+  connect: "Connect this session to Telegram; an optional name tells several apart",
+  disconnect: "Disconnect this session from Telegram",
+  status: "Show the Telegram connection and its latest faults",
+};
+
+const home = globalThis as Home;
+
+interceptors();
+sections();
+// Children inherit this, and so can tell that a Pi started them.
+process.env.PI_TELEGRAM_PARENT ??= String(process.pid);
+
+async function load(): Promise<Terminal> {
+  if (home.__piTelegramConsole__) return home.__piTelegramConsole__;
+  const { Terminal } = await import("./lib/terminal.ts");
+  home.__piTelegramConsole__ ??= new Terminal();
+  return home.__piTelegramConsole__;
+}
+
+export default function telegram(pi: ExtensionAPI): void {
+  for (const [verb, description] of Object.entries(COMMANDS) as [Verb, string][]) {
+    pi.registerCommand(`telegram-${verb}`, {
+      description,
+      handler: async (args, ctx) => (await load()).command(verb, args, pi, ctx),
+    });
+  }
+
+  pi.on("session_start", async ({ reason }, ctx) => {
+    const child = process.env.PI_TELEGRAM_PARENT !== String(process.pid);
+    const resume = reason === "startup" && ctx.hasUI && !child && wasConnected(ctx.cwd);
+    const terminal = resume ? await load() : home.__piTelegramConsole__;
+    terminal?.enter(pi, ctx);
+    if (resume) void terminal?.reconnect();
+  });
+
+  pi.on("session_shutdown", ({ reason }) => home.__piTelegramConsole__?.leave(reason === "quit"));
+}

@@ -1,0 +1,107 @@
+// The commands and buttons that steer, stop and follow a run.
+import type { Call, Command, Controls } from "./commands.ts";
+import type { Dispatch } from "./dispatch.ts";
+import { count } from "./format.ts";
+import type { Host } from "./host.ts";
+import { esc, excerpt } from "./html.ts";
+import { describe } from "./prompt.ts";
+import type { Item, Queue } from "./queue.ts";
+import type { Replies } from "./reply.ts";
+import { CLOCK_SLACK } from "./updates.ts";
+
+const NAMED = 15;
+const TOO_OLD = "That was sent before this run began, so the run goes on. Send it again to end this one.";
+
+function dropped(items: Item[]): string {
+  const lines = items.slice(0, NAMED).map(({ prompt }) => `• ${esc(excerpt(describe(prompt)))}`);
+  if (items.length > NAMED) lines.push(`and ${items.length - NAMED} more`);
+  return [`Dropped ${count(items.length, "waiting prompt")}:`, ...lines].join("\n");
+}
+
+function words(name: string, args: string): string {
+  if (!args) throw new Error(`Add the text after the command: /${name} your words`);
+  return args;
+}
+
+export function runControls(host: Host, dispatch: Dispatch, queue: Queue, replies: Replies): Controls {
+  /** A run that the chat follows reports its own stop. */
+  const end = ({ sent }: Call, hold: boolean): string => {
+    if ((dispatch.turn?.askedAt ?? 0) > sent + CLOCK_SLACK) return TOO_OLD;
+    const said = dispatch.live ? "" : dispatch.turn || host.run.compacting ? "⏹ Stopped." : "Nothing is running.";
+    dispatch.abort(hold);
+    return said;
+  };
+  const held = (): string =>
+    queue.first ? `The queue is held with ${count(queue.items.length, "prompt")}. /next goes on.` : "";
+  const join = (...lines: string[]): string => lines.filter(Boolean).join("\n");
+
+  const commands: Command[] = [
+    {
+      name: "stop",
+      help: "End the run and clear the queue",
+      run(call) {
+        const items = queue.items.filter(({ prompt }) => prompt.sent <= call.sent + CLOCK_SLACK);
+        queue.drop(items);
+        replies.hurry();
+        return join(end(call, false), items.length > 0 ? dropped(items) : "");
+      },
+    },
+    {
+      name: "abort",
+      help: "End the run and hold the queue",
+      run: (call) => join(end(call, true), dispatch.held ? held() : ""),
+    },
+    {
+      name: "next",
+      help: "End the run and start the next prompt",
+      run(call) {
+        if (!queue.first) return join(end(call, false), "Nothing is waiting.");
+        const running = dispatch.turn;
+        const said = end(call, false);
+        return running ? said : "";
+      },
+    },
+    {
+      name: "steer",
+      help: "Tell the running turn something",
+      prompt: (args) => ({ text: words("steer", args), steer: true }),
+    },
+    {
+      name: "followup",
+      help: "Queue a prompt for its own turn",
+      prompt: (args) => ({ text: words("followup", args), steer: false }),
+    },
+    {
+      name: "continue",
+      help: "Tell Pi to continue, ahead of the queue",
+      prompt: (args) => ({ text: `continue ${args}`.trim(), lane: "priority", steer: false }),
+    },
+    {
+      name: "watch",
+      help: "Follow a run started at the terminal",
+      run({ replyTo }) {
+        if (dispatch.live) return "This run is in the chat already.";
+        return dispatch.watch(replyTo) ? "" : "Nothing is running. /last sends the latest answer.";
+      },
+    },
+    {
+      name: "last",
+      help: "Send the latest answer again",
+      run({ replyTo }) {
+        const text = host.lastAnswer();
+        return text ? replies.deliver({ text, replyTo }) : "This session has no answer yet.";
+      },
+    },
+  ];
+
+  return {
+    commands,
+    taps: {
+      "status:stop:": ({ rest }) => {
+        if (dispatch.turn?.id !== rest) return "That run is over.";
+        dispatch.abort(true);
+        return held() || "Stopped.";
+      },
+    },
+  };
+}

@@ -1,0 +1,241 @@
+// One prompt at a time from the queue into Pi, and each run of Pi's into a turn.
+import { EventEmitter } from "node:events";
+import type { Ending, Endings } from "./endings.ts";
+import type { Host } from "./host.ts";
+import type { Outcome } from "./host-run.ts";
+import type { Arrival } from "./inbox.ts";
+import type { Live } from "./live.ts";
+import type { Item, Order, Queue } from "./queue.ts";
+import { sleep } from "./time.ts";
+import { Turn } from "./turn.ts";
+import type { Ref } from "./updates.ts";
+
+/** Pi drops a prompt without a word. This much idle time after sending one means that it has. */
+const DEADLINE = 8000;
+const ATTENTION = 10_000;
+const SWALLOWED = "Another extension may have taken it, or Pi refused it. See the terminal.";
+
+type Phase =
+  | { name: "idle" }
+  | { name: "starting"; turn: Turn; live?: Live; text: string; since: number; stop?: boolean }
+  | { name: "running"; turn: Turn; live?: Live };
+
+export class Dispatch extends EventEmitter<{ change: []; stop: []; watch: [] }> {
+  /** After `/abort`, the queue waits for `/next` or a new message. */
+  held = false;
+  /** Each of these keeps the queue from moving while it is there. */
+  readonly brakes = new Set<unknown>();
+  private phase: Phase = { name: "idle" };
+  /** A run that starts before this time was asked for from the chat. */
+  private expected: { until: number; replyTo?: Ref; text?: string } = { until: 0 };
+
+  constructor(
+    private readonly host: Host,
+    private readonly queue: Queue,
+    private readonly endings: Endings,
+    private readonly show: (turn: Turn) => Live,
+  ) {
+    super();
+    const { run } = host;
+    run.on("start", () => this.started());
+    run.on("user", (text, typed) => this.bind(text, typed));
+    run.on("attempt", () => this.record((turn) => turn.resume()));
+    run.on("stream", (event) => this.record((turn) => turn.stream(event)));
+    run.on("said", (message) => this.record((turn) => turn.said(message), false));
+    run.on("tool", (tool) => this.record((turn) => turn.tool(tool)));
+    run.on("toolEnd", (id, failed) => this.record((turn) => turn.toolEnd(id, failed)));
+    run.on("pause", (why) => {
+      if (this.phase.name === "idle") return;
+      this.phase.turn.doing = why;
+      if (why === "compaction") this.phase.live?.poke();
+    });
+    run.on("step", () => this.steer());
+    run.on("settled", (outcome) => this.settled(outcome));
+    if (run.going) this.started();
+  }
+
+  get turn(): Turn | undefined {
+    return this.phase.name === "idle" ? undefined : this.phase.turn;
+  }
+
+  get live(): Live | undefined {
+    return this.phase.name === "idle" ? undefined : this.phase.live;
+  }
+
+  /** Whether a prompt that came now would have to wait. */
+  get occupied(): boolean {
+    return this.phase.name !== "idle" || this.held || this.host.run.compacting;
+  }
+
+  /** Whether the owner is following from the phone. */
+  get attended(): boolean {
+    return this.live !== undefined || this.expecting;
+  }
+
+  get expecting(): boolean {
+    return !this.expected.text && Date.now() < this.expected.until;
+  }
+
+  get state(): string {
+    if (this.host.run.compacting) return "compacting";
+    return this.turn ? "running" : this.held && this.queue.first ? "held" : "idle";
+  }
+
+  /** Starts whatever is due. It is cheap, and is called after every change and once a tick. */
+  pump(): void {
+    const { phase, host } = this;
+    if (phase.name === "starting" && host.run.busy) phase.since = Date.now();
+    else if (phase.name === "starting" && Date.now() - phase.since > DEADLINE) this.giveUp(phase);
+    if (this.phase.name !== "idle" || this.held || this.brakes.size > 0 || !host.ready || host.run.busy) return;
+    const { first } = this.queue;
+    if (first?.stage.name === "ready") this.begin(first, new Turn());
+  }
+
+  /** Shows the run in the chat from now on. Returns false when there is none. */
+  watch(replyTo?: Ref): boolean {
+    if (this.phase.name === "idle") return false;
+    if (!this.phase.live) {
+      this.phase.turn.replyTo = replyTo;
+      this.phase.live = this.show(this.phase.turn);
+      this.emit("watch");
+    }
+    return true;
+  }
+
+  /** An extension's command was sent from the chat, and may open a dialog or start a run. */
+  expect(replyTo: Ref): void {
+    this.expected = { until: Date.now() + ATTENTION, replyTo };
+  }
+
+  /** Ends the run, whoever started it. With `hold`, the queue stays where it is. */
+  abort(hold: boolean): void {
+    this.held = hold;
+    if (this.phase.name === "starting") this.phase.stop = true;
+    this.host.run.abort();
+    this.emit("stop");
+    this.emit("change");
+  }
+
+  /** Queues what the owner asked for, which also ends a hold. Throws when the queue is full. */
+  submit(order: Order, from?: Arrival): void {
+    this.held = false;
+    this.queue.add({ ...order, steer: order.steer && this.turn !== undefined }, from);
+  }
+
+  release(): void {
+    this.held = false;
+    this.emit("change");
+  }
+
+  /** Ends the run, and keeps the queue back until `work` is done. */
+  async alone<T>(work: () => Promise<T>): Promise<T> {
+    this.brakes.add(work);
+    try {
+      if (this.turn) this.abort(this.held);
+      for (
+        let waited = 0;
+        (this.turn || (this.host.run.busy && !this.host.run.compacting)) && waited < 15_000;
+        waited += 20
+      )
+        await sleep(20);
+      return await work();
+    } finally {
+      this.brakes.delete(work);
+      this.emit("change");
+    }
+  }
+
+  finish(ending: Ending): void {
+    const { phase } = this;
+    if (phase.name === "idle") return;
+    this.phase = { name: "idle" };
+    this.endings.turn(phase.turn, ending, phase.live?.close());
+    // With no run left to steer, these wait like any other prompt.
+    for (const item of this.queue.items.filter(({ prompt }) => prompt.steer)) this.queue.update(item, { steer: false });
+    this.emit("change");
+  }
+
+  private begin(item: Item, turn: Turn, live?: Live): boolean {
+    if (item.stage.name !== "ready") return false;
+    const { text, images } = item.stage.prepared;
+    const before = this.phase;
+    const phase: Phase = { name: "starting", turn, live, text, since: Date.now() };
+    this.phase = phase;
+    if (!this.queue.claim(item)) {
+      this.phase = before;
+      return false;
+    }
+    turn.prompts.push(item.prompt);
+    this.watch(item.prompt.replyTo);
+    const { obstacle } = this.host;
+    if (obstacle) this.finish({ end: "unstarted", reason: obstacle });
+    else this.host.send(text, images);
+    this.emit("change");
+    return true;
+  }
+
+  private giveUp({ turn, text, stop }: Phase & { name: "starting" }): void {
+    // Should it start after all, its answer is still delivered.
+    if (!stop) this.expected = { until: Number.POSITIVE_INFINITY, replyTo: turn.replyTo, text };
+    this.finish(stop ? { end: "stopped" } : { end: "unstarted", reason: SWALLOWED });
+  }
+
+  private started(): void {
+    if (this.phase.name === "starting" && this.phase.stop) this.host.run.abort();
+    if (this.phase.name !== "idle") return;
+    this.phase = { name: "running", turn: new Turn() };
+    if (this.expecting) this.watch(this.expected.replyTo);
+    this.emit("change");
+  }
+
+  /** Another extension may have rewritten our text, so only a prompt from the terminal is taken for someone else's. */
+  private bind(text: string, typed: boolean): void {
+    const { phase, expected } = this;
+    if (phase.name === "starting" && typed && !text.includes(phase.text)) {
+      this.giveUp(phase);
+      this.started();
+    } else if (phase.name === "starting") {
+      this.phase = { name: "running", turn: phase.turn, live: phase.live };
+      phase.turn.resume();
+    } else if (expected.text && text.includes(expected.text)) {
+      this.expected = { until: 0 };
+      this.watch(expected.replyTo);
+    }
+  }
+
+  private record(note: (turn: Turn) => void, show = true): void {
+    if (this.phase.name !== "running") return;
+    note(this.phase.turn);
+    if (show) this.phase.live?.poke();
+  }
+
+  private get steers(): Item[] {
+    return this.queue.items.filter(({ prompt, stage }) => prompt.steer && stage.name === "ready");
+  }
+
+  private steer(): void {
+    if (this.phase.name !== "running") return;
+    // One a step, since Pi reads just one, and another could outlive a stop in its queue.
+    const [item] = this.steers;
+    if (item?.stage.name !== "ready" || !this.queue.claim(item)) return;
+    this.phase.turn.prompts.push(item.prompt);
+    this.watch(item.prompt.replyTo);
+    this.host.send(item.stage.prepared.text, item.stage.prepared.images, "steer");
+  }
+
+  private settled(outcome: Outcome): void {
+    const { phase } = this;
+    if (phase.name !== "running") {
+      if (phase.name === "starting" && (phase.stop || !this.host.ready)) this.finish({ end: "stopped" });
+      return;
+    }
+    if (outcome.end !== "done" || this.steers.length === 0) return this.finish(outcome);
+    // The run ended before it read a steer, so the same turn goes on with it once Pi is idle.
+    void sleep(0).then(() => {
+      if (this.phase !== phase || this.host.run.going) return;
+      const [item] = this.steers;
+      const free = item && this.host.ready && !this.host.run.busy && !this.held && this.brakes.size === 0;
+      if (!free || !this.begin(item, phase.turn, phase.live)) this.finish(outcome);
+    });
+  }
+}

@@ -1,0 +1,98 @@
+// How a turn or a prompt ends in the chat. Its file leaves the inbox only once that is stored.
+import { refused } from "./api.ts";
+import type { ButtonStore } from "./buttons.ts";
+import type { Config } from "./config.ts";
+import type { Host } from "./host.ts";
+import type { Outcome } from "./host-run.ts";
+import { clip, code, esc, excerpt } from "./html.ts";
+import type { Inbox, Prompt } from "./inbox.ts";
+import type { Left } from "./live.ts";
+import { reason } from "./log.ts";
+import type { Buttons } from "./parts.ts";
+import { details, footer, SHORT } from "./progress.ts";
+import { DownloadError, describe, requestFiles, requestText } from "./prompt.ts";
+import { settled } from "./redact.ts";
+import type { Answer, Replies } from "./reply.ts";
+import type { Turn } from "./turn.ts";
+
+export type Ending = Outcome | { end: "unstarted"; reason: string } | { end: "interrupted" } | { end: "disconnected" };
+
+const INTERRUPTED = "⚠️ Interrupted: Pi ended during this run. Some of its work may be done.";
+const NOTES = {
+  stopped: "⏹ Stopped.",
+  interrupted: INTERRUPTED,
+  disconnected: "⏏️ Disconnected at the terminal. The run goes on there.",
+};
+
+export class Endings {
+  constructor(
+    private readonly host: Host,
+    private readonly config: Config,
+    private readonly inbox: Inbox,
+    private readonly store: ButtonStore,
+    private readonly replies: Replies,
+  ) {}
+
+  /** `live` is given when the chat was following the turn. */
+  turn(turn: Turn, ending: Ending, live: Promise<Left> | undefined): void {
+    const { config, host } = this;
+    const { files, replyTo, prompts } = turn;
+    const wanted = live || (config.now.proactivePush && (ending.end === "done" || ending.end === "failed"));
+    if (!wanted) {
+      if (files.length > 0) this.replies.offer({ text: "", files });
+      return;
+    }
+    // A run that was cut may end in half a secret.
+    const text = ending.end === "done" ? turn.text : settled(turn.text, config.token);
+    const notes: (string | undefined | false)[] = [];
+    if (ending.end === "failed") notes.push(`⚠️ The provider failed: ${code(clip(config.redact(ending.reason), 1200))}`);
+    else if (ending.end === "unstarted") notes.push(`⚠️ This prompt did not start. ${esc(ending.reason)}`);
+    else if (ending.end !== "done") notes.push(NOTES[ending.end]);
+    else if (!text && files.length === 0) notes.push("✓ The run finished, with no text.");
+    notes.push(config.now.progress === "verbose" && details(turn, config));
+    notes.push(config.now.footer && turn.model && host.ready && footer(turn, host.ctx.getContextUsage()?.percent));
+    const silent = ending.end === "stopped" || ending.end === "disconnected";
+    const answer: Answer = {
+      text,
+      notes: notes.filter((note): note is string => Boolean(note)),
+      buttons:
+        silent || ending.end === "done" ? [] : this.retry(ending.end === "unstarted" ? prompts.at(-1) : prompts[0]),
+      files,
+      replyTo,
+      silent,
+      live: prompts[0]?.live,
+      inPlace: silent || Date.now() - turn.startedAt <= SHORT,
+    };
+    if (live) this.close(prompts, answer, live);
+    else this.replies.offer(answer);
+  }
+
+  /** A prompt that was running when an earlier process ended. It never runs again unasked. */
+  interrupted(prompt: Prompt): void {
+    if (this.replies.answered(prompt.id)) return this.inbox.finish(prompt.id);
+    const note = `${INTERRUPTED}\n<blockquote>${esc(excerpt(this.config.redact(describe(prompt)), 200))}</blockquote>`;
+    this.close([prompt], { text: "", notes: [note], buttons: this.retry(prompt), replyTo: prompt.replyTo });
+  }
+
+  /** A prompt that could not be prepared. */
+  failed(prompt: Prompt, error: unknown): void {
+    const buttons = error instanceof DownloadError && refused(error.cause) ? [] : this.retry(prompt);
+    let note = `⚠️ This prompt could not be prepared: ${esc(reason(error))}.`;
+    if (error instanceof DownloadError) {
+      const rest = { ...prompt, skip: [...(prompt.skip ?? []), error.file.id] };
+      if (requestText(rest) || requestFiles(rest).length > 0)
+        buttons.push([this.store.offer("Run without the file", rest)]);
+      note = `⚠️ Could not fetch ${code(clip(error.file.name, 100))}: ${esc(error.message)}.`;
+    }
+    this.close([prompt], { text: "", notes: [note], buttons, replyTo: prompt.replyTo });
+  }
+
+  private retry(prompt: Prompt | undefined): Buttons {
+    return [[this.store.offer("Retry", prompt ?? { messages: [], text: "continue" })]];
+  }
+
+  private close(prompts: Prompt[], answer: Answer, live?: Promise<Left>): void {
+    this.replies.deliver({ ...answer, prompts: prompts.map(({ id }) => id) }, live);
+    for (const { id } of prompts) this.inbox.finish(id);
+  }
+}

@@ -1,0 +1,138 @@
+// The one message that shows a turn while it runs, and the typing sign. Only the newest state is ever sent.
+import { randomInt } from "node:crypto";
+import { refused } from "./api.ts";
+import type { Config } from "./config.ts";
+import { hideMarkup } from "./markup.ts";
+import type { Outbox } from "./outbox.ts";
+import { button } from "./parts.ts";
+import { activity } from "./progress.ts";
+import { settled } from "./redact.ts";
+import { renderPreview } from "./render.ts";
+import type { Spool } from "./spool.ts";
+import { after } from "./time.ts";
+import type { Turn } from "./turn.ts";
+
+const GAP = 1000;
+const LONG_GAP = 3000;
+const LONG = 20_000;
+/** A run that shows nothing for this long still gets its Stop button. */
+const SILENT = 2000;
+const TYPING = 4000;
+const PATIENCE = 8000;
+/** Far more than a preview shows, and than the longest key block. */
+const MASKED_TAIL = 20_000;
+
+/** The live message as a turn leaves it. When `unsure`, an edit may still be on its way to it. */
+export interface Left {
+  message?: number;
+  unsure?: boolean;
+}
+
+export class Live {
+  readonly draft = randomInt(1, 2 ** 31);
+  onSent = (_message: number): void => {};
+  private readonly left: Left = {};
+  private phase: "blank" | "working" | "writing" | "closed" = "blank";
+  private drafts = true;
+  private shown = "";
+  private sentAt = 0;
+  private typedAt = 0;
+  private flight?: Promise<void>;
+  private cancel: () => void;
+
+  constructor(
+    private readonly turn: Turn,
+    private readonly outbox: Outbox,
+    private readonly config: Config,
+    private readonly spool: Spool,
+  ) {
+    this.cancel = after(0, () => this.beat());
+  }
+
+  /** Called on every event of the run. Until the first text is out, a change goes at once. */
+  poke(): void {
+    if (this.phase === "blank" || (this.phase === "working" && this.turn.text)) this.draw();
+  }
+
+  /** Resolves once no preview is in flight. */
+  async close(): Promise<Left> {
+    this.phase = "closed";
+    this.cancel();
+    await this.flight;
+    return this.left;
+  }
+
+  private beat(): void {
+    this.cancel = after(250, () => this.beat());
+    this.spool.log.guard(() => {
+      const now = Date.now();
+      if (now - this.typedAt >= TYPING && this.outbox.open) this.type();
+      const gap = now - this.turn.startedAt > LONG ? LONG_GAP : GAP;
+      // Telegram counts by chat, so the consoles share one edit a second.
+      if (now - this.sentAt >= gap && Math.abs(now - (this.spool.get("pace")?.at ?? 0)) >= GAP) this.draw();
+    });
+  }
+
+  private type(): void {
+    const { chat } = this.outbox;
+    this.typedAt = Date.now();
+    chat.inTopic(this.turn, (to) => chat.call("sendChatAction", { ...to, action: "typing" }, PATIENCE)).catch(() => {});
+  }
+
+  private draw(): void {
+    const { turn, config, outbox } = this;
+    if (this.flight || this.phase === "closed") return;
+    const paused = turn.doing === "retry" || turn.doing === "compaction";
+    // Even without previews, a turn says that it is waiting.
+    if (config.now.preview === "off" && !paused && !this.left.message) return;
+    // A new live message must not stand above the end of the answer before it.
+    if (!this.left.message && outbox.replying) return;
+    const whole = config.now.preview === "off" ? "" : hideMarkup(turn.text);
+    const tail = config.redact(settled(whole.slice(-MASKED_TAIL), config.token));
+    const text = renderPreview(whole.slice(0, -MASKED_TAIL) + tail);
+    const doing = activity(turn, config);
+    if (!text && !doing && this.phase === "blank" && Date.now() - turn.startedAt < SILENT) return;
+    const html = text ? [text, doing].filter(Boolean).join("\n\n") : doing || "⏳ Working…";
+    if (html === this.shown || !outbox.open) return;
+    if (text) this.phase = "writing";
+    else if (this.phase === "blank") this.phase = "working";
+    this.sentAt = Date.now();
+    this.flight = this.send(html)
+      .catch((error) => {
+        this.left.unsure ||= !refused(error) && outbox.chat.hold <= 0;
+      })
+      .finally(() => {
+        this.flight = undefined;
+        this.sentAt = Date.now();
+        this.spool.log.guard(() => this.poke());
+      });
+    setImmediate(() => this.spool.set("pace", { at: this.sentAt }));
+  }
+
+  private async send(html: string): Promise<void> {
+    const { chat } = this.outbox;
+    if (this.config.now.preview === "draft" && this.drafts && !this.left.message) {
+      const params = { draft_id: this.draft, text: chat.dress(html), parse_mode: "HTML" as const, can_stop: true };
+      try {
+        await chat.inTopic(this.turn, (to) => chat.call("sendMessageDraft", { ...to, ...params }, PATIENCE));
+        this.shown = html;
+        return;
+      } catch (error) {
+        if (!refused(error)) throw error;
+        this.drafts = false;
+      }
+    }
+    const buttons = [[button("⏹ Stop", `status:stop:${this.turn.id}`)]];
+    const edit = this.left.message;
+    const message = await chat.send(
+      { kind: "text", html, buttons, edit, replyTo: this.turn.replyTo, silent: true },
+      PATIENCE,
+    );
+    this.shown = html;
+    if (!message || message === edit) return;
+    this.left.message = message;
+    // A new message ends the typing sign. It comes back unless the turn is about to end.
+    this.typedAt = Date.now() - TYPING + 500;
+    if (this.phase !== "closed") this.onSent(message);
+  }
+}

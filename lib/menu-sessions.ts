@@ -1,0 +1,109 @@
+// The Sessions screen, and the commands that start, resume, name and compact a session.
+import { existsSync } from "node:fs";
+import {
+  buildSessionContext,
+  type CompactionResult,
+  estimateTokens,
+  SessionManager,
+} from "@mariozechner/pi-coding-agent";
+import type { Call, Controls } from "./commands.ts";
+import type { Dispatch } from "./dispatch.ts";
+import { ago, tokens } from "./format.ts";
+import type { Host } from "./host.ts";
+import { code, esc, excerpt } from "./html.ts";
+import { reason } from "./log.ts";
+import { type Menu, paged, view } from "./menu.ts";
+import type { Outbox } from "./outbox.ts";
+import { button } from "./parts.ts";
+import type { SectionContext, View } from "./registry.ts";
+
+const RECENT = 40;
+
+export function sessionControls(menu: Menu, host: Host, dispatch: Dispatch, outbox: Outbox): Controls {
+  async function list(ctx: SectionContext, page = 0): Promise<View> {
+    const { sessionManager } = host.ctx;
+    const current = sessionManager.getSessionFile();
+    const all = await SessionManager.list(host.cwd, sessionManager.getSessionDir() || undefined);
+    const recent = all.sort((a, b) => b.modified.getTime() - a.modified.getTime()).slice(0, RECENT);
+    const { items, nav } = paged(recent, page, (to) => ctx.callbackData("page", String(to)));
+    const rows = items.map(({ name, firstMessage, modified, path }) => {
+      const label = `${excerpt(name || firstMessage.replace(/^\[telegram\] /, ""), 32)} · ${ago(modified.getTime())}`;
+      return [button(path === current ? `✓ ${label}` : label, ctx.callbackData("open", `:${path}`))];
+    });
+    const text = `<b>Sessions</b>\n${rows.length > 0 ? "Tap one to resume it." : "This folder has no saved session yet."}`;
+    return view(text, [...rows, ...nav, [button("New session", ctx.callbackData("open", ":"))]]);
+  }
+
+  /** `agreed` is the run that the owner agreed to end, so that an old tap cannot end a new one. */
+  async function open(ctx: SectionContext, agreed: string, path: string): Promise<View> {
+    if (path && path === host.ctx.sessionManager.getSessionFile()) return view("That is the current session.");
+    if (path && !existsSync(path)) return view("That session's file is gone. /resume lists the others.");
+    if (!(await host.canSwitch())) {
+      const how = `Type ${code(path ? "/resume" : "/new")} at the terminal, or ${code("/telegram-connect")} there to allow it from here.`;
+      return view(`This Pi cannot change sessions from the chat just now. ${how}`);
+    }
+    if (dispatch.turn && dispatch.turn.id !== agreed) {
+      const yes = button(
+        path ? "Stop and switch" : "Stop and start new",
+        ctx.callbackData("open", `${dispatch.turn.id}:${path}`),
+      );
+      return view("A run is going, and this ends it. Waiting prompts are kept.", [
+        [yes, button("Cancel", ctx.callbackData("page"))],
+      ]);
+    }
+    if (!(await dispatch.alone(() => host.switchSession(path || undefined))))
+      return view("Another extension cancelled the change.");
+    const name = host.pi.getSessionName();
+    return view(path ? `Resumed ${name ? `“${esc(excerpt(name))}”` : "the session"}.` : "A new session has started.");
+  }
+
+  async function compact({ args, replyTo }: Call): Promise<string> {
+    if (host.run.compacting) return "Pi is compacting already.";
+    void outbox.say("🗜 Compacting…", { replyTo });
+    try {
+      return await dispatch.alone(async () => {
+        const end = host.run.compact();
+        const { tokensBefore } = await new Promise<CompactionResult>((onComplete, onError) =>
+          host.ctx.compact({ customInstructions: args || undefined, onComplete, onError }),
+        ).finally(end);
+        const { messages } = buildSessionContext(host.ctx.sessionManager.getBranch());
+        const now = messages.reduce((sum, message) => sum + estimateTokens(message), 0);
+        return `Compacted from ${tokens(tokensBefore)} tokens to about ${tokens(now)}.`;
+      });
+    } catch (error) {
+      return `Not compacted: ${esc(excerpt(reason(error), 500))}`;
+    }
+  }
+
+  menu.add({
+    id: "sessions",
+    label: "Sessions",
+    render: (ctx) => list(ctx),
+    async handleCallback(ctx) {
+      const [head = "", ...path] = ctx.payload.split(":");
+      await ctx.edit(await (ctx.action === "open" ? open(ctx, head, path.join(":")) : list(ctx, Number(head))));
+      return "handled" as const;
+    },
+  });
+
+  return {
+    commands: [
+      {
+        name: "new",
+        help: "Start a fresh session",
+        run: ({ replyTo }) => menu.act("sessions", { replyTo }, "open", ":"),
+      },
+      { name: "resume", help: "Switch to a recent session", run: ({ replyTo }) => menu.open("sessions", { replyTo }) },
+      {
+        name: "name",
+        help: "Name this session",
+        run({ args }) {
+          if (!args) return `Add the name: ${code("/name login bug")}`;
+          host.pi.setSessionName(excerpt(args, 200));
+          return `This session is now “${esc(excerpt(args, 200))}”.`;
+        },
+      },
+      { name: "compact", help: "Shrink the context", run: compact },
+    ],
+  };
+}

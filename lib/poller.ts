@@ -1,0 +1,62 @@
+// Polls while it is this console's turn to, and steps down when it is not.
+import type { Api } from "./api.ts";
+import { holder } from "./locks.ts";
+import { poll } from "./polling.ts";
+import { isSelf } from "./processes.ts";
+import type { Router } from "./router.ts";
+import type { Seat } from "./seat.ts";
+
+const ALONE = 30;
+/** Short enough that the poll of a console that hangs is over before another takes its place. */
+const SHARED = 5;
+
+export class Poller {
+  onCaughtUp = (_online: boolean): void => {};
+  private loop?: { seconds: number; stop: AbortController };
+  private electing = false;
+  private stopped = false;
+
+  constructor(
+    private readonly api: Api,
+    private readonly seat: Seat,
+    private readonly router: Router,
+  ) {}
+
+  get polling(): boolean {
+    return this.loop !== undefined;
+  }
+
+  async tick(): Promise<void> {
+    if (this.electing || this.stopped) return;
+    this.electing = true;
+    const elected = await this.seat.elect().finally(() => {
+      this.electing = false;
+    });
+    const seconds = this.seat.shared ? SHARED : ALONE;
+    if (!elected || this.stopped) return this.stepDown();
+    if (this.loop?.seconds === seconds) return;
+    if (!this.loop) this.router.takeOver();
+    this.stepDown();
+    const { spool } = this.seat.consoles;
+    const stop = new AbortController();
+    this.loop = { seconds, stop };
+    const receiver = {
+      // A process that was frozen may wake up with updates in hand, long after another took over.
+      receive: (updates: Parameters<Router["receive"]>[0]): void =>
+        isSelf(holder()) ? this.router.receive(updates) : this.stepDown(),
+      caughtUp: (online: boolean): void => this.onCaughtUp(online),
+    };
+    spool.log.guard(() => poll(this.api, spool, receiver, seconds, stop.signal));
+  }
+
+  stop(): void {
+    this.stopped = true;
+    this.stepDown();
+  }
+
+  private stepDown(): void {
+    this.loop?.stop.abort();
+    this.loop = undefined;
+    this.seat.consoles.spool.log.clear("poll");
+  }
+}

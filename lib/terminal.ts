@@ -1,0 +1,198 @@
+// The four terminal commands, and the console's life across Pi's sessions. There is one of these a process.
+import type { ExtensionAPI, ExtensionCommandContext, ExtensionContext } from "@mariozechner/pi-coding-agent";
+import { Config } from "./config.ts";
+import { Console, type Farewell } from "./console.ts";
+import { Consoles, consoleName } from "./consoles.ts";
+import { FOR_CONTEXT, Host } from "./host.ts";
+import { exclusive } from "./locks.ts";
+import { Log, reason } from "./log.ts";
+import { redactor } from "./redact.ts";
+import { Seat } from "./seat.ts";
+import { setup } from "./setup.ts";
+import { Spool } from "./spool.ts";
+import { status } from "./status.ts";
+import { sleep } from "./time.ts";
+
+export type Verb = "setup" | "connect" | "disconnect" | "status";
+
+/** Where the one `Terminal` lives, since Pi evaluates our modules afresh for each session. It is private. */
+export interface Home {
+  __piTelegramConsole__?: Terminal;
+}
+
+const JOIN = "Join, and make this the current console";
+const BACKGROUND = "Join in the background";
+const TAKE_OVER = "Take over, and disconnect the other";
+const LOST = {
+  revoked:
+    "Telegram rejected the bot token, so this console has stopped. Get a new one from @BotFather, and run /telegram-setup.",
+  dismissed: "Another Pi took Telegram over. /telegram-connect joins it again.",
+  "other bot": "The bot in telegram.json changed.",
+};
+
+export class Terminal {
+  console?: Console;
+  readonly host = new Host();
+  private readonly log = new Log((text) => this.host.screen.notify(text, "warning"));
+  private readonly config = new Config(this.log);
+  /** Connecting and disconnecting take turns. */
+  private line: Promise<unknown> = Promise.resolve();
+
+  async command(verb: Verb, args: string, pi: ExtensionAPI, ctx: ExtensionCommandContext): Promise<void> {
+    this.enter(pi, ctx);
+    this.host.keep(ctx);
+    if (args === FOR_CONTEXT) return;
+    this.config.refresh();
+    const { screen } = this.host;
+    if (verb === "status") return screen.notify(status(this.config, this.log, this.console));
+    await this.inTurn(async () => {
+      if (verb === "connect") return this.connect(args.trim());
+      if (verb === "setup") return this.setup();
+      screen.notify(this.console ? "Telegram is disconnected." : "Telegram is not connected.");
+      await this.close("disconnect");
+    });
+  }
+
+  /** A session has started. */
+  enter(pi: ExtensionAPI, ctx: ExtensionContext): void {
+    if (!this.host.attach(pi, ctx)) return;
+    pi.on(
+      "before_agent_start",
+      ({ systemPrompt }) => this.console && { systemPrompt: systemPrompt + this.console.guidance },
+    );
+    pi.on("tool_call", async ({ toolName, input }, { signal }) => {
+      const denial = await this.console?.approvals.check(toolName, input, signal);
+      return denial ? { block: true, reason: denial } : undefined;
+    });
+    // What these two return is what the model reads and the session file keeps.
+    pi.on("tool_result", ({ content, details }) => this.scrub({ content, details }));
+    pi.on("message_end", ({ message }) => this.scrub({ message }));
+    this.offerTools();
+  }
+
+  async leave(quit: boolean): Promise<void> {
+    if (quit) await this.close("quit");
+    this.console?.leaveSession();
+    this.host.detach();
+  }
+
+  /** Takes up the console that an earlier Pi left in this folder. */
+  reconnect(): Promise<void> {
+    return this.inTurn(async () => {
+      this.config.refresh();
+      if (this.console || !this.config.token) return;
+      const consoles = this.consoles();
+      if (consoles.vacant(this.host.cwd)?.connected) await this.open(consoles, "", "resume");
+    });
+  }
+
+  private inTurn(work: () => Promise<void>): Promise<void> {
+    const done = this.line.then(work).catch((error) => {
+      this.log.note(reason(error));
+      this.host.screen.notify(this.config.redact(reason(error)), "error");
+    });
+    this.line = done;
+    return done;
+  }
+
+  private async setup(): Promise<void> {
+    if (this.config.broken) throw new Error(this.config.broken);
+    if (!(await setup(this.config, this.host.screen, this.log))) return;
+    const next = this.console ? "" : " Now run /telegram-connect.";
+    this.host.screen.notify(`Saved the token of @${this.config.now.botUsername}.${next}`);
+  }
+
+  private async connect(wish: string): Promise<void> {
+    const { config, host } = this;
+    if (this.console && (!wish || consoleName(wish) === this.console.seat.name)) {
+      host.screen.notify("Telegram is connected already.");
+      return this.console.invite();
+    }
+    if (config.broken) throw new Error(config.broken);
+    if (!config.token && !(await setup(config, host.screen, this.log))) return;
+    const consoles = this.consoles();
+    const others = this.console ? [] : consoles.running();
+    const title = `Telegram is connected in ${others.map(({ name, cwd }) => `${name} (${cwd})`).join(", ")}.`;
+    const ask = others.length > 0 && host.screen.interactive;
+    const choice = ask
+      ? await host.screen.ask({ kind: "select", title, options: [JOIN, BACKGROUND, TAKE_OVER, "Cancel"] })
+      : JOIN;
+    if (choice === undefined || choice === "Cancel") return;
+    await this.close("disconnect");
+    if (choice === TAKE_OVER) {
+      for (const { name } of consoles.running()) consoles.dismiss(name);
+      for (let left = 3000; left > 0 && consoles.running().length > 0; left -= 50) await sleep(50);
+    }
+    await this.open(consoles, wish, choice === BACKGROUND ? "background" : "current");
+  }
+
+  private consoles(): Consoles {
+    const { bot, now } = this.config;
+    return new Consoles(new Spool(bot, this.log, String(now.botId ?? bot) === bot ? now.lastUpdateId : undefined));
+  }
+
+  private async open(consoles: Consoles, wish: string, as: "current" | "background" | "resume"): Promise<void> {
+    const { host } = this;
+    const claimed = await exclusive(() => {
+      // Another Pi in this folder may have taken it up meanwhile.
+      if (as === "resume" && !consoles.vacant(host.cwd)?.connected) return undefined;
+      const claim = consoles.claim(host.cwd, wish);
+      const current = consoles.current();
+      // What was sent to a console that left with its Pi still waits for it.
+      if (as === "current" || !current?.connected) consoles.use(claim.member.name, current?.connected ? Date.now() : 0);
+      return claim;
+    });
+    if (!claimed) return;
+    const console = new Console(host, this.config, new Seat(consoles, claimed.member), this.log);
+    this.console = console;
+    console.onLost = (why) => {
+      const closed = this.close(why === "revoked" ? why : "disconnect");
+      this.log.note(LOST[why]);
+      void this.inTurn(async () => {
+        await closed;
+        host.screen.notify(LOST[why], "warning");
+        if (why === "revoked") host.screen.status("tg: ⚠ bad token");
+        if (why === "other bot" && this.config.token) await this.open(this.consoles(), wish, "current");
+      });
+    };
+    this.offerTools();
+    try {
+      await console.start(claimed.lastSeen);
+    } catch (error) {
+      await this.close("disconnect");
+      throw error;
+    }
+    if (as !== "resume")
+      host.screen.notify(`Telegram is connected${console.seat.shared ? ` as "${console.seat.name}"` : ""}.`);
+    await console.invite();
+  }
+
+  private async close(why: Farewell): Promise<void> {
+    const { console, host } = this;
+    if (!console) return;
+    this.console = undefined;
+    const ours = console.tools.map(({ name }) => name);
+    if (host.ready && why !== "quit")
+      host.pi.setActiveTools(host.pi.getActiveTools().filter((name) => !ours.includes(name)));
+    await console
+      .close(why)
+      .catch((error) => this.log.note(`Telegram: ${reason(error)}. The next connection clears up.`));
+    host.screen.status(undefined);
+  }
+
+  private offerTools(): void {
+    if (!this.console || !this.host.ready) return;
+    const { pi } = this.host;
+    for (const tool of this.console.tools) pi.registerTool(tool);
+    pi.setActiveTools([...new Set([...pi.getActiveTools(), ...this.console.tools.map(({ name }) => name)])]);
+  }
+
+  /** A copy without the bot token, or undefined when it has none. */
+  private scrub<T>(value: T): T | undefined {
+    const { token } = this.config;
+    const secret = token.split(":")[1];
+    if (!secret || !JSON.stringify(value).includes(secret)) return undefined;
+    const mask = redactor(token, false);
+    return JSON.parse(JSON.stringify(value, (_, part) => (typeof part === "string" ? mask(part) : part)));
+  }
+}
