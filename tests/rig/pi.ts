@@ -1,0 +1,130 @@
+// A real Pi in RPC mode, on either host.
+import { type ChildProcess, spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { activity, matches, until } from "./wait.ts";
+
+export const ROOT = join(import.meta.dirname, "..", "..");
+const MODULES = join(ROOT, "tests", "hosts", "node_modules");
+const NODE_22 = join(MODULES, `node-${process.platform}-${process.arch}`, "bin", "node");
+
+/** Each host as its node and its entry. Where npm has no Node 22 for this system, ours has to be new enough. */
+export const HOSTS = {
+  old: [process.execPath, join(ROOT, "node_modules", "@mariozechner", "pi-coding-agent", "dist", "cli.js")],
+  new: [
+    existsSync(NODE_22) ? NODE_22 : process.execPath,
+    join(MODULES, "@earendil-works", "pi-coding-agent", "dist", "bundle", "cli.js"),
+  ],
+} as const;
+
+export type HostName = keyof typeof HOSTS;
+
+export class Pi {
+  readonly process: ChildProcess;
+  readonly exited: Promise<unknown[]>;
+  /** Everything but the per-token events. */
+  readonly events: any[] = [];
+  stderr = "";
+  private readonly handled = new Set<unknown>();
+  private sent = 0;
+
+  /** With `clock`, the process takes `skip` and `heap`. */
+  constructor(host: HostName, args: string[], cwd: string, env: NodeJS.ProcessEnv, clock = true) {
+    const [node, cli] = HOSTS[host];
+    const preload = clock ? ["--expose-gc", "--import", join(import.meta.dirname, "clock.mjs")] : [];
+    this.process = spawn(node, [...preload, cli, "--mode", "rpc", ...args], {
+      cwd,
+      env,
+      stdio: ["pipe", "pipe", "pipe", clock ? "ipc" : "ignore"],
+    });
+    this.exited = once(this.process, "exit");
+    this.process.stdin?.on("error", () => {});
+    this.process.stderr?.on("data", (data) => {
+      this.stderr += data;
+    });
+    let rest = "";
+    this.process.stdout?.setEncoding("utf8").on("data", (data) => {
+      const lines = (rest + data).split("\n");
+      rest = lines.pop() ?? "";
+      // Anything that is not the protocol throws here, and fails the test.
+      for (const line of lines) if (!line.startsWith('{"type":"message_update"')) this.events.push(JSON.parse(line));
+      activity.emit("change");
+    });
+  }
+
+  get notes(): string[] {
+    return this.events.filter(({ method }) => method === "notify").map(({ message }) => message);
+  }
+
+  get status(): string | undefined {
+    return this.events.findLast(({ method }) => method === "setStatus")?.statusText;
+  }
+
+  get dialogs(): any[] {
+    return this.events.filter(({ method }) => ["select", "confirm", "input", "editor"].includes(method));
+  }
+
+  async rpc(type: string, fields = {}): Promise<any> {
+    const id = `r${this.sent++}`;
+    this.process.stdin?.write(`${JSON.stringify({ id, type, ...fields })}\n`);
+    const response = await this.waits(
+      () => this.events.findLast((event) => event.id === id),
+      `the response to ${type}`,
+    );
+    if (!response.success) throw new Error(response.error);
+    return response.data;
+  }
+
+  /** Types a line at the terminal. For a command, it resolves when the command is done. */
+  types(message: string): Promise<unknown> {
+    return this.rpc("prompt", { message });
+  }
+
+  /** The next notification with this text. */
+  async shows(text: string | RegExp): Promise<string> {
+    return (await this.next((event) => event.method === "notify" && matches(event.message, text), text)).message;
+  }
+
+  /** The next dialog with this title. */
+  asks(title: string | RegExp): Promise<any> {
+    return this.next((event) => event.type === "extension_ui_request" && matches(event.title, title), title);
+  }
+
+  /** Answers that dialog: true or false for a confirmation, and undefined to dismiss it. */
+  async answers(title: string | RegExp, value: string | boolean | undefined): Promise<any> {
+    const dialog = await this.asks(title);
+    const answer =
+      value === undefined ? { cancelled: true } : typeof value === "boolean" ? { confirmed: value } : { value };
+    this.process.stdin?.write(`${JSON.stringify({ type: "extension_ui_response", id: dialog.id, ...answer })}\n`);
+    return dialog;
+  }
+
+  async tell(message: { skip?: number; measure?: boolean }): Promise<{ heap: number }> {
+    this.process.send(message);
+    return (await once(this.process, "message"))[0];
+  }
+
+  quit(): Promise<unknown[]> {
+    this.process.stdin?.end();
+    return this.exited;
+  }
+
+  kill(): Promise<unknown[]> {
+    this.process.kill("SIGKILL");
+    return this.exited;
+  }
+
+  waits<T>(check: () => T, what = String(check)): Promise<NonNullable<T>> {
+    return until(
+      check,
+      () => `${what}. Pi showed ${JSON.stringify([this.notes.slice(-5), this.status])} ${this.stderr}`,
+    );
+  }
+
+  private async next(fits: (event: any) => boolean, what: unknown): Promise<any> {
+    const event = await this.waits(() => this.events.find((one) => !this.handled.has(one) && fits(one)), String(what));
+    this.handled.add(event);
+    return event;
+  }
+}

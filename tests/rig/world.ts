@@ -1,0 +1,125 @@
+// A scratch home with Pi's settings, the local Bot API and the scripted model, all on loopback.
+import { mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { Model } from "./model.ts";
+import { OWNER, Person } from "./person.ts";
+import { type HostName, Pi, ROOT } from "./pi.ts";
+import { BOT, Telegram, TOKEN } from "./telegram.ts";
+
+export interface Options {
+  host?: HostName;
+  /** Added to a paired telegram.json; null for no file at all. */
+  settings?: object | null;
+  /** Added to Pi's own settings.json. */
+  pi?: object;
+  /** Ids of further models. */
+  models?: string[];
+  /** Files to write first, by their path under the scratch home. */
+  files?: Record<string, string | Buffer>;
+  /** Pi's arguments; the default loads this checkout. */
+  args?: string[];
+  /** Further extensions, from tests/fixtures or by full path. */
+  extensions?: string[];
+  env?: Record<string, string | undefined>;
+  folder?: string;
+  clock?: boolean;
+}
+
+export class World {
+  readonly home = realpathSync(mkdtempSync(join(tmpdir(), "pi-telegram-")));
+  readonly agent = join(this.home, "agent");
+  readonly cwd = join(this.home, "project");
+  readonly spool = join(this.agent, "telegram", String(BOT.id));
+  readonly telegram = new Telegram();
+  readonly model = new Model();
+  readonly owner = new Person(this.telegram);
+  readonly started: Pi[] = [];
+
+  private constructor(readonly options: Options) {}
+
+  static async create(options: Options = {}): Promise<World> {
+    const world = new World(options);
+    await Promise.all([world.telegram.listen(), world.model.listen()]);
+    const cost = { input: 3, output: 15, cacheRead: 0, cacheWrite: 0 };
+    const models = ["alpha", "beta", ...(options.models ?? [])].map((id) => ({
+      id,
+      cost,
+      reasoning: id === "beta",
+      input: ["text", "image"],
+      contextWindow: 200_000,
+    }));
+    const provider = { api: "openai-completions", baseUrl: `${world.model.url}/v1`, apiKey: "scripted-key", models };
+    world.write("agent/models.json", { providers: { scripted: provider } });
+    const retry = { baseDelayMs: 100, maxRetries: 2 };
+    world.write("agent/settings.json", { defaultProvider: "scripted", defaultModel: "alpha", retry, ...options.pi });
+    if (options.settings !== null) world.configure(options.settings);
+    for (const [path, content] of Object.entries(options.files ?? {})) world.write(path, content);
+    mkdirSync(world.cwd, { recursive: true });
+    return world;
+  }
+
+  /** Nothing of the user's own gets through: no keys, proxies or settings. */
+  get env(): NodeJS.ProcessEnv {
+    const { PATH, TMPDIR } = process.env;
+    return {
+      PATH,
+      TMPDIR,
+      HOME: this.home,
+      PI_CODING_AGENT_DIR: this.agent,
+      PI_OFFLINE: "1",
+      PI_TELEGRAM_API_BASE: this.telegram.url,
+      ...this.options.env,
+    };
+  }
+
+  write(path: string, content: string | Buffer | object): string {
+    const full = join(this.home, path);
+    mkdirSync(dirname(full), { recursive: true });
+    writeFileSync(
+      full,
+      typeof content === "string" || Buffer.isBuffer(content) ? content : JSON.stringify(content, null, 2),
+    );
+    return full;
+  }
+
+  read(path: string): string {
+    return readFileSync(join(this.home, path), "utf8");
+  }
+
+  configure(settings = {}): void {
+    this.write("agent/telegram.json", { botToken: TOKEN, allowedUserId: OWNER, ...settings });
+  }
+
+  start(more: Options = {}): Pi {
+    const {
+      host = "new",
+      args = ["-e", ROOT],
+      extensions = [],
+      folder = "project",
+      clock,
+    } = { ...this.options, ...more };
+    const loaded = extensions.flatMap((path) => [
+      "-e",
+      path.startsWith("/") ? path : join(ROOT, "tests", "fixtures", path),
+    ]);
+    mkdirSync(join(this.home, folder), { recursive: true });
+    const pi = new Pi(host, [...args, ...loaded], join(this.home, folder), { ...this.env, ...more.env }, clock);
+    this.started.push(pi);
+    if (this.telegram.ahead) void pi.tell({ skip: this.telegram.ahead });
+    return pi;
+  }
+
+  /** Moves Telegram's clock and every running Pi's forward. */
+  async skip(ms: number): Promise<void> {
+    this.telegram.ahead += ms;
+    await Promise.all(this.started.filter((pi) => pi.process.connected).map((pi) => pi.tell({ skip: ms })));
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.started.map((pi) => pi.kill()));
+    this.telegram.close();
+    this.model.close();
+    rmSync(this.home, { recursive: true, force: true, maxRetries: 3 });
+  }
+}
