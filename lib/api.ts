@@ -21,7 +21,7 @@ export type Params<M extends Method> = Opts<Upload>[M];
 export type Result<M extends Method> = ReturnType<Methods[M]>;
 
 type Kind = "network" | "flood" | "token" | "blocked" | "conflict" | "refused";
-const KINDS: Record<number, Kind> = { 401: "token", 404: "token", 403: "blocked", 409: "conflict", 429: "flood" };
+const KINDS: Record<number, Kind> = { 401: "token", 403: "blocked", 409: "conflict", 429: "flood" };
 
 export class ApiError extends Error {
   constructor(
@@ -99,7 +99,10 @@ export class Api {
     if (status === 413) throw new ApiError("refused", "the file is too big");
     // Anything but Telegram's own refusal comes from a gateway on the way.
     if (answer?.ok !== false) throw new ApiError("network", `HTTP ${status} from a gateway or the wrong server`);
-    const kind = KINDS[answer.error_code] ?? (answer.error_code >= 500 ? "network" : "refused");
+    const code = answer.error_code;
+    // A malformed token gets a 404, but so does a method that an older server of one's own lacks.
+    const malformed = code === 404 && (method === "getMe" || method === "getUpdates");
+    const kind = KINDS[malformed ? 401 : code] ?? (code >= 500 ? "network" : "refused");
     if (kind === "token") this.onRevoked();
     throw new ApiError(kind, this.mask(String(answer.description)), (answer.parameters?.retry_after ?? 5) * 1000);
   }

@@ -1,6 +1,5 @@
 // One console: built from its parts on connecting, and taken down by one signal.
 import { setMaxListeners } from "node:events";
-import { utimesSync } from "node:fs";
 import { join } from "node:path";
 import type { ToolDefinition } from "@mariozechner/pi-coding-agent";
 import { Api, refused } from "./api.ts";
@@ -39,7 +38,7 @@ import { Queue, STALE } from "./queue.ts";
 import { Replies } from "./reply.ts";
 import { Router } from "./router.ts";
 import { type Seat, TICK } from "./seat.ts";
-import { Journal, sweep } from "./store.ts";
+import { Journal, sweep, touch } from "./store.ts";
 import { after, DAY, MINUTE, sleep } from "./time.ts";
 import { guidance, tools } from "./tools.ts";
 import { Topics } from "./topics.ts";
@@ -316,7 +315,7 @@ export class Console {
   private sweep(): void {
     // Any console may sweep the downloads, so each keeps the files of its waiting prompts young.
     for (const { stage } of this.queue.items) {
-      for (const path of stage.name === "ready" ? stage.prepared.paths : []) utimesSync(path, new Date(), new Date());
+      for (const path of stage.name === "ready" ? stage.prepared.paths : []) touch(path);
     }
     sweep(tempDir(), 7 * DAY);
     this.store.sweep();

@@ -1,10 +1,10 @@
 // The consoles of one bot: their records on disk, their names, and which one is current.
-import { existsSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
+import { existsSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { list } from "./paths.ts";
 import { isAlive, isSelf, type Process, SELF } from "./processes.ts";
 import type { Spool } from "./spool.ts";
-import { Folder, remove } from "./store.ts";
+import { Folder, remove, touch } from "./store.ts";
 
 /** A console that shows no sign of life for this long hangs. It is longer than a poll lasts among several consoles. */
 export const SILENCE = 7000;
@@ -63,11 +63,7 @@ export class Consoles {
   }
 
   beat(member: Member): void {
-    try {
-      utimesSync(this.folder(member.name).path("console"), new Date(), new Date());
-    } catch {
-      this.save(member);
-    }
+    if (!touch(this.folder(member.name).path("console"))) this.save(member);
   }
 
   /** The consoles that a name, or the start of one, can mean. */

@@ -38,11 +38,13 @@ export class Screen {
     const { mode } = ctx as { mode?: string };
     this.tui = mode ? mode === "tui" : process.argv[process.argv.indexOf("--mode") + 1] !== "rpc";
     if (this.tui && !mode) this.line ??= Promise.resolve();
-    this.ui = this.originals.get(ctx.ui) ?? this.wrap(ctx.ui);
-    this.shown = undefined;
+    const ui = this.originals.get(ctx.ui) ?? this.wrap(ctx.ui);
+    if (ui !== this.ui) this.shown = undefined;
+    this.ui = ui;
   }
 
   detach(): void {
+    this.status(undefined);
     this.ui = undefined;
     // A session change drops open dialogs without answering them.
     if (this.line) this.line = Promise.resolve();

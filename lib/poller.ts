@@ -1,10 +1,11 @@
 // Polls while it is this console's turn to, and steps down when it is not.
 import type { Api } from "./api.ts";
 import { holder } from "./locks.ts";
-import { poll } from "./polling.ts";
+import { poll, type Receiver } from "./polling.ts";
 import { isSelf } from "./processes.ts";
 import type { Router } from "./router.ts";
 import type { Seat } from "./seat.ts";
+import { sleep } from "./time.ts";
 
 const ALONE = 30;
 /** Short enough that the poll of a console that hangs is over before another takes its place. */
@@ -35,17 +36,19 @@ export class Poller {
     const seconds = this.seat.shared ? SHARED : ALONE;
     if (!elected || this.stopped) return this.stepDown();
     if (this.loop?.seconds === seconds) return;
-    if (!this.loop) this.router.takeOver();
+    const again = this.loop !== undefined;
+    if (!again) this.router.takeOver();
     this.stepDown();
     const { spool } = this.seat.consoles;
     const stop = new AbortController();
     this.loop = { seconds, stop };
-    const receiver = {
+    const receiver: Receiver = {
       // A process that was frozen may wake up with updates in hand, long after another took over.
-      receive: (updates: Parameters<Router["receive"]>[0]): void =>
-        isSelf(holder()) ? this.router.receive(updates) : this.stepDown(),
-      caughtUp: (online: boolean): void => this.onCaughtUp(online),
+      receive: (updates) => (isSelf(holder()) ? this.router.receive(updates) : this.stepDown()),
+      caughtUp: (online) => this.onCaughtUp(online),
     };
+    // Telegram must see the old poll close before the new one comes, or it answers with a 409.
+    if (again) await sleep(300, stop.signal);
     spool.log.guard(() => poll(this.api, spool, receiver, seconds, stop.signal));
   }
 

@@ -5,6 +5,8 @@ export const TOKEN_VARS = ["TELEGRAM_BOT_TOKEN", "TELEGRAM_BOT_KEY", "TELEGRAM_T
 const MARK = "[redacted]";
 /** Fewer characters than this give nothing away, and begin too many ordinary words to be held back. */
 const TELLING = 4;
+/** This much of the token's secret half counts as the token. */
+export const CUT = 12;
 /** How far from the end an unfinished secret can begin. */
 const TAIL = 256;
 
@@ -77,7 +79,12 @@ function spell(char: string): string {
 
 /** `setting` is false for the token alone, true for key shapes too, or further regular expressions. */
 export function redactor(token: string, setting: boolean | string[]): (text: string) => string {
-  const own = spellings(token).map((chars) => new RegExp(chars.join(""), "g"));
+  // A stopped answer can hold the start of the token anywhere, so its end is optional.
+  const own = spellings(token).map((chars, index) => {
+    const least = (index === 0 ? token.indexOf(":") + 1 : 0) + CUT;
+    const end = chars.slice(least).reduceRight((rest, char) => `(?:${char}${rest})?`, "");
+    return new RegExp(chars.slice(0, least).join("") + end, "g");
+  });
   // A mark matches first, so that no pattern finds anything inside one.
   const extra = (Array.isArray(setting) ? setting : []).map((source) => new RegExp(`\\[redacted\\]|${source}`, "gm"));
   return (text) => {
@@ -88,15 +95,23 @@ export function redactor(token: string, setting: boolean | string[]): (text: str
   };
 }
 
-/** Half-streamed text without an ending that may yet grow into a secret. */
-export function settled(text: string, token: string): string {
-  const redact = redactor(token, true);
+let known: { token: string; open: RegExp[]; redact: (text: string) => string; own: (text: string) => string };
+
+/** Building these takes longer than using them, and the token rarely changes. */
+function patterns(token: string): typeof known {
+  if (known?.token === token) return known;
   const open = spellings(token).map((chars) => {
     // The text can also stop inside an escape.
     const rest = chars.slice(TELLING).map((char) => String.raw`(?:${char}|(?:\\|%\w?)?$)`);
     return new RegExp(`${chars.slice(0, TELLING).join("")}${rest.join("")}$`, "g");
   });
-  const own = redactor(token, false);
+  known = { token, open, redact: redactor(token, true), own: redactor(token, false) };
+  return known;
+}
+
+/** Half-streamed text without an ending that may yet grow into a secret. */
+export function settled(text: string, token: string): string {
+  const { open, redact, own } = patterns(token);
   const unfinished = (pattern: RegExp): number | undefined => {
     pattern.lastIndex = Math.max(0, text.length - TAIL);
     const start = pattern.exec(text)?.index;

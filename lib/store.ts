@@ -38,6 +38,16 @@ export function remove(path: string): void {
   } catch {}
 }
 
+/** Sets a file's time to now. Returns false when it cannot. */
+export function touch(path: string): boolean {
+  try {
+    fs.utimesSync(path, Date.now() / 1000, Date.now() / 1000);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /** Deletes the files in a folder that are older than `age`, and the oldest ones past `most`. */
 export function sweep(dir: string, age: number, most = Number.POSITIVE_INFINITY): void {
   list(dir)

@@ -6,7 +6,7 @@ import { Consoles, consoleName } from "./consoles.ts";
 import { FOR_CONTEXT, Host } from "./host.ts";
 import { exclusive } from "./locks.ts";
 import { Log, reason } from "./log.ts";
-import { redactor } from "./redact.ts";
+import { CUT, redactor } from "./redact.ts";
 import { Seat } from "./seat.ts";
 import { setup } from "./setup.ts";
 import { Spool } from "./spool.ts";
@@ -190,7 +190,7 @@ export class Terminal {
   /** A copy without the bot token, or undefined when it has none. */
   private scrub<T>(value: T): T | undefined {
     const { token } = this.config;
-    const secret = token.split(":")[1];
+    const secret = token.split(":")[1]?.slice(0, CUT);
     if (!secret || !JSON.stringify(value).includes(secret)) return undefined;
     const mask = redactor(token, false);
     return JSON.parse(JSON.stringify(value, (_, part) => (typeof part === "string" ? mask(part) : part)));

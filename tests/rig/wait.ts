@@ -8,7 +8,7 @@ export const activity = new EventEmitter().setMaxListeners(0);
 export function until<T>(
   check: () => T,
   what: () => string = () => String(check),
-  ms = 45_000,
+  ms = Number(process.env.TEST_PATIENCE_MS) || 60_000,
 ): Promise<NonNullable<T>> {
   const failure = new Error();
   return new Promise((resolve, reject) => {

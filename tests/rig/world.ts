@@ -35,6 +35,8 @@ export class World {
   readonly model = new Model();
   readonly owner = new Person(this.telegram);
   readonly started: Pi[] = [];
+  /** Ends whatever else was started here, before the folder goes. */
+  readonly closers: (() => unknown)[] = [];
 
   private constructor(readonly options: Options) {}
 
@@ -117,6 +119,7 @@ export class World {
   }
 
   async close(): Promise<void> {
+    for (const close of this.closers) close();
     await Promise.all(this.started.map((pi) => pi.kill()));
     this.telegram.close();
     this.model.close();

@@ -1,0 +1,169 @@
+import assert from "node:assert/strict";
+import { spawn } from "node:child_process";
+import { cpSync, existsSync, readdirSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { test } from "node:test";
+import { BOT, connected, eachHost, prepared, ROOT, until } from "./rig/index.ts";
+
+const CONSOLE = `agent/telegram/${BOT.id}/consoles/project`;
+
+eachHost((host) => {
+  test("after kill -9, replies arrive, the cut run is reported, and the rest runs in order", async (t) => {
+    const { owner, model, telegram, busy, world, pi, settle } = await connected(t, { host });
+    const first = await busy("one");
+    for (const text of ["cut", "three", "four"]) owner.says(text);
+    await settle();
+    telegram.fault = (method) => method !== "getUpdates" && "reset";
+    const cut = model.hold();
+    first.answer("unsent answer");
+    await cut;
+    await pi.kill();
+    telegram.fault = () => undefined;
+    owner.says("meanwhile");
+    world.start();
+    await owner.gets("echo: meanwhile");
+    assert.deepEqual(
+      model.prompts,
+      ["one", "cut", "three", "four", "meanwhile"].map((text) => `[telegram] ${text}`),
+    );
+    const replies = owner.chat.map(({ text }) => text).filter((text) => !/Waiting|no command/.test(text));
+    assert.deepEqual(
+      replies.map((text) => text.slice(0, 14)),
+      ["unsent answer", "⚠️ Interrupted", "echo: three", "echo: four", "echo: meanwhil"],
+    );
+    await owner.taps("Retry");
+    await owner.gets("echo: cut");
+  });
+
+  test("quitting during a run reports it, and a dead network does not keep Pi from exiting", async (t) => {
+    const { owner, busy, pi, world, telegram } = await connected(t, { host });
+    (await busy()).write("So far");
+    await owner.sees("So far");
+    telegram.fault = () => "hang";
+    assert.equal((await pi.quit())[0], 0);
+    telegram.fault = () => undefined;
+    world.start();
+    // The new host stops the run itself before it tells extensions that it quits.
+    await owner.gets(host === "old" ? /So far\s+⚠️ Interrupted/ : /So far\s+⏹ Stopped/);
+  });
+});
+
+test("prompts that waited long for Pi are listed first, with Run and Drop", async (t) => {
+  const { owner, model, busy, world, pi } = await connected(t);
+  await busy();
+  await owner.asks("queued before", "Waiting");
+  await pi.kill();
+  owner.says("sent while down");
+  owner.says("/new");
+  await world.skip(16 * 60_000);
+  world.start();
+  const [kept, dropped] = await Promise.all(
+    ["queued before", "sent while down"].map((text) => owner.sees(new RegExp(`Run it now.*${text}`, "s"))),
+  );
+  await owner.gets("Send it again");
+  await owner.asks("fresh", "echo: fresh");
+  await owner.taps("Drop", dropped);
+  await owner.taps("Run", kept);
+  await owner.gets("echo: queued before");
+  assert.deepEqual(
+    model.prompts,
+    ["work", "fresh", "queued before"].map((text) => `[telegram] ${text}`),
+  );
+});
+
+test("an old /stop or tap does not hit a new run", async (t) => {
+  const { owner, model, busy, world, pi, telegram } = await connected(t);
+  (await busy()).write("Old run");
+  const live = await owner.sees("Old run");
+  const stop = live.buttons[0][0].callback_data;
+  await owner.asks("doomed", "Waiting");
+  await pi.kill();
+  owner.says("/stop");
+  const run = busy("wanted");
+  world.start();
+  assert.equal((await run).prompt, "[telegram] wanted");
+  await owner.gets(/Dropped 1.*doomed/s);
+  const tap = owner.presses(live, stop);
+  owner.says("/stop", { date: telegram.now - 120 });
+  await owner.gets("before this run began");
+  await until(() => tap.answer === "That run is over.");
+  (await run).answer("survived");
+  await owner.gets(/^survived$/);
+  assert.deepEqual([model.requests.length, live.buttons], [2, []]);
+});
+
+test("a lock whose pid belongs to another program is not in the way", async (t) => {
+  const other = spawn("sleep", ["600"]);
+  t.after(() => other.kill());
+  const held = { pid: other.pid, cwd: "/x" };
+  const locks = { "pi-telegram-console": { ...held, started: "1" }, "@llblab/pi-telegram": held };
+  const { world, pi } = await connected(t, { files: { "agent/locks.json": JSON.stringify(locks) } });
+  assert.equal(JSON.parse(world.read("agent/locks.json"))["pi-telegram-console"].pid, pi.process.pid);
+  assert.deepEqual(pi.dialogs, []);
+});
+
+test("a newer spool is refused and left untouched", async (t) => {
+  const { world, telegram } = await prepared(t, {
+    files: { [`agent/telegram/${BOT.id}/format.json`]: '{"version":2}' },
+  });
+  const pi = world.start();
+  await pi.types("/telegram-connect");
+  await pi.shows(/newer.*format 2.*Update/);
+  assert.deepEqual([readdirSync(world.spool), telegram.calls], [["format.json"], []]);
+});
+
+test("damaged files are set aside and reported", async (t) => {
+  const files = {
+    [`${CONSOLE}/inbox/1-1.json`]: '{"id":"1-1","upd',
+    [`${CONSOLE}/outbox/a.json`]: "{}",
+    "agent/locks.json": "[oops",
+  };
+  const { pi, owner, world } = await connected(t, { files });
+  for (const name of ["1-1.json", "a.json", "locks.json"]) await pi.shows(`${name}.damaged`);
+  assert.equal(world.read(`${CONSOLE}/inbox/1-1.json.damaged`), '{"id":"1-1","upd');
+  await owner.asks("hi", "echo");
+});
+
+test("an update that cannot be saved is not confirmed, and /stop still works", async (t) => {
+  const { pi, owner, world, telegram, model, busy } = await connected(t);
+  const run = await busy();
+  // Even root cannot write into a folder that is a file.
+  const inbox = join(world.home, CONSOLE, "inbox");
+  rmSync(inbox, { recursive: true });
+  world.write(`${CONSOLE}/inbox`, "");
+  owner.says("precious");
+  await pi.shows("could not be saved");
+  owner.says("/abort");
+  await until(() => run.closed);
+  assert.equal(telegram.updates[0].message.text, "precious");
+  rmSync(inbox);
+  await owner.gets("echo: precious");
+  assert.deepEqual(model.prompts, ["[telegram] work", "[telegram] precious"]);
+});
+
+test("a spool of format 1 opens whole", async (t) => {
+  const { world, owner, model, telegram } = await prepared(t);
+  cpSync(join(ROOT, "tests", "fixtures", "spool-v1"), world.spool, { recursive: true });
+  // A spool holds full paths.
+  for (const name of readdirSync(world.spool, { recursive: true }) as string[]) {
+    const path = `agent/telegram/${BOT.id}/${name}`;
+    if (name.endsWith(".json")) world.write(path, world.read(path).replaceAll("{home}", world.home));
+  }
+  telegram.nextUpdate = 2000;
+  for (let i = 0; i < 50; i++) telegram.add(1, false, {});
+  await world.skip(16 * 60_000);
+  world.start();
+  await owner.gets("An unsent answer");
+  assert.equal(String((await owner.gets("report.txt")).file?.bytes), "the report");
+  await owner.gets("An answer in its handler");
+  await owner.gets(/Interrupted.*cut short/s);
+  for (const text of ["still waiting", "never read"]) {
+    await owner.taps("Run", await owner.sees(new RegExp(`Run it now.*${text}`, "s")));
+    await owner.gets(`echo: ${text}`);
+  }
+  await owner.taps("Go on");
+  await owner.gets("echo: Go on");
+  await owner.asks("/audit", /bash allowed by rule/);
+  assert.equal(model.requests.length, 3);
+  assert.ok(!existsSync(join(world.spool, "consoles", "project-2")));
+});

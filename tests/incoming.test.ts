@@ -1,0 +1,211 @@
+import assert from "node:assert/strict";
+import { existsSync, readFileSync, statSync, utimesSync } from "node:fs";
+import { basename, dirname, join } from "node:path";
+import { test } from "node:test";
+import { png } from "./fixtures/pictures.ts";
+import { connected, eachHost, until } from "./rig/index.ts";
+
+const paths = ({ prompt }) => [...prompt.matchAll(/^- (\/.*)$/gm)].map(([, path]) => path);
+const images = ({ body }) =>
+  body.messages
+    .at(-1)
+    .content.filter(({ type }) => type === "image_url")
+    .map(({ image_url }) => image_url.url);
+const forwarded = (name) => ({ forward_origin: { type: "hidden_user", sender_user_name: name, date: 1 } });
+
+eachHost((host) => {
+  test("an album is one prompt, with images typed by their bytes and saved as files", async (t) => {
+    const { owner, model, world } = await connected(t, { host });
+    owner.sends("photo", png(), {}, { media_group_id: "g" });
+    await until(() => world.telegram.updates.length === 0);
+    owner.sends(
+      "document",
+      png(8),
+      { file_name: "shot.jpg", mime_type: "image/jpeg" },
+      { media_group_id: "g", caption: "what is this?" },
+    );
+    const request = await model.receives("what is this?");
+    const [first, second] = paths(request);
+    const folder = join(world.agent, "tmp", "telegram");
+    assert.equal(request.prompt, `[telegram] what is this?\n\n[attachments] ${folder}\n- ${first}\n- ${second}`);
+    assert.deepEqual(
+      images(request),
+      [png(), png(8)].map((bytes) => `data:image/png;base64,${bytes.toString("base64")}`),
+    );
+    assert.deepEqual(readFileSync(second), png(8));
+    assert.equal(statSync(second).mode & 0o777, 0o600);
+    assert.equal(model.requests.length, 1);
+  });
+});
+
+test("every kind of file is saved under a clean name of its own", async (t) => {
+  const { owner, model, world } = await connected(t);
+  const bytes = Buffer.from([0, 1, 2, 255, 0, 0, 9]);
+  const cases = [
+    ["voice", {}, /^voice-\d+-\w+\.ogg$/],
+    ["audio", { file_name: "söng.mp3" }, /^söng-\w+\.mp3$/],
+    ["video", {}, /\.mp4$/],
+    ["video_note", {}, /\.mp4$/],
+    ["animation", {}, /^animation.*\.mp4$/],
+    ["sticker", { emoji: "🙂" }, /\.webp$/],
+    ["document", { file_name: "../../.ssh/authorized_keys" }, /^authorized_keys-\w+$/],
+    ["document", { file_name: "--rf $(x)\n.sh" }, /^rf_x_-\w+\.sh$/],
+    ["document", { file_name: `${"長".repeat(300)}.pdf` }, /^長+-\w+\.pdf$/],
+    ["document", { file_name: "..", file_size: undefined }, /^file-\w+$/],
+  ] as const;
+  for (const [i, [as, about, name]] of cases.entries()) {
+    owner.sends(as, bytes, about, { caption: `case ${i}` });
+    const [path] = paths(await model.receives(`case ${i}`));
+    assert.match(basename(path), name);
+    assert.equal(dirname(path), join(world.agent, "tmp", "telegram"));
+    assert.deepEqual(readFileSync(path), bytes);
+  }
+  owner.sends("voice", bytes, {}, { caption: "second voice" });
+  await owner.gets("echo: second voice");
+  assert.equal(owner.chat.filter(({ text }) => text.includes("inboundHandlers")).length, 1);
+});
+
+test("a split paste and a run of forwards are one prompt each", async (t) => {
+  const { owner, model, busy, telegram } = await connected(t);
+  const parts = ["a ".repeat(1024).concat("a"), "b ".repeat(1500).concat("b"), "the end"];
+  for (const part of parts) {
+    owner.says(part);
+    await until(() => telegram.updates.length === 0);
+  }
+  await owner.gets("echo: a a");
+  owner.says("what do they mean?");
+  owner.says("/stop", forwarded("Ann"));
+  owner.says("two", { forward_origin: { type: "channel", chat: { title: "News" } } });
+  await owner.gets("echo: what do");
+  const run = await busy();
+  await owner.asks("and this?", "Waiting");
+  owner.says("three", forwarded("Bo"));
+  await until(() => telegram.updates.length === 0);
+  run.answer("done");
+  await owner.gets("echo: and this?");
+  owner.says("short one");
+  owner.says("short two");
+  await owner.gets("echo: short two");
+  const expected = [
+    parts.join("\n"),
+    "what do they mean?\n\n[forwarded from Ann]\n/stop\n\n[forwarded from News]\ntwo",
+    "work",
+    "and this?\n\n[forwarded from Bo]\nthree",
+    "short one",
+    "short two",
+  ];
+  assert.deepEqual(
+    model.prompts,
+    expected.map((text) => `[telegram] ${text}`),
+  );
+});
+
+test("formatting, replies and other kinds of message become text", async (t) => {
+  const { owner, model } = await connected(t);
+  const prompt = async (text, fields) => {
+    const held = model.hold();
+    owner.says(text, fields);
+    (await held).answer("ok");
+    return (await held).prompt.replace("[telegram] ", "");
+  };
+  const entities = [
+    { type: "code", offset: 3, length: 3 },
+    { type: "text_link", offset: 7, length: 4, url: "https://example.com/" },
+    { type: "bold", offset: 7, length: 2 },
+    { type: "pre", offset: 12, length: 5, language: "py" },
+  ];
+  assert.equal(
+    await prompt("😀 a`b docs x = 1 end", { entities }),
+    "😀 ``a`b`` [**do**cs](https://example.com/) \n```py\nx = 1\n```\n end",
+  );
+  const blocks = [
+    { type: "heading", size: 2, text: "Plan" },
+    { type: "paragraph", text: ["Run ", { type: "bold", text: { type: "code", text: "make" } }] },
+    { type: "list", items: [{ label: "1.", blocks: [{ type: "paragraph", text: "first" }] }] },
+    {
+      type: "table",
+      cells: [
+        [{ text: "a" }, { text: "b" }],
+        [{ text: "1" }, {}],
+      ],
+    },
+  ];
+  assert.equal(
+    await prompt(undefined, { rich_message: { blocks } }),
+    "## Plan\n\nRun **`make`**\n\n1. first\n\n| a | b |\n| --- | --- |\n| 1 |  |",
+  );
+  assert.equal(await prompt(undefined, { location: { latitude: 1.5, longitude: 2 } }), "[location] 1.5, 2");
+  assert.equal(await prompt(undefined, { contact: { first_name: "Al", phone_number: "+1" } }), "[contact] Al, +1");
+  assert.equal(
+    await prompt(undefined, { poll: { question: "Tea?", options: [{ text: "yes" }, { text: "no" }] } }),
+    "[poll] Tea? Options: yes; no",
+  );
+
+  const reply_to_message = { message_id: 9000, text: "x".repeat(3000) };
+  assert.equal(await prompt("why?", { reply_to_message }), `why?\n\n[reply] ${"x".repeat(1000)}…`);
+  assert.equal(await prompt("why?", { reply_to_message, quote: { text: "this bit" } }), "why?\n\n[reply] this bit");
+  assert.equal(
+    await prompt("hi", { reply_to_message: { message_id: 9001, forum_topic_created: { name: "t" } } }),
+    "hi",
+  );
+  const photo = owner.sends("photo", png(), {}, { caption: "a photo" });
+  await owner.gets("echo: a photo");
+  owner.replies(photo, "look again");
+  assert.equal(images(await model.receives("look again")).length, 1);
+  owner.says(undefined, { dice: { value: 3 } });
+  await owner.gets("not supported");
+});
+
+test("a small text file is read in any common encoding, and a large one goes by path", async (t) => {
+  const { owner, model } = await connected(t);
+  const text = "Le café coûte 5 €, “déjà” payé.";
+  const utf16 = Buffer.from(`\ufeff${text}\r\n`, "utf16le");
+  const cp1252 = Buffer.from(text.replace("€", "\x80").replace("“", "\x93").replace("”", "\x94"), "latin1");
+  for (const [i, bytes] of [text, `\ufeff${text}`, utf16, Buffer.from(utf16).swap16(), cp1252].entries()) {
+    owner.sends(
+      "document",
+      bytes,
+      { file_name: "note.txt", mime_type: i % 2 ? "text/plain" : undefined },
+      { caption: `file ${i}` },
+    );
+    assert.ok((await model.receives(`file ${i}`)).prompt.endsWith(`[outputs]\n- ${text}`));
+  }
+  owner.sends("document", "x".repeat(1_100_000), { file_name: "big.log", mime_type: "text/plain" }, { caption: "big" });
+  assert.match((await model.receives("big")).prompt, /\.log$/);
+});
+
+test("a file that is too big or will not download is reported, and its caption is kept", async (t) => {
+  const { owner, model, telegram } = await connected(t, {
+    env: { TELEGRAM_MAX_FILE_SIZE_BYTES: String(30 * 2 ** 20) },
+  });
+  owner.sends("document", "x", { file_name: "huge.zip", file_size: 31 * 2 ** 20 }, { caption: "unpack this" });
+  await owner.gets(/huge\.zip: it is 31 MB, and the limit is 30 MB/);
+  assert.deepEqual(telegram.called("getFile"), []);
+  await owner.taps("Run without the file");
+  assert.equal((await model.receives("unpack")).prompt, "[telegram] unpack this");
+  owner.sends("video", Buffer.alloc(21 * 2 ** 20));
+  await owner.gets("21 MB, and Telegram lets bots fetch 20 MB");
+
+  telegram.fail("download", "html", 4);
+  owner.sends("document", "at last", { file_name: "a.txt" });
+  await owner.gets("Could not fetch a.txt: HTTP 502");
+  telegram.fail("download", "reset");
+  await owner.taps("Retry");
+  await model.receives("at last");
+});
+
+test("a local server's file is read from its disk, and old downloads are swept unless they are needed", async (t) => {
+  const settings = { inboundHandlers: [{ type: "voice", template: "cat" }] };
+  const { owner, model, world, telegram, busy } = await connected(t, { settings });
+  owner.sends("document", "", { file_name: "local.txt" });
+  telegram.files.get("file0").path = world.write("server/local.txt", "from the disk");
+  const [used] = paths(await model.receives("from the disk"));
+  const run = await busy();
+  owner.sends("voice", "needed later");
+  await owner.gets("🎙 needed later");
+  utimesSync(used, 1, 1);
+  await world.skip(8 * 24 * 3600_000);
+  await until(() => !existsSync(used));
+  run.answer("done");
+  assert.ok(existsSync(paths(await model.receives("needed later"))[0]));
+});

@@ -1,0 +1,116 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { connected, eachHost, OWNER, Refusal, until } from "./rig/index.ts";
+
+const WAIT_FOR_GO = { command: "while [ ! -e go ]; do sleep 0.02; done" };
+
+eachHost((host) => {
+  test("a long turn shows its tool and time, then rings once with a new message", async (t) => {
+    const { owner, model, busy, world, telegram } = await connected(t, { host });
+    const second = (await busy()).think("hmm");
+    const live = await owner.sees("Thinking");
+    assert.ok(live.silent);
+    const third = model.hold();
+    second.write("Looking.").call(["bash", { command: "true" }]);
+    await third;
+    const last = model.hold();
+    (await third).call(["bash", WAIT_FOR_GO]);
+    await owner.sees(/^Looking\.\n\n🔧 bash while .* · 1 earlier tool$/);
+    await world.skip(65_000);
+    await owner.sees(/1m \d+s$/);
+    world.write("project/go", "");
+    (await last).answer(`${"A long paragraph. ".repeat(200)}\n\n`.repeat(3));
+    await owner.waits(() => owner.chat.length === 3 && live.deleted);
+    assert.deepEqual(
+      owner.chat.map(({ silent }) => silent),
+      [false, true, true],
+    );
+    assert.match(owner.chat[0].text, /^Looking\./);
+    assert.ok(telegram.called("sendMessage").every(({ params }) => params.link_preview_options.is_disabled));
+  });
+});
+
+test("previews are paced, show the tail, and never show half a comment", async (t) => {
+  const { owner, busy, telegram } = await connected(t);
+  const run = (await busy()).write("```js\nlet first");
+  const live = await owner.sees("let first");
+  assert.equal(live.entities[0].language, "js");
+  for (let i = 0; i < 2000; i++) run.write(`\nlet v${i} = ${i};`);
+  run.write("\n```\n\nSee [the docs](https://exa");
+  await owner.sees(/^….*v1999.*the docs$/s);
+  run.write("mple.com) now.\n\n<!-- telegram_button: Sec");
+  await owner.sees(/now\.$/);
+  assert.ok(telegram.called("editMessageText").length < 12, "2,000 tokens make a few edits");
+  assert.ok(telegram.calls.every(({ error }) => !error));
+});
+
+test("a reply of more than five messages goes as its beginning and a file", async (t) => {
+  const { owner, busy } = await connected(t);
+  const text = Array.from({ length: 900 }, (_, i) => `Paragraph **${i}** has a few more words.`).join("\n\n");
+  (await busy()).answer(text);
+  assert.equal(String((await owner.gets("answer.md")).file?.bytes), text);
+  assert.match(owner.chat[0].text, /^Paragraph 0 /);
+  assert.ok(owner.chat.length <= 3);
+});
+
+test("only a parse error makes a part plain, and an unchanged edit is success", async (t) => {
+  const { owner, busy, telegram, world } = await connected(t, { settings: { preview: "off" } });
+  telegram.fail("sendMessage", new Refusal(400, "Bad Request: can't parse entities"));
+  (await busy()).answer("**a < b**");
+  assert.deepEqual((await owner.gets("a < b")).entities, []);
+  telegram.fail("sendMessage", new Refusal(429, "Too Many Requests", 1));
+  (await busy()).answer("**still bold**");
+  assert.equal((await owner.gets("still bold")).entities[0].type, "bold");
+  assert.deepEqual(telegram.called("editMessageText"), []);
+
+  world.configure();
+  const run = (await busy()).write("same");
+  await owner.sees("same");
+  telegram.fail("editMessageText", new Refusal(400, "Bad Request: message is not modified"));
+  run.answer();
+  await owner.asks("next", /echo|Waiting/);
+  await owner.gets("echo: next");
+  assert.equal(owner.chat.filter(({ text }) => text === "same").length, 1);
+});
+
+test("progress is quiet or verbose, and the footer is one line", async (t) => {
+  const { owner, model, busy, world, telegram } = await connected(t, { settings: { progress: "quiet" } });
+  const run = async (answer) => {
+    const first = await busy();
+    const second = model.hold();
+    first.think("a deep thought").call(["bash", { command: "true" }], ["read", { path: "missing.txt" }]);
+    (await second).answer(answer);
+    return owner.gets(answer);
+  };
+  assert.equal((await run("Quiet.")).text, "Quiet.");
+  assert.doesNotMatch(JSON.stringify(telegram.calls), /bash|Thinking|thought/);
+
+  world.configure({ progress: "verbose", footer: true });
+  const { text, entities } = await run("Loud.");
+  assert.match(
+    text,
+    /^Loud\.\n\n💭 a deep thought\n✓ bash true\n✗ read missing.txt\n\nalpha · \d+s · 2.4k in, 60 out · \$0.0081 · 1% context$/,
+  );
+  assert.ok(entities.some(({ type }) => type === "expandable_blockquote"));
+});
+
+test("drafts stream with Telegram's own stop control, and fall back to edits", async (t) => {
+  const { owner, busy, telegram } = await connected(t, { settings: { preview: "draft" } });
+  const run = (await busy()).write("Drafted");
+  const { params } = await until(() =>
+    telegram.called("sendMessageDraft").find((call) => call.params.text === "Drafted"),
+  );
+  assert.deepEqual([params.can_stop, owner.chat], [true, []]);
+  telegram.push({ stopped_message_generation: { chat: { id: OWNER, type: "private" }, draft_id: params.draft_id } });
+  await owner.gets(/Drafted\s+⏹ Stopped/);
+  await until(() => run.closed);
+
+  telegram.fail("sendMessageDraft", new Refusal(400, "Bad Request: drafts are not supported"));
+  const second = (await busy()).write("Edited");
+  await owner.sees("Edited");
+  // An older server of one's own does not know the method at all.
+  telegram.fail("sendMessageDraft", new Refusal(404, "Not Found: method not found"));
+  second.answer();
+  (await busy()).write("Edited again");
+  await owner.sees("Edited again");
+});
