@@ -1,0 +1,20 @@
+// The small project that the demo's Pi works in.
+import { spawnSync } from "node:child_process";
+import type { World } from "../../tests/rig/world.ts";
+
+const FILES = {
+  "README.md": "# Shop\n\nA tiny project to try Pi on. `sh check.sh <name>` runs one slow check.\n",
+  "cart.js": "export function total(items) {\n  return items.reduce((sum, item) => sum + item.price, 0);\n}\n",
+  "check.sh": 'sleep 4\necho "$1 passed"\n',
+  "build/cart.min.js": "export const total=t=>t.reduce((s,i)=>s+i.price,0);\n",
+  ".gitignore": "build/\n",
+};
+
+export function furnish(world: World): void {
+  for (const [path, content] of Object.entries(FILES)) world.write(`project/${path}`, content);
+  // Without git, only the branch line and /diff are lost.
+  const git = (...args: string[]): unknown => spawnSync("git", args, { cwd: world.cwd, env: world.env });
+  git("init", "--initial-branch=main");
+  git("add", ".");
+  git("-c", "user.name=Demo", "-c", "user.email=demo@example.invalid", "commit", "-m", "Start the shop");
+}

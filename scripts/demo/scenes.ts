@@ -1,0 +1,149 @@
+// The demo's scripted model: a word in the prompt picks a scene, and each request plays its next step.
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { type Exchange, textOf } from "../../tests/rig/model.ts";
+import { ROOT } from "../../tests/rig/pi.ts";
+
+const WORD_GAP = 35;
+const CHECKS = ["lint", "types", "unit", "api", "browser", "package"];
+
+interface Step {
+  say?: string;
+  call?: [tool: string, args: object];
+}
+
+interface Scene {
+  /** What the page offers to send. */
+  hint: string;
+  word: RegExp;
+  /** `result` is that of the step before. */
+  steps(result: string): Step[];
+}
+
+const ANSWER = `## The cart's total
+
+\`total\` adds up prices but **ignores the quantity**, so three apples cost as much as one.
+
+\`\`\`js
+const total = (items) =>
+  items.reduce(
+    (sum, { price, qty }) =>
+      sum + price * qty,
+    0,
+  );
+\`\`\`
+
+1. Multiply by \`qty\`.
+2. Keep prices in *cents*:
+   - no rounding errors
+   - ~~floats~~ whole numbers
+
+> An empty cart still gives 0.
+
+More on [reduce](https://developer.mozilla.org/docs/Web/JavaScript/Reference/Global_Objects/Array/reduce).`;
+
+const TABLES = `A narrow table keeps its columns:
+
+| Check | Tests | Time |
+| --- | ---: | ---: |
+| unit | 128 | 1.2 s |
+| api | 34 | 4.8 s |
+| browser | 9 | 21.0 s |
+
+A wide one is laid out for the phone:
+
+| Store | Good for | Weak spot | Cost |
+| --- | --- | --- | --- |
+| SQLite | One server, nothing to set up | One writer at a time | Free |
+| Postgres | Many servers, heavy reports | Needs looking after | From $15 a month |`;
+
+const BUTTONS = `Each button sends me a prompt. What next?
+
+<!-- telegram_button label="Show the tables" prompt="Show the tables" -->
+<!-- telegram_button label="Send me the files" prompt="Send me the files" -->`;
+
+const SCENES: Scene[] = [
+  {
+    hint: "Explain the code",
+    word: /\b(explain|code|markdown)\b/i,
+    steps: () => [{ call: ["read", { path: "cart.js" }] }, { say: ANSWER }],
+  },
+  { hint: "Show the tables", word: /\btables?\b/i, steps: () => [{ say: TABLES }] },
+  {
+    hint: "Run the slow checks",
+    word: /\b(slow|checks)\b/i,
+    steps: () => [
+      ...CHECKS.map(
+        (name, i): Step => ({
+          say: i === 0 ? "Running six slow checks. Send a message meanwhile to queue it, or tap Stop." : undefined,
+          call: ["bash", { command: `sh check.sh ${name}` }],
+        }),
+      ),
+      { say: "All **six checks** passed." },
+    ],
+  },
+  {
+    hint: "Delete the build",
+    word: /\b(delete|approv\w+)\b/i,
+    steps: (result) => [
+      { call: ["bash", { command: "rm -rf build" }] },
+      { say: result.startsWith("Denied") ? `I left \`build\` alone.\n\n> ${result}` : "Deleted `build`." },
+    ],
+  },
+  {
+    hint: "Ask me a question",
+    word: /\b(ask|question)\b/i,
+    steps: (result) => [
+      { call: ["telegram_ask", { question: "Where should the shop keep orders?", options: ["SQLite", "Postgres"] }] },
+      { say: `I got your answer:\n\n> ${result}` },
+    ],
+  },
+  { hint: "Offer some buttons", word: /\bbuttons?\b/i, steps: () => [{ say: BUTTONS }] },
+  {
+    hint: "Send me the files",
+    word: /\b(files?|attach)\b/i,
+    steps: (result) => [
+      { call: ["write", { path: "report.csv", content: "check,tests\nunit,128\napi,34\nbrowser,9\n" }] },
+      { call: ["telegram_attach", { paths: ["report.csv", join(ROOT, "docs", "demo.png")] }] },
+      { say: result.startsWith("Will be sent") ? "Here are a report and a picture." : result },
+    ],
+  },
+];
+
+export const HINTS = SCENES.map(({ hint }) => hint);
+
+/** The prompt as the model got it, in a fence that nothing in it can close. */
+function echo(prompt: string): string {
+  const shown = prompt.length > 600 ? `${prompt.slice(0, 600).toWellFormed()}…` : prompt;
+  const fence = "`".repeat(Math.max(2, ...(shown.match(/`+/g) ?? []).map(({ length }) => length)) + 1);
+  return `${fence}\n${shown}\n${fence}`;
+}
+
+function nextStep({ body, prompt, results }: Exchange): Step {
+  if (prompt.startsWith("<conversation>")) return { say: "The user tried the demo." };
+  const messages: { role: string }[] = body.messages;
+  const at = messages.findLastIndex(({ role }) => role === "user");
+  const before = messages[at - 1];
+  if (before?.role === "tool" && / passed\s*$/.test(textOf(before))) {
+    return { say: `Your message reached me between two checks, so I skipped the rest:\n\n${echo(prompt)}` };
+  }
+  const [words = ""] = prompt.split("\n");
+  const scene = prompt.includes("\n[attachments]") ? undefined : SCENES.find(({ word }) => word.test(words));
+  const done = messages.slice(at).filter(({ role }) => role === "assistant").length;
+  return (
+    scene?.steps(results.join("\n"))[done] ?? {
+      say: `I am a script, and know only the suggestions below. This is what a model would read:\n\n${echo(prompt)}`,
+    }
+  );
+}
+
+export async function play(exchange: Exchange): Promise<void> {
+  const { say = "", call } = nextStep(exchange);
+  for (const word of say.match(/\s*\S+/g) ?? []) {
+    if (exchange.closed) return;
+    exchange.write(word);
+    await sleep(WORD_GAP);
+  }
+  if (call) exchange.call(call);
+  else exchange.answer();
+}

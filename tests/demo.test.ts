@@ -1,0 +1,322 @@
+import assert from "node:assert/strict";
+import { execFileSync, spawn, spawnSync } from "node:child_process";
+import { once } from "node:events";
+import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
+import { request } from "node:http";
+import { delimiter, join } from "node:path";
+import { text } from "node:stream/consumers";
+import { test } from "node:test";
+import { chromium } from "playwright-core";
+import { OWNER, prepared, ROOT, TOKEN, until } from "./rig/index.ts";
+
+const onPath = (name) =>
+  process.env.PATH.split(delimiter)
+    .map((dir) => join(dir, name))
+    .find(existsSync);
+const BROWSER = { skip: !onPath("chromium") && "chromium is not on PATH" };
+const TMUX = { skip: !onPath("tmux") && "tmux is not on PATH" };
+const QUIET = ["gpu", "quic", "background-networking", "component-update", "sync"].map((what) => `--disable-${what}`);
+const NPM = ["--silent", "--no-update-notifier", "--prefix", ROOT, "run"];
+const ADDRESS = /http:\/\/127\.0\.0\.1:\d+\/[\w-]{32}\//;
+
+const alive = (pid) => /^[^Z]/.test(spawnSync("ps", ["-o", "stat=", "-p", pid], { encoding: "utf8" }).stdout.trim());
+
+/** A user whose home is a scratch world. What they started is ended before that world is. */
+async function user(t, options = {}) {
+  const endings = [];
+  t.after(() => Promise.all(endings.map((end) => end())));
+  const rig = await prepared(t, options);
+  const { cwd, env, home } = rig.world;
+
+  /** Runs an npm script with no terminal. */
+  function runs(...args) {
+    const child = spawn("npm", [...NPM, ...args], { cwd, env, detached: true, stdio: ["ignore", "pipe", "pipe"] });
+    const closed = once(child, "close");
+    let output = "";
+    for (const stream of [child.stdout, child.stderr]) stream.on("data", (data) => (output += data));
+    const interrupt = () => {
+      if (child.exitCode === null && !child.signalCode) process.kill(-child.pid, "SIGINT");
+      return closed;
+    };
+    endings.push(interrupt);
+    const prints = (pattern) =>
+      until(
+        () => pattern.exec(output)?.[0],
+        () => `${pattern} in:\n${output}`,
+      );
+    return { closed, interrupt, prints };
+  }
+
+  /** Runs `npm start` in a terminal. */
+  function starts(...args) {
+    const tmux = (...words) => spawnSync("tmux", ["-S", join(home, "tmux"), ...words], { cwd, env, encoding: "utf8" });
+    tmux("new-session", "-d", "-x", "160", "-y", "50", "npm", ...NPM, "start", "--", ...args);
+    const pid = tmux("display-message", "-p", "#{pane_pid}").stdout.trim();
+    const ended = () => until(() => spawnSync("pgrep", ["-g", pid, "-r", "D,R,S"]).status === 1);
+    endings.push(() => tmux("kill-server") && ended());
+    const screen = () => tmux("capture-pane", "-p", "-J").stdout;
+    const shows = (pattern) =>
+      until(
+        () => pattern.exec(screen())?.[0],
+        () => `${pattern} on:\n${screen()}`,
+      );
+    return { shows, ended, keys: (...keys) => tmux("send-keys", ...keys) };
+  }
+  return { ...rig, runs, starts };
+}
+
+async function opened(t, address) {
+  const browser = await chromium.launch({ executablePath: onPath("chromium"), args: ["--no-first-run", ...QUIET] });
+  t.after(() => browser.close());
+  const page = await browser.newPage({ viewport: { width: 390, height: 800 } });
+  const errors = [];
+  page.on("pageerror", (error) => errors.push(error));
+  await page.goto(address);
+  const found = async (selector, hasText) => {
+    const node = page.locator(selector, { hasText }).last();
+    await node.waitFor();
+    return node;
+  };
+  const taps = (name, within = page) => within.getByRole("button", { name, exact: true }).last().click();
+  return {
+    ...{ page, errors, found, taps },
+    says: (words) => page.fill("textarea", words).then(() => page.keyboard.press("Enter")),
+    sees: (words) => found("article.bot", words),
+    gets: (words) => found('article.bot:not(:has(button:text("Stop")))', words),
+    opens: async (words) => taps("Reply or react", await found("article.mine", words)),
+  };
+}
+
+function call(url, headers = {}, action?) {
+  return new Promise<any>((resolve, reject) => {
+    request(url, { method: action ? "POST" : "GET", headers, agent: false }, async (response) =>
+      resolve({ status: response.statusCode, headers: response.headers, body: await text(response) }),
+    )
+      .on("error", reject)
+      .end(action && JSON.stringify(action));
+  });
+}
+
+const act = (address, action) => call(`${address}act`, { origin: new URL(address).origin }, action);
+
+test("with no model set up, the page shows what the chat can do", BROWSER, async (t) => {
+  const { runs } = await user(t, { files: { "agent/models.json": "{}", "agent/settings.json": "{}" } });
+  const address = await runs("demo").prints(ADDRESS);
+  const { page, errors, found, taps, says, sees, gets, opens } = await opened(t, address);
+  await found("header", /stand-in for Telegram.*Scripted model/);
+
+  await t.test("an answer streams, and is formatted", async () => {
+    await taps("Explain the code");
+    await found('article.bot:has(button:text("Stop"))', "cart");
+    const answer = await gets("More on reduce");
+    assert.deepEqual(await answer.locator("b").allInnerTexts(), ["The cart's total", "ignores the quantity"]);
+    assert.match(await answer.locator("pre[data-language=js]").innerText(), /^const total/);
+    assert.match(await answer.locator("a").getAttribute("href"), /^https:.*reduce$/);
+    await taps("Show the tables");
+    assert.match(await (await gets("Cost: From $15")).locator("pre").innerText(), /^unit +128 +1\.2 s$/m);
+  });
+
+  await t.test("a slow run can be queued behind, steered and stopped", async () => {
+    await taps("Run the slow checks");
+    await sees("check.sh");
+    await says("never mind");
+    const notice = await sees(/never mind.*Waiting/);
+    await opens("never mind");
+    await taps("👎");
+    await found(".reaction", "👎");
+    await notice.waitFor({ state: "detached" });
+    await says("hurry");
+    await sees(/hurry.*Waiting/);
+    await opens("hurry");
+    await taps("Edit");
+    await says("hurry up");
+    await taps("Steer now", await sees(/hurry up.*Waiting/));
+    await gets(/skipped the rest.*\[telegram\] hurry up/s);
+    await taps("Run the slow checks");
+    await (await sees("check.sh")).getByRole("button", { name: "Stop" }).click();
+    await gets("Stopped");
+  });
+
+  await t.test("an approval takes a tap, and a question a reply", async () => {
+    await taps("Delete the build");
+    await taps("Allow", await sees("Allow bash"));
+    await gets("Deleted build");
+    await taps("Ask me a question");
+    await taps("Reply or react", await gets("Where should"));
+    await taps("Reply");
+    await says("In a shoebox");
+    await gets(/I got your answer.*In a shoebox/s);
+  });
+
+  await t.test("a button brings files, and a file can be sent", async () => {
+    await taps("Offer some buttons");
+    await taps("Send me the files", await gets("What next?"));
+    const [download] = await Promise.all([page.waitForEvent("download"), (await found("a", "report.csv")).click()]);
+    assert.equal(download.suggestedFilename(), "report.csv");
+    assert.match(readFileSync(await download.path(), "utf8"), /^check,tests\n/);
+    await page.waitForFunction(() => document.querySelector("img")?.naturalWidth > 0);
+    await page.setInputFiles("[type=file]", { name: "a.txt", mimeType: "text/plain", buffer: Buffer.from("buy milk") });
+    await says("my list");
+    await gets(/\[telegram\] my list.*buy milk/s);
+  });
+
+  await t.test("commands can be tapped, in the list and in a message", async () => {
+    await taps("Commands");
+    await (await found("nav button", "/help")).click();
+    await taps("/model", await gets("Folder:"));
+    await taps("beta");
+    await gets("scripted/beta");
+  });
+
+  await t.test("text stays text, and only web addresses are links", async () => {
+    await says("<img src=x><u>hi</u>");
+    await gets("[telegram] <img src=x><u>hi</u>");
+    assert.equal(await page.locator('u, img[src="x"]').count(), 0);
+    const links = await page.evaluate(async () => {
+      const { formatted } = await import("./text.js");
+      const urls = ["javascript:alert(1)", "tg://user?id=1", "https://example.invalid/"];
+      const entities = urls.map((url, offset) => ({ type: "text_link", offset, length: 1, url }));
+      return formatted({ text: "abc", entities }).flatMap((node) => node.href ?? []);
+    });
+    assert.deepEqual(links, ["https://example.invalid/"]);
+  });
+  assert.deepEqual(errors, []);
+});
+
+test("the demo needs its secret, Host and Origin, and never opens the user's telegram.json", async (t) => {
+  const { runs, world, model } = await user(t, { settings: null });
+  // Whoever opened this would wait for ever.
+  execFileSync("mkfifo", [join(world.agent, "telegram.json")]);
+  const address = await runs("demo", "--", "--scripted").prints(ADDRESS);
+  const { origin, port } = new URL(address);
+  const say = { kind: "say", text: "hello" };
+  const foreign = `other.invalid:${port}`;
+  for (const path of ["", "app.js", "events", "file/1", "act"]) {
+    const action = path === "act" ? say : undefined;
+    const refused = async (base, headers) => assert.equal((await call(base + path, headers, action)).status, 403, path);
+    await refused(`${origin}/`, { origin });
+    await refused(`${origin}/${"x".repeat(32)}/`, { origin });
+    await refused(address, { host: foreign, origin: `http://${foreign}` });
+    await refused(address, { origin: `http://${foreign}` });
+    await refused(address, { origin: "null" });
+  }
+  assert.equal((await call(`${address}act`, {}, say)).status, 403);
+  assert.equal((await call(`${address}..%2fmain.ts`)).status, 404);
+  assert.equal((await act(address, { kind: "say", text: 1 })).status, 400);
+  assert.equal((await act(address, { kind: "react", id: 99 })).body, "That message is gone.");
+
+  // That this is message 1 shows that nothing refused got through.
+  const html = "<script>alert(1)</script>";
+  await act(address, { kind: "send", name: "a.html", mime: "text/html", base64: btoa(html) });
+  const { headers, body } = await call(`${address}file/1`);
+  assert.equal(body, html);
+  assert.equal(headers["content-type"], "application/octet-stream");
+  assert.match(headers["content-disposition"], /^attachment/);
+  assert.match(headers["content-security-policy"], /^sandbox/);
+  assert.deepEqual(model.requests, []);
+  if (process.platform !== "linux") return;
+  const hex = Number(port).toString(16).padStart(4, "0");
+  assert.match(readFileSync("/proc/net/tcp", "utf8"), new RegExp(`0100007F:${hex} 0+:0+ 0A`, "i"));
+});
+
+test("the demo borrows the user's model, leaves their folder alone, and cleans up on Ctrl-C", BROWSER, async (t) => {
+  const { runs, world, model, telegram } = await user(t, { env: { TELEGRAM_BOT_TOKEN: TOKEN } });
+  const { apiKey, ...mine } = JSON.parse(world.read("agent/models.json")).providers.scripted;
+  const login = (expires) => ({ type: "oauth", access: `access-${expires > 0}`, refresh: "renews-the-login", expires });
+  world.write("agent/models.json", { providers: { mine } });
+  world.write("agent/settings.json", { defaultProvider: "mine", defaultModel: "beta" });
+  world.write("agent/auth.json", { mine: { type: "api_key", key: apiKey }, fresh: login(9e12), stale: login(0) });
+  const folder = () =>
+    ["", ...readdirSync(world.agent, { recursive: true })].map((f) => [f, statSync(join(world.agent, f)).ctimeMs]);
+  const before = folder();
+
+  const demo = runs("demo");
+  const { found, says } = await opened(t, await demo.prints(ADDRESS));
+  await found("header", "Your model: mine/beta");
+  await demo.prints(/stale login is due for renewal/);
+  const scratch = await demo.prints(/(?<=works in ).*(?=\/project)/);
+  const lent = readFileSync(join(scratch, "agent", "auth.json"), "utf8");
+  assert.match(lent, /access-true/);
+  assert.doesNotMatch(lent, /renews-the-login|access-false/);
+
+  const held = model.hold();
+  await says("hello");
+  (await held).call(["bash", { command: 'echo "$$ $PPID [$TELEGRAM_BOT_TOKEN]" > ~/n; mv ~/n ~/seen; sleep 600' }]);
+  await until(() => existsSync(join(world.home, "seen")));
+  const [tool, pi, token] = world.read("seen").trim().split(" ");
+  assert.equal(token, "[]");
+  assert.ok(alive(tool) && alive(pi));
+  await demo.interrupt();
+  await until(() => !alive(tool) && !alive(pi));
+  await found("header", "the demo has ended");
+  assert.ok(!existsSync(scratch));
+  assert.deepEqual(folder(), before);
+  assert.deepEqual(telegram.calls, []);
+});
+
+test("npm start with no token and no terminal goes to the demo", async (t) => {
+  const { runs, world } = await user(t, { settings: null });
+  assert.match((await call(await runs("start").prints(ADDRESS))).body, /stand-in for Telegram/);
+  assert.ok(!existsSync(join(world.agent, "telegram.json")));
+});
+
+for (const [where, options] of Object.entries({
+  "telegram.json": {},
+  "a profile": { settings: { botToken: undefined, profiles: { default: { botToken: TOKEN, allowedUserId: OWNER } } } },
+  "a variable": { settings: { botToken: undefined }, env: { TELEGRAM_BOT_KEY: TOKEN } },
+})) {
+  test(`npm start with a token in ${where} and no terminal stays connected until Ctrl-C`, async (t) => {
+    const { runs, owner, model, telegram } = await user(t, options);
+    const start = runs("start", "--", "--model", "beta");
+    await start.prints(/Telegram is connected/);
+    await owner.asks("hello", "echo: hello");
+    assert.equal(model.requests[0].body.model, "beta");
+    await owner.asks("/status", "~/project");
+    await start.interrupt();
+    await until(() => !telegram.polling);
+  });
+}
+
+for (const [what, options, why] of [
+  ["a broken telegram.json", { files: { "agent/telegram.json": "{ oops" } }, /telegram\.json: line 1/],
+  ["a wrong token", { settings: null, env: { TELEGRAM_TOKEN: "1:wrong" } }, /rejected that token/],
+]) {
+  test(`npm start with ${what} says so, and fails`, async (t) => {
+    const start = (await user(t, options)).runs("start");
+    await start.prints(why);
+    assert.deepEqual(await start.closed, [1, null]);
+  });
+}
+
+test("npm start with a token opens Pi's terminal UI, connected", TMUX, async (t) => {
+  const { starts, owner, model } = await user(t);
+  const { shows, keys, ended } = starts("--model", "beta");
+  await shows(/tg: connected/);
+  await owner.asks("hello", "echo: hello");
+  await shows(/\[telegram\] hello/);
+  assert.equal(model.requests[0].body.model, "beta");
+  keys("C-d");
+  await ended();
+});
+
+test("npm start with no token offers setup", TMUX, async (t) => {
+  const { starts, world } = await user(t, { settings: null });
+  const { shows, keys } = starts();
+  await shows(/Type 1 or 2/);
+  keys("1", "Enter");
+  await shows(/Paste the bot token/);
+  keys(TOKEN, "Enter");
+  await shows(/t\.me\/pi_test_bot\?start=/);
+  assert.equal(JSON.parse(world.read("agent/telegram.json")).botToken, TOKEN);
+});
+
+test("npm start with no token offers the demo", TMUX, async (t) => {
+  const { shows, keys, ended } = (await user(t, { settings: null })).starts();
+  await shows(/Type 1 or 2/);
+  keys("what", "Enter", "2", "Enter");
+  assert.equal((await call(await shows(ADDRESS))).status, 200);
+  const scratch = await shows(/(?<=works in ).*(?=\/project)/);
+  keys("C-c");
+  await ended();
+  assert.ok(!existsSync(scratch));
+});
