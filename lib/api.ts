@@ -1,19 +1,11 @@
-// Every request to the Bot API: time-outs, proxies, uploads and the kinds of failure are decided here.
-import { openAsBlob } from "node:fs";
+// Every request to the Bot API: time-outs and the kinds of failure are decided here.
 import type { Readable } from "node:stream";
+import { text } from "node:stream/consumers";
 import type { ApiMethods, ApiResponse, Opts } from "@grammyjs/types";
-import { type Dispatcher, EnvHttpProxyAgent, FormData } from "undici";
 import type { Config } from "./config.ts";
+import { Http, type Response, type Upload } from "./http.ts";
 import { redactor } from "./redact.ts";
 import { after, MINUTE, onAbort } from "./time.ts";
-
-/** A file to send with a call. */
-export class Upload {
-  constructor(
-    readonly path: string,
-    readonly name: string,
-  ) {}
-}
 
 type Methods = ApiMethods<Upload>;
 export type Method = keyof Methods;
@@ -45,25 +37,12 @@ function cause(error: unknown): string {
   return error.cause ? cause(error.cause) : error.message || error.name;
 }
 
-async function encode(params: object): Promise<Pick<Dispatcher.RequestOptions, "body" | "headers">> {
-  if (!Object.values(params).some((value) => value instanceof Upload)) {
-    const body = JSON.stringify(params, (_, value) => (typeof value === "string" ? value.toWellFormed() : value));
-    return { body, headers: { "content-type": "application/json" } };
-  }
-  const body = new FormData();
-  for (const [key, value] of Object.entries(params)) {
-    if (value instanceof Upload) body.set(key, await openAsBlob(value.path), value.name);
-    else if (value !== undefined) body.set(key, typeof value === "string" ? value : JSON.stringify(value));
-  }
-  return { body };
-}
-
 export class Api {
   /** How far Telegram's clock is ahead of ours. */
   skew = 0;
   /** Called when Telegram rejects the token. */
   onRevoked = (): void => {};
-  private route?: { proxy?: string; agent: Dispatcher };
+  private http?: Http;
 
   /** `trial` is a token to try before it is saved. */
   constructor(
@@ -78,22 +57,14 @@ export class Api {
     signal: AbortSignal,
     patience = 20_000,
   ): Promise<Result<M>> {
-    const request = { method: "POST", ...(await encode(params)) };
     const path = `/bot${this.trial ?? this.config.token}/${method}`;
-    const { status, text } = await this.request(
-      path,
-      request,
-      signal,
-      patience,
-      async ({ statusCode, headers, body }) => {
-        const date = Date.parse(String(headers.date));
-        if (date) this.skew = date + 500 - Date.now();
-        return { status: statusCode, text: await body.text() };
-      },
-    );
+    const [status, json] = await this.request(path, params, signal, patience, async ({ status, date, body }) => {
+      if (Date.parse(date)) this.skew = Date.parse(date) + 500 - Date.now();
+      return [status, await text(body)] as const;
+    });
     let answer: ApiResponse<Result<M>> | undefined;
     try {
-      answer = JSON.parse(text);
+      answer = JSON.parse(json);
     } catch {}
     if (answer?.ok) return answer.result;
     if (status === 413) throw new ApiError("refused", "the file is too big");
@@ -110,68 +81,40 @@ export class Api {
   /** Hands a file's bytes to `save`. */
   download(file: string, signal: AbortSignal, save: (bytes: Readable) => Promise<void>): Promise<void> {
     const path = `/file/bot${this.config.token}/${file.split("/").map(encodeURIComponent).join("/")}`;
-    return this.request(
-      path,
-      { method: "GET", bodyTimeout: 30_000, headersTimeout: 30_000 },
-      signal,
-      60 * MINUTE,
-      async (got) => {
-        if (got.statusCode === 200) return save(got.body);
-        await got.body.dump();
-        throw new Error(`HTTP ${got.statusCode}`);
-      },
-    );
+    return this.request(path, undefined, signal, 60 * MINUTE, async ({ status, body }) => {
+      if (status === 200) return save(body);
+      body.on("error", () => {}).destroy();
+      throw new Error(`HTTP ${status}`);
+    });
   }
 
   close(): void {
-    this.route?.agent.destroy().catch(() => {});
-    this.route = undefined;
+    this.http?.close();
+    this.http = undefined;
   }
 
   private async request<T>(
     path: string,
-    options: Omit<Dispatcher.RequestOptions, "path">,
+    params: object | undefined,
     signal: AbortSignal,
     patience: number,
-    read: (response: Dispatcher.ResponseData) => Promise<T>,
+    read: (response: Response) => Promise<T>,
   ): Promise<T> {
     const call = new AbortController();
     const release = onAbort([signal], () => call.abort());
     const cancel = after(patience, () => call.abort(new Error(`no answer within ${patience / 1000} s`)));
     try {
       call.signal.throwIfAborted();
-      const url = new URL(this.config.apiBase + path);
-      return await read(
-        await this.agent().request({ ...options, origin: url.origin, path: url.pathname, signal: call.signal }),
-      );
+      const { proxy } = this.config.now;
+      if (this.http?.proxy !== proxy) this.close();
+      this.http ??= new Http(proxy);
+      return await read(await this.http.send(new URL(this.config.apiBase + path), params, call.signal));
     } catch (error) {
-      throw error instanceof ApiError ? error : new ApiError("network", this.mask(cause(error)));
+      throw error instanceof ApiError ? error : new ApiError("network", this.mask(cause(call.signal.reason ?? error)));
     } finally {
       cancel();
       release();
     }
-  }
-
-  /** A dispatcher of our own, so that Pi's traffic and ours never share a proxy setting. */
-  private agent(): Dispatcher {
-    const { proxy } = this.config.now;
-    if (this.route && this.route.proxy === proxy) return this.route.agent;
-    this.close();
-    const env = (name: string): string | undefined => process.env[name.toLowerCase()] || process.env[name];
-    const pick = (...names: string[]): string =>
-      (proxy ?? [...names, "ALL_PROXY"].map(env).find(Boolean) ?? "")
-        .replace(/^(?!\w+:\/\/)(?=.)/, "http://")
-        .replace(/^socks5?h:/, "socks5:");
-    const agent = new EnvHttpProxyAgent({
-      httpProxy: pick("HTTP_PROXY"),
-      httpsProxy: pick("HTTPS_PROXY", "HTTP_PROXY"),
-      // Many proxies tunnel only to port 443, so plain HTTP goes to them as it is.
-      proxyTunnel: false,
-      keepAliveTimeout: 30_000,
-      connect: { autoSelectFamily: true, autoSelectFamilyAttemptTimeout: 1500 },
-    });
-    this.route = { proxy, agent };
-    return agent;
   }
 
   private mask(text: string): string {

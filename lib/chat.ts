@@ -1,10 +1,11 @@
 // One attempt at one part: redaction, the console's label and topic, and a plainer form for what Telegram refuses.
 import { existsSync } from "node:fs";
 import type { InlineKeyboardMarkup } from "@grammyjs/types";
-import { type Api, ApiError, type Method, type Params, type Result, refused, Upload } from "./api.ts";
+import { type Api, ApiError, type Method, type Params, type Result, refused } from "./api.ts";
 import type { Config } from "./config.ts";
 import { duration } from "./format.ts";
 import { code, esc, unesc } from "./html.ts";
+import { Upload } from "./http.ts";
 import type { Buttons, ChangePart, FilePart, Part, TextPart } from "./parts.ts";
 import { renderPlain } from "./render.ts";
 import type { Seat } from "./seat.ts";

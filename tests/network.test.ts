@@ -3,8 +3,9 @@ import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { backoff } from "../lib/time.ts";
-import { connected, prepared, Refusal, ROOT, TOKEN, until } from "./rig/index.ts";
-import { proxy } from "./rig/proxies.ts";
+import { connected, eachHost, prepared, Refusal, ROOT, TOKEN, until } from "./rig/index.ts";
+import { proxy, secured } from "./rig/proxies.ts";
+import { missing } from "./rig/tmux.ts";
 
 const answers = (owner) => owner.chat.map(({ text }) => text).filter((text) => /^(echo|answer)/.test(text));
 
@@ -173,7 +174,36 @@ for (const [kind, where] of [
   });
 }
 
-test("HTTPS_PROXY is asked for a tunnel, and an error names its real cause", async (t) => {
+eachHost((host) => {
+  for (const kind of ["no", "http", "socks5"] as const) {
+    test(`calls, downloads and uploads work over TLS with ${kind} proxy`, { skip: missing("openssl") }, async (t) => {
+      const { world, owner, model } = await prepared(t, { host, files: { "project/out.txt": "up" } });
+      const { url, cert } = await secured(t, world);
+      const via = kind === "no" ? undefined : await proxy(t, kind, url);
+      const env = {
+        PI_TELEGRAM_API_BASE: via ? "https://localhost:1" : url,
+        HTTPS_PROXY: via?.url,
+        NODE_EXTRA_CA_CERTS: cert,
+      };
+      await world.start({ env }).types("/telegram-connect");
+      owner.sends("document", "down", { file_name: "in.txt" });
+      await model.receives("down");
+      assert.equal(String((await owner.asks("/file out.txt", "out.txt")).file?.bytes), "up");
+    });
+  }
+});
+
+test("a server whose certificate is not trusted never gets the token", { skip: missing("openssl") }, async (t) => {
+  const { world, telegram } = await prepared(t);
+  const pi = world.start({ env: { PI_TELEGRAM_API_BASE: (await secured(t, world)).url } });
+  await pi.types("/telegram-connect");
+  await until(() => pi.status?.includes("offline"));
+  await pi.types("/telegram-status");
+  await pi.shows("self-signed certificate");
+  assert.deepEqual(telegram.calls, []);
+});
+
+test("a proxy that is down is named as the cause", async (t) => {
   const { world } = await prepared(t);
   const pi = world.start({ env: { PI_TELEGRAM_API_BASE: "https://localhost:1", HTTPS_PROXY: "http://127.0.0.1:2" } });
   await pi.types("/telegram-connect");
