@@ -89,8 +89,15 @@ async function codePage(bytes: Uint8Array): Promise<string> {
   const { analyse } = await import("chardet");
   const guesses = analyse(Buffer.from(foreign ? sample.replace(/(?<![\x80-\xff])[!-~]{3,}/g, "") : sample, "latin1"))
     .map(({ name, confidence }) => ({ page: PAGES[name] ?? name, confidence }))
-    .filter(({ page }) => !/^(?:UTF|ASCII|ISO-2022)/.test(page));
+    .filter(({ page }) => !/^(?:UTF|ASCII|ISO-2022)/.test(page) && hasAll(page, bytes));
   const western = guesses.find(({ page }) => page === WESTERN)?.confidence ?? 0;
   const [best] = guesses;
-  return best && best.confidence > Math.max(10, western + 5) ? best.page : WESTERN;
+  // Several whole words cannot be Western, so there even a weak guess is the better one.
+  const least = foreign && runs.length > 3 ? western : Math.max(10, western + 5);
+  return best && best.confidence > least ? best.page : WESTERN;
+}
+
+/** Whether a code page has a character for each of these bytes. */
+function hasAll(page: string, bytes: Uint8Array): boolean {
+  return !new TextDecoder(page).decode(bytes.subarray(0, SAMPLE_BYTES), { stream: true }).includes("\ufffd");
 }

@@ -41,6 +41,7 @@ test("Windows code pages read right", async () => {
     1252: ["café €5 “quoted”", "naïve", "£10", "Größe: 5 m²", "1,Niño\n2,Peña\n3,Muñoz", "crème brûlée à la française"],
     1251: [
       "Привет",
+      "Съешь же еще этих мягких французских булок, да выпей чаю.",
       "Это обычный русский текст, который был сохранён в старой кодировке.",
       "// Проверка входных данных\nfunction check(input) { return input.length > 0 && other(input); }",
     ],
