@@ -82,7 +82,7 @@ async function opened(t, address) {
     ...{ page, errors, found, taps },
     says: (words) => page.fill("textarea", words).then(() => page.keyboard.press("Enter")),
     sees: (words) => found("article.bot", words),
-    gets: (words) => found('article.bot:not(:has(button:text("Stop")))', words),
+    gets: (words) => found('article.bot:not(:has(button:text("⏹ Stop")))', words),
     opens: async (words) => taps("Reply or react", await found("article.mine", words)),
   };
 }
@@ -107,7 +107,7 @@ test("with no model set up, the page shows what the chat can do", BROWSER, async
 
   await t.test("an answer streams, and is formatted", async () => {
     await taps("Explain the code");
-    await found('article.bot:has(button:text("Stop"))', "cart");
+    await found('article.bot:has(button:text("⏹ Stop"))', "cart");
     const answer = await gets("More on reduce");
     assert.deepEqual(await answer.locator("b").allInnerTexts(), ["The cart's total", "ignores the quantity"]);
     assert.match(await answer.locator("pre[data-language=js]").innerText(), /^const total/);

@@ -134,6 +134,9 @@ test("the tarball holds what users need, and nothing else", (t) => {
 eachHost((host) => {
   test("installed from the tarball, it is lean and does the main job", async (t) => {
     const rig = await installed(t, host, `npm:${manifest.name}@file:${join(scratch, packed.filename)}`);
+    // The old host takes "file:…" for a version that it lacks. From a registry, the entry would read like this.
+    if (host === "old")
+      rig.world.write("agent/settings.json", rig.world.read("agent/settings.json").replace(/@file:[^"]+/, ""));
     lean(t, rig.world);
     await works(rig);
   });
