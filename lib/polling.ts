@@ -47,6 +47,8 @@ export async function poll(api: Api, spool: Spool, to: Receiver, seconds: number
       const updates = await api.call("getUpdates", params, signal, timeout * 1000 + GRACE);
       if (signal.aborted) return;
       to.receive(updates);
+      // Acting on them comes before the bookkeeping and the next poll.
+      await new Promise(setImmediate);
       if (signal.aborted) return;
       // Ids can start again lower, so the offset follows the batch, not the highest id ever seen.
       const last = updates.at(-1);
