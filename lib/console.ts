@@ -35,9 +35,11 @@ import { Poller } from "./poller.ts";
 import { Preparer } from "./prompt.ts";
 import { Questions } from "./questions.ts";
 import { Queue, STALE } from "./queue.ts";
+import { shared } from "./registry.ts";
 import { Replies } from "./reply.ts";
 import { Router } from "./router.ts";
 import { type Seat, TICK } from "./seat.ts";
+import { service } from "./service.ts";
 import { Journal, sweep, touch } from "./store.ts";
 import { after, DAY, MINUTE, sleep } from "./time.ts";
 import { guidance, tools } from "./tools.ts";
@@ -54,9 +56,9 @@ export class Console {
   readonly queue: Queue;
   readonly outbox: Outbox;
   readonly dispatch: Dispatch;
-  readonly replies: Replies;
-  readonly uploads: Uploads;
-  readonly dialogs: Dialogs;
+  private readonly replies: Replies;
+  private readonly uploads: Uploads;
+  private readonly dialogs: Dialogs;
   readonly approvals: Approvals;
   readonly intake: Intake;
   readonly tools: ToolDefinition[];
@@ -167,6 +169,7 @@ export class Console {
     this.log.onChange = changed;
     this.api.onRevoked = () => this.onLost("revoked");
     host.screen.listener = this.dialogs;
+    shared.__piTelegramService__ = service(host, this.replies, this.uploads, this.dialogs);
 
     // A `/stop` that was sent while we were away comes before anything that waited.
     const resume = (): void => void this.intake.line.then(() => dispatch.brakes.delete(this.poller) && changed());
@@ -208,6 +211,7 @@ export class Console {
     this.onLost = () => {};
     this.log.onChange = () => {};
     host.screen.listener = undefined;
+    shared.__piTelegramService__ = undefined;
     host.run.removeAllListeners();
     dispatch.brakes.add(this);
     this.poller.stop();

@@ -1,4 +1,4 @@
-// The two global registries that companion extensions use. Loaded at Pi's start, so it stays small.
+// The globals that companion extensions use. Loaded at Pi's start, so it stays small.
 import type { InlineKeyboardMarkup, Update } from "@grammyjs/types";
 
 type Maybe<T> = T | Promise<T>;
@@ -73,16 +73,40 @@ interface Sections {
   getDiagnostics(): Diagnostic[];
 }
 
-const globals = globalThis as {
+export interface TelegramQuestion {
+  question: string;
+  options?: string[];
+  multiple?: boolean;
+  timeoutSeconds?: number;
+  signal?: AbortSignal;
+}
+
+export interface TelegramAnswer {
+  /** The options that were tapped. */
+  picked: string[];
+  /** Set instead when the answer was typed. */
+  text?: string;
+}
+
+/** There while a console is connected. */
+export interface Service {
+  sendMessage(markdown: string, options: { silent?: boolean }): Promise<void>;
+  sendFile(path: string): Promise<void>;
+  ask(question: TelegramQuestion): Promise<TelegramAnswer | undefined>;
+}
+
+/** A companion may bundle another version of this file, so these shapes are a promise. */
+export const shared = globalThis as {
+  __piTelegramService__?: Service;
   __piTelegramExternalHandlerRegistry__?: Interceptors;
   __piTelegramSectionRegistry__?: Sections;
 };
 
 export function interceptors(): Interceptors {
-  const found = globals.__piTelegramExternalHandlerRegistry__;
+  const found = shared.__piTelegramExternalHandlerRegistry__;
   if (found?.version === 1 && typeof found.add === "function" && typeof found.dispatch === "function") return found;
   const handlers = new Set<Interceptor>();
-  globals.__piTelegramExternalHandlerRegistry__ = {
+  shared.__piTelegramExternalHandlerRegistry__ = {
     version: 1,
     add(handler) {
       handlers.add(handler);
@@ -97,13 +121,13 @@ export function interceptors(): Interceptors {
       return "pass";
     },
   };
-  return globals.__piTelegramExternalHandlerRegistry__;
+  return shared.__piTelegramExternalHandlerRegistry__;
 }
 
 export function sections(): Sections {
-  if (globals.__piTelegramSectionRegistry__?.entries instanceof Map) return globals.__piTelegramSectionRegistry__;
+  if (shared.__piTelegramSectionRegistry__?.entries instanceof Map) return shared.__piTelegramSectionRegistry__;
   const entries = new Map<string, Registered>();
-  globals.__piTelegramSectionRegistry__ = {
+  shared.__piTelegramSectionRegistry__ = {
     entries,
     register(section) {
       if (typeof section?.id !== "string" || typeof section.label !== "string" || !section.render) {
@@ -123,5 +147,5 @@ export function sections(): Sections {
         return { id, token, label, status, ...(lastError && { lastError }) };
       }),
   };
-  return globals.__piTelegramSectionRegistry__;
+  return shared.__piTelegramSectionRegistry__;
 }
