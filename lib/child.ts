@@ -6,7 +6,7 @@ import { basename } from "node:path";
 import { StringDecoder } from "node:string_decoder";
 import { redactor, TOKEN_VARS } from "./redact.ts";
 
-export const DEFAULT_TIMEOUT = 30_000;
+const DEFAULT_TIMEOUT = 30_000;
 export const MAX_OUTPUT_BYTES = 1024 * 1024;
 /** Output past the cap is read and dropped, so that the program can finish. This much more is a runaway. */
 const RUNAWAY_BYTES = 64 * 1024 * 1024;

@@ -8,9 +8,6 @@ import { fill } from "./placeholders.ts";
 import { redactor } from "./redact.ts";
 import { plan, type Step, type Template } from "./template-plan.ts";
 
-export type { Template, TemplateObject } from "./template-plan.ts";
-export { MAX_OUTPUT_BYTES };
-
 export interface TemplateRun {
   values: Record<string, string>;
   stdin?: string;

@@ -79,7 +79,7 @@ export function projectControls(
 
   return {
     commands: [
-      { name: "diff", help: "Show what changed in the working tree", run: diff },
+      { name: "diff", help: "Show uncommitted changes", run: diff },
       { name: "file", help: "Send a file from the project", run: file },
     ],
   };

@@ -43,7 +43,8 @@ export function runControls(host: Host, dispatch: Dispatch, queue: Queue, replie
         const items = queue.items.filter(({ prompt }) => prompt.sent <= call.sent + CLOCK_SLACK);
         queue.drop(items);
         replies.hurry();
-        return join(end(call, false), items.length > 0 ? dropped(items) : "");
+        const said = end(call, false);
+        return items.length > 0 ? join(said || "Ended the run.", dropped(items)) : said;
       },
     },
     {
@@ -53,7 +54,7 @@ export function runControls(host: Host, dispatch: Dispatch, queue: Queue, replie
     },
     {
       name: "next",
-      help: "End the run and start the next prompt",
+      help: "Skip to the next prompt",
       run(call) {
         if (!queue.first) return join(end(call, false), "Nothing is waiting.");
         const running = dispatch.turn;
@@ -73,7 +74,7 @@ export function runControls(host: Host, dispatch: Dispatch, queue: Queue, replie
     },
     {
       name: "continue",
-      help: "Tell Pi to continue, ahead of the queue",
+      help: "Tell Pi to go on, next",
       prompt: (args) => ({ text: `continue ${args}`.trim(), lane: "priority", steer: false }),
     },
     {

@@ -56,7 +56,7 @@ export class Commands {
   ) {
     this.core.push({
       name: "commands",
-      help: "List all commands, templates and skills",
+      help: "List all, templates too",
       run: () => this.lines([...this.core, ...this.borrowed()]),
     });
   }

@@ -1,13 +1,14 @@
 // The owner's own programs, from the settings: which of them run, and what happens when they fail.
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
-import { runTemplate, type Template } from "./command-templates.ts";
+import { runTemplate } from "./command-templates.ts";
 import type { Config } from "./config.ts";
 import { tempPath } from "./downloads.ts";
 import type { Host } from "./host.ts";
 import type { Log } from "./log.ts";
 import type { Handler } from "./schema.ts";
 import { remove } from "./store.ts";
+import type { Template } from "./template-plan.ts";
 
 const SLOW = 120_000;
 

@@ -66,7 +66,7 @@ export function queueControls(
     const text = describe(prompt);
     const [start = "…", more] = renderPlain(text);
     if (more) void outbox.post("notes", [uploads.write("prompt.txt", text)]);
-    return view(start, [
+    return view(more ? start : `<b>Waiting:</b>\n${start}`, [
       [button("‹ Back", ctx.callbackData("page"))],
       ...promptButtons(prompt, (action) => ctx.callbackData(action, prompt.id)),
     ]);

@@ -2,7 +2,7 @@
 
 type Node = Record<string, unknown>;
 
-const MARKS: Record<string, string> = { bold: "**", italic: "*", strikethrough: "~~" };
+export const MARKS: Record<string, string> = { bold: "**", italic: "*", strikethrough: "~~" };
 
 function nodes(value: unknown): Node[] {
   return Array.isArray(value) ? value : [];

@@ -1,9 +1,7 @@
 // A Telegram message as Markdown, and the files that it carries.
 import type { Message, MessageEntity, MessageOrigin, User } from "@grammyjs/types";
 import type { Remote } from "./downloads.ts";
-import { blocksText, fenced, inlineCode, richMedia } from "./message-rich.ts";
-
-const MARKS: Record<string, string> = { bold: "**", italic: "*", strikethrough: "~~" };
+import { blocksText, fenced, inlineCode, MARKS, richMedia } from "./message-rich.ts";
 
 function mark(entity: MessageEntity, inner: string, raw: string): string {
   if (entity.type === "code") return inlineCode(raw);

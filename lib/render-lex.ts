@@ -7,7 +7,7 @@ const BUDGET = 4_000_000;
 const BUDGET_EACH = 30;
 
 /** Thrown for input that is better shown as plain text. */
-export class TooComplex extends Error {}
+class TooComplex extends Error {}
 
 export class Reader extends Lexer {
   /** The targets of the links found, to tell which definitions are unused. */

@@ -43,7 +43,11 @@ export const Schema = Type.Object({
     default: true,
     ...note("Mask well-known key shapes: true, false, or a list of further regular expressions"),
   }),
-  askTimeoutSeconds: Type.Number({ exclusiveMinimum: 0, default: 600, ...note("How long telegram_ask waits") }),
+  askTimeoutSeconds: Type.Number({
+    exclusiveMinimum: 0,
+    default: 600,
+    ...note("The number of seconds that telegram_ask waits"),
+  }),
   approvals: Approvals,
   inboundHandlers: Type.Array(Handler, { default: [], ...note("Programs that read incoming text and files") }),
   attachmentHandlers: Type.Array(Handler, { default: [], ...note("An older name; runs after inboundHandlers") }),

@@ -85,7 +85,7 @@ export function parseSettings(text: string): Parsed {
     const tidy = typeof value === "string" ? value.trim() : value;
     // A blank owner is no such thing as "no owner": it must not open the bot to pairing.
     if ((tidy === "" || tidy === null) && key !== "allowedUserId") continue;
-    found[key] = key.endsWith("Id") && typeof tidy === "string" && /^\d+$/.test(tidy) ? Number(tidy) : tidy;
+    found[key] = /(Id|Seconds)$/.test(key) && typeof tidy === "string" && /^\d+$/.test(tidy) ? Number(tidy) : tidy;
   }
 
   const warnings: string[] = [];

@@ -7,7 +7,7 @@ import { TOKEN_VARS } from "./redact.ts";
 import { Spool } from "./spool.ts";
 
 /** Finds the token in whatever was pasted around it. */
-export function findToken(text: string): string | undefined {
+function findToken(text: string): string | undefined {
   const [best] = (text.match(/\d+:[\w-]+/g) ?? []).sort((a, b) => b.length - a.length);
   // A one-line input glues the next line of BotFather's message to the token.
   return best?.replace(/(?<=:[\w-]{30,})Keep$/, "");

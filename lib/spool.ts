@@ -4,7 +4,7 @@ import type { Log } from "./log.ts";
 import { agentPath, list } from "./paths.ts";
 import { Folder, Journal, makeDir } from "./store.ts";
 
-export const FORMAT = 1;
+const FORMAT = 1;
 
 /** The shared values, one file each. */
 interface Shared {

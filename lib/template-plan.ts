@@ -4,7 +4,7 @@ import { type Scope, split, uses } from "./placeholders.ts";
 
 export type Template = string | Template[] | TemplateObject;
 
-export interface TemplateObject {
+interface TemplateObject {
   template?: Template;
   /** An older name for a list. */
   pipe?: Template[];
@@ -24,11 +24,11 @@ export type Step = Omit<TemplateObject, "template" | "pipe" | "defaults" | "args
   scope: Scope;
 } & ({ words: string[] } | { steps: Step[] });
 
-export const MAX_REPEAT = 100;
-export const MAX_RETRY = 10;
-export const MAX_DEPTH = 16;
+const MAX_REPEAT = 100;
+const MAX_RETRY = 10;
+const MAX_DEPTH = 16;
 /** In one template, with every `repeat` unfolded. */
-export const MAX_COMMANDS = 256;
+const MAX_COMMANDS = 256;
 const MAX_MS = 24 * 60 * 60 * 1000;
 
 type Check = [expected: string, test: (value: unknown) => boolean];

@@ -7,8 +7,8 @@ import { homedir, tmpdir } from "node:os";
 import { join, relative } from "node:path";
 import { after, test } from "node:test";
 import fc from "fast-check";
-import { runChild } from "../lib/child.ts";
-import { MAX_OUTPUT_BYTES, runTemplate } from "../lib/command-templates.ts";
+import { MAX_OUTPUT_BYTES, runChild } from "../lib/child.ts";
+import { runTemplate } from "../lib/command-templates.ts";
 import { fill, split } from "../lib/placeholders.ts";
 
 const cwd = mkdtempSync(join(tmpdir(), "templates-"));

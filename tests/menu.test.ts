@@ -108,7 +108,7 @@ eachHost((host) => {
     for (const text of ["first", long, "third"]) owner.says(text);
     const menu = await owner.asks("/queue", "3 prompts");
     await owner.taps("2. second", menu);
-    await until(() => menu.text === long);
+    await until(() => menu.text === `Waiting:\n${long}`);
     assert.deepEqual(labels(menu), ["‹ Back", "Steer now", "Next", "Drop"]);
     await owner.taps("Next", menu);
     await owner.taps("3. third", menu);

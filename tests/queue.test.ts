@@ -122,7 +122,7 @@ eachHost((host) => {
     await owner.sees("Half a thought");
     owner.says("second <b>");
     owner.says("third");
-    const said = await owner.asks("/stop", "Dropped 2");
+    const said = await owner.asks("/stop", "Ended the run.\nDropped 2");
     assert.match(said.text, /second <b>\n• third/);
     await owner.gets(/Half a thought\s+⏹ Stopped/);
     await until(() => run.closed);

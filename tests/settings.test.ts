@@ -21,6 +21,7 @@ test("a broken file names its line or key", () => {
   for (const owner of ['"@me"', '""', "null", "0", "-5", "1.5", "[1]", "true"]) {
     assert.throws(() => parseSettings(`{"allowedUserId":${owner}}`), /"allowedUserId"/);
   }
+  assert.equal(parseSettings('{"askTimeoutSeconds":" 90 "}').settings.askTimeoutSeconds, 90);
   assert.deepEqual(parseSettings('{"proactive_push":true,"$schema":"x"}').warnings, [
     'unknown key "proactive_push". Did you mean "proactivePush"?',
   ]);
