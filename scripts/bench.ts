@@ -141,6 +141,8 @@ async function streaming(): Promise<void> {
     [20_000, 2, 7],
     [200_000, 1, 3],
   ] as const) {
+    // In RPC mode the old host prints the whole message again for each token, which at this size takes minutes.
+    if (host === "old" && bytes > 20_000) continue;
     const [bare, ours] = await compare("connected", runs, async (world, pi) => {
       await turn(world, pi, 1000, 1);
       const before = cpu(pi);
@@ -182,10 +184,14 @@ async function long(): Promise<void> {
     row("Bot API calls a minute during a long run", `${methods.length} (${each.join(", ")})`);
   });
   const [bare, ours] = await compare("connected", 1, async (_world, pi) => {
-    await sleep(20_000);
-    const before = cpu(pi);
-    await sleep(30_000);
-    return (cpu(pi) - before) / 300;
+    // The median leaves out the collection that V8 makes once after a start.
+    const shares: number[] = [];
+    for (let i = 0; i < 7; i++) {
+      const before = cpu(pi);
+      await sleep(10_000);
+      shares.push((cpu(pi) - before) / 100);
+    }
+    return median(shares);
   });
   row("CPU when idle, of one core", `${ours.toFixed(2)}% (bare Pi: ${bare.toFixed(2)}%)`);
 }

@@ -4,7 +4,7 @@ import { existsSync, statSync } from "node:fs";
 import { join } from "node:path";
 
 const root = join(import.meta.dirname, "..");
-const folders = process.argv.includes("--root-only") ? [root] : [root, join(root, "tests", "hosts")];
+const folders = [root, join(root, "tests", "hosts")];
 
 for (const cwd of folders) {
   const stamp = join(cwd, "node_modules", ".package-lock.json");

@@ -3,18 +3,15 @@ import { execFileSync, spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { request } from "node:http";
-import { delimiter, join } from "node:path";
+import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { test } from "node:test";
 import { chromium } from "playwright-core";
 import { OWNER, prepared, ROOT, TOKEN, until } from "./rig/index.ts";
+import { needs, onPath } from "./rig/programs.ts";
 
-const onPath = (name) =>
-  process.env.PATH.split(delimiter)
-    .map((dir) => join(dir, name))
-    .find(existsSync);
-const BROWSER = { skip: !onPath("chromium") && "chromium is not on PATH" };
-const TMUX = { skip: !onPath("tmux") && "tmux is not on PATH" };
+const BROWSER = needs("chromium");
+const TMUX = needs("tmux");
 const QUIET = ["gpu", "quic", "background-networking", "component-update", "sync"].map((what) => `--disable-${what}`);
 const NPM = ["--silent", "--no-update-notifier", "--prefix", ROOT, "run"];
 const ADDRESS = /http:\/\/127\.0\.0\.1:\d+\/[\w-]{32}\//;

@@ -62,14 +62,17 @@ after(() => {
 });
 
 /** Runs `pi install` in a world whose agent folder has no extension. */
-async function installed(t, host, from) {
+async function installed(t, host, from, first?) {
   const settings = { approvals: { rules: [{ tool: "write", action: "ask" }] } };
   const rig = await prepared(t, { host, args: [], settings });
   const { world } = rig;
   // The old host installs globally, and asks npm at each start where that is.
   world.options.env = { npm_config_prefix: join(world.home, "global"), npm_config_update_notifier: "false" };
   const [node, cli] = HOSTS[host];
-  await run(node, [cli, "install", from], { cwd: world.cwd, env: { ...world.env, ...npm, PI_OFFLINE: undefined } });
+  const [cwd, env] = [join(world.home, "elsewhere"), { ...world.env, ...npm, PI_OFFLINE: undefined }];
+  mkdirSync(cwd);
+  await first?.(cwd, env);
+  await run(node, [cli, "install", from], { cwd, env });
   return rig;
 }
 
@@ -147,7 +150,12 @@ eachHost((host) => {
     await works(rig);
   });
 
-  test("installed from the path of a checkout, it does the main job", async (t) => {
-    await works(await installed(t, host, ROOT));
+  test("installed from a clone as the README says, it is lean and does the main job", async (t) => {
+    const rig = await installed(t, host, ".", async (cwd, env) => {
+      await run("git", ["clone", source, "."], { cwd, env });
+      await run("npm", ["install", "--omit=dev"], { cwd, env });
+    });
+    lean(t, rig.world);
+    await works(rig);
   });
 });

@@ -4,8 +4,8 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { backoff } from "../lib/time.ts";
 import { connected, eachHost, prepared, Refusal, ROOT, TOKEN, until } from "./rig/index.ts";
+import { needs } from "./rig/programs.ts";
 import { proxy, secured } from "./rig/proxies.ts";
-import { missing } from "./rig/tmux.ts";
 
 const answers = (owner) => owner.chat.map(({ text }) => text).filter((text) => /^(echo|answer)/.test(text));
 
@@ -176,7 +176,7 @@ for (const [kind, where] of [
 
 eachHost((host) => {
   for (const kind of ["no", "http", "socks5"] as const) {
-    test(`calls, downloads and uploads work over TLS with ${kind} proxy`, { skip: missing("openssl") }, async (t) => {
+    test(`calls, downloads and uploads work over TLS with ${kind} proxy`, needs("openssl"), async (t) => {
       const { world, owner, model } = await prepared(t, { host, files: { "project/out.txt": "up" } });
       const { url, cert } = await secured(t, world);
       const via = kind === "no" ? undefined : await proxy(t, kind, url);
@@ -193,7 +193,7 @@ eachHost((host) => {
   }
 });
 
-test("a server whose certificate is not trusted never gets the token", { skip: missing("openssl") }, async (t) => {
+test("a server whose certificate is not trusted never gets the token", needs("openssl"), async (t) => {
   const { world, telegram } = await prepared(t);
   const pi = world.start({ env: { PI_TELEGRAM_API_BASE: (await secured(t, world)).url } });
   await pi.types("/telegram-connect");

@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { eachHost, prepared, TOKEN, until } from "./rig/index.ts";
-import { missing, terminal } from "./rig/tmux.ts";
+import { needs } from "./rig/programs.ts";
+import { terminal } from "./rig/tmux.ts";
 
 const skip = missing("tmux");
 

@@ -5,12 +5,6 @@ import { HOSTS, ROOT } from "./pi.ts";
 import { matches, until } from "./wait.ts";
 import type { World } from "./world.ts";
 
-/** A reason to skip a test, when a program that it needs is missing. */
-export function missing(...programs: string[]): string | false {
-  const absent = programs.filter((name) => spawnSync("which", [name]).status !== 0);
-  return absent.length > 0 && `${absent.join(", ")} not installed`;
-}
-
 export function terminal(t, world: World, ...args: string[]) {
   const socket = `pi-telegram-${process.pid}-${Math.random().toString(36).slice(2)}`;
   const env = { ...world.env, LANG: "C.UTF-8" };

@@ -1,0 +1,153 @@
+import assert from "node:assert/strict";
+import { existsSync, readdirSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { test } from "node:test";
+import * as companion from "../lib/companion.ts";
+import { parseMarkup } from "../lib/markup.ts";
+import { judge } from "../lib/rules.ts";
+import { Schema } from "../lib/schema.ts";
+import { parseSettings } from "../lib/settings.ts";
+import { connected, ROOT } from "./rig/index.ts";
+import { blocks, named, PAGES, rows, source } from "./rig/manual.ts";
+
+const MODULES = readdirSync(join(ROOT, "lib")).map((file) => file.replace(/\.ts$/, ""));
+const unique = (names) => [...new Set(names)].sort();
+
+test("every example in the manual is valid", () => {
+  const { name, scripts } = JSON.parse(source("package.json"));
+  const checks = {
+    json(text) {
+      const { warnings, brokenRule } = parseSettings(text);
+      assert.deepEqual([warnings, brokenRule], [[], undefined]);
+      for (const [, key] of text.matchAll(/^(?: {2}|\{ )"(\w+)"/gm)) assert.ok(key in Schema.properties, key);
+    },
+    markdown(text) {
+      const markup = parseMarkup(text);
+      assert.deepEqual(
+        [markup.text.trim(), markup.buttons.length + markup.voices.length],
+        ["", text.split("<!--").length - 1],
+      );
+    },
+    sh(text) {
+      // The install tests run the first two, and the third from a tarball.
+      const known = [
+        "npm install --omit=dev",
+        "pi install .",
+        `pi install npm:${name}`,
+        "pi remove npm:@llblab/pi-telegram",
+      ];
+      for (const line of text.split("\n").filter((one) => !known.includes(one))) {
+        const script = /^npm (?:run )?(\w+)/.exec(line)?.[1];
+        const path = /\S+\.ts$/.exec(line)?.[0];
+        assert.ok(script ? script in scripts : path, line);
+        assert.ok(existsSync(join(ROOT, path ?? "")), line);
+      }
+    },
+    text(diagram) {
+      for (const [, module] of diagram.matchAll(/[←→] ([a-z]+) /g)) assert.ok(MODULES.includes(module), module);
+    },
+  };
+  for (const page of PAGES) {
+    for (const { lang, text } of blocks(page, "code")) checks[lang.replace("jsonc", "json")](text);
+    for (const [, script] of source(page).matchAll(/`npm run (\w+)/g)) assert.ok(script in scripts, script);
+  }
+});
+
+test("every link leads somewhere, and the index has every page", () => {
+  for (const page of PAGES) {
+    for (const [, path, anchor] of source(page).matchAll(/(?:\]\(|src=")([^)#"]*)(?:#([^)]+))?/g)) {
+      const target = path ? join(dirname(page), path) : page;
+      assert.ok(existsSync(join(ROOT, target)), `${page}: ${path}`);
+      if (!anchor) continue;
+      const anchors = blocks(target, "heading").map(({ text }) => text.toLowerCase().replaceAll(" ", "-"));
+      assert.ok(anchors.includes(anchor), `${page}: ${path}#${anchor}`);
+    }
+  }
+  const listed = rows("docs/README.md").map(([link]) => `docs/${/\((.*)\)/.exec(link)?.[1]}`);
+  assert.deepEqual(unique([...listed, "docs/README.md"]), PAGES.filter((page) => page.startsWith("docs/")).sort());
+});
+
+test("the settings page and the JSON Schema have every key, with its default", () => {
+  const { properties } = JSON.parse(JSON.stringify(Schema));
+  assert.deepEqual(JSON.parse(source("docs/telegram.schema.json")).properties, properties, "run npm run schema");
+  assert.deepEqual(
+    rows("docs/settings.md", "Keys").map(([key, value]) => [named(key)[0], named(value)[0]]),
+    Object.entries<any>(properties).map(([key, schema]) => [key, JSON.stringify(schema.default)]),
+  );
+});
+
+test("the settings page has every environment variable", () => {
+  const code = ["index.ts", ...MODULES.map((name) => `lib/${name}.ts`)].map(source).join("\n");
+  const used = code.match(/\b((PI_)?TELEGRAM_(?!LIMIT)[A-Z_]+|[A-Z]+_PROXY)\b/g) ?? [];
+  // undici reads NO_PROXY.
+  assert.deepEqual(
+    unique(rows("docs/settings.md", "Environment").flatMap(([names]) => named(names))),
+    unique([...used, "NO_PROXY"]),
+  );
+});
+
+test("the README has every command, and the manual no other", async (t) => {
+  const { world, owner, pi } = await connected(t);
+  const other = world.start({ folder: "other" });
+  await Promise.all([
+    other.types("/telegram-connect"),
+    other.answers("Telegram is connected", "Join in the background"),
+  ]);
+  await pi.waits(() => pi.status?.startsWith("tg project"));
+  const { commands } = await pi.rpc("get_commands");
+  const real = [
+    ...((await owner.asks("/help", "/commands")).text.match(/^\/\w+/gm) ?? []),
+    ...commands.map(({ name }) => `/${name}`).filter((name) => name.startsWith("/telegram")),
+  ];
+  const told = (page) =>
+    rows(page).flatMap((row) => named(row.join(" ")).flatMap((text) => /^\/[\w-]+/.exec(text) ?? []));
+  assert.deepEqual(unique(told("README.md")), unique(real));
+  assert.deepEqual(
+    PAGES.flatMap(told).filter((name) => !real.includes(name)),
+    [],
+  );
+});
+
+test("the example rules decide as the manual says", () => {
+  const [{ text }] = blocks("docs/security.md", "code");
+  const cases = rows("docs/security.md", "Tool approvals").map(([command, action]) => [named(command)[0], action]);
+  const { rules } = JSON.parse(text).approvals;
+  assert.ok(cases.length > 0);
+  assert.deepEqual(
+    cases.map(([command]) => [command, judge(rules, "bash", { command }, ROOT).action]),
+    cases,
+  );
+});
+
+test("the companions page has every export", () => {
+  const told = rows("docs/companions.md", "Companions").map(([call]) => /\w+/.exec(call)?.[0]);
+  assert.deepEqual(unique(told), Object.keys(companion).sort());
+});
+
+test("modules import as the architecture page says: never upward, and never in a cycle", () => {
+  const layers = rows("docs/architecture.md", "Modules").map(([, , names]) => named(names));
+  const fits = (module, pattern) =>
+    pattern.endsWith("*") ? module.startsWith(pattern.slice(0, -1)) : module === pattern;
+  const row = (module) => {
+    const exact = layers.findIndex((names) => names.includes(module));
+    return exact >= 0 ? exact : layers.findIndex((names) => names.some((pattern) => fits(module, pattern)));
+  };
+  assert.deepEqual(
+    layers.flat().filter((pattern) => !MODULES.some((module) => fits(module, pattern))),
+    [],
+  );
+  const done = new Set();
+  const visit = (module, path) => {
+    assert.ok(!path.includes(module), `a cycle: ${[...path, module].join(" → ")}`);
+    assert.ok(row(module) >= 0, `${module} is not in the table`);
+    if (done.has(module)) return;
+    for (const [, next] of source(`lib/${module}.ts`).matchAll(
+      /^(?:import|export) (?!type)[^;]*? from "\.\/([\w-]+)\.ts"/gm,
+    )) {
+      assert.ok(row(next) >= row(module), `${module} imports ${next}`);
+      visit(next, [...path, module]);
+    }
+    done.add(module);
+  };
+  for (const module of MODULES) visit(module, []);
+});
