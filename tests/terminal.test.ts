@@ -4,7 +4,7 @@ import { eachHost, prepared, TOKEN, until } from "./rig/index.ts";
 import { needs } from "./rig/programs.ts";
 import { terminal } from "./rig/tmux.ts";
 
-const skip = missing("tmux");
+const { skip } = needs("tmux");
 
 eachHost((host) => {
   test("setup, pairing, a conversation and a reconnect in the terminal UI", { skip }, async (t) => {
