@@ -13,6 +13,7 @@ import { isCredentials, type Uploads } from "./uploads.ts";
 const OPTIONS = ["Allow", "Deny", "Always this session"];
 const INLINE = 2800;
 const SHOWN = 12;
+const TOO_COMPLEX = "Denied: the line is too long or too deeply nested for the approval rules. Split it up.";
 
 type Input = Record<string, unknown>;
 
@@ -98,7 +99,8 @@ export class Approvals {
         by: "a broken rule",
         denial: `Denied: the approval rules in telegram.json are broken (${brokenRule}).`,
       };
-    else if (action === "deny") decision.denial = `Denied by the user's rule ${JSON.stringify(rule)}.`;
+    else if (action === "deny")
+      decision.denial = rule ? `Denied by the user's rule ${JSON.stringify(rule)}.` : TOO_COMPLEX;
     else if (action === "ask") decision = await this.ask(tool, input, subject, path, signal);
     const outcome = decision.denial ? "denied" : "allowed";
     const masked = clip(this.config.redact(subject), 2000);

@@ -12,6 +12,9 @@ import { CLOCK_SLACK } from "./updates.ts";
 const NAMED = 15;
 const TOO_OLD = "That was sent before this run began, so the run goes on. Send it again to end this one.";
 
+const NO_CANCEL =
+  "⏹ This Pi cannot cancel a compaction from the chat. If one is still going, Escape at the terminal can.";
+
 function dropped(items: Item[]): string {
   const lines = items.slice(0, NAMED).map(({ prompt }) => `• ${esc(excerpt(describe(prompt)))}`);
   if (items.length > NAMED) lines.push(`and ${items.length - NAMED} more`);
@@ -27,7 +30,8 @@ export function runControls(host: Host, dispatch: Dispatch, queue: Queue, replie
   /** A run that the chat follows reports its own stop. */
   const end = ({ sent }: Call, hold: boolean): string => {
     if ((dispatch.turn?.askedAt ?? 0) > sent + CLOCK_SLACK) return TOO_OLD;
-    const said = dispatch.live ? "" : dispatch.turn || host.run.compacting ? "⏹ Stopped." : "Nothing is running.";
+    let said = dispatch.live ? "" : dispatch.turn || host.run.compacting ? "⏹ Stopped." : "Nothing is running.";
+    if (host.run.compacting && !host.modern) said = NO_CANCEL;
     dispatch.abort(hold);
     return said;
   };
@@ -89,7 +93,7 @@ export function runControls(host: Host, dispatch: Dispatch, queue: Queue, replie
       name: "last",
       help: "Send the latest answer again",
       run({ replyTo }) {
-        const text = host.lastAnswer();
+        const text = dispatch.lastAnswer || host.lastAnswer();
         return text ? replies.deliver({ text, replyTo }) : "This session has no answer yet.";
       },
     },

@@ -1,12 +1,13 @@
 // The settings in force: telegram.json, read again whenever it changes, and the environment.
 import { existsSync, lstatSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { dirname } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import { decodeUnicode, encode } from "./decode.ts";
 import { type Log, reason } from "./log.ts";
 import { agentPath } from "./paths.ts";
 import { redactor } from "./redact.ts";
 import type { Settings } from "./schema.ts";
-import { editSettings, parseSettings } from "./settings.ts";
+import { approvalsIn, editSettings, type Parsed, parseSettings } from "./settings.ts";
 import { makeDir, writeWhole } from "./store.ts";
 
 export const MB = 1024 * 1024;
@@ -89,7 +90,15 @@ export class Config {
     const { text } = this.read();
     // Editors empty or remove a file for a moment while they save it.
     if (!text.trim() && this.token) throw new Error("the file is empty or gone, so the last settings stay in force");
-    const { settings, warnings, brokenRule } = parseSettings(text);
+    let parsed: Parsed;
+    try {
+      parsed = parseSettings(text);
+    } catch (error) {
+      // The last good rules would let through what the new ones are meant to stop.
+      this.brokenRule = isDeepStrictEqual(approvalsIn(text), this.now.approvals) ? undefined : reason(error);
+      throw error;
+    }
+    const { settings, warnings, brokenRule } = parsed;
     this.now = settings;
     this.broken = undefined;
     this.brokenRule = brokenRule;

@@ -120,7 +120,7 @@ export class Console {
     this.endings = new Endings(host, config, inbox, store, this.replies);
     const queue = new Queue(inbox, new Preparer(api, config, this.handlers, outbox), signal);
     this.queue = queue;
-    const dispatch = new Dispatch(host, queue, this.endings, (turn) => {
+    const dispatch = new Dispatch(host, queue, this.endings, log, (turn) => {
       const live = new Live(turn, outbox, config, spool);
       live.onSent = (id) => turn.prompts[0] && inbox.save(Object.assign(turn.prompts[0], { live: id }));
       return live;
@@ -203,6 +203,7 @@ export class Console {
   leaveSession(): void {
     this.questions.endAll("stopped");
     this.approvals.always.clear();
+    this.dispatch.lastAnswer = "";
     this.due.publish = 0;
   }
 
@@ -216,8 +217,9 @@ export class Console {
     dispatch.brakes.add(this);
     this.poller.stop();
     this.pairing.close();
-    this.questions.endAll("disconnected");
+    this.questions.close();
     dispatch.finish({ end: why === "quit" ? "interrupted" : "disconnected" });
+    if (why === "quit") host.run.abort();
     // Last words get a moment to go out. What is left stays on disk for the next connection.
     for (
       let left = why === "revoked" ? 0 : 1000;

@@ -5,6 +5,7 @@ import type { Host } from "./host.ts";
 import type { Outcome } from "./host-run.ts";
 import type { Arrival } from "./inbox.ts";
 import type { Live } from "./live.ts";
+import type { Log } from "./log.ts";
 import type { Item, Order, Queue } from "./queue.ts";
 import { sleep } from "./time.ts";
 import { Turn } from "./turn.ts";
@@ -25,6 +26,12 @@ export class Dispatch extends EventEmitter<{ change: []; stop: []; watch: [] }> 
   held = false;
   /** Each of these keeps the queue from moving while it is there. */
   readonly brakes = new Set<unknown>();
+  /** How many questions are open. */
+  questions = 0;
+  /** The text of this session's latest turn that had any. */
+  lastAnswer = "";
+  /** How many session changes and compactions from the chat are under way. */
+  private chores = 0;
   private phase: Phase = { name: "idle" };
   /** A run that starts before this time was asked for from the chat. */
   private expected: { until: number; replyTo?: Ref; text?: string } = { until: 0 };
@@ -33,6 +40,7 @@ export class Dispatch extends EventEmitter<{ change: []; stop: []; watch: [] }> 
     private readonly host: Host,
     private readonly queue: Queue,
     private readonly endings: Endings,
+    private readonly log: Log,
     private readonly show: (turn: Turn) => Live,
   ) {
     super();
@@ -64,12 +72,12 @@ export class Dispatch extends EventEmitter<{ change: []; stop: []; watch: [] }> 
 
   /** Whether a prompt that came now would have to wait. */
   get occupied(): boolean {
-    return this.phase.name !== "idle" || this.held || this.host.run.compacting;
+    return this.phase.name !== "idle" || this.held || this.host.run.compacting || this.chores > 0;
   }
 
   /** Whether the owner is following from the phone. */
   get attended(): boolean {
-    return this.live !== undefined || this.expecting;
+    return this.live !== undefined || this.expecting || this.chores > 0;
   }
 
   get expecting(): boolean {
@@ -81,12 +89,16 @@ export class Dispatch extends EventEmitter<{ change: []; stop: []; watch: [] }> 
     return this.turn ? "running" : this.held && this.queue.first ? "held" : "idle";
   }
 
+  private get free(): boolean {
+    return !this.held && this.brakes.size + this.chores === 0 && this.host.ready && !this.host.run.busy;
+  }
+
   /** Starts whatever is due. It is cheap, and is called after every change and once a tick. */
   pump(): void {
     const { phase, host } = this;
-    if (phase.name === "starting" && host.run.busy) phase.since = Date.now();
+    if (phase.name === "starting" && (host.run.busy || this.questions > 0)) phase.since = Date.now();
     else if (phase.name === "starting" && Date.now() - phase.since > DEADLINE) this.giveUp(phase);
-    if (this.phase.name !== "idle" || this.held || this.brakes.size > 0 || !host.ready || host.run.busy) return;
+    if (this.phase.name !== "idle" || !this.free) return;
     const { first } = this.queue;
     if (first?.stage.name === "ready") this.begin(first, new Turn());
   }
@@ -105,6 +117,16 @@ export class Dispatch extends EventEmitter<{ change: []; stop: []; watch: [] }> 
   /** An extension's command was sent from the chat, and may open a dialog or start a run. */
   expect(replyTo: Ref): void {
     this.expected = { until: Date.now() + ATTENTION, replyTo };
+  }
+
+  /** A question is open until the returned function is called. A command that asked it goes on after that. */
+  asking(): () => void {
+    const { expecting, expected } = this;
+    this.questions++;
+    return () => {
+      this.questions--;
+      if (expecting) this.expected = { ...expected, until: Date.now() + ATTENTION };
+    };
   }
 
   /** Ends the run, whoever started it. With `hold`, the queue stays where it is. */
@@ -129,7 +151,7 @@ export class Dispatch extends EventEmitter<{ change: []; stop: []; watch: [] }> 
 
   /** Ends the run, and keeps the queue back until `work` is done. */
   async alone<T>(work: () => Promise<T>): Promise<T> {
-    this.brakes.add(work);
+    this.chores++;
     try {
       if (this.turn) this.abort(this.held);
       for (
@@ -140,7 +162,7 @@ export class Dispatch extends EventEmitter<{ change: []; stop: []; watch: [] }> 
         await sleep(20);
       return await work();
     } finally {
-      this.brakes.delete(work);
+      this.chores--;
       this.emit("change");
     }
   }
@@ -149,7 +171,8 @@ export class Dispatch extends EventEmitter<{ change: []; stop: []; watch: [] }> 
     const { phase } = this;
     if (phase.name === "idle") return;
     this.phase = { name: "idle" };
-    this.endings.turn(phase.turn, ending, phase.live?.close());
+    this.lastAnswer = phase.turn.text || this.lastAnswer;
+    this.log.guard(() => this.endings.turn(phase.turn, ending, phase.live?.close()));
     // With no run left to steer, these wait like any other prompt.
     for (const item of this.queue.items.filter(({ prompt }) => prompt.steer)) this.queue.update(item, { steer: false });
     this.emit("change");
@@ -191,13 +214,15 @@ export class Dispatch extends EventEmitter<{ change: []; stop: []; watch: [] }> 
   /** Another extension may have rewritten our text, so only a prompt from the terminal is taken for someone else's. */
   private bind(text: string, typed: boolean): void {
     const { phase, expected } = this;
-    if (phase.name === "starting" && typed && !text.includes(phase.text)) {
+    const late = expected.text !== undefined && text.includes(expected.text);
+    if (phase.name === "starting" && (typed || late) && !text.includes(phase.text)) {
       this.giveUp(phase);
       this.started();
+      if (late) this.watch(expected.replyTo);
     } else if (phase.name === "starting") {
       this.phase = { name: "running", turn: phase.turn, live: phase.live };
       phase.turn.resume();
-    } else if (expected.text && text.includes(expected.text)) {
+    } else if (late) {
       this.expected = { until: 0 };
       this.watch(expected.replyTo);
     }
@@ -220,7 +245,10 @@ export class Dispatch extends EventEmitter<{ change: []; stop: []; watch: [] }> 
     if (item?.stage.name !== "ready" || !this.queue.claim(item)) return;
     this.phase.turn.prompts.push(item.prompt);
     this.watch(item.prompt.replyTo);
-    this.host.send(item.stage.prepared.text, item.stage.prepared.images, "steer");
+    const { text, images } = item.stage.prepared;
+    // Should it miss this run, the run that it starts is followed too.
+    this.expected = { until: Number.POSITIVE_INFINITY, replyTo: item.prompt.replyTo, text };
+    this.host.send(text, images, "steer");
   }
 
   private settled(outcome: Outcome): void {
@@ -231,11 +259,11 @@ export class Dispatch extends EventEmitter<{ change: []; stop: []; watch: [] }> 
     }
     if (outcome.end !== "done" || this.steers.length === 0) return this.finish(outcome);
     // The run ended before it read a steer, so the same turn goes on with it once Pi is idle.
-    void sleep(0).then(() => {
+    this.log.guard(async () => {
+      await sleep(0);
       if (this.phase !== phase || this.host.run.going) return;
       const [item] = this.steers;
-      const free = item && this.host.ready && !this.host.run.busy && !this.held && this.brakes.size === 0;
-      if (!free || !this.begin(item, phase.turn, phase.live)) this.finish(outcome);
+      if (!item || !this.free || !this.begin(item, phase.turn, phase.live)) this.finish(outcome);
     });
   }
 }

@@ -2,7 +2,7 @@
 import { EventEmitter } from "node:events";
 import type { AssistantMessage, AssistantMessageEvent } from "@mariozechner/pi-ai";
 import { type ExtensionAPI, type ExtensionContext, SettingsManager } from "@mariozechner/pi-coding-agent";
-import { after, MINUTE } from "./time.ts";
+import { after, MINUTE, sleep } from "./time.ts";
 
 export type Outcome = { end: "done" } | { end: "stopped" } | { end: "failed"; reason: string };
 export type Pause = "retry" | "compaction";
@@ -39,6 +39,7 @@ type State =
 const CARRY_ON = "Continue where you left off.";
 /** The old host does not tell when a compaction fails. */
 const COMPACTION_PATIENCE = 3 * MINUTE;
+const STEER_PATIENCE = 2000;
 
 function textOf(content: string | { type: string; text?: string }[]): string {
   return typeof content === "string" ? content : content.map((part) => part.text ?? "").join("");
@@ -55,6 +56,9 @@ export class Run extends EventEmitter<Events> {
   private readonly tools = new Set<string>();
   private typed = false;
   private switchAtStep = false;
+  private steered = false;
+  /** Pi and other extensions are still acting on the end of a run. */
+  private winding?: () => void;
   /** The old host cannot cancel a compaction, and goes on with the run after it. */
   private unwanted = false;
   /** Pi's count of retries, which sets its next wait and can outlast a run. */
@@ -69,7 +73,7 @@ export class Run extends EventEmitter<Events> {
   }
 
   get busy(): boolean {
-    return this.going || this.compacting || !this.session?.ctx.isIdle();
+    return this.going || this.compacting || this.winding !== undefined || !this.session?.ctx.isIdle();
   }
 
   /** Ends the run, whoever started it. */
@@ -79,9 +83,23 @@ export class Run extends EventEmitter<Events> {
     if (state.phase === "running") state.carry = false;
     if (state.phase !== "idle") state.outcome = { end: "stopped" };
     this.session?.ctx.abort();
-    if (state.phase !== "paused" || !state.cancel) return;
-    this.unwanted = true;
-    this.settle(state.outcome);
+    if (state.phase === "paused" && state.cancel) {
+      this.unwanted = this.compacting;
+      this.settle(state.outcome);
+    }
+    // On the old host it may have failed long ago, and a stop must free the queue.
+    if (this.compacting && this.session && !isNewHost(this.session.ctx)) this.compacted();
+  }
+
+  /** Call on handing Pi a steer. */
+  steering(): void {
+    this.steered = true;
+  }
+
+  /** A tool call has its result, or was blocked. The old host's loop waits for these hooks, but not for `turn_end`. */
+  async toolDone(id: string): Promise<void> {
+    if (this.session && !isNewHost(this.session.ctx) && this.tools.delete(id) && this.tools.size === 0)
+      await this.step();
   }
 
   /** Moves a run on to the model that was just set, without killing a tool. */
@@ -141,7 +159,10 @@ export class Run extends EventEmitter<Events> {
     pi.on("message_update", (event) => void this.emit("stream", event.assistantMessageEvent));
     pi.on("message_end", ({ message }) => {
       if (message.role !== "assistant") return;
-      if (message.stopReason !== "error") this.retried = 0;
+      if (message.stopReason !== "error") {
+        this.retried = 0;
+        if (this.state.phase === "running") this.state.retries = 0;
+      }
       this.tools.clear();
       for (const part of message.content) if (part.type === "toolCall") this.tools.add(part.id);
       this.emit("said", message);
@@ -174,17 +195,13 @@ export class Run extends EventEmitter<Events> {
         if (state.phase === "running" && state.carry) this.carryOn();
         else if (state.phase !== "idle") this.settle(aborted ? { end: "stopped" } : state.outcome);
       });
-    } else {
-      // The old host's loop does not wait for `turn_end`, but it does wait for this.
-      pi.on("tool_result", async ({ toolCallId }) => {
-        if (this.tools.delete(toolCallId) && this.tools.size === 0) await this.step();
-      });
-    }
+    } else pi.on("tool_result", ({ toolCallId }) => this.toolDone(toolCallId));
   }
 
   private started(ctx: ExtensionContext): void {
     const { state } = this;
     if (this.unwanted) ctx.abort();
+    this.unwanted = false;
     if (state.phase === "paused") state.cancel?.();
     const retry = state.phase === "paused" && state.outcome.end === "failed";
     if (retry) this.retried++;
@@ -199,9 +216,14 @@ export class Run extends EventEmitter<Events> {
   private async step(): Promise<void> {
     if (this.state.phase !== "running" || this.state.signal?.aborted) return;
     if (this.switchAtStep) return this.restart();
+    const { signal } = this.state;
     this.emit("step");
-    // A steer takes a few promise turns to reach Pi's queue.
+    if (!this.steered) return;
+    this.steered = false;
+    // A steer passes other extensions' input hooks before it reaches Pi's queue.
     await new Promise(setImmediate);
+    for (let left = STEER_PATIENCE; left > 0 && !signal?.aborted && !this.session?.ctx.hasPendingMessages(); left -= 10)
+      await sleep(10);
   }
 
   private restart(): void {
@@ -259,8 +281,14 @@ export class Run extends EventEmitter<Events> {
     if (this.state.phase === "idle") return;
     if (this.state.phase === "paused") this.state.cancel?.();
     this.state = { phase: "idle" };
+    // The old host decides on a compaction only after every extension's `agent_end` hook.
+    const ctx = this.session?.ctx;
+    const full = ctx && !isNewHost(ctx) && (ctx.getContextUsage()?.percent ?? 0) > 70;
+    this.winding?.();
+    this.winding = after(full ? 800 : 0, () => {
+      this.winding = undefined;
+      this.emit("change");
+    });
     this.emit("settled", outcome);
-    // Pi is still winding up, and may be about to compact.
-    after(0, () => this.emit("change"));
   }
 }

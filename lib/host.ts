@@ -74,6 +74,7 @@ export class Host {
   }
 
   send(text: string, images: ImageContent[], deliverAs?: "steer"): void {
+    if (deliverAs) this.run.steering();
     this.pi.sendUserMessage(images.length > 0 ? [{ type: "text", text }, ...images] : text, { deliverAs });
   }
 

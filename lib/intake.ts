@@ -129,8 +129,8 @@ export class Intake {
 
   /** The prompt that a message makes. */
   private order(message: Message): Order {
-    // Arguments keep their formatting, as Markdown.
-    const typed = message.text === undefined ? undefined : commandOf({ ...message, text: wordsOf(message) }, this.bot);
+    // A caption counts too, and arguments keep their formatting.
+    const typed = commandOf({ ...message, text: wordsOf(message) }, this.bot);
     const command = typed && this.commands.find(typed.name);
     const made = typed && command && "prompt" in command ? command.prompt(typed.args) : {};
     return { messages: [message], replyTo: ref(message), steer: this.config.now.whenBusy === "steer", ...made };

@@ -100,6 +100,8 @@ export class Live {
     this.flight = this.send(html)
       .catch((error) => {
         this.left.unsure ||= !refused(error) && outbox.chat.hold <= 0;
+        // The next try waits for its turn.
+        if (this.phase !== "closed") this.phase = "writing";
       })
       .finally(() => {
         this.flight = undefined;

@@ -35,7 +35,7 @@ export function modelControls(menu: Menu, host: Host): Controls {
       return [
         button(
           modelName(model) === current ? `✓ ${label}` : label,
-          ctx.callbackData("set", `${page}:${modelName(model)}`),
+          ctx.callbackData("set", `${filter ? 0 : page}:${modelName(model)}`),
         ),
       ];
     });

@@ -48,6 +48,8 @@ export class Notices {
     if (old?.look === look) return;
     let html = `⏳ Waiting: number ${place} in line.`;
     if (prompt.steer) html = "↪️ Steering: Pi reads this at its next step.";
+    if (this.dispatch.questions > 0)
+      html += "\n❓ A question is open. To answer it, tap a button there or reply to it.";
     if (prompt.state === "parked")
       html = `⏸ Sent ${ago(prompt.sent)}, while Pi was away. Run it now?\n<blockquote>${esc(excerpt(describe(prompt), 300))}</blockquote>`;
     const buttons = promptButtons(prompt, (action) => `queue:${action}:${prompt.id}`);

@@ -15,7 +15,8 @@ export class Pairing {
   /** The link on the screen. */
   private shown?: string;
   private asking?: AbortController;
-  private readonly declined = new Set<number>();
+  /** When each user was last turned down, or went unanswered. */
+  private readonly declined = new Map<number, number>();
 
   constructor(
     private readonly config: Config,
@@ -74,7 +75,7 @@ export class Pairing {
 
   private async ask(message: Message): Promise<void> {
     const { id } = message.chat;
-    if (this.asking || this.declined.has(id) || this.declined.size > 1000) return;
+    if (this.asking || Date.now() - (this.declined.get(id) ?? 0) < MINUTE || this.declined.size > 1000) return;
     this.asking = new AbortController();
     const reply = await this.screen.ask({
       kind: "confirm",
@@ -85,7 +86,7 @@ export class Pairing {
     });
     this.asking = undefined;
     this.config.refresh();
-    if (reply !== "Yes") this.declined.add(id);
+    if (reply !== "Yes") this.declined.set(id, Date.now());
     else if (this.open) this.pair(message);
   }
 

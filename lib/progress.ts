@@ -10,7 +10,7 @@ export const SHORT = 10_000;
 
 const DOING = {
   thinking: "💭 Thinking…",
-  retry: "🔁 The provider failed. Waiting for Pi to retry…",
+  retry: "🔁 The provider failed. Pi may try again…",
   compaction: "🗜 Compacting the context…",
 };
 const STATES = { running: "🔧", done: "✓", failed: "✗" };

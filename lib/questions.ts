@@ -65,6 +65,7 @@ function outcome(answer: Answer): string {
 
 export class Questions {
   private readonly open = new Map<string, Open>();
+  private closed = false;
 
   constructor(
     private readonly outbox: Outbox,
@@ -81,8 +82,10 @@ export class Questions {
   }
 
   ask(question: Question): Promise<Answer> {
+    if (this.closed) return Promise.resolve({ by: "nobody", why: "disconnected" });
     const id = newId();
     const life = new AbortController();
+    life.signal.addEventListener("abort", this.dispatch.asking());
     return new Promise((resolve) => {
       const open: Open = {
         question,
@@ -124,6 +127,11 @@ export class Questions {
 
   endAll(why: Why): void {
     for (const open of this.open.values()) open.end({ by: "nobody", why });
+  }
+
+  close(): void {
+    this.closed = true;
+    this.endAll("disconnected");
   }
 
   /** Takes a message that replies to an open question. Returns false for any other. */

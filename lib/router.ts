@@ -95,7 +95,8 @@ export class Router {
     const { consoles, member: self } = this.seat;
     const all = consoles.all();
     if (all.length <= 1) return [self];
-    const { name, args = "" } = commandOf(update.message) ?? {};
+    const caption = update.message && commandOf({ ...update.message, text: update.message.caption });
+    const { name, args = "" } = (caption?.name === "to" ? caption : commandOf(update.message)) ?? {};
     const data = update.callback_query?.data ?? "";
     // The choice is made here, not by the command, so that it holds for the very next message.
     const picked = consoles.find(name === "use" ? args : (/^menu:use:(.+)/.exec(data)?.[1] ?? ""));

@@ -48,11 +48,13 @@ export const PRESETS: { off: Rule[]; risky: Rule[]; changes: Rule[] } = {
   off: [],
   risky: [
     ...RISKY_COMMANDS.map((command): Rule => ({ tool: "bash", command, action: "ask" })),
+    // Patterns are read as a POSIX shell's, so they cannot judge this one.
+    { tool: "powershell", action: "ask" },
     ...["write", "edit"].flatMap((tool) =>
       ["**/{.env,.env.*}", "~/.ssh/**"].map((path): Rule => ({ tool, path, action: "ask" })),
     ),
   ],
-  changes: ["bash", "write", "edit"].map((tool) => ({ tool, action: "ask" })),
+  changes: ["bash", "powershell", "write", "edit"].map((tool) => ({ tool, action: "ask" })),
 };
 
 /** One command of a line, in the spellings that patterns are tried on. */

@@ -108,6 +108,11 @@ export function parseSettings(text: string): Parsed {
   return { settings: Value.Default(Schema, found) as Settings, warnings, brokenRule };
 }
 
+/** What a text that cannot be used seems to say under `approvals`. */
+export function approvalsIn(text: string): unknown {
+  return parse(text)?.approvals ?? {};
+}
+
 /** The text with one value changed, and its comments and layout kept. */
 export function editSettings(text: string, path: string[], value: unknown): string {
   const nested = PROFILE_KEYS.includes(path[0] ?? "") && profileOf(readJson(text));

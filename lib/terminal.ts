@@ -1,5 +1,6 @@
 // The four terminal commands, and the console's life across Pi's sessions. There is one of these a process.
 import type { ExtensionAPI, ExtensionCommandContext, ExtensionContext } from "@mariozechner/pi-coding-agent";
+import type { Approvals } from "./approvals.ts";
 import { Config } from "./config.ts";
 import { Console, type Farewell } from "./console.ts";
 import { Consoles, consoleName } from "./consoles.ts";
@@ -35,6 +36,8 @@ export class Terminal {
   readonly host = new Host();
   private readonly log = new Log((text) => this.host.screen.notify(text, "warning"));
   private readonly config = new Config(this.log);
+  /** They outlast the console until its run ends, or a disconnect would let the run's next call through. */
+  private approvals?: Approvals;
   /** Connecting and disconnecting take turns. */
   private line: Promise<unknown> = Promise.resolve();
 
@@ -60,8 +63,9 @@ export class Terminal {
       "before_agent_start",
       ({ systemPrompt }) => this.console && { systemPrompt: systemPrompt + this.console.guidance },
     );
-    pi.on("tool_call", async ({ toolName, input }, { signal }) => {
-      const denial = await this.console?.approvals.check(toolName, input, signal);
+    pi.on("tool_call", async ({ toolCallId, toolName, input }, { signal }) => {
+      const denial = await this.approvals?.check(toolName, input, signal);
+      if (denial) await this.host.run.toolDone(toolCallId);
       return denial ? { block: true, reason: denial } : undefined;
     });
     // What these two return is what the model reads and the session file keeps.
@@ -145,6 +149,7 @@ export class Terminal {
     if (!claimed) return;
     const console = new Console(host, this.config, new Seat(consoles, claimed.member), this.log);
     this.console = console;
+    this.approvals = console.approvals;
     console.onLost = (why) => {
       const closed = this.close(why === "revoked" ? why : "disconnect");
       this.log.note(LOST[why]);
@@ -178,6 +183,11 @@ export class Terminal {
       .close(why)
       .catch((error) => this.log.note(`Telegram: ${reason(error)}. The next connection clears up.`));
     host.screen.status(undefined);
+    const lift = (): void => {
+      if (!this.console && why !== "quit") this.approvals = undefined;
+    };
+    if (host.run.going) host.run.once("settled", lift);
+    else lift();
   }
 
   private offerTools(): void {

@@ -152,6 +152,10 @@ test("a bare /start asks at the terminal, and the link runs out", async (t) => {
   assert.match((await pi.answers("Pair", false)).message, /^id 666 \(Mal \[2Jlory\)/);
   await pi.rpc("get_state");
   owner.says("/start");
+  await pi.answers("Pair", undefined);
+  await pi.rpc("get_state");
+  await world.skip(61_000);
+  owner.says("/start");
   assert.match((await pi.answers("Pair", true)).message, /id 4242 \(Owner\)/);
   await owner.gets("Paired");
   assert.deepEqual(stranger.chat, []);

@@ -37,6 +37,8 @@ test("messages go to the current console, or to the one they belong to", async (
   owner.says("/use a");
   await owner.asks("two", "[api]\ntwo ran in api");
   await owner.asks("/to w three", "three ran in web");
+  const file = owner.sends("document", "text", { file_name: "a.txt" }, { caption: "/to w look" });
+  await owner.sees(/^\[web\]/, ({ replyTo, buttons }) => replyTo === file.id && buttons.length === 0);
   await owner.asks("/to x four", /No console starts.*api, web/);
   owner.replies(answer, "five");
   await owner.gets("five ran in web");

@@ -25,7 +25,7 @@ eachHost((host) => {
   test("the turn stays open through Pi's retry, says so, and can be stopped there", async (t) => {
     const { owner, model, busy, pi } = await connected(t, { host, pi: { retry: { baseDelayMs: 3000 } } });
     (await busy()).write("A false start").fail("529 overloaded");
-    await owner.sees("Waiting for Pi to retry");
+    await owner.sees("Pi may try again");
     assert.equal((await owner.gets("echo: work")).text, "echo: work");
     assert.equal(owner.chat.length, 1);
 
@@ -48,6 +48,27 @@ eachHost((host) => {
     (await summary).answer("A summary.");
     assert.equal((await owner.gets(/^echo: too much/)).text, "echo: too much");
     assert.ok(!owner.chat.some(({ text }) => text.includes("exceeds")));
+  });
+
+  test("errors far apart in one run each get Pi's full retries", async (t) => {
+    const { owner, model } = await connected(t, { host, pi: { retry: { baseDelayMs: 1000, maxRetries: 1 } } });
+    const [fail, work] = [(x) => x.fail("529 overloaded"), (x) => x.call(["bash", { command: "true" }])];
+    const steps = [fail, work, fail, (x) => x.answer("At last")];
+    model.script = (exchange) => steps.shift()(exchange);
+    assert.equal((await owner.asks("work")).text, "At last");
+  });
+
+  test("/stop frees the queue after a compaction has failed", async (t) => {
+    const { owner, model, busy, pi } = await connected(t, { host, pi: { compaction: { keepRecentTokens: 10 } } });
+    for (const text of ["some", "more"]) await owner.asks(`${text} ${"words ".repeat(100)}`, "echo");
+    const run = await busy("too much");
+    const echo = model.script;
+    model.script = (exchange) => exchange.fail("no credit");
+    run.fail("Your input exceeds the context window of this model");
+    await until(() => pi.events.some(({ type }) => type === "compaction_end"));
+    model.script = echo;
+    owner.says("/stop");
+    await owner.asks("hello", /^echo: hello/);
   });
 
   test("a prompt that another extension takes is reported, and one it rewrites is answered", async (t) => {

@@ -209,3 +209,9 @@ test("a local server's file is read from its disk, and old downloads are swept u
   run.answer("done");
   assert.ok(existsSync(paths(await model.receives("needed later"))[0]));
 });
+
+test("a template works in a caption", async (t) => {
+  const { owner, model } = await connected(t, { files: { "agent/prompts/review.md": "Review $@ closely." } });
+  owner.sends("document", "text", { file_name: "a.txt" }, { caption: "/review this" });
+  await model.receives("[telegram] Review this closely.\n\n[attachments]");
+});

@@ -114,3 +114,14 @@ test("drafts stream with Telegram's own stop control, and fall back to edits", a
   (await busy()).write("Edited again");
   await owner.sees("Edited again");
 });
+
+test("a preview that fails is tried again only at the usual pace", async (t) => {
+  const { owner, busy, telegram } = await connected(t);
+  const run = (await busy()).think("hm");
+  await owner.sees("Thinking");
+  telegram.fault = (method) => method === "editMessageText" && "reset";
+  run.write("\n\n");
+  await until(() => telegram.called("editMessageText").length >= 3);
+  const [, second, third] = telegram.called("editMessageText");
+  assert.ok(third.at - second.at > 900);
+});

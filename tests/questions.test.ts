@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { existsSync } from "node:fs";
+import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { BOT, connected, eachHost, Person, TOKEN, until } from "./rig/index.ts";
@@ -181,6 +181,49 @@ eachHost((host) => {
 
     await owner.asks("/new");
     assert.match(await both(calls(bash("printf 1")), owner.taps("Deny")), /Denied/);
+  });
+
+  for (const how of ["quit", "disconnect"]) {
+    test(`a ${how} during an approval lets none of the run's later calls through`, async (t) => {
+      const rules = [{ command: "touch denied", action: "deny" }, { action: "ask" }];
+      const { owner, model, busy, pi, world } = await connected(t, { host, settings: { approvals: { rules } } });
+      (await busy()).call(bash("touch first"), bash("touch denied"), bash("touch third"));
+      await owner.sees("Allow bash?");
+      if (how === "quit") await (pi.process.kill("SIGTERM") && pi.exited);
+      else {
+        await pi.types("/telegram-disconnect");
+        await pi.waits(() => pi.events.some(({ type }) => type === "agent_end"));
+        const later = model.hold();
+        await pi.rpc("prompt", { message: "from the desk", streamingBehavior: "followUp" });
+        (await later).call(bash("touch free"));
+        await until(() => existsSync(join(world.cwd, "free")));
+      }
+      assert.deepEqual(readdirSync(world.cwd), how === "quit" ? [] : ["free"]);
+    });
+  }
+
+  test("a steer reaches the step after a denied call, and /last has the whole turn", async (t) => {
+    const { owner, model, busy } = await connected(t, {
+      host,
+      settings: { approvals: { rules: [{ action: "ask" }] } },
+    });
+    (await busy()).write("Before.").call(bash("true"));
+    await owner.sees("Allow bash?");
+    await owner.asks("/steer use tabs", "Steering");
+    await owner.taps("Deny");
+    await owner.gets("echo: use tabs");
+    assert.deepEqual(model.prompts, ["[telegram] work", "[telegram] use tabs"]);
+    await owner.asks("/last", "Before.\n\necho: use tabs");
+  });
+
+  test("a syntax error denies every call if the rules changed with it, and only then", async (t) => {
+    const approvals = { rules: [{ command: "rm *", action: "deny" }] };
+    const { calls, world } = await calling(t, { host, settings: { approvals } });
+    const good = world.read("agent/telegram.json");
+    world.write("agent/telegram.json", good.replace(",", ""));
+    assert.equal(await calls(bash("echo hi")), "hi\n");
+    world.write("agent/telegram.json", good.replace('"rm *",', '"echo *"'));
+    assert.match(await calls(bash("echo hi")), /Denied.*broken.*line \d+/);
   });
 
   test("approvals fail closed: time-out, /stop, a broken rule, a disconnect", async (t) => {

@@ -155,7 +155,8 @@ test("a symlink is judged by its own path and by its real one", (t) => {
 
 test("the presets ask about what they say", () => {
   assert.deepEqual(PRESETS.off, []);
-  assert.ok(PRESETS.risky.length <= 25);
+  for (const rules of [PRESETS.risky, PRESETS.changes])
+    assert.equal(judge(rules, "powershell", { command: "ls" }, "/").action, "ask");
   expect("ask", PRESETS.risky, [
     ...["rm a", "sudo ls", "git -C a push", "git reset -q --hard", "git clean -fd", "dd if=a", "mkfs.ext4 a"],
     ...["chmod -R 777 a", "cat a|sh", "cat a | /bin/bash -s && ls", "pnpm publish", "echo a>>.env"],
