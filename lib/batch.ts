@@ -13,6 +13,13 @@ export function expectsMore(message: Message): boolean {
   return Boolean(message.media_group_id || message.forward_origin) || (message.text?.length ?? 0) >= SHORTEST_PART;
 }
 
+/** Whether a message is the next part of an album or a paste, and so goes to the same console. */
+export function continues(last: Message, message: Message): boolean {
+  if (last.media_group_id) return last.media_group_id === message.media_group_id;
+  const close = message.date - last.date <= 2 && last.message_thread_id === message.message_thread_id;
+  return close && (last.text?.length ?? 0) >= SHORTEST_PART && message.text !== undefined;
+}
+
 /** Whether a message belongs to the newest waiting prompt. */
 export function joins(prompt: Prompt, gathering: boolean, message: Message, sent: number): boolean {
   const last = prompt.messages.at(-1);

@@ -11,7 +11,7 @@ import { renderPlain } from "./render.ts";
 import type { Seat } from "./seat.ts";
 import type { Spool } from "./spool.ts";
 import { MINUTE } from "./time.ts";
-import type { Topics } from "./topics.ts";
+import { Topics } from "./topics.ts";
 
 const BAD_MARKUP = /can't parse entities|too[ _]long/i;
 const BAD_BUTTONS = /button|reply.markup|keyboard/i;
@@ -32,6 +32,7 @@ function textOf(html: string): string {
 }
 
 export class Chat {
+  readonly topics: Topics;
   private readonly spool: Spool;
   private heldUntil = 0;
 
@@ -39,10 +40,11 @@ export class Chat {
     private readonly api: Api,
     private readonly config: Config,
     private readonly seat: Seat,
-    private readonly topics: Topics,
+
     private readonly signal: AbortSignal,
   ) {
     this.spool = seat.consoles.spool;
+    this.topics = new Topics(this, seat);
   }
 
   get id(): number {
@@ -51,7 +53,16 @@ export class Chat {
 
   /** How long Telegram still wants every console to keep quiet. */
   get hold(): number {
-    return Math.max(this.heldUntil, this.spool.get("hold")?.until ?? 0) - Date.now();
+    try {
+      this.heldUntil = Math.max(this.heldUntil, this.spool.get("hold")?.until ?? 0);
+    } catch {
+      // With no descriptors left, say, what we know has to do.
+    }
+    return this.heldUntil - Date.now();
+  }
+
+  reachable(): Promise<boolean> {
+    return this.call("getMe", {}).then(Boolean, () => false);
   }
 
   /** A call that honours `retry_after`, whichever console was told it. */
@@ -86,14 +97,14 @@ export class Chat {
 
   /** Makes a call in the right topic, and in another place if that topic is gone. */
   async inTopic<T>({ replyTo }: Pick<TextPart, "replyTo">, act: (to: Target) => Promise<T>): Promise<T> {
-    let thread = replyTo ? replyTo.thread : await this.topics.thread(this.id);
+    let thread = replyTo ? replyTo.thread : await this.topics.thread();
     for (let tries = 0; ; tries++) {
       try {
         return await act({ chat_id: this.id, message_thread_id: thread });
       } catch (error) {
         if (!thread || !refused(error, NO_THREAD)) throw error;
-        await this.topics.lost(this.id, thread);
-        const next = await this.topics.thread(this.id);
+        await this.topics.lost(thread);
+        const next = await this.topics.thread();
         thread = next === thread || tries > 0 ? undefined : next;
       }
     }

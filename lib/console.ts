@@ -43,7 +43,6 @@ import { service } from "./service.ts";
 import { Journal, sweep, touch } from "./store.ts";
 import { after, DAY, MINUTE, sleep } from "./time.ts";
 import { guidance, tools } from "./tools.ts";
-import { Topics } from "./topics.ts";
 import { Uploads } from "./uploads.ts";
 
 /** Why a console ends. After "quit", the next Pi in this folder takes it up again. */
@@ -64,7 +63,6 @@ export class Console {
   readonly tools: ToolDefinition[];
   private readonly life = new AbortController();
   private readonly api: Api;
-  private readonly topics: Topics;
   private readonly inbox: Inbox;
   private readonly store: ButtonStore;
   private readonly handlers: Handlers;
@@ -92,13 +90,7 @@ export class Console {
     this.bot = config.bot;
     const api = new Api(config);
     this.api = api;
-    this.topics = new Topics(api, seat, signal);
-    const outbox = new Outbox(
-      spool.path(seat.name, "outbox"),
-      new Chat(api, config, seat, this.topics, signal),
-      log,
-      signal,
-    );
+    const outbox = new Outbox(spool.path(seat.name, "outbox"), new Chat(api, config, seat, signal), log, signal);
     this.outbox = outbox;
     const uploads = new Uploads(spool.path(seat.name, "uploads"), config);
     this.uploads = uploads;
@@ -196,7 +188,9 @@ export class Console {
   /** Shows a pairing link if the bot has no owner. */
   async invite(): Promise<void> {
     if (!this.pairing.open) return;
-    await this.pairing.offer(this.intake.bot || this.config.now.botUsername || (await this.topics.check()).username);
+    await this.pairing.offer(
+      this.intake.bot || this.config.now.botUsername || (await this.outbox.chat.topics.check()).username,
+    );
   }
 
   /** The session is about to be replaced. */
@@ -239,7 +233,12 @@ export class Console {
     if (prompt.state === "running") {
       if (prompt.live && !this.replies.answered(prompt.id)) this.outbox.change(prompt.live, undefined);
       this.endings.interrupted(prompt);
-    } else this.queue.adopt({ ...prompt, steer: false, notice: undefined, state: stale ? "parked" : prompt.state });
+    } else {
+      const waiting: Prompt = { ...prompt, steer: false, notice: undefined, state: stale ? "parked" : prompt.state };
+      // The next start would not know how long it has waited.
+      if (stale) this.inbox.save(waiting);
+      this.queue.adopt(waiting);
+    }
     if (prompt.notice) this.outbox.delete(prompt.notice);
   }
 
@@ -284,7 +283,7 @@ export class Console {
       dispatch.pump();
       this.show();
       this.chore("identify", 10 * MINUTE, async () => {
-        this.intake.bot = (await this.topics.check()).username;
+        this.intake.bot = (await this.outbox.chat.topics.check()).username;
       });
       this.chore("publish", 5000, () => this.publish());
       this.chore("sweep", 60 * MINUTE, async () => this.sweep());
@@ -305,7 +304,7 @@ export class Console {
   private async publish(): Promise<void> {
     const { chat } = this.outbox;
     if (!chat.id || !this.host.ready) return;
-    if (this.seat.shared) await this.topics.thread(chat.id);
+    if (this.seat.shared) await chat.topics.thread();
     const mine = !this.seat.shared || this.seat.consoles.current()?.name === this.seat.name;
     const params = { commands: mine ? this.commands.listed() : [], scope: { type: "chat" as const, chat_id: chat.id } };
     const sign = JSON.stringify(params);

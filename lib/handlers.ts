@@ -30,6 +30,9 @@ function selects(handler: Handler, type: string, mime: string): boolean {
 }
 
 export class Handlers {
+  /** Files take turns, or a backlog of voice notes would start a recogniser each, and all would time out. */
+  private line: Promise<unknown> = Promise.resolve();
+
   constructor(
     private readonly config: Config,
     private readonly host: Host,
@@ -48,9 +51,15 @@ export class Handlers {
     return this.rewrite(this.outbound("text"), text, signal);
   }
 
-  file(file: string, type: string, mime: string, signal: AbortSignal): Promise<Handled> {
+  async file(file: string, type: string, mime: string, signal: AbortSignal): Promise<Handled> {
     const values = { file, type, mime, text: "" };
-    return this.firstOf(this.inbound(type, mime), (handler) => this.run(handler, values, signal, SLOW, "file"));
+    const handlers = this.inbound(type, mime);
+    if (handlers.length === 0) return {};
+    const handled = this.line.then(() =>
+      this.firstOf(handlers, (handler) => this.run(handler, values, signal, SLOW, "file")),
+    );
+    this.line = handled.catch(() => {});
+    return handled;
   }
 
   /** The output is the path of an Ogg file. */

@@ -16,7 +16,7 @@ import { interceptors } from "./registry.ts";
 import { after, within } from "./time.ts";
 import { commandOf, isStopWord, isUrgent, type Ref, ref } from "./updates.ts";
 
-const INTERCEPTOR_PATIENCE = 5000;
+const INTERCEPTOR_PATIENCE = 30_000;
 const URGENT_PATIENCE = 30;
 const TAP_PATIENCE = 5000;
 /** Telegram itself forgets a tap after this long. */
@@ -71,6 +71,8 @@ export class Intake {
     }
     this.line = this.line.then(async () => {
       const consumed = (await verdict) === "consume";
+      if ((await verdict) === undefined && !hurry.signal.aborted)
+        this.log.note("A companion's interceptor hung, and was passed over. Update or remove that extension.");
       if (this.signal.aborted) return;
       this.log.guard(async () => {
         if (!consumed) await this.handle(arrival).catch((error) => this.fail(arrival, error));
@@ -115,7 +117,8 @@ export class Intake {
     const typed = isStopWord(message) && working ? { name: "stop", args: "" } : commandOf(message, this.bot);
     const command = typed && this.commands.find(typed.name);
     if (typed && command && "run" in command) {
-      const old = Date.now() - arrival.sent > STALE && !isUrgent(arrival.update);
+      // The router has acted on a `/use` already.
+      const old = Date.now() - arrival.sent > STALE && !isUrgent(arrival.update) && typed.name !== "use";
       const said = old
         ? `This was sent ${ago(arrival.sent)}, while Pi was away. Send it again if you still want it.`
         : await command.run({ args: typed.args, replyTo, sent: arrival.sent });

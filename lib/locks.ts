@@ -70,6 +70,6 @@ export function rivalry(): string | undefined {
   if (!rival || !isAlive({ pid: rival.pid })) return undefined;
   return (
     `${RIVAL} is polling this bot (pid ${rival.pid}, in ${rival.cwd}), so this console waits. ` +
-    `Remove it with "pi remove npm:${RIVAL}" and quit that Pi.`
+    `Remove it with "pi remove npm:${RIVAL}" and quit that Pi. If it is gone, delete its entry in ${agentPath("locks.json")}.`
   );
 }

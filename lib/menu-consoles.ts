@@ -87,11 +87,12 @@ export class ConsolesMenu {
       this.offered.set(member.name, last.at);
       const replyTo = "update" in last ? last.update.message && ref(last.update.message) : last.replyTo;
       const text = `⏸ ${code(member.name)} is down, with ${count(waiting.length, "message")} waiting for it. Start Pi in ${folder(member.cwd)}, or pick another console with /consoles.`;
-      void this.outbox.say(text, { replyTo, buttons: this.ways(member), silent: false });
+      void this.outbox.say(text, { replyTo, buttons: this.ways(member, last.at), silent: false });
     }
   }
 
-  private ways({ name }: Member): Buttons {
+  /** Drop holds the time of the newest message, so that an old tap spares what came later. */
+  private ways({ name }: Member, newest: number): Buttons {
     const { consoles } = this.seat;
     const targets = consoles
       .all()
@@ -99,7 +100,7 @@ export class ConsolesMenu {
       .slice(0, 8);
     // Two names do not fit in a button, so the target goes by its pid.
     const moves = targets.map((other) => [button(`Move to ${other.name}`, `menu:move:${name}:${other.pid}`)]);
-    return [...moves, [button("Drop", `menu:discard:${name}`)]];
+    return [...moves, [button("Drop", `menu:discard:${name}:${Math.ceil(newest).toString(36)}`)]];
   }
 
   private waiting({ name }: Member): Entry[] {
@@ -138,8 +139,9 @@ export class ConsolesMenu {
     return `Moved ${count(entries.length, "message")} from ${code(name)} to ${code(target.name)}.`;
   }
 
-  private discard(name: string): string {
-    const entries = this.stranded(name);
+  private discard(data: string): string {
+    const [name = "", newest = ""] = data.split(":");
+    const entries = this.stranded(name).filter(({ at }) => at <= Number.parseInt(newest, 36));
     for (const { id } of entries) inboxOf(this.seat.consoles.spool, name).remove(id);
     return `Dropped ${count(entries.length, "message")} for ${code(name)}.`;
   }

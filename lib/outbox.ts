@@ -13,6 +13,7 @@ export type Lane = "replies" | "notes" | "notices" | "chores";
 const BURST = 3;
 const NOTICE_BURST = 8;
 const GAP = 1000;
+const STRIKES = 5;
 export const MAX_LETTERS = 2000;
 
 interface Letter {
@@ -148,6 +149,7 @@ export class Outbox {
 
   private async insist(part: Part, { letter: { lane }, signal }: Job): Promise<number | undefined> {
     const since = Date.now();
+    let strikes = 0;
     try {
       for (let failures = 1; !this.signal.aborted && !signal?.aborted; failures++) {
         try {
@@ -156,6 +158,14 @@ export class Outbox {
         } catch (error) {
           if (this.signal.aborted) break;
           if (!(error instanceof ApiError) || error.kind === "refused") return this.giveUp(part, lane, error);
+          // A gateway that takes everything but this file must not hold up the answers behind it for ever.
+          if (
+            part.kind === "file" &&
+            error.kind === "network" &&
+            (await this.chat.reachable()) &&
+            ++strikes === STRIKES
+          )
+            return this.giveUp(part, lane, error);
           this.failing.add(lane);
           if (error.kind === "blocked") {
             this.log.raise(
@@ -184,8 +194,9 @@ export class Outbox {
 
   private giveUp(part: Part, lane: Lane, error: unknown): undefined {
     const what = part.kind === "file" ? `the file ${part.name}` : "a message";
-    const way = part.kind === "file" ? "Send it in another form." : "If it was an answer, /last sends it again.";
-    const text = `Telegram refused ${what} (${reason(error)}). ${way}`;
+    const way =
+      part.kind === "file" ? "Ask for it again, or in another form." : "If it was an answer, /last sends it again.";
+    const text = `Telegram did not take ${what} (${reason(error)}). ${way}`;
     this.log.warn(text);
     // This note goes by another lane, so its own refusal cannot start a loop.
     if (lane === "replies") void this.say(`⚠️ ${esc(text)}`);

@@ -1,6 +1,7 @@
 // The poller's work on each update: is it the owner's, which console is it for, and is it safe on disk.
-import type { Update } from "@grammyjs/types";
+import type { Message, Update } from "@grammyjs/types";
 import type { Api } from "./api.ts";
+import { continues } from "./batch.ts";
 import type { Config } from "./config.ts";
 import type { Member } from "./consoles.ts";
 import { code } from "./html.ts";
@@ -15,6 +16,7 @@ const REMEMBERED = 5000;
 
 export class Router {
   private readonly seen = new Set<string>();
+  private last?: { message: Message; targets: Member[] };
 
   constructor(
     private readonly api: Api,
@@ -71,6 +73,12 @@ export class Router {
     const { spool } = this.seat.consoles;
     const { update, id } = arrival;
     const targets = this.targets(arrival);
+    if (update.message) this.last = { message: update.message, targets };
+    const [only, other] = targets;
+    if (only && !other && update.message && isUrgent(update) && !this.seat.consoles.isUp(only)) {
+      const text = `${code(only.name)} is down. To stop the other consoles: ${code("/stop all")}`;
+      void this.outbox.say(text, { replyTo: ref(update.message) });
+    }
     for (const target of targets) {
       const files = inboxOf(spool, target.name);
       if (target.name !== this.seat.name && this.refuse(update, target, files.ids().length)) continue;
@@ -94,10 +102,11 @@ export class Router {
   private targets({ update, sent }: Arrival): Member[] {
     const { consoles, member: self } = this.seat;
     const all = consoles.all();
-    if (all.length <= 1) return [self];
+    const tap = update.callback_query;
+    if (all.length <= 1 && !tap?.data?.startsWith("tgbtn:")) return [self];
     const caption = update.message && commandOf({ ...update.message, text: update.message.caption });
     const { name, args = "" } = (caption?.name === "to" ? caption : commandOf(update.message)) ?? {};
-    const data = update.callback_query?.data ?? "";
+    const data = tap?.data ?? "";
     // The choice is made here, not by the command, so that it holds for the very next message.
     const picked = consoles.find(name === "use" ? args : (/^menu:use:(.+)/.exec(data)?.[1] ?? ""));
     if (picked.length === 1 && picked[0]) consoles.use(picked[0].name);
@@ -108,12 +117,25 @@ export class Router {
       const named = consoles.find(args.split(/\s/, 1)[0] ?? "");
       return named.length === 1 ? named : [self];
     }
+    if (!name && update.message && this.last && continues(this.last.message, update.message)) return this.last.targets;
+    const owner = this.owner(update, all);
+    if (owner && owner !== "forgotten") return [owner];
+    if (!owner || !tap) return [consoles.current(sent + CLOCK_SLACK) ?? self];
+    void this.outbox.answer(tap.id, "That button belongs to a console that was forgotten.");
+    return [];
+  }
+
+  /** The console of the message or the topic that an update concerns. */
+  private owner(update: Update, all: Member[]): Member | "forgotten" | undefined {
+    const { consoles } = this.seat;
     const about = update.message ? repliedTo(update.message) : subject(update);
     const route = about && consoles.spool.routes.read(`"message":${about.message_id},`).at(-1);
     const thread = subject(update)?.message_thread_id;
     const owner =
       all.find((member) => member.name === route?.console) ?? all.find((member) => thread && member.topic === thread);
-    return [owner ?? consoles.current(sent + CLOCK_SLACK) ?? self];
+    if (!owner) return route && "forgotten";
+    // A console that took a new name is still the one for its folder.
+    return (!owner.connected && consoles.running().find(({ cwd }) => cwd === owner.cwd)) || owner;
   }
 
   private remember(id: string): void {

@@ -5,6 +5,7 @@ import { Config } from "./config.ts";
 import { Console, type Farewell } from "./console.ts";
 import { Consoles, consoleName } from "./consoles.ts";
 import { FOR_CONTEXT, Host } from "./host.ts";
+import { code } from "./html.ts";
 import { exclusive } from "./locks.ts";
 import { Log, reason } from "./log.ts";
 import { CUT, redactor } from "./redact.ts";
@@ -142,9 +143,11 @@ export class Terminal {
       if (as === "resume" && !consoles.vacant(host.cwd)?.connected) return undefined;
       const claim = consoles.claim(host.cwd, wish);
       const current = consoles.current();
+      const alone = as === "resume" && consoles.running().length === 1;
       // What was sent to a console that left with its Pi still waits for it.
-      if (as === "current" || !current?.connected) consoles.use(claim.member.name, current?.connected ? Date.now() : 0);
-      return claim;
+      if (as === "current" || alone || !current?.connected)
+        consoles.use(claim.member.name, current?.connected ? Date.now() : 0);
+      return { ...claim, ousted: alone && current?.connected && current.name !== claim.member.name && current.name };
     });
     if (!claimed) return;
     const console = new Console(host, this.config, new Seat(consoles, claimed.member), this.log);
@@ -167,6 +170,8 @@ export class Terminal {
       await this.close("disconnect");
       throw error;
     }
+    if (claimed.ousted)
+      void console.outbox.say(`Now using ${code(console.seat.name)}, since ${code(claimed.ousted)} is down.`);
     if (as !== "resume")
       host.screen.notify(`Telegram is connected${console.seat.shared ? ` as "${console.seat.name}"` : ""}.`);
     await console.invite();

@@ -197,3 +197,62 @@ test("five that start at once, with kills in between, lose nothing and run nothi
   }
   assert.deepEqual([model.requests.length, new Set(model.prompts).size, telegram.conflicts], [15, 15, 0]);
 });
+
+test("a Pi that reconnects alone becomes current, and a new name keeps the old one's messages", async (t) => {
+  const { owner, model, world, pi } = await connected(t);
+  tellFolder(model);
+  await pi.quit();
+  const other = world.start({ folder: "other" });
+  await other.types("/telegram-connect");
+  await other.quit();
+  const back = world.start();
+  await owner.gets("Now using project, since other is down.");
+  const answer = await owner.asks("one", "ran in project");
+  await back.types("/telegram-connect better");
+  owner.replies(answer, "two");
+  await owner.gets("two ran in project");
+});
+
+test("the rest of a paste follows its /to", async (t) => {
+  const { owner, model } = await two(t);
+  owner.says(`/to api ${"word ".repeat(800)}`);
+  owner.says("the tail");
+  await owner.gets("ran in api");
+  assert.deepEqual(
+    model.prompts.map((prompt) => prompt.endsWith("word\nthe tail")),
+    [true],
+  );
+});
+
+test("a console that is down answers /stop, drops only what was offered, and takes its buttons along", async (t) => {
+  const { owner, model, web, api, busy } = await two(t);
+  (await busy()).answer("Ready.\n\n<!-- telegram_button: Deploy -->");
+  const ready = await owner.gets("Ready.");
+  await web.quit();
+  await until(() => api.status === "tg: connected");
+  await owner.asks("/stop", "web is down");
+  const first = await owner.asks("unwanted", "1 message");
+  const second = await owner.asks("wanted", "2 messages");
+  for (const notice of [first, second]) {
+    await owner.taps("Drop", notice);
+    await until(() => notice.text.startsWith("Dropped 1 message"));
+  }
+  await owner.taps("Forget web", await owner.asks("/consoles", "web · down"));
+  assert.match(await owner.taps("Deploy", ready), /forgotten/);
+  assert.equal(model.requests.length, 1);
+});
+
+test("making a topic honours a 429", async (t) => {
+  const { telegram, world, api, web } = await two(t, ({ telegram }) => {
+    telegram.topicsOn = true;
+    telegram.fault = (method) => method === "createForumTopic" && new Refusal(429, "Too Many Requests", 600);
+  });
+  await until(() => [api, web].some(({ status }) => status?.includes("flood wait")));
+  telegram.fault = () => undefined;
+  await world.skip(60_000);
+  const polls = telegram.called("getUpdates").length;
+  await until(() => telegram.called("getUpdates").length > polls + 1);
+  assert.equal(telegram.topics.size, 0);
+  await world.skip(600_000);
+  await until(() => telegram.topics.size === 2);
+});

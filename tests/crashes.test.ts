@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
-import { cpSync, existsSync, readdirSync, rmSync } from "node:fs";
+import { cpSync, existsSync, readdirSync, rmSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { BOT, connected, eachHost, prepared, ROOT, until } from "./rig/index.ts";
@@ -166,4 +166,21 @@ test("a spool of format 1 opens whole", async (t) => {
   await owner.asks("/audit", /bash allowed by rule/);
   assert.equal(model.requests.length, 3);
   assert.ok(!existsSync(join(world.spool, "consoles", "project-2")));
+});
+
+test("an old prompt is still asked about after a start that was offline", async (t) => {
+  const { owner, model, busy, world, pi, telegram } = await connected(t);
+  await busy();
+  await owner.asks("old and unwanted", "Waiting");
+  await pi.kill();
+  const yesterday = Date.now() / 1000 - 86_400;
+  utimesSync(join(world.home, CONSOLE, "console.json"), yesterday, yesterday);
+  telegram.fault = () => "reset";
+  const offline = world.start();
+  await until(() => offline.status?.includes("offline"));
+  await offline.quit();
+  telegram.fault = () => undefined;
+  world.start();
+  await owner.sees(/Run it now.*old and unwanted/s);
+  assert.equal(model.requests.length, 1);
 });

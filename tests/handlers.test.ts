@@ -159,3 +159,14 @@ eachHost((host) => {
     assert.equal(owner.chat.length, 5);
   });
 });
+
+test("a backlog of voice notes is transcribed one at a time", async (t) => {
+  const template = "sh -c 'mkdir busy && sleep 0.1 && rmdir busy && cat $0' {file}";
+  const { owner, model } = await connected(t, { settings: { inboundHandlers: [{ type: "voice", template }] } });
+  for (const words of ["one", "two", "three"]) owner.sends("voice", words);
+  await until(() => model.requests.length === 3);
+  assert.deepEqual(
+    model.prompts.map((prompt) => prompt.split("[outputs]\n- ")[1]),
+    ["one", "two", "three"],
+  );
+});

@@ -79,7 +79,7 @@ test("a refusal blocks nothing, and a deleted message or a blocked bot loses no 
   telegram.fault = (_, { text }) => text?.includes("poison") && new Refusal(400, "Bad Request: something odd");
   owner.says("poison");
   owner.says("fine");
-  await Promise.all([owner.gets("echo: fine"), owner.gets("refused a message (Bad Request: something odd)")]);
+  await Promise.all([owner.gets("echo: fine"), owner.gets("did not take a message (Bad Request: something odd)")]);
 
   const run = (await busy()).write("answer");
   await owner.sees("answer");
@@ -222,4 +222,29 @@ test("NO_PROXY is honoured, and a dead IPv6 address falls back to IPv4", async (
   };
   await world.start({ env }).types("/telegram-connect");
   await owner.asks("hi", "echo");
+});
+
+test("a file that a gateway never takes is given up, and the answers behind it arrive", async (t) => {
+  const { owner, telegram, model } = await connected(t, { files: { "project/out.txt": "up" } });
+  telegram.fault = (method) => method === "sendDocument" && "html";
+  owner.says("/file out.txt");
+  await until(() => telegram.called("sendDocument").length > 0);
+  await owner.asks("after", "echo: after");
+  await owner.gets(/did not take the file out\.txt.*502/);
+  assert.deepEqual([telegram.called("sendDocument").length, model.requests.length], [5, 1]);
+});
+
+test("a proxy that never answers is tried again, with its login decoded", async (t) => {
+  const { world, owner, telegram } = await prepared(t);
+  const via = await proxy(t, "socks5", telegram.url);
+  via.silent = true;
+  world.configure({ proxy: via.url.replace("//", "//me:p%40ss@") });
+  const pi = world.start();
+  await pi.types("/telegram-connect");
+  await until(() => via.logins.length >= 2);
+  await world.skip(21_000);
+  await until(() => pi.status?.includes("offline"));
+  via.silent = false;
+  await owner.asks("hi", "echo: hi");
+  assert.deepEqual([...new Set(via.logins)], ["me:p@ss"]);
 });

@@ -70,7 +70,7 @@ test("a broken file is never overwritten, and never opens the bot to pairing", a
     await until(() => pi.status?.includes("check settings"));
   }
   await owner.taps("Footer", await owner.asks("/settings"));
-  assert.match(await owner.taps("off"), /larger than 1 MB/);
+  assert.match(await owner.taps(/^off$/), /larger than 1 MB/);
   assert.deepEqual(pi.dialogs, []);
   world.configure();
   await owner.asks("mended", /^echo: mended$/);

@@ -26,6 +26,24 @@ export async function secured(t, world: World) {
 export async function proxy(t, kind: "http" | "socks5", target: string) {
   const port = Number(new URL(target).port);
   const asked: string[] = [];
+  /** While `silent`, a SOCKS5 client gets no answer to its request. */
+  const state = { url: "", asked, logins: [] as string[], silent: false };
+  async function socks(socket) {
+    const next = async () => (await once(socket, "data"))[0];
+    const login = (await next()).subarray(2).includes(2);
+    socket.write(Buffer.from([5, login ? 2 : 0]));
+    if (login) {
+      const given = await next();
+      state.logins.push(`${given.subarray(2, 2 + given[1])}:${given.subarray(3 + given[1])}`);
+      socket.write(Buffer.from([1, 0]));
+    }
+    const wish = await next();
+    if (state.silent) return;
+    const host = wish[3] === 3 ? wish.subarray(5, -2) : wish.subarray(4, -2).join(".");
+    asked.push(`${host}:${wish.readUInt16BE(wish.length - 2)}`);
+    socket.write(Buffer.from([5, 0, 0, 1, 0, 0, 0, 0, 0, 0]));
+    relay(socket, port);
+  }
   const server =
     kind === "http"
       ? createHttp((incoming, response) => {
@@ -42,20 +60,8 @@ export async function proxy(t, kind: "http" | "socks5", target: string) {
           socket.write("HTTP/1.1 200 OK\r\n\r\n");
           relay(socket, port);
         })
-      : createServer((socket) => {
-          socket
-            .on("error", () => {})
-            .once("data", () => {
-              socket.write(Buffer.from([5, 0]));
-              socket.once("data", (wish) => {
-                const host = wish[3] === 3 ? wish.subarray(5, -2) : wish.subarray(4, -2).join(".");
-                asked.push(`${host}:${wish.readUInt16BE(wish.length - 2)}`);
-                socket.write(Buffer.from([5, 0, 0, 1, 0, 0, 0, 0, 0, 0]));
-                relay(socket, port);
-              });
-            });
-        });
+      : createServer((socket) => void socks(socket.on("error", () => {})).catch(() => {}));
   await once(server.listen(0, "127.0.0.1"), "listening");
   t.after(() => server.close());
-  return { url: `${kind}://127.0.0.1:${(server.address() as AddressInfo).port}`, asked };
+  return Object.assign(state, { url: `${kind}://127.0.0.1:${(server.address() as AddressInfo).port}` });
 }
