@@ -113,7 +113,7 @@ export class Console {
     const queue = new Queue(inbox, new Preparer(api, config, this.handlers, outbox), signal);
     this.queue = queue;
     const dispatch = new Dispatch(host, queue, this.endings, log, (turn) => {
-      const live = new Live(turn, outbox, config, spool);
+      const live = new Live(turn, outbox, this.replies, config, spool);
       live.onSent = (id) => turn.prompts[0] && inbox.save(Object.assign(turn.prompts[0], { live: id }));
       return live;
     });

@@ -8,6 +8,7 @@ import { button } from "./parts.ts";
 import { activity } from "./progress.ts";
 import { settled } from "./redact.ts";
 import { renderPreview } from "./render.ts";
+import type { Replies } from "./reply.ts";
 import type { Spool } from "./spool.ts";
 import { after } from "./time.ts";
 import type { Turn } from "./turn.ts";
@@ -43,6 +44,7 @@ export class Live {
   constructor(
     private readonly turn: Turn,
     private readonly outbox: Outbox,
+    private readonly replies: Replies,
     private readonly config: Config,
     private readonly spool: Spool,
   ) {
@@ -86,7 +88,7 @@ export class Live {
     // Even without previews, a turn says that it is waiting.
     if (config.now.preview === "off" && !paused && !this.left.message) return;
     // A new live message must not stand above the end of the answer before it.
-    if (!this.left.message && outbox.replying) return;
+    if (!this.left.message && (this.replies.size > 0 || outbox.replying)) return;
     const whole = config.now.preview === "off" ? "" : hideMarkup(turn.text);
     const tail = config.redact(settled(whole.slice(-MASKED_TAIL), config.token));
     const text = renderPreview(whole.slice(0, -MASKED_TAIL) + tail);

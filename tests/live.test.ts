@@ -125,3 +125,19 @@ test("a preview that fails is tried again only at the usual pace", async (t) => 
   const [, second, third] = telegram.called("editMessageText");
   assert.ok(third.at - second.at > 900);
 });
+
+test("an answer never stands above an earlier one that is still in its handler", async (t) => {
+  const outboundHandlers = [{ type: "text", template: `sh -c '${WAIT_FOR_GO.command}; cat'` }];
+  const { owner, busy, world, pi } = await connected(t, { settings: { outboundHandlers, preview: "off" } });
+  (await busy()).answer("First");
+  await until(() => pi.events.some(({ type }) => type === "agent_end"));
+  world.configure({ outboundHandlers });
+  (await busy()).answer("Second");
+  await until(() => pi.events.filter(({ type }) => type === "agent_end").length === 2);
+  world.write("project/go", "");
+  await owner.gets("Second");
+  assert.deepEqual(
+    owner.chat.map(({ text }) => text).filter((text) => !text.includes("Waiting")),
+    ["First", "Second"],
+  );
+});
