@@ -259,9 +259,9 @@ export class Console {
     const [fault] = log.standing.values();
     const state = this.pairing.open ? "not paired" : dispatch.state.replace("idle", "connected");
     const name = this.seat.shared ? ` ${this.seat.name}` : "";
-    host.screen.status(`tg${name}: ${fault ? `⚠ ${fault}` : state}${waiting ? ` +${waiting}` : ""}`);
     const model = host.ready ? modelName(host.ctx.model) : undefined;
     this.seat.update({ state: dispatch.state, waiting, held: dispatch.held, model });
+    host.screen.status(`tg${name}: ${fault ? `⚠ ${fault}` : state}${waiting ? ` +${waiting}` : ""}`);
   }
 
   private tick(): void {

@@ -178,7 +178,9 @@ export class Telegram extends Server {
           resolve();
         };
         const end = () => {
-          this.conflicts++;
+          // On a busy machine, a poll's end and the next poll reach us in the same turn of the loop.
+          const { socket } = response;
+          setImmediate(() => socket && !socket.readableEnded && !socket.destroyed && this.conflicts++);
           reject(new Refusal(409, "Conflict: terminated by other getUpdates request"));
           wake();
         };
