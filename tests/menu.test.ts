@@ -136,9 +136,10 @@ eachHost((host) => {
     const { owner, model, pi, telegram } = await connected(t, { host, files, extensions: ["meddler.ts"] });
     const same = async (chat, terminal) => {
       await owner.asks(chat, "echo");
-      const ended = pi.events.filter(({ type }) => type === "agent_end").length;
+      // Pi's events can reach us after the chat's answer, so the model's requests give the count.
+      const runs = model.requests.length + 1;
       await pi.types(terminal);
-      await until(() => pi.events.filter(({ type }) => type === "agent_end").length > ended);
+      await until(() => pi.events.filter(({ type }) => type === "agent_end").length === runs);
       assert.equal(model.prompts.at(-2), `[telegram] ${model.prompts.at(-1)}`);
     };
     for (const args of [
