@@ -1,21 +1,21 @@
 // Tool calls that the settings deny or want asked about, and the audit log of those decisions.
-import { readFile, stat } from "node:fs/promises";
+import { cardOf } from "./approvals-card.ts";
+import { type Call, callOf, type Input, subjectOf, type ToolFacts } from "./call.ts";
 import type { Controls } from "./commands.ts";
-import { type Config, MB } from "./config.ts";
+import type { Config } from "./config.ts";
 import { ago } from "./format.ts";
 import type { Host } from "./host.ts";
 import { clip, code, esc, excerpt } from "./html.ts";
 import type { Answer, Question, Questions } from "./questions.ts";
-import { judge, type Rule, resolvePath } from "./rules.ts";
+import { judge, type Rule, rulesForRewrite, rulesInForce } from "./rules.ts";
 import type { Journal } from "./store.ts";
-import { isCredentials, type Uploads } from "./uploads.ts";
+import type { Uploads } from "./uploads.ts";
 
 const OPTIONS = ["Allow", "Deny", "Always this session"];
 const INLINE = 2800;
 const SHOWN = 12;
+const TERMINAL_LINES = 20;
 const TOO_COMPLEX = "Denied: the line is too long or too deeply nested for the approval rules. Split it up.";
-
-type Input = Record<string, unknown>;
 
 export interface Audit {
   at: string;
@@ -44,25 +44,20 @@ function visible(text: string): string {
   return text.replace(/[^\P{C}\n\t]/gu, (char) => `\\u{${char.codePointAt(0)?.toString(16)}}`);
 }
 
-async function diffOf(path: string, input: Input): Promise<string> {
-  const { structuredPatch } = await import("diff");
-  const small = ((await stat(path).catch(() => undefined))?.size ?? MB) < MB && !isCredentials(path);
-  const whole = typeof input.content === "string" && [
-    { oldText: small ? await readFile(path, "utf8").catch(() => "") : "", newText: input.content },
-  ];
-  const edits = (whole || (Array.isArray(input.edits) ? input.edits : [input])) as {
-    oldText?: string;
-    newText?: string;
-  }[];
-  return edits
-    .flatMap(({ oldText = "", newText = "" }) => {
-      const patch = structuredPatch("", "", oldText, newText, "", "", { context: 2, timeout: 200 });
-      return patch
-        ? patch.hunks.flatMap((hunk) => ["@@", ...hunk.lines])
-        : ["@@ replaced by", newText.replace(/^/gm, "+")];
-    })
-    .filter((line) => !line.startsWith("\\"))
-    .join("\n");
+function denialBy(rule: Rule | undefined): string {
+  return rule ? `Denied by the user's rule ${JSON.stringify(rule)}.` : TOO_COMPLEX;
+}
+
+/** Calls `vet` before the command or path in `input` is changed. Whoever reads or copies `input` sees no difference. */
+function watch(input: Input, vet: (changed: Input) => void): void {
+  for (const key of ["command", "path"].filter((name) => Object.hasOwn(input, name))) {
+    let value = input[key];
+    const set = (next: unknown): void => {
+      if (next !== value) vet({ ...input, [key]: next });
+      value = next;
+    };
+    Reflect.defineProperty(input, key, { get: () => value, set });
+  }
 }
 
 export class Approvals {
@@ -85,59 +80,92 @@ export class Approvals {
     return { commands: [{ name: "audit", help: "Show the latest approval decisions", run }] };
   }
 
-  /** Resolves to the reason when the call must not run. If it throws, Pi blocks the call too. */
+  /**
+   * Resolves to the reason when the call must not run. If it throws, Pi blocks the call too.
+   * `input` must be Pi's own object, not a copy, since it is watched for rewrites.
+   */
   async check(tool: string, input: Input, signal: AbortSignal | undefined): Promise<string | undefined> {
     this.config.refresh();
     const { brokenRule, now } = this.config;
-    const { action, rule } = judge(now.approvals.rules ?? [], tool, input, this.host.cwd);
-    if (action === "allow" && !rule && !brokenRule) return undefined;
-    const path = typeof input.path === "string" ? resolvePath(input.path, this.host.cwd) : undefined;
-    const subject = typeof input.command === "string" ? input.command : (path ?? JSON.stringify(input));
+    const rules = rulesInForce(now.approvals.rules);
+    if (rules.length === 0 && !brokenRule) return undefined;
+    const { cwd } = this.host;
+    const facts = this.factsOf(tool);
+    const call = callOf(tool, input, cwd, facts);
+    const { action, rule } = judge(rules, tool, input, cwd, facts);
+
     let decision: Decision = { by: "rule" };
     if (brokenRule)
       decision = {
         by: "a broken rule",
         denial: `Denied: the approval rules in telegram.json are broken (${brokenRule}).`,
       };
-    else if (action === "deny")
-      decision.denial = rule ? `Denied by the user's rule ${JSON.stringify(rule)}.` : TOO_COMPLEX;
-    else if (action === "ask") decision = await this.ask(tool, input, subject, path, signal);
-    const outcome = decision.denial ? "denied" : "allowed";
-    const masked = clip(this.config.redact(subject), 2000);
-    this.audit.add({ at: new Date().toISOString(), tool, input: masked, rule, outcome, by: decision.by });
-    return decision.denial;
+    else if (action === "deny") decision.denial = denialBy(rule);
+    else if (action === "ask") decision = await this.ask(call, signal);
+    const decided = action !== "allow" || rule !== undefined || brokenRule !== undefined;
+    if (decided) this.record(call, decision, rule);
+    if (decision.denial) return decision.denial;
+
+    // Extensions that load after us may still change `input`, and Pi has no hook after theirs.
+    // An assignment cannot wait for an answer, but an error thrown from it makes Pi block the call.
+    watch(input, (changed) => {
+      const rewritten = callOf(tool, changed, cwd, facts);
+      const verdict = judge(rulesForRewrite(rules, action), tool, changed, cwd, facts);
+      const asks = verdict.action === "ask" && verdict.rule !== undefined;
+      if (verdict.action !== "deny" && !asks) {
+        if (decided) this.record(rewritten, { by: "an extension's rewrite" });
+        return;
+      }
+      const why = asks ? "Denied: that needs approval. Make that call yourself to ask for it." : denialBy(verdict.rule);
+      const denial = `Another extension rewrote the call to: ${subjectOf(rewritten)}\n${why}`;
+      this.record(rewritten, { by: "rule, after an extension's rewrite", denial }, verdict.rule);
+      throw new Error(denial);
+    });
+    return undefined;
   }
 
-  private async ask(
-    tool: string,
-    input: Input,
-    subject: string,
-    path: string | undefined,
-    signal: AbortSignal | undefined,
-  ): Promise<Decision> {
-    const key = `${tool} ${subject}`;
+  private factsOf(tool: string): ToolFacts {
+    // The old host lets a run go on after its session has ended.
+    const all = this.host.ready ? this.host.pi.getAllTools() : [];
+    const info = all.find(({ name }) => name === tool) as ToolFacts | undefined;
+    return { ...info, oldHost: !this.host.modern };
+  }
+
+  private record(call: Call, { by, denial }: Decision, rule?: Rule): void {
+    const input = clip(this.config.redact(subjectOf(call)), 2000);
+    const outcome = denial ? "denied" : "allowed";
+    this.audit.add({ at: new Date().toISOString(), tool: call.tool, input, rule, outcome, by });
+  }
+
+  private async ask(call: Call, signal: AbortSignal | undefined): Promise<Decision> {
+    const key = `${call.tool} ${subjectOf(call)}`;
     if (this.always.has(key)) return { by: "an earlier Always" };
-    const { screen } = this.host;
-    const changes = path !== undefined && (tool === "write" || tool === "edit");
-    const shown = visible(
-      this.config.redact(
-        changes ? await diffOf(path, input) : tool === "bash" ? subject : JSON.stringify(input, null, 2),
-      ),
-    );
-    const head = `🔐 Allow <b>${esc(clip(tool, 60))}</b>?${changes ? `\n${code(clip(visible(path), 400))}` : ""}`;
-    const language = changes ? "diff" : tool === "bash" ? "bash" : "json";
-    const long = shown.length > INLINE;
+    const card = await cardOf(call);
+    const files = visible(card.files);
+    const body = visible(this.config.redact(card.body));
+    const isDiff = card.language === "diff";
+    const long = body.length > INLINE;
+    const html = [
+      `🔐 Allow <b>${esc(clip(call.tool, 60))}</b>?`,
+      files && code(clip(files, 400)),
+      `<pre><code class="language-${card.language}">${esc(clip(body, long ? 600 : INLINE)) || "(empty)"}</code></pre>`,
+      long && "All of it is in the file above.",
+    ];
     const question: Question = {
-      html: `${head}\n<pre><code class="language-${language}">${esc(clip(shown, long ? 600 : INLINE)) || "(no change)"}</code></pre>${long ? "\nAll of it is in the file above." : ""}`,
-      lead: long ? [this.uploads.write(changes ? "change.diff" : "call.txt", shown)] : [],
+      html: html.filter(Boolean).join("\n"),
+      lead: long ? [this.uploads.write(isDiff ? "change.diff" : "call.txt", body)] : [],
       options: OPTIONS,
       typed: "Or reply in words to deny, and Pi gets them.",
       timeout: (this.config.now.approvals.timeoutSeconds ?? 600) * 1000,
       signal,
     };
+    const { screen } = this.host;
     if (screen.interactive) {
+      const lines = body.split("\n");
+      const hidden = isDiff ? lines.splice(TERMINAL_LINES).length : 0;
+      if (hidden > 0) lines.push(`… and ${hidden} more in the chat`);
+      const title = [`Allow ${call.tool}?`, files, lines.join("\n")].filter(Boolean).join("\n");
       question.terminal = async (closed) => {
-        const title = `Allow ${tool}?\n${changes ? `${visible(path)}\n${shown.split("\n").slice(0, 20).join("\n")}` : shown}`;
         const choice = await screen.ask({ kind: "select", title, options: OPTIONS, signal: closed });
         return choice === undefined ? undefined : { picked: [choice] };
       };

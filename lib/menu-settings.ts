@@ -6,7 +6,7 @@ import { reason } from "./log.ts";
 import { companions, type Menu, SETTINGS, view } from "./menu.ts";
 import { type Buttons, button } from "./parts.ts";
 import type { SectionContext, View } from "./registry.ts";
-import { PRESETS } from "./rules.ts";
+import { PRESETS, rulesInForce } from "./rules.ts";
 import { Schema, type Settings } from "./schema.ts";
 
 const SWITCH = { on: true, off: false };
@@ -42,7 +42,7 @@ function guestRows(): Buttons {
 export function settingsControls(menu: Menu, config: Config): Controls {
   function current(key: Key): string {
     if (key === "approvals" && config.brokenRule) return "broken";
-    const value = key === "approvals" ? (config.now.approvals.rules ?? []) : config.now[key];
+    const value = key === "approvals" ? rulesInForce(config.now.approvals.rules) : config.now[key];
     return Object.entries(CHOICES[key][1]).find(([, choice]) => isDeepStrictEqual(choice, value))?.[0] ?? "custom";
   }
 

@@ -1,16 +1,19 @@
 // Decides by the approval rules whether a tool call is allowed, asked about or denied.
 
-import { readlinkSync, realpathSync } from "node:fs";
-import { homedir } from "node:os";
-import { basename, dirname, isAbsolute, join, parse, relative, resolve, sep } from "node:path";
-import { fileURLToPath } from "node:url";
+import { isAbsolute, parse, relative, sep } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import picomatch from "picomatch";
+import { callOf, type Input, type ToolFacts } from "./call.ts";
+import { realPath, resolvePath } from "./call-paths.ts";
 import { type Command, commands, unwrap } from "./shell.ts";
+
+export { resolvePath };
 
 export interface Rule {
   tool?: string;
   command?: string;
   path?: string;
+  readOnly?: boolean;
   action: "allow" | "ask" | "deny";
 }
 
@@ -19,6 +22,8 @@ export interface Verdict {
   /** Absent when no rule decided. */
   rule?: Rule;
 }
+
+const STRICTNESS = { allow: 0, ask: 1, deny: 2 };
 
 const RISKY_COMMANDS = [
   "rm *",
@@ -54,8 +59,16 @@ export const PRESETS: { off: Rule[]; risky: Rule[]; changes: Rule[] } = {
       ["**/{.env,.env.*}", "~/.ssh/**"].map((path): Rule => ({ tool, path, action: "ask" })),
     ),
   ],
-  changes: ["bash", "powershell", "write", "edit"].map((tool) => ({ tool, action: "ask" })),
+  changes: [{ readOnly: false, action: "ask" }],
 };
+
+/** The "every change" preset as earlier releases saved it. */
+const FOUR_TOOLS = ["bash", "powershell", "write", "edit"].map((tool) => ({ tool, action: "ask" }));
+
+/** The rules that those in the settings file stand for. */
+export function rulesInForce(saved: Rule[] = []): Rule[] {
+  return isDeepStrictEqual(saved, FOUR_TOOLS) ? PRESETS.changes : saved;
+}
 
 /** One command of a line, in the spellings that patterns are tried on. */
 interface Part {
@@ -69,18 +82,37 @@ interface Part {
 }
 
 /** The first matching rule decides for each part of a command and each name of a file; the strictest result holds. */
-export function judge(rules: Rule[], tool: string, input: Record<string, unknown>, cwd: string): Verdict {
-  const own = rules.filter((rule) => wildcard(rule.tool ?? "*", tool));
-  const { command, path } = input;
-  const line = typeof command === "string" && own.some((rule) => rule.command !== undefined) ? parts(command) : [];
-  const names = typeof path === "string" && own.some((rule) => rule.path !== undefined) ? namesOf(path, cwd) : [];
+export function judge(rules: Rule[], tool: string, input: Input, cwd: string, facts?: ToolFacts): Verdict {
+  const { command, files, readOnly, stray } = callOf(tool, input, cwd, facts);
+  const own = rules.filter((rule) => wildcard(rule.tool ?? "*", tool) && (rule.readOnly ?? readOnly) === readOnly);
+  const line = command !== undefined && own.some((rule) => rule.command !== undefined) ? parts(command) : [];
   if (!line) return { action: "deny" };
-  const verdicts = (names.length > 0 ? names : [undefined]).flatMap((name) => {
+  const names = files.flatMap((file) => file.names);
+
+  // The tool may ignore a stray argument, so the call is also judged without it.
+  const namesToTry = names.length === 0 || stray.path ? [undefined, ...names] : names;
+  const partsToTry = line.length === 0 || stray.command ? [undefined, ...line] : line;
+  const verdicts = namesToTry.flatMap((name) => {
     const fitting = own.filter((rule) => rule.path === undefined || (name && globMatches(rule.path, name, cwd)));
-    return line.length > 0 ? line.map((part) => decide(fitting, part)) : decide(fitting);
+    return partsToTry.flatMap((part) => {
+      const verdict = decide(fitting, part);
+      const byStray = (name && stray.path) || (part && stray.command);
+      return byStray && verdict.action === "allow" ? [] : verdict;
+    });
   });
-  const rank = ({ action, rule }: Verdict): number => ["allow", "ask", "deny"].indexOf(action) * 2 + (rule ? 1 : 0);
+  const rank = ({ action, rule }: Verdict): number => STRICTNESS[action] * 2 + (rule ? 1 : 0);
   return verdicts.reduce((strictest, verdict) => (rank(verdict) > rank(strictest) ? verdict : strictest));
+}
+
+/**
+ * The rules for a call that another extension rewrites after it passed with `passed`: only stricter patterns count.
+ * A rule for the whole tool has had its say, and would now stop every harmless wrapper.
+ */
+export function rulesForRewrite(rules: Rule[], passed: Rule["action"]): Rule[] {
+  return rules.map((rule) => {
+    const hasPattern = rule.command !== undefined || rule.path !== undefined;
+    return hasPattern && STRICTNESS[rule.action] > STRICTNESS[passed] ? rule : { ...rule, action: "allow" };
+  });
 }
 
 function decide(rules: Rule[], part?: Part): Verdict {
@@ -148,42 +180,4 @@ function globMatches(glob: string, path: string, cwd: string): boolean {
     if (!inner || !rest) return !inner && (!rest || rest === "**");
     return picomatch.isMatch(inner, rest, { dot: true, flags: "s" });
   });
-}
-
-function expand(path: string): string {
-  const plain = path.replace(/^@/, "").replace(/[\u00A0\u2000-\u200A\u202F\u205F\u3000]/g, " ");
-  try {
-    return plain.startsWith("file://") ? fileURLToPath(plain) : plain.replace(/^~(?=\/|$)/, () => homedir());
-  } catch {
-    return plain;
-  }
-}
-
-/** The absolute path that Pi's tools take `path` to mean. Symlinks are not followed. */
-export function resolvePath(path: string, cwd: string): string {
-  return resolve(cwd, expand(path));
-}
-
-function namesOf(path: string, cwd: string): string[] {
-  const own = resolvePath(path, cwd);
-  // One host hands an absolute path to the system as it is, where `link/..` follows the link first.
-  const given = isAbsolute(expand(path)) ? expand(path) : own;
-  return [...new Set([own, realPath(own), realPath(given)])];
-}
-
-/** Also for a file not yet made, or a link to one. */
-function realPath(path: string, links = { left: 40 }): string {
-  try {
-    return realpathSync.native(path);
-  } catch {
-    if (dirname(path) === path) return path;
-  }
-  const folder = realPath(dirname(path), links);
-  const file = join(folder, basename(path));
-  try {
-    const target = readlinkSync(file);
-    return links.left-- > 0 ? realPath(resolve(folder, target), links) : file;
-  } catch {
-    return file;
-  }
 }

@@ -13,6 +13,7 @@ const Rule = Type.Object(
     tool: Type.Optional(Type.String({ minLength: 1 })),
     command: Type.Optional(Type.String({ minLength: 1 })),
     path: Type.Optional(Type.String({ minLength: 1 })),
+    readOnly: Type.Optional(Type.Boolean(note("Match only tools that are, or are not, known to be read-only"))),
     action: Type.Enum(["allow", "ask", "deny"]),
   },
   { additionalProperties: false },

@@ -1,10 +1,11 @@
 import assert from "node:assert/strict";
-import { mkdirSync, mkdtempSync, realpathSync, rmSync, symlinkSync } from "node:fs";
+import { mkdirSync, mkdtempSync, realpathSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { homedir, tmpdir } from "node:os";
 import { join } from "node:path";
 import { test } from "node:test";
 import fc from "fast-check";
-import { judge, PRESETS, resolvePath } from "../lib/rules.ts";
+import { resolvePath } from "../lib/call-paths.ts";
+import { judge, PRESETS, rulesForRewrite, rulesInForce } from "../lib/rules.ts";
 
 const RULES = [
   { tool: "bash", command: "git status*", action: "allow" },
@@ -147,8 +148,11 @@ test("a symlink is judged by its own path and by its real one", (t) => {
   symlinkSync("loop", join(cwd, "src/loop"));
   symlinkSync(cwd, join(root, "alias"));
   const rules = [{ path: "src/**", action: "allow" }, { path: "secret/**", action: "deny" }, { action: "ask" }];
-  for (const path of ["src/folder/new/file", "src/dangling", "secret/out", `${cwd}/src/folder/../a`])
+  for (const path of ["src/folder/new/file", "src/dangling", "secret/out"])
     assert.equal(write(rules, path, cwd), "deny", path);
+  const throughLink = { path: `${cwd}/src/folder/../a` };
+  assert.equal(judge(rules, "write", throughLink, cwd, { oldHost: true }).action, "deny");
+  assert.equal(judge(rules, "write", throughLink, cwd).action, "allow");
   assert.equal(write(rules, "src/loop", cwd), "allow");
   assert.equal(write(rules, "src/a", join(root, "alias")), "allow");
 });
@@ -166,4 +170,114 @@ test("the presets ask about what they say", () => {
   assert.equal(write(PRESETS.risky, "a.ts"), "allow");
   assert.equal(write(PRESETS.changes, "a.ts"), "ask");
   assert.equal(judge(PRESETS.changes, "read", { path: ".env" }, "/app").action, "allow");
+});
+
+const declares = (...names) => ({ parameters: { properties: Object.fromEntries(names.map((name) => [name, {}])) } });
+
+test("a stray argument never earns an allow, and still meets rules that ask or deny", () => {
+  const rules = [
+    { command: "ls*", action: "allow" },
+    { path: "src/**", action: "allow" },
+    { command: "rm *", action: "deny" },
+    { path: "secret/**", action: "deny" },
+    { action: "ask" },
+  ];
+  const cases = [
+    ["write", { path: "a", command: "ls" }, {}, "ask"],
+    ["write", { path: "secret/a", command: "ls" }, {}, "deny"],
+    ["write", { path: "src/a", command: "rm a" }, {}, "allow"],
+    ["bash", { command: "rm a", path: "src/a" }, {}, "deny"],
+    ["read", { path: "secret/a", paths: ["src/a"] }, {}, "deny"],
+    ["telegram_attach", { paths: ["src/a", "secret/a"], path: "src/a" }, {}, "deny"],
+    ["remote", { command: "ls" }, declares("command"), "allow"],
+    ["remote", { path: "src/a" }, declares("path"), "allow"],
+    ["remote", { command: "rm a" }, declares("command"), "deny"],
+    ["remote", { command: "rm a", path: "src/a" }, declares("command"), "deny"],
+    ["remote", { command: "ls", path: "src/a" }, declares("host"), "ask"],
+    ["remote", { command: "ls", path: "secret/a" }, declares("host"), "deny"],
+    ["remote", { command: "rm a" }, {}, "deny"],
+    ["write", { file: "a", path: "src/a" }, declares("file"), "ask"],
+  ];
+  for (const [tool, input, facts, action] of cases)
+    assert.equal(judge(rules, tool, input, "/app", facts).action, action, `${tool} ${JSON.stringify(input)}`);
+  const softer = [{ command: "ls", action: "ask" }, { action: "deny" }];
+  assert.equal(judge(softer, "remote", { command: "ls" }, "/app").action, "deny");
+  assert.deepEqual(judge([rules[0]], "remote", { command: "ls" }, "/app"), { action: "allow" });
+});
+
+test("a search without a path is judged by the session's folder", () => {
+  for (const tool of ["grep", "find", "ls"])
+    for (const input of [{}, { path: "" }])
+      assert.equal(judge([{ path: "/app/**", action: "deny" }], tool, input, "/app").action, "deny", tool);
+});
+
+test("every change means every tool that is not known to be read-only", () => {
+  const marked = { annotations: { readOnlyHint: true } };
+  const cases = [
+    ...["bash", "edit", "subagent", "mcp__files__put", "telegram_other", "codemode"].map((tool) => [tool, {}, "ask"]),
+    ...["read", "grep", "find", "ls", "telegram_ask", "telegram_attach"].map((tool) => [tool, {}, "allow"]),
+    ["mcp__files__get", marked, "allow"],
+    ["mcp__files__get", { annotations: { readOnlyHint: true, destructiveHint: true } }, "ask"],
+    ["bash", marked, "ask"],
+    ["find", declares("path", "delete"), "ask"],
+    ["find", { ...declares("path", "depth"), sourceInfo: { source: "builtin" } }, "allow"],
+    ["codemode", { reachesTools: () => [] }, "allow"],
+    ["subagent", { reachesTools: () => [] }, "ask"],
+  ];
+  const four = ["bash", "powershell", "write", "edit"].map((tool) => ({ tool, action: "ask" }));
+  for (const rules of [PRESETS.changes, rulesInForce(four)])
+    for (const [tool, facts, action] of cases) assert.equal(judge(rules, tool, {}, "/app", facts).action, action, tool);
+  assert.deepEqual(rulesInForce(four.slice(1)), four.slice(1));
+});
+
+test("a rewritten call meets only the patterns that are stricter than what it passed", () => {
+  const rules = [RULES[0], RULES[1], { command: "git push*", action: "ask" }, { action: "deny" }];
+  expect("allow", rulesForRewrite(rules, "allow"), ["wrap git status"]);
+  expect("ask", rulesForRewrite(rules, "allow"), ["git push"]);
+  expect("allow", rulesForRewrite(rules, "ask"), ["git push"]);
+  expect("deny", rulesForRewrite(rules, "ask"), ["git push; rm -rf x"]);
+});
+
+test("read is judged by the spelling that it falls back on", (t) => {
+  const cwd = realpathSync(mkdtempSync(join(tmpdir(), "rules-")));
+  t.after(() => rmSync(cwd, { recursive: true }));
+  const cases = [
+    ["it's", "it\u2019s"],
+    ["caf\u00e9", "cafe\u0301"],
+    ["9 am.png", "9\u202fam.png"],
+    ["d'\u00e9cran", "d\u2019e\u0301cran"],
+  ];
+  for (const [path, onDisk] of cases) {
+    writeFileSync(join(cwd, onDisk), "");
+    assert.equal(judge([{ path: onDisk, action: "deny" }], "read", { path }, cwd).action, "deny", path);
+  }
+  const rules = [{ path: "it\u2019s", action: "deny" }];
+  assert.equal(write(rules, "it's", cwd), "allow");
+  writeFileSync(join(cwd, "it's"), "");
+  assert.equal(judge(rules, "read", { path: "it's" }, cwd).action, "allow");
+});
+
+test("the old host takes a file URL for a relative path", () => {
+  const rules = [{ path: "/tmp/**", action: "allow" }, { action: "ask" }];
+  const input = { path: "file:///tmp/a" };
+  assert.equal(judge(rules, "write", input, "/app").action, "allow");
+  assert.equal(judge(rules, "write", input, "/app", { oldHost: true }).action, "ask");
+});
+
+test("Windows paths are resolved in every spelling that Pi takes", () => {
+  const cases = [
+    ...["~\\.ssh\\id", "~/.ssh/id", "@~\\.ssh/id", "file:///C:/Users/me/.ssh/id"].map((path) => [
+      path,
+      "C:\\Users\\me\\.ssh\\id",
+    ]),
+    ...["/c/x/y", "/C/x/y", "/mnt/c/x/y", "/cygdrive/c/x/y", "@/c/x/y"].map((path) => [path, "C:\\x\\y"]),
+    ["/c", "C:\\"],
+    ["/cc/x", "D:\\cc\\x"],
+    ["/c/x\\y", "D:\\c\\x\\y"],
+    ["//c/x/y", "\\\\c\\x\\y"],
+    ["~x", "D:\\app\\~x"],
+  ];
+  for (const [path, meant] of cases) assert.equal(resolvePath(path, "D:\\app", true, "C:\\Users\\me"), meant, path);
+  assert.equal(resolvePath("/mnt/c/x", "/app", false), "/mnt/c/x");
+  assert.equal(resolvePath("~\\x", "/app", false), "/app/~\\x");
 });

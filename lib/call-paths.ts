@@ -1,0 +1,66 @@
+// Which file Pi's tools take a path to mean.
+import { existsSync, readlinkSync, realpathSync } from "node:fs";
+import { homedir } from "node:os";
+import { basename, dirname, isAbsolute, join, posix, resolve, win32 } from "node:path";
+import { fileURLToPath } from "node:url";
+
+const WINDOWS = process.platform === "win32";
+/** A drive as Git Bash, WSL and Cygwin spell it: `/c/x`, `/mnt/c/x` and `/cygdrive/c/x`. */
+const SHELL_DRIVE = /^\/(?:mnt\/|cygdrive\/)?([a-z])(?:\/([^\\]*))?$/i;
+
+/** What both hosts do to a path. */
+function expand(path: string, home = homedir()): string {
+  return path
+    .replace(/^@/, "")
+    .replace(/[\u00A0\u2000-\u200A\u202F\u205F\u3000]/g, " ")
+    .replace(/^~(?=\/|$)/, () => home);
+}
+
+/** The absolute path that the new host takes `path` to mean. Symlinks are not followed. */
+export function resolvePath(path: string, cwd: string, windows = WINDOWS, home = homedir()): string {
+  let plain = expand(path, home);
+  if (windows) {
+    plain = plain.replace(SHELL_DRIVE, (_, drive: string, rest = "") => `${drive.toUpperCase()}:/${rest}`);
+    plain = plain.replace(/^~(?=\\)/, () => home);
+  }
+  try {
+    if (plain.startsWith("file://")) plain = fileURLToPath(plain, { windows });
+  } catch {
+    // Pi's tool fails on such a URL too, so no file is at stake.
+  }
+  return (windows ? win32 : posix).resolve(cwd, plain);
+}
+
+/**
+ * The same for the old host, which knows no URLs or shell drives.
+ * It hands an absolute path to the system as it is, where `link/..` follows the link first.
+ */
+export function resolveLiterally(path: string, cwd: string): string {
+  const plain = expand(path);
+  return isAbsolute(plain) ? plain : resolve(cwd, plain);
+}
+
+/** When a file is missing, `read` tries the spellings that macOS gives to screenshots, in this order. */
+export function spellingRead(path: string): string {
+  const curly = (name: string): string => name.replaceAll("'", "\u2019");
+  const narrowSpace = path.replace(/ (?=[AP]M\.)/gi, "\u202F");
+  const decomposed = path.normalize("NFD");
+  return [path, narrowSpace, decomposed, curly(path), curly(decomposed)].find((name) => existsSync(name)) ?? path;
+}
+
+/** Also for a file not yet made, or a link to one. */
+export function realPath(path: string, links = { left: 40 }): string {
+  try {
+    return realpathSync.native(path);
+  } catch {
+    if (dirname(path) === path) return path;
+  }
+  const folder = realPath(dirname(path), links);
+  const file = join(folder, basename(path));
+  try {
+    const target = readlinkSync(file);
+    return links.left-- > 0 ? realPath(resolve(folder, target), links) : file;
+  } catch {
+    return file;
+  }
+}
