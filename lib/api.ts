@@ -12,8 +12,21 @@ export type Method = keyof Methods;
 export type Params<M extends Method> = Opts<Upload>[M];
 export type Result<M extends Method> = ReturnType<Methods[M]>;
 
-type Kind = "network" | "flood" | "token" | "blocked" | "conflict" | "refused";
+type Kind = "network" | "flood" | "token" | "blocked" | "conflict" | "loggedOut" | "refused";
 const KINDS: Record<number, Kind> = { 401: "token", 403: "blocked", 409: "conflict", 429: "flood" };
+
+export const LOGGED_OUT =
+  "Telegram: the bot was logged out of this server. Set apiBase to the server that it moved to. Replies wait on disk.";
+
+/** Only "refused" is final, so a 400 that blames nothing in the call gets another kind. */
+function kindOf(method: Method, code: number, description: string): Kind {
+  // A malformed token gets a 404, but so does a method that an older server of one's own lacks.
+  if (code === 404 && (method === "getMe" || method === "getUpdates")) return "token";
+  if (code === 400 && /^logged out$/i.test(description)) return "loggedOut";
+  // The server reports every interrupted fetch of a file this way.
+  if (method === "getFile" && description.endsWith("temporarily unavailable")) return "network";
+  return KINDS[code] ?? (code >= 500 ? "network" : "refused");
+}
 
 export class ApiError extends Error {
   constructor(
@@ -70,12 +83,10 @@ export class Api {
     if (status === 413) throw new ApiError("refused", "the file is too big");
     // Anything but Telegram's own refusal comes from a gateway on the way.
     if (answer?.ok !== false) throw new ApiError("network", `HTTP ${status} from a gateway or the wrong server`);
-    const code = answer.error_code;
-    // A malformed token gets a 404, but so does a method that an older server of one's own lacks.
-    const malformed = code === 404 && (method === "getMe" || method === "getUpdates");
-    const kind = KINDS[malformed ? 401 : code] ?? (code >= 500 ? "network" : "refused");
+    const description = String(answer.description);
+    const kind = kindOf(method, answer.error_code, description);
     if (kind === "token") this.onRevoked();
-    throw new ApiError(kind, this.mask(String(answer.description)), (answer.parameters?.retry_after ?? 5) * 1000);
+    throw new ApiError(kind, this.mask(description), (answer.parameters?.retry_after ?? 5) * 1000);
   }
 
   /** Hands a file's bytes to `save`. */

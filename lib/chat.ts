@@ -19,6 +19,10 @@ const NO_THREAD = /thread|topic|not a forum/i;
 const SAME = /message is not modified/i;
 const NO_PREVIEW = { link_preview_options: { is_disabled: true } };
 const UPLOAD_PATIENCE = 30 * MINUTE;
+/** Telegram passes these on by another call than messages, so a pause for them need not hold back an answer. */
+const SIGNS: Method[] = ["sendChatAction", "sendMessageDraft"];
+
+type Hold = "hold" | "hold-signs";
 
 interface Target {
   chat_id: number;
@@ -34,7 +38,8 @@ function textOf(html: string): string {
 export class Chat {
   readonly topics: Topics;
   private readonly spool: Spool;
-  private heldUntil = 0;
+  private readonly heldUntil: Record<Hold, number> = { hold: 0, "hold-signs": 0 };
+  private posted = 0;
 
   constructor(
     private readonly api: Api,
@@ -53,12 +58,12 @@ export class Chat {
 
   /** How long Telegram still wants every console to keep quiet. */
   get hold(): number {
-    try {
-      this.heldUntil = Math.max(this.heldUntil, this.spool.get("hold")?.until ?? 0);
-    } catch {
-      // With no descriptors left, say, what we know has to do.
-    }
-    return this.heldUntil - Date.now();
+    return this.left("hold");
+  }
+
+  /** How many messages this console has sent. Each takes a draft off the screen. */
+  get posts(): number {
+    return this.posted;
   }
 
   reachable(): Promise<boolean> {
@@ -67,17 +72,13 @@ export class Chat {
 
   /** A call that honours `retry_after`, whichever console was told it. */
   async call<M extends Method>(method: M, params: Params<M>, patience?: number): Promise<Result<M>> {
-    const { hold } = this;
+    const key = SIGNS.includes(method) ? "hold-signs" : "hold";
+    const hold = key === "hold" ? this.hold : Math.max(this.hold, this.left(key));
     if (hold > 0) throw new ApiError("flood", "Telegram asked for a pause", hold);
     try {
       return await this.api.call(method, params, this.signal, patience);
     } catch (error) {
-      if (error instanceof ApiError && error.kind === "flood") {
-        this.heldUntil = Date.now() + Math.max(error.retryAfter, this.hold);
-        this.spool.set("hold", { until: this.heldUntil });
-        const text = `Telegram asked for a pause of ${duration(error.retryAfter)}. Replies wait, and then go out.`;
-        this.spool.log.raise("flood", "flood wait", text, error.retryAfter < 10_000);
-      }
+      if (error instanceof ApiError && error.kind === "flood") this.pause(key, error.retryAfter);
       throw error;
     }
   }
@@ -120,6 +121,24 @@ export class Chat {
     return this.label + masked;
   }
 
+  private left(key: Hold): number {
+    try {
+      this.heldUntil[key] = Math.max(this.heldUntil[key], this.spool.get(key)?.until ?? 0);
+    } catch {
+      // With no descriptors left, say, what we know has to do.
+    }
+    return this.heldUntil[key] - Date.now();
+  }
+
+  private pause(key: Hold, ms: number): void {
+    this.heldUntil[key] = Date.now() + Math.max(ms, this.left(key));
+    this.spool.set(key, { until: this.heldUntil[key] });
+    const { log } = this.spool;
+    const asked = `Telegram asked for a pause of ${duration(ms)}`;
+    if (key === "hold") log.raise("flood", "flood wait", `${asked}. Replies wait, and then go out.`, ms < 10_000);
+    else log.note(`${asked} in the typing sign and drafts. Replies go out as usual.`);
+  }
+
   private get label(): string {
     return this.seat.shared ? `${code(`[${this.seat.name}]`)}\n` : "";
   }
@@ -135,6 +154,7 @@ export class Chat {
       ? { message_id: replyTo.id, allow_sending_without_reply: true as const }
       : undefined;
     const sent = await this.inTopic(part, (to) => act({ ...to, reply_parameters, disable_notification: silent }));
+    this.posted++;
     try {
       this.spool.routes.add({ message: sent.message_id, console: this.seat.name });
     } catch {
@@ -207,7 +227,9 @@ export class Chat {
       return await this.post(part, (to) => {
         if (part.as === "photo") return this.call("sendPhoto", { ...to, caption, photo: file }, UPLOAD_PATIENCE);
         if (part.as === "voice") return this.call("sendVoice", { ...to, caption, voice: file }, UPLOAD_PATIENCE);
-        return this.call("sendDocument", { ...to, caption, document: file }, UPLOAD_PATIENCE);
+        // Left to guess, Telegram makes an animation of a GIF and a sticker of a WebP.
+        const document = { document: file, disable_content_type_detection: true };
+        return this.call("sendDocument", { ...to, caption, ...document }, UPLOAD_PATIENCE);
       });
     } catch (error) {
       if (part.as === "document" || !refused(error)) throw error;

@@ -12,6 +12,9 @@ import { backoff, sleep } from "./time.ts";
 
 const ATTEMPTS = 4;
 const TELEGRAM_LIMIT = 20 * MB;
+const PATIENCE = 20_000;
+/** The slowest that a server is expected to fetch a file, in bytes a millisecond. */
+const SLOWEST = 250;
 
 export interface Remote {
   id: string;
@@ -47,7 +50,9 @@ async function fetchOnce(api: Api, config: Config, file: Remote, path: string, s
   const own = config.apiBase !== TELEGRAM;
   const limit = Math.min(config.downloadLimit, own ? 2000 * MB : TELEGRAM_LIMIT);
   if ((file.bytes ?? 0) > limit) throw tooBig(file.bytes, limit);
-  const found = await api.call("getFile", { file_id: file.id }, signal).catch((error) => {
+  // The server answers only once it holds the whole file.
+  const patience = PATIENCE + 1000 * Math.floor((file.bytes ?? limit) / SLOWEST / 1000);
+  const found = await api.call("getFile", { file_id: file.id }, signal, patience).catch((error) => {
     throw refused(error, /too big/) ? tooBig(file.bytes, TELEGRAM_LIMIT) : error;
   });
   if ((found.file_size ?? 0) > limit) throw tooBig(found.file_size, limit);

@@ -23,8 +23,10 @@ const TAP_PATIENCE = 5000;
 const TAP_LIFE = 150_000;
 const DOUBLE_TAP = 10_000;
 const PROMOTE = ["👍", "⚡", "❤", "🕊", "🔥"];
+/** Telegram does not offer 🗑 as a reaction today, so the manual leaves it out. */
 const DROP = ["👎", "👻", "💔", "💩", "🗑"];
-const SERVICE = /^(forum_topic_|general_forum_|pinned_message|message_auto_delete|chat_background|write_access)/;
+const SERVICE =
+  /^(forum_topic_|general_forum_|pinned_message|message_auto_delete|chat_background|write_access|checklist_tasks)/;
 const UNSUPPORTED = "That kind of message is not supported. Send text, a picture, a voice note or a file.";
 
 function has(reactions: ReactionType[], set: string[]): boolean {
@@ -89,12 +91,12 @@ export class Intake {
     else if (update.message_reaction) this.reacted(update.message_reaction);
     else if (update.callback_query && Date.now() - arrival.at < TAP_LIFE)
       await this.tapped(update.callback_query, arrival);
-    else if (
-      update.stopped_message_generation &&
-      update.stopped_message_generation.draft_id === this.dispatch.live?.draft
-    ) {
-      this.dispatch.abort(true);
-    }
+    else if (update.stopped_message_generation) this.stopped(update.stopped_message_generation.draft_id);
+  }
+
+  /** The reference calls a draft's id a number, but the server sends it as a string. */
+  private stopped(draft: number | string): void {
+    if (Number(draft) === this.dispatch.live?.draft) this.dispatch.abort(true);
   }
 
   private fail({ update }: Arrival, error: unknown): void {
@@ -147,6 +149,8 @@ export class Intake {
     );
     const order = this.order(message);
     if (item) return this.queue.rewrite(item, message, order.text);
+    // Ticking a task is no request to run the list again.
+    if (message.checklist) return;
     const command = this.commands.find(commandOf(message, this.bot)?.name ?? "");
     if (command && "run" in command)
       return void this.outbox.say("An edit never runs a command. Send it as a new message.", { replyTo: ref(message) });

@@ -1,7 +1,7 @@
 // The one message that shows a turn while it runs, and the typing sign. Only the newest state is ever sent.
 import { randomInt } from "node:crypto";
-import { refused } from "./api.ts";
-import type { Config } from "./config.ts";
+import { ApiError, refused } from "./api.ts";
+import { type Config, TELEGRAM } from "./config.ts";
 import { hideMarkup } from "./markup.ts";
 import type { Outbox } from "./outbox.ts";
 import { button } from "./parts.ts";
@@ -20,6 +20,9 @@ const LONG = 20_000;
 const SILENT = 2000;
 const TYPING = 4000;
 const PATIENCE = 8000;
+/** Telegram shows a draft for 30 s. */
+const RENEW = 20_000;
+const WORKING = "⏳ Working…";
 /** Far more than a preview shows, and than the longest key block. */
 const MASKED_TAIL = 20_000;
 
@@ -34,7 +37,10 @@ export class Live {
   onSent = (_message: number): void => {};
   private readonly left: Left = {};
   private phase: "blank" | "working" | "writing" | "closed" = "blank";
+  /** Once a turn has moved to an edited message, it stays there. */
   private drafts = true;
+  /** When the draft on the screen was sent, and how many messages had been sent before it. */
+  private drafted?: { at: number; posts: number };
   private shown = "";
   private sentAt = 0;
   private typedAt = 0;
@@ -62,6 +68,18 @@ export class Live {
     this.cancel();
     await this.flight;
     return this.left;
+  }
+
+  /** A draft can lock the phone's send button, so none is shown while a question waits for its answer. */
+  private get drafting(): boolean {
+    return this.config.now.preview === "draft" && this.drafts && this.outbox.questions.size === 0;
+  }
+
+  /** Whether the draft, and its Stop button with it, is gone or about to go. */
+  private get lapsed(): boolean {
+    if (!this.drafted) return false;
+    const displaced = this.drafted.posts !== this.outbox.chat.posts;
+    return !this.drafting || displaced || Date.now() - this.drafted.at >= RENEW;
   }
 
   private beat(): void {
@@ -94,8 +112,8 @@ export class Live {
     const text = renderPreview(whole.slice(0, -MASKED_TAIL) + tail);
     const doing = activity(turn, config);
     if (!text && !doing && this.phase === "blank" && Date.now() - turn.startedAt < SILENT) return;
-    const html = text ? [text, doing].filter(Boolean).join("\n\n") : doing || "⏳ Working…";
-    if (html === this.shown || !outbox.open) return;
+    const html = text ? [text, doing].filter(Boolean).join("\n\n") : doing || WORKING;
+    if ((html === this.shown && !this.lapsed) || !outbox.open) return;
     if (text) this.phase = "writing";
     else if (this.phase === "blank") this.phase = "working";
     this.sentAt = Date.now();
@@ -114,25 +132,42 @@ export class Live {
   }
 
   private async send(html: string): Promise<void> {
-    const { chat } = this.outbox;
-    if (this.config.now.preview === "draft" && this.drafts && !this.left.message) {
-      const params = { draft_id: this.draft, text: chat.dress(html), parse_mode: "HTML" as const, can_stop: true };
-      try {
-        await chat.inTopic(this.turn, (to) => chat.call("sendMessageDraft", { ...to, ...params }, PATIENCE));
-        this.shown = html;
-        return;
-      } catch (error) {
-        if (!refused(error)) throw error;
-        this.drafts = false;
-      }
+    const drafted = this.drafting && (await this.sendDraft(html));
+    if (!drafted) {
+      this.drafts = false;
+      await this.sendMessage(html);
+      this.drafted = undefined;
     }
+    this.shown = html;
+  }
+
+  /** False when Telegram takes no drafts, or none for now. */
+  private async sendDraft(html: string): Promise<boolean> {
+    const { chat } = this.outbox;
+    // A server older than Bot API 10.3 shows drafts without their Stop button, and does not say so.
+    const mayLackStop = this.config.apiBase !== TELEGRAM && !this.left.message;
+    if (mayLackStop && Date.now() - this.turn.startedAt > LONG) await this.sendMessage(WORKING);
+    const params = { draft_id: this.draft, text: chat.dress(html), parse_mode: "HTML" as const, can_stop: true };
+    const drafted = { at: Date.now(), posts: chat.posts };
+    try {
+      await chat.inTopic(this.turn, (to) => chat.call("sendMessageDraft", { ...to, ...params }, PATIENCE));
+      this.drafted = drafted;
+      return true;
+    } catch (error) {
+      const paused = error instanceof ApiError && error.kind === "flood";
+      if (paused || refused(error)) return false;
+      throw error;
+    }
+  }
+
+  private async sendMessage(html: string): Promise<void> {
+    const { chat } = this.outbox;
     const buttons = [[button("⏹ Stop", `status:stop:${this.turn.id}`)]];
     const edit = this.left.message;
     const message = await chat.send(
       { kind: "text", html, buttons, edit, replyTo: this.turn.replyTo, silent: true },
       PATIENCE,
     );
-    this.shown = html;
     if (!message || message === edit) return;
     this.left.message = message;
     // A new message ends the typing sign. It comes back unless the turn is about to end.

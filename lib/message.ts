@@ -1,5 +1,5 @@
 // A Telegram message as Markdown, and the files that it carries.
-import type { Message, MessageEntity, MessageOrigin, User } from "@grammyjs/types";
+import type { Checklist, ExternalReplyInfo, Message, MessageEntity, MessageOrigin, User } from "@grammyjs/types";
 import type { Remote } from "./downloads.ts";
 import { blocksText, fenced, inlineCode, MARKS, richMedia } from "./message-rich.ts";
 
@@ -32,6 +32,19 @@ function marked(text: string, entities: MessageEntity[], from: number, to: numbe
   return out + text.slice(at, to);
 }
 
+function markdown(text: string, entities: MessageEntity[] = []): string {
+  const sorted = entities.toSorted((a, b) => a.offset - b.offset || b.length - a.length);
+  return marked(text, sorted, 0, text.length);
+}
+
+function taskList({ title, title_entities, tasks }: Checklist): string {
+  const lines = tasks.map((task) => {
+    const done = task.completion_date || task.completed_by_user || task.completed_by_chat;
+    return `- [${done ? "x" : " "}] ${markdown(task.text, task.text_entities)}`;
+  });
+  return [markdown(title, title_entities), ...lines].join("\n");
+}
+
 function nameOf(user: Pick<User, "first_name" | "last_name" | "username">): string {
   return [user.first_name, user.last_name, user.username && `(@${user.username})`].filter(Boolean).join(" ");
 }
@@ -43,15 +56,11 @@ export function originOf(origin: MessageOrigin): string {
 }
 
 /** What the message says; empty when it has no words. */
-export function wordsOf(message: Message): string {
+export function wordsOf(message: Omit<Partial<Message>, "chat">): string {
   const { location, venue, contact, poll, rich_message: rich } = message;
   const text = message.text ?? message.caption;
-  if (text) {
-    const entities = (message.entities ?? message.caption_entities ?? []).toSorted(
-      (a, b) => a.offset - b.offset || b.length - a.length,
-    );
-    return marked(text, entities, 0, text.length);
-  }
+  if (text) return markdown(text, message.entities ?? message.caption_entities);
+  if (message.checklist) return taskList(message.checklist);
   if (rich) return blocksText(rich.blocks);
   if (location)
     return `[location] ${location.latitude}, ${location.longitude}${venue ? ` (${venue.title}, ${venue.address})` : ""}`;
@@ -60,7 +69,7 @@ export function wordsOf(message: Message): string {
   return message.sticker?.emoji ? `[sticker] ${message.sticker.emoji}` : "";
 }
 
-type Media = Pick<Message, "photo" | "voice" | "audio" | "animation" | "video" | "video_note" | "sticker" | "document">;
+type Media = Omit<ExternalReplyInfo, "origin" | "chat">;
 type File = { file_id: string; file_size?: number; file_name?: string; mime_type?: string };
 
 function fileIn(media: Media, id: number): Remote[] {
@@ -68,11 +77,11 @@ function fileIn(media: Media, id: number): Remote[] {
   const still = sticker?.is_video ? ["webm", "video/webm"] : ["webp", "image/webp"];
   // An animation is also given as a document, so the first that fits counts.
   const kinds: [File | undefined, ...string[]][] = [
-    [media.photo?.at(-1), "photo", "jpg", "image/jpeg"],
+    [(media.photo ?? media.live_photo?.photo)?.at(-1), "photo", "jpg", "image/jpeg"],
     [media.voice, "voice", "ogg", "audio/ogg"],
     [media.audio, "audio", "mp3", "audio/mpeg"],
     [media.animation, "animation", "mp4", "video/mp4"],
-    [media.video ?? media.video_note, "video", "mp4", "video/mp4"],
+    [media.video ?? media.video_note ?? media.live_photo, "video", "mp4", "video/mp4"],
     [sticker, "sticker", ...(sticker?.is_animated ? ["tgs", "application/x-tgsticker"] : still)],
     [media.document, "document", "bin", "application/octet-stream"],
   ];
@@ -80,6 +89,11 @@ function fileIn(media: Media, id: number): Remote[] {
   if (!file) return [];
   const name = (type !== "voice" && file.file_name) || `${type}-${id}.${extension}`;
   return [{ id: file.file_id, type, name, mime: file.mime_type ?? mime, bytes: file.file_size }];
+}
+
+/** The file of a message in another chat or topic that this one replies to. */
+export function externalFiles({ external_reply, message_id }: Message): Remote[] {
+  return external_reply ? fileIn(external_reply, message_id) : [];
 }
 
 export function filesOf(message: Message): Remote[] {

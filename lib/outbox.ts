@@ -1,5 +1,5 @@
 // The only way to the chat: letters wait on disk, go out in order, and are tried until Telegram takes or refuses them.
-import { ApiError } from "./api.ts";
+import { ApiError, LOGGED_OUT } from "./api.ts";
 import type { Chat } from "./chat.ts";
 import { clip, esc } from "./html.ts";
 import { type Log, reason } from "./log.ts";
@@ -31,6 +31,8 @@ interface Job {
 }
 
 export class Outbox {
+  /** The cards that wait for an answer. */
+  readonly questions = new Set<Card>();
   private readonly letters: Folder<Letter>;
   private readonly lanes: Record<Lane, Job[]> = { replies: [], notes: [], notices: [], chores: [] };
   private readonly failing = new Set<Lane>();
@@ -173,6 +175,9 @@ export class Outbox {
               "bot blocked",
               `Telegram: ${error.message}. Unblock the bot; replies wait until then.`,
             );
+          } else if (error.kind === "loggedOut") {
+            // Polling meets the same fault, and one warning in the terminal is enough.
+            this.log.raise("send", "logged out", LOGGED_OUT, this.log.standing.get("poll") === "logged out");
           } else if (error.kind !== "flood") {
             this.log.raise(
               "send",
@@ -210,12 +215,13 @@ export class Card {
   readonly sent: Promise<number | undefined>;
   private readonly withdrawn = new AbortController();
 
-  /** The last of the parts is the card itself. */
+  /** The last of the parts is the card itself. A card among the notes is a question. */
   constructor(
     private readonly outbox: Outbox,
     lane: Lane,
     parts: Part[],
   ) {
+    if (lane === "notes") outbox.questions.add(this);
     this.sent = outbox.post(lane, parts, { signal: this.withdrawn.signal }).then((message) => {
       this.message = message;
       return message;
@@ -229,6 +235,7 @@ export class Card {
   /** Leaves `html` in its place, or nothing. A card that has not gone out never will. */
   close(html?: string): void {
     this.withdrawn.abort();
+    this.outbox.questions.delete(this);
     if (html) this.show(html);
     else void this.sent.then((message) => message && this.outbox.delete(message));
   }

@@ -5,7 +5,6 @@ import { poll, type Receiver } from "./polling.ts";
 import { isSelf } from "./processes.ts";
 import type { Router } from "./router.ts";
 import type { Seat } from "./seat.ts";
-import { sleep } from "./time.ts";
 
 const ALONE = 30;
 /** Short enough that the poll of a console that hangs is over before another takes its place. */
@@ -36,19 +35,21 @@ export class Poller {
     const seconds = this.seat.shared ? SHARED : ALONE;
     if (!elected || this.stopped) return this.stepDown();
     if (this.loop?.seconds === seconds) return;
-    const again = this.loop !== undefined;
-    if (!again) this.router.takeOver();
+    if (!this.loop) this.router.takeOver();
     this.stepDown();
     const { spool } = this.seat.consoles;
     const stop = new AbortController();
     this.loop = { seconds, stop };
     const receiver: Receiver = {
-      // A process that was frozen may wake up with updates in hand, long after another took over.
-      receive: (updates) => (isSelf(holder()) ? this.router.receive(updates) : this.stepDown()),
+      elected: () => {
+        const mine = isSelf(holder());
+        if (!mine) this.stepDown();
+        return mine;
+      },
+      receive: (updates) => this.router.receive(updates),
       caughtUp: (online) => this.onCaughtUp(online),
     };
-    // Telegram must see the old poll close before the new one comes, or it answers with a 409.
-    if (again) await sleep(300, stop.signal);
+    // The new poll need not wait for the old one to close: Telegram gives its 409 to the older of two.
     spool.log.guard(() => poll(this.api, spool, receiver, seconds, stop.signal));
   }
 

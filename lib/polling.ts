@@ -1,16 +1,24 @@
 // The getUpdates loop. An update is confirmed only after `receive` has it safe.
 import type { Update } from "@grammyjs/types";
-import { type Api, ApiError } from "./api.ts";
+import { type Api, ApiError, LOGGED_OUT } from "./api.ts";
 import { reason } from "./log.ts";
 import type { Spool } from "./spool.ts";
 import { backoff, sleep } from "./time.ts";
 import { ALLOWED_UPDATES } from "./updates.ts";
 
 export interface Receiver {
+  /** Whether it is still this process's turn. One that was frozen may wake up long after another took over. */
+  elected(): boolean;
   /** Throws when an update could not be saved. */
   receive(updates: Update[]): void;
   /** Called whenever nothing more is to be had for now. */
   caughtUp(online: boolean): void;
+}
+
+interface Batch {
+  updates: Update[];
+  /** More may be waiting. */
+  full: boolean;
 }
 
 const BATCH = 100;
@@ -25,6 +33,7 @@ function explain(error: unknown): [label: string, text: string, quiet: boolean] 
       false,
     ];
   }
+  if (error.kind === "loggedOut") return ["logged out", LOGGED_OUT, false];
   if (error.kind !== "conflict") {
     return ["offline", `Telegram cannot be reached: ${error.message}. Check the network or proxy; retrying.`, true];
   }
@@ -34,18 +43,30 @@ function explain(error: unknown): [label: string, text: string, quiet: boolean] 
   return ["conflict", text, false];
 }
 
-/** Polls until the signal fires, each poll lasting `seconds` at most. */
+/**
+ * When an offset comes twice in quick succession, Telegram holds a short poll for 3 s and cuts a batch to one update.
+ * So a short poll asks from one update earlier than the long polls around it, and leaves that update out.
+ */
+async function fetchUpdates(api: Api, offset: number, timeout: number, signal: AbortSignal): Promise<Batch> {
+  const short = timeout === 0;
+  const params = { offset: short ? offset - 1 : offset, timeout, limit: BATCH, allowed_updates: ALLOWED_UPDATES };
+  const all = await api.call("getUpdates", params, signal, timeout * 1000 + GRACE);
+  const updates = short ? all.filter((update) => update.update_id !== offset - 1) : all;
+  return { updates, full: all.length >= BATCH };
+}
+
+/** Polls until the signal fires or another console takes over, each poll lasting `seconds` at most. */
 export async function poll(api: Api, spool: Spool, to: Receiver, seconds: number, signal: AbortSignal): Promise<void> {
-  let offset = spool.get("offset")?.offset;
+  let offset = spool.get("offset")?.offset ?? 1;
   let timeout = 0;
   let failures = 0;
   let since = 0;
-  while (!signal.aborted) {
+  const active = (): boolean => !signal.aborted && to.elected();
+  while (active()) {
     try {
-      const params = { offset, timeout, limit: BATCH, allowed_updates: ALLOWED_UPDATES };
       const asked = Date.now();
-      const updates = await api.call("getUpdates", params, signal, timeout * 1000 + GRACE);
-      if (signal.aborted) return;
+      const { updates, full } = await fetchUpdates(api, offset, timeout, signal);
+      if (!active()) return;
       to.receive(updates);
       // Acting on them comes before the bookkeeping and the next poll.
       await new Promise(setImmediate);
@@ -54,15 +75,16 @@ export async function poll(api: Api, spool: Spool, to: Receiver, seconds: number
       const last = updates.at(-1);
       const stuck = last ? offset === last.update_id + 1 : timeout > 0 && Date.now() - asked < 100;
       if (last) offset = last.update_id + 1;
-      if (last && offset) spool.set("offset", { offset });
+      if (last) spool.set("offset", { offset });
       // A short poll succeeds beside another poller, so only a long one shows that the conflict is over.
       if (timeout > 0 || spool.log.standing.get("poll") !== "conflict") spool.log.clear("poll");
-      if (updates.length < BATCH) to.caughtUp(true);
-      timeout = updates.length < BATCH ? seconds : 0;
+      if (!full) to.caughtUp(true);
+      timeout = full ? 0 : seconds;
       failures = 0;
       if (stuck) await sleep(1000, signal);
     } catch (error) {
-      if (signal.aborted) return;
+      // A 409 from the console that took over is no fault.
+      if (!active()) return;
       spool.log.raise("poll", ...explain(error));
       to.caughtUp(false);
       // The next poll returns at once, so that the end of the fault shows at once.

@@ -10,7 +10,7 @@ import type { Handlers } from "./handlers.ts";
 import { clip, code, esc } from "./html.ts";
 import type { Request } from "./inbox.ts";
 import { reason } from "./log.ts";
-import { filesOf, originOf, wordsOf } from "./message.ts";
+import { externalFiles, filesOf, originOf, wordsOf } from "./message.ts";
 import type { Outbox } from "./outbox.ts";
 import { renderPlain } from "./render.ts";
 import { imageType } from "./sniff.ts";
@@ -55,6 +55,7 @@ export function requestText({ messages, text }: Request): string {
 /** The request's own files, then those of the messages that it replies to. */
 export function requestFiles({ messages, skip }: Request): Remote[] {
   const files = [...messages, ...messages.flatMap((message) => repliedTo(message) ?? [])].flatMap(filesOf);
+  files.push(...messages.flatMap(externalFiles));
   return [...new Map(files.map((file) => [file.id, file])).values()].filter((file) => !skip?.includes(file.id));
 }
 
@@ -69,9 +70,11 @@ export function describe(request: Request): string {
 }
 
 function quoted(messages: Message[]): string {
-  const message = messages.find((m) => m.quote ?? repliedTo(m));
-  const target = repliedTo(message);
-  return clip(message?.quote?.text ?? (target ? wordsOf(target) : ""), MAX_QUOTED + 1);
+  const message = messages.find((m) => m.quote ?? repliedTo(m) ?? m.external_reply);
+  const external = message?.external_reply;
+  const target = repliedTo(message) ?? external;
+  const words = clip(message?.quote?.text ?? (target ? wordsOf(target) : ""), MAX_QUOTED + 1);
+  return external ? `[from ${originOf(external.origin)}] ${words}`.trimEnd() : words;
 }
 
 export class Preparer {

@@ -14,6 +14,8 @@ interface Shared {
   current: { name: string; since: number; previous?: string };
   pairing: { code: string; expires: number };
   hold: { until: number };
+  /** A pause that covers only the typing sign and drafts. */
+  "hold-signs": { until: number };
   pace: { at: number };
 }
 

@@ -3,10 +3,15 @@ import type { UserFromGetMe } from "@grammyjs/types";
 import { refused } from "./api.ts";
 import type { Chat } from "./chat.ts";
 import type { Seat } from "./seat.ts";
+import { MINUTE } from "./time.ts";
+
+/** In an outage Telegram calls every topic missing, and a new one for each message would litter the chat. */
+const REMAKE_GAP = 10 * MINUTE;
 
 export class Topics {
   private enabled?: boolean;
   private making?: Promise<void>;
+  private remadeAt = 0;
 
   constructor(
     private readonly chat: Chat,
@@ -29,7 +34,10 @@ export class Topics {
   /** A send to this topic failed: it was deleted, or topics were switched off. */
   async lost(thread: number): Promise<void> {
     await this.check();
-    if (this.enabled && thread === this.seat.member.topic) await this.make();
+    if (!this.enabled || thread !== this.seat.member.topic) return;
+    if (Date.now() - this.remadeAt < REMAKE_GAP) return;
+    await this.make();
+    this.remadeAt = Date.now();
   }
 
   private make(): Promise<void> {

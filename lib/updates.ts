@@ -1,5 +1,6 @@
 // What an update says about itself: who sent it, which message it concerns, and whether it is a command.
 import type { Message, Update } from "@grammyjs/types";
+import { typedText } from "./message-rich.ts";
 
 export const ALLOWED_UPDATES = [
   "message",
@@ -47,16 +48,21 @@ export function repliedTo(message: Message | undefined): Message | undefined {
   return target?.forum_topic_created ? undefined : (target as Message | undefined);
 }
 
+/** The text that a command is looked for in. A rich message has no `text`. */
+function textOf(message: Message | undefined): string {
+  return message?.text ?? typedText(message?.rich_message?.blocks);
+}
+
 /** Text in the shape of a command, which may still be none of ours. Forwarded text is never a command. */
 export function commandOf(message: Message | undefined, bot = ""): { name: string; args: string } | undefined {
   if (message?.forward_origin) return undefined;
-  const [, name, to, args = ""] = /^\/([\p{L}\p{N}_:.-]+)(?:@(\w+))?(?:\s+(.*))?$/su.exec(message?.text ?? "") ?? [];
+  const [, name, to, args = ""] = /^\/([\p{L}\p{N}_:.-]+)(?:@(\w+))?(?:\s+(.*))?$/su.exec(textOf(message)) ?? [];
   if (!name || (to && bot && to.toLowerCase() !== bot.toLowerCase())) return undefined;
   return { name: name.toLowerCase(), args: args.trim() };
 }
 
 export function isStopWord(message: Message | undefined): boolean {
-  return !message?.forward_origin && /^\s*stop[.!]*\s*$/i.test(message?.text ?? "");
+  return !message?.forward_origin && /^\s*stop[.!]*\s*$/i.test(textOf(message));
 }
 
 /** Whether an update may end a run, and so must wait for nothing. */

@@ -153,7 +153,19 @@ test("each console gets a topic, which is kept, made again, or done without", as
   telegram.topics.delete(topic("api"));
   assert.equal((await owner.gets("three ran in api")).thread, topic("api"));
   assert.ok(topic("api"));
-  owner.says("four", { message_thread_id: topic("api") });
+
+  // In an outage every topic is called missing, and one new topic in ten minutes is enough.
+  await world.skip(600_000);
+  const missing = new Refusal(400, "Bad Request: message thread not found");
+  telegram.fault = (_, params) => params.message_thread_id && missing;
+  for (const text of ["gone", "gone again"]) {
+    owner.says(text, { message_thread_id: [...telegram.topics].findLast(([, title]) => title === "api")?.[0] });
+    assert.equal((await owner.gets(`${text} ran in api`)).thread, undefined);
+  }
+  assert.equal([...telegram.topics.values()].filter((title) => title === "api").length, 2);
+  telegram.fault = () => undefined;
+
+  owner.says("four", { message_thread_id: [...telegram.topics.keys()].at(-1) });
   telegram.topicsOn = false;
   assert.equal((await owner.gets("four ran in api")).thread, undefined);
 });

@@ -3,7 +3,7 @@ import { existsSync, readFileSync, statSync, utimesSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { test } from "node:test";
 import { png } from "./fixtures/pictures.ts";
-import { connected, eachHost, until } from "./rig/index.ts";
+import { connected, eachHost, Refusal, until } from "./rig/index.ts";
 
 const paths = ({ prompt }) => [...prompt.matchAll(/^- (\/.*)$/gm)].map(([, path]) => path);
 const images = ({ body }) =>
@@ -152,8 +152,18 @@ test("formatting, replies and other kinds of message become text", async (t) => 
   await owner.gets("echo: a photo");
   owner.replies(photo, "look again");
   assert.equal(images(await model.receives("look again")).length, 1);
-  owner.says(undefined, { dice: { value: 3 } });
-  await owner.gets("not supported");
+  const log = { file_id: "log", file_name: "app.log", mime_type: "text/plain" };
+  owner.telegram.files.set("log", { path: "files/log", bytes: Buffer.from("it broke") });
+  const external_reply = { origin: forwarded("Ann").forward_origin, document: log };
+  assert.match(await prompt("whose?", { external_reply }), /^whose\?\n\n\[reply\] \[from Ann\]\n.*app-.*- it broke$/s);
+
+  const list = owner.says(undefined, { checklist: { title: "Chores", tasks: [{ id: 1, text: "sweep" }] } });
+  await model.receives("Chores\n- [ ] sweep");
+  owner.telegram.push({ edited_message: { ...list.raw, edit_date: owner.telegram.now } });
+  owner.says(undefined, { checklist_tasks_done: { marked_as_done_task_ids: [1] } });
+  const dice = owner.says(undefined, { dice: { value: 3 } });
+  await owner.sees("not supported", ({ replyTo }) => replyTo === dice.id);
+  assert.equal(owner.chat.filter(({ text }) => /not supported|not waiting/.test(text)).length, 1);
 });
 
 test("a small text file is read in any common encoding, and a large one goes by path", async (t) => {
@@ -214,4 +224,38 @@ test("a template works in a caption", async (t) => {
   const { owner, model } = await connected(t, { files: { "agent/prompts/review.md": "Review $@ closely." } });
   owner.sends("document", "text", { file_name: "a.txt" }, { caption: "/review this" });
   await model.receives("[telegram] Review this closely.\n\n[attachments]");
+});
+
+test("a slow or interrupted fetch, a GIF and a logged-out bot lose nothing", async (t) => {
+  const files = { "project/a.gif": "GIF89a and so on" };
+  const { owner, model, telegram, world, pi, busy } = await connected(t, { files });
+  const passing = new Refusal(400, "Bad Request: wrong file_id or the file is temporarily unavailable");
+  telegram.fail("getFile", passing);
+  owner.sends("document", "second try", { file_name: "a.txt" });
+  await model.receives("second try");
+
+  // The server is silent until it holds the whole file, and 40 MB may take three minutes.
+  telegram.fail("getFile", "hang");
+  owner.sends("document", "at last", { file_name: "b.txt", file_size: 40_000_000 });
+  await until(() => telegram.called("getFile").length === 3);
+  telegram.fail("getFile", passing, 3);
+  for (let i = 0; i < 4; i++) await world.skip(30_000);
+  await owner.asks("/nosuchcommand");
+  assert.equal(telegram.called("getFile").length, 3);
+  await until(() => owner.chat.some(({ text }) => text.includes("Could not fetch")) || void world.skip(5000));
+  await owner.taps("Retry");
+  await owner.gets("at last");
+
+  assert.equal((await owner.asks("/file a.gif", "a.gif")).file?.as, "document");
+
+  const run = await busy();
+  telegram.loggedOut = true;
+  run.answer("kept for later");
+  await pi.shows(/logged out.*apiBase/);
+  await until(() => telegram.called("sendMessage").filter(({ error }) => error).length > 1);
+  telegram.flush();
+  await until(() => telegram.called("getUpdates").filter(({ error }) => error === "Logged out").length > 1);
+  await until(() => pi.status?.includes("logged out"));
+  telegram.loggedOut = false;
+  await owner.gets("kept for later");
 });

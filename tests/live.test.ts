@@ -97,11 +97,9 @@ test("progress is quiet or verbose, and the footer is one line", async (t) => {
 test("drafts stream with Telegram's own stop control, and fall back to edits", async (t) => {
   const { owner, busy, telegram } = await connected(t, { settings: { preview: "draft" } });
   const run = (await busy()).write("Drafted");
-  const { params } = await until(() =>
-    telegram.called("sendMessageDraft").find((call) => call.params.text === "Drafted"),
-  );
-  assert.deepEqual([params.can_stop, owner.chat], [true, []]);
-  telegram.push({ stopped_message_generation: { chat: { id: OWNER, type: "private" }, draft_id: params.draft_id } });
+  await until(() => telegram.draft?.text === "Drafted");
+  assert.deepEqual(owner.chat, []);
+  telegram.stopDraft(OWNER);
   await owner.gets(/Drafted\s+⏹ Stopped/);
   await until(() => run.closed);
 
@@ -113,6 +111,50 @@ test("drafts stream with Telegram's own stop control, and fall back to edits", a
   second.answer();
   (await busy()).write("Edited again");
   await owner.sees("Edited again");
+});
+
+test("a draft always leaves a way to stop, and makes way for a question", async (t) => {
+  const { owner, busy, telegram, world } = await connected(t, { settings: { preview: "draft" } });
+  telegram.readsCanStop = false;
+  const run = (await busy()).write("Unchanged");
+  const drafted = () => until(() => telegram.draft?.text.startsWith("Unchanged"));
+  await drafted();
+  await owner.asks("/nosuchcommand");
+  await drafted();
+  // After an hour the clock changes only once a minute, which is longer than a draft lasts.
+  for (const ms of [3600_000, 31_000]) {
+    await world.skip(ms);
+    await drafted();
+  }
+  await owner.taps("⏹ Stop");
+  await owner.gets(/Unchanged\s+⏹ Stopped/);
+  await until(() => run.closed);
+
+  const asking = (await busy()).write("Asking");
+  await until(() => telegram.draft?.text === "Asking");
+  asking.call(["telegram_ask", { question: "Which one?", options: ["This", "That"] }]);
+  await owner.gets("Which one?");
+  await owner.sees("Asking", ({ buttons }) => buttons[0]?.[0].text === "⏹ Stop");
+  assert.equal(telegram.draft, undefined);
+});
+
+test("a 429 on the typing sign or a draft holds back only those", async (t) => {
+  const { owner, busy, telegram, world } = await connected(t, { settings: { preview: "draft" } });
+  for (const method of ["sendChatAction", "sendMessageDraft"]) {
+    const before = telegram.calls.length;
+    telegram.fail(method, new Refusal(429, "Too Many Requests", 600));
+    const run = (await busy()).write(method);
+    await until(() => telegram.calls.slice(before).some(({ error }) => error));
+    run.write(" goes on");
+    await owner.sees(`${method} goes on`);
+    const signs = () => telegram.calls.filter((call) => /Action|Draft/.test(call.method)).length;
+    const sent = signs();
+    run.answer();
+    await owner.gets(method);
+    await owner.asks("next", "echo: next");
+    assert.equal(signs(), sent);
+    await world.skip(601_000);
+  }
 });
 
 test("a preview that fails is tried again only at the usual pace", async (t) => {

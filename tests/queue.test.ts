@@ -65,7 +65,9 @@ eachHost((host) => {
     owner.reacts(e, "❤️");
     owner.reacts(c, "👍");
     owner.reacts(c);
-    owner.reacts(d, "🗑");
+    // Telegram does not offer this one, but earlier releases took it.
+    const bin = { old_reaction: [], new_reaction: [{ type: "emoji", emoji: "🗑" }] };
+    owner.telegram.push({ message_reaction: { ...d.raw, user: d.raw.from, ...bin } });
     owner.edits(a, "/stop");
     owner.says("/continue");
     await settle();

@@ -4,6 +4,13 @@ import { matches, until } from "./wait.ts";
 
 export const OWNER = 4242;
 
+/** All that Telegram offers as reactions. */
+const REACTIONS = (
+  "👍 👎 ❤ 🔥 🥰 👏 😁 🤔 🤯 😱 🤬 😢 🎉 🤩 🤮 💩 🙏 👌 🕊 🤡 🥱 🥴 😍 🐳 ❤‍🔥 " +
+  "🌚 🌭 💯 🤣 ⚡ 🍌 🏆 💔 🤨 😐 🍓 🍾 💋 🖕 😈 😴 😭 🤓 👻 👨‍💻 👀 🎃 🙈 😇 😨 " +
+  "🤝 ✍ 🤗 🫡 🎅 🎄 ☃ 💅 🤪 🗿 🆒 💘 🙉 🦄 😘 💊 🙊 😎 👾 🤷‍♂ 🤷 🤷‍♀ 😡"
+).split(" ");
+
 const isLive = (message: Shown) => message.buttons.flat().some((b) => b.callback_data?.startsWith("status:stop:"));
 
 export class Person {
@@ -51,7 +58,9 @@ export class Person {
   }
 
   /** Without an emoji, takes the reaction back. */
-  reacts(message: Shown, emoji?: string): void {
+  reacts(message: Shown, picked?: string): void {
+    const emoji = picked?.replaceAll("\ufe0f", "");
+    if (emoji && !REACTIONS.includes(emoji)) throw new Error(`Telegram has no reaction ${emoji}.`);
     const list = (one?: string) => (one ? [{ type: "emoji", emoji: one }] : []);
     const { chat, message_id } = message.raw;
     const change = { old_reaction: list(message.reaction), new_reaction: list(emoji) };

@@ -1,5 +1,7 @@
 // A local stand-in for the Bot API, as strict as Telegram is known to be.
 import type { IncomingMessage, ServerResponse } from "node:http";
+import type { Socket } from "node:net";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { type Entity, parse } from "./parse.ts";
 import { Server } from "./server.ts";
 import { activity } from "./wait.ts";
@@ -24,6 +26,14 @@ export interface Shown {
   edits: number;
   /** The Bot API's form of it. */
   raw: any;
+}
+
+export interface Draft {
+  id: number;
+  text: string;
+  thread?: number;
+  canStop: boolean;
+  at: number;
 }
 
 export interface Call {
@@ -61,16 +71,41 @@ export class Telegram extends Server {
   commands: { command: string; description: string }[] = [];
   updates: any[] = [];
   nextUpdate = 1000;
+  /** The 409s that a poller has received. */
   conflicts = 0;
+  /** After `logOut`, the server turns every call away. */
+  loggedOut = false;
+  /** A server older than 10.3 takes drafts, but ignores `can_stop`. */
+  readsCanStop = true;
   /** How far this server's clock is ahead. */
   ahead = 0;
   /** Asked before each call. Downloads come as the method "download". */
   fault: (method: string, params: any) => Fault | undefined | false = () => undefined;
   private nextId = 1;
+  private drafted?: Draft;
+  private lastPoll = { offset: -1, at: 0 };
   private poll?: { wake(): void; end(): void };
 
   get now(): number {
-    return Math.floor((Date.now() + this.ahead) / 1000);
+    return Math.floor(this.clock / 1000);
+  }
+
+  private get clock(): number {
+    return Date.now() + this.ahead;
+  }
+
+  /** The draft on the screen. It lasts 30 s, or until the bot's next message in its topic. */
+  get draft(): Draft | undefined {
+    return this.drafted && this.clock - this.drafted.at < 30_000 ? this.drafted : undefined;
+  }
+
+  /** The user's tap on the draft's Stop button. The id goes as a string, whatever the reference says. */
+  stopDraft(chat: number): void {
+    const { draft } = this;
+    if (!draft?.canStop) throw new Error("No draft with a Stop button is showing.");
+    this.drafted = undefined;
+    const stop = { chat: { id: chat, type: "private" }, message_thread_id: draft.thread, draft_id: String(draft.id) };
+    this.push({ stopped_message_generation: stop });
   }
 
   get polling(): boolean {
@@ -107,6 +142,7 @@ export class Telegram extends Server {
       raw: { ...raw, ...fields.raw },
     };
     this.messages.push(shown);
+    if (fromBot && this.drafted?.thread === fields.thread) this.drafted = undefined;
     return shown;
   }
 
@@ -143,6 +179,7 @@ export class Telegram extends Server {
         return void response.writeHead(502, { "content-type": "text/html" }).end("<h1>Bad Gateway</h1>");
       if (fault === "hang") return;
       if (token !== this.token) throw new Refusal(401, "Unauthorized");
+      if (this.loggedOut) throw new Refusal(400, "Logged out");
       if (file) return this.serve(decodeURIComponent(rest), response);
       const result = rest === "getUpdates" ? await this.getUpdates(params, response) : this.perform(rest, params);
       if (fault === "lost") request.socket.resetAndDestroy();
@@ -165,6 +202,11 @@ export class Telegram extends Server {
   }
 
   private async getUpdates({ offset = 0, timeout = 0, limit = 100, allowed_updates }: any, response: ServerResponse) {
+    // The server slows down a client that repeats its offset.
+    const since = offset === this.lastPoll.offset ? this.clock - this.lastPoll.at : Infinity;
+    if (since < 3000) timeout = Math.max(timeout, 3);
+    if (since < 500) limit = 1;
+    this.lastPoll = { offset, at: this.clock };
     this.poll?.end();
     // An offset far above the newest id confirms nothing.
     if (offset <= this.nextUpdate + 10) this.updates = this.updates.filter((update) => update.update_id >= offset);
@@ -178,9 +220,7 @@ export class Telegram extends Server {
           resolve();
         };
         const end = () => {
-          // On a busy machine, a poll's end and the next poll reach us in the same turn of the loop.
-          const { socket } = response;
-          setImmediate(() => socket && !socket.readableEnded && !socket.destroyed && this.conflicts++);
+          void this.countConflict(response.socket);
           reject(new Refusal(409, "Conflict: terminated by other getUpdates request"));
           wake();
         };
@@ -192,6 +232,18 @@ export class Telegram extends Server {
       });
     }
     return this.updates.filter(wanted).slice(0, limit);
+  }
+
+  /** A poll can outlast its poller: a killed process counts as gone a moment before its sockets close. */
+  private async countConflict(socket: Socket | null): Promise<void> {
+    // If the poller had closed the connection before the 409 was written, the next turn of the loop shows it.
+    await nextTurn();
+    await nextTurn();
+    if (!socket || socket.readableEnded || socket.destroyed) return;
+    this.conflicts++;
+    // If it closes the connection with the 409 unread, the kernel resets it.
+    const { bytesRead } = socket;
+    socket.once("error", () => socket.bytesRead === bytesRead && this.conflicts--);
   }
 
   private perform(method: string, p: any): unknown {
@@ -212,8 +264,14 @@ export class Telegram extends Server {
         return true;
       case "sendMessageDraft":
         if (!p.draft_id) throw bad("draft_id must be non-zero");
-        parse(p.text, p.parse_mode === "HTML");
-        return Boolean(this.thread(p) ?? true);
+        this.drafted = {
+          id: p.draft_id,
+          text: parse(p.text, p.parse_mode === "HTML").text,
+          thread: this.thread(p),
+          canStop: this.readsCanStop && Boolean(p.can_stop),
+          at: this.clock,
+        };
+        return true;
       case "sendChatAction":
         return Boolean(this.thread(p) ?? true);
       case "answerCallbackQuery": {
@@ -274,7 +332,7 @@ export class Telegram extends Server {
     if (as === "photo" && (odd || bytes.length > 10 * 1024 * 1024)) throw bad("PHOTO_INVALID_DIMENSIONS");
     return this.send(p, {
       ...(p.caption && parse(p.caption, p.parse_mode === "HTML", 1024)),
-      file: { as, name, bytes },
+      file: { as: as === "document" && !p.disable_content_type_detection ? guessKind(bytes) : as, name, bytes },
     });
   }
 
@@ -302,6 +360,13 @@ export class Telegram extends Server {
     this.commands = commands;
     return true;
   }
+}
+
+/** What Telegram makes of a document when it is left to guess. */
+function guessKind(bytes: Buffer): string {
+  const head = bytes.toString("latin1", 0, 12);
+  if (head.startsWith("GIF8")) return "animation";
+  return head.endsWith("WEBP") ? "sticker" : "document";
 }
 
 function keyboard(p: any): Shown["buttons"] {

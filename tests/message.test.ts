@@ -1,0 +1,56 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { wordsOf } from "../lib/message.ts";
+import { requestFiles } from "../lib/prompt.ts";
+import { commandOf, isStopWord } from "../lib/updates.ts";
+
+const rich = (...blocks): any => ({ rich_message: { blocks } });
+const paragraph = (...text) => ({ type: "paragraph", text });
+
+test("rich messages and checklists keep their meaning as Markdown", () => {
+  const tasks = [
+    { id: 1, text: "make", text_entities: [{ type: "code", offset: 0, length: 4 }], completion_date: 5 },
+    { id: 2, text: "ship", completion_date: 0 },
+  ];
+  const cells = [[{ text: "wide", colspan: 2 }], [{ text: "a|b" }, { text: "c\nd" }]];
+  for (const [message, words] of [
+    [rich(paragraph("x", { type: "superscript", text: "2" })), "x^2"],
+    [rich(paragraph("a", { type: "subscript", text: "n+1" })), "a_(n+1)"],
+    [rich(paragraph("so ", { type: "mathematical_expression", expression: "x^2" })), "so $x^2$"],
+    [rich({ type: "mathematical_expression", expression: "e=mc^2" }), "$$\ne=mc^2\n$$"],
+    [rich({ type: "table", cells }), "| wide | |\n| --- | --- |\n| a\\|b | c<br>d |"],
+    [rich({ type: "map", location: { latitude: 1.5, longitude: 2 } }), "[location] 1.5, 2"],
+    [{ checklist: { title: "Release", tasks } }, "Release\n- [x] `make`\n- [ ] ship"],
+  ]) {
+    assert.equal(wordsOf(message), words);
+  }
+});
+
+test("a rich message can be a command or the stop word", () => {
+  const command = (text) => ({ type: "bot_command", text, bot_command: text });
+  for (const [message, found, stops] of [
+    [rich(paragraph(command("/stop"))), { name: "stop", args: "" }, false],
+    [rich(paragraph({ type: "bold", text: "/to" }, " web"), paragraph("go")), { name: "to", args: "web\n\ngo" }, false],
+    [rich(paragraph({ type: "bold", text: "Stop" })), undefined, true],
+    [rich(paragraph("stop"), { type: "photo", photo: [] }), undefined, false],
+    [rich({ type: "pre", text: "/stop" }), undefined, false],
+    [{ ...rich(paragraph("/stop")), forward_origin: {} }, undefined, false],
+  ]) {
+    assert.deepEqual([commandOf(message), isStopWord(message)], [found, stops]);
+  }
+});
+
+test("a reply to another chat brings that message's file", () => {
+  for (const [external_reply, expected] of [
+    [{ voice: { file_id: "v" } }, ["v", "voice"]],
+    [{ live_photo: { file_id: "clip", photo: [{ file_id: "small" }, { file_id: "big" }] } }, ["big", "photo"]],
+    [{ live_photo: { file_id: "clip" } }, ["clip", "video"]],
+    [{ dice: {} }, []],
+  ]) {
+    const files = requestFiles({ messages: [{ message_id: 1, external_reply }] } as any);
+    assert.deepEqual(
+      files.flatMap(({ id, type }) => [id, type]),
+      expected,
+    );
+  }
+});
