@@ -34,7 +34,12 @@ export interface ChildResult<Output = string> {
   error?: string;
 }
 
+/** Keeps the last line that it reads, a list of process groups, and kills them when its input ends. */
+const WATCHDOG = 'while read -r line; do groups=$line; done; [ -z "$groups" ] || kill -s KILL -- $groups';
+
 const running = new Set<ChildProcess>();
+/** A killed Pi runs no exit hook, but its pipe to this shell closes. It exists only while a child runs. */
+let watchdog: ChildProcess | undefined;
 
 function kill(child: ChildProcess): void {
   if (!child.pid) return;
@@ -48,6 +53,30 @@ function kill(child: ChildProcess): void {
 
 function killAll(): void {
   running.forEach(kill);
+}
+
+function startWatchdog(): ChildProcess | undefined {
+  if (WINDOWS) return undefined;
+  // Detached, so that a signal to Pi's whole group spares it.
+  const shell = spawn("/bin/sh", ["-c", WATCHDOG], {
+    cwd: "/",
+    env: {},
+    detached: true,
+    stdio: ["pipe", "ignore", "ignore"],
+  });
+  // Children run as well without it.
+  shell.on("error", () => {}).stdin?.on("error", () => {});
+  return shell;
+}
+
+/** Makes the running children end with Pi, however it ends. Call it whenever `running` changes. */
+function tieToPi(): void {
+  const groups = [...running].flatMap(({ pid }) => (pid ? -pid : []));
+  watchdog?.stdin?.write(`${groups.join(" ")}\n`);
+  process.off("exit", killAll);
+  if (running.size > 0) return void process.on("exit", killAll);
+  watchdog?.stdin?.end();
+  watchdog = undefined;
 }
 
 function environment(secret: string): NodeJS.ProcessEnv {
@@ -97,7 +126,8 @@ export function runBinary(argv: string[], opts: ChildOptions): Promise<ChildResu
     const finish = (code: number | null, cause?: string): void => {
       clearTimeout(timer);
       signal.removeEventListener("abort", abort);
-      if (child && running.delete(child) && running.size === 0) process.off("exit", killAll);
+      if (child) running.delete(child);
+      tieToPi();
       const stdout = Buffer.concat(chunks).subarray(0, maxBytes);
       const result = { code, stdout, stderr: redact(tail.toString()), cut: size > maxBytes };
       resolve(cause ? { ...result, error: program ? `${basename(program)}: ${cause}` : cause } : result);
@@ -114,11 +144,14 @@ export function runBinary(argv: string[], opts: ChildOptions): Promise<ChildResu
     if (!program) return stop("the command is empty");
     if (argv.some((word) => word.includes("\0"))) return stop("an argument contains a NUL byte");
     try {
+      // First, so that no child runs while the watchdog is still being started.
+      watchdog ??= startWatchdog();
       child = spawn(program, args, { cwd, env: environment(secret), detached: !WINDOWS, windowsHide: true });
     } catch (error) {
       return stop(whyNotStarted(error as Error, cwd));
     }
-    if (running.add(child).size === 1) process.on("exit", killAll);
+    running.add(child);
+    tieToPi();
     signal.addEventListener("abort", abort);
     if (timeout > 0) timer = setTimeout(() => stop(timedOut(timeout)), timeout);
 

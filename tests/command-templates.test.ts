@@ -1,8 +1,6 @@
 import assert from "node:assert/strict";
-import { spawn } from "node:child_process";
-import { once } from "node:events";
+import { spawn, spawnSync } from "node:child_process";
 import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { createServer } from "node:net";
 import { homedir, tmpdir } from "node:os";
 import { join, relative } from "node:path";
 import { after, test } from "node:test";
@@ -10,6 +8,9 @@ import fc from "fast-check";
 import { MAX_OUTPUT_BYTES, runChild } from "../lib/child.ts";
 import { runTemplate } from "../lib/command-templates.ts";
 import { fill, split } from "../lib/placeholders.ts";
+import { lingering } from "./rig/lingering.ts";
+import { needs } from "./rig/programs.ts";
+import { until } from "./rig/wait.ts";
 
 const cwd = mkdtempSync(join(tmpdir(), "templates-"));
 after(() => rmSync(cwd, { recursive: true }));
@@ -28,17 +29,6 @@ async function fails(template, error, options = {}) {
   const result = await run(template, options);
   assert.equal(result.ok, false);
   assert.match(result.error, error);
-}
-
-/** A shell that ends at once, and leaves a grandchild on its pipes. The grandchild's socket closes when it dies. */
-async function lingering(t) {
-  const path = join(mkdtempSync(join(cwd, "s")), "s");
-  const server = createServer().listen(path);
-  t.after(() => server.close());
-  const started = once(server, "connection");
-  const gone = started.then(([socket]) => once(socket.resume(), "close"));
-  const script = `'${process.execPath}' -e 'net.connect(process.argv[1])' '${path}' &`;
-  return { template: { template: "sh -c {script}", defaults: { script } }, started, gone };
 }
 
 test("only quotes and backslashes are special in a command line", () => {
@@ -140,22 +130,40 @@ test("the signal kills the whole process group", async (t) => {
   const { template, started, gone } = await lingering(t);
   const stop = new AbortController();
   const result = fails(template, /stopped/, { signal: stop.signal });
-  await started;
+  await started();
   stop.abort();
-  await Promise.all([result, gone]);
+  await Promise.all([result, gone()]);
   await fails("touch never", /stopped/, { signal: stop.signal });
   assert.equal(existsSync(join(cwd, "never")), false);
 });
 
-test("children die when our process exits", async (t) => {
-  const { template, started, gone } = await lingering(t);
-  const script = `import { runTemplate } from "${new URL("../lib/command-templates.ts", import.meta.url)}";
-    runTemplate(${JSON.stringify(template)}, { values: {}, cwd: ".", secret: "", signal: new AbortController().signal });
-    process.stdin.on("end", () => process.exit()).resume();`;
-  const host = spawn(process.execPath, ["--import", "tsx", "--input-type=module", "-e", script]);
-  await started;
-  host.stdin.end();
-  await gone;
+for (const [how, end] of Object.entries({
+  exits: (host) => host.stdin.end(),
+  "is killed": (host) => host.kill("SIGKILL"),
+  "is killed with its whole group": (host) => process.kill(-host.pid, "SIGKILL"),
+})) {
+  test(`children and theirs die when our process ${how}`, async (t) => {
+    const { template, started, gone } = await lingering(t);
+    const steps = ["true", { mode: "parallel", template: [template, "true", template] }];
+    const script = `import { runTemplate } from "${new URL("../lib/command-templates.ts", import.meta.url)}";
+      runTemplate(${JSON.stringify(steps)}, { values: {}, cwd: ".", secret: "", signal: new AbortController().signal });
+      process.stdin.on("end", () => process.exit()).resume();`;
+    const host = spawn(process.execPath, ["--import", "tsx", "--input-type=module", "-e", script], { detached: true });
+    t.after(() => host.kill());
+    await started(2);
+    end(host);
+    await gone();
+  });
+}
+
+test("nothing keeps watch once the last child has ended or failed to start", needs("pgrep"), async () => {
+  const watching = () => spawnSync("pgrep", ["-P", String(process.pid), "-f", "while read"]).status === 0;
+  for (const argv of [["true"], ["no-such-program"], ["echo", "a".repeat(3_000_000)]]) {
+    const result = runChild(argv, base);
+    if (argv[0] === "true") assert.ok(watching());
+    await result;
+    await until(() => !watching());
+  }
 });
 
 test("output is capped, and the cut is stated", async () => {
