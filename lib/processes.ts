@@ -1,6 +1,6 @@
 // Telling whether the process that wrote a lock or a record is still there.
 import { execFileSync } from "node:child_process";
-import { readFileSync } from "node:fs";
+import { readFileSync, realpathSync } from "node:fs";
 
 export interface Process {
   pid: number;
@@ -12,6 +12,12 @@ interface Facts {
   started: string;
   program: string;
 }
+
+const LINUX = process.platform === "linux";
+/** Linux counts a process's start in hundredths of a second since boot. */
+const TICK_MS = 10;
+/** File times and start times are both coarse, and clocks get corrected. */
+const SLACK = 5000;
 
 const asked = new Map<number, { at: number; facts?: Facts }>();
 
@@ -42,7 +48,7 @@ function inspect(pid: number): Facts | undefined {
     return undefined;
   }
   try {
-    return process.platform === "linux" ? fromProc(pid) : fromPs(pid);
+    return LINUX ? fromProc(pid) : fromPs(pid);
   } catch {
     return { started: "", program: "" };
   }
@@ -54,12 +60,42 @@ export function isSelf(other: Process | undefined): boolean {
   return other?.pid === SELF.pid && other.started === SELF.started;
 }
 
-/** Without a start time to compare, any process that could be a Pi counts. */
 export function isAlive(other: Process | undefined): boolean {
   if (!other) return false;
   if (isSelf(other)) return true;
   const facts = inspect(other.pid);
   if (!facts?.started) return facts !== undefined;
   if (other.started) return facts.started === other.started;
+  // Without a start time to compare, any process that could be a Pi counts.
   return /(^|\/)(pi|node|bun|MainThread)\b/.test(facts.program);
+}
+
+/** False when the system does not tell. */
+function startedAfter({ started }: Facts, time: number): boolean {
+  if (!LINUX) return Date.parse(`${started} UTC`) > time;
+  try {
+    const boot = Number(/^btime (\d+)/m.exec(readFileSync("/proc/stat", "utf8"))?.[1]);
+    return boot * 1000 + Number(started) * TICK_MS > time;
+  } catch {
+    return false;
+  }
+}
+
+/** False when the system does not tell, as only Linux does. */
+function runsOutside(pid: number, folder: string): boolean {
+  try {
+    return realpathSync(`/proc/${pid}/cwd`) !== realpathSync(folder);
+  } catch {
+    return false;
+  }
+}
+
+/** Whether the process that now has the pid could have written this entry by the time `latest`. In doubt, it could. */
+export function couldHaveWritten({ pid, cwd }: { pid: number; cwd: string }, latest: number): boolean {
+  if (!isAlive({ pid })) return false;
+  const facts = inspect(pid);
+  if (!facts?.started) return facts !== undefined;
+  if (startedAfter(facts, latest + SLACK)) return false;
+  // A Pi that resumes another project's session names that project's folder, but stays in its own.
+  return /^pi\b/.test(facts.program) || !runsOutside(pid, cwd);
 }
