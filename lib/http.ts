@@ -1,8 +1,9 @@
 // HTTP on connections of our own, so that Pi's traffic and ours never share a proxy setting.
-import { openAsBlob, statSync } from "node:fs";
+import { randomUUID } from "node:crypto";
+import { createReadStream, statSync } from "node:fs";
 import * as http from "node:http";
 import * as https from "node:https";
-import type { Readable } from "node:stream";
+import { pipeline, Readable } from "node:stream";
 import type { Dispatcher } from "undici";
 import { onAbort } from "./time.ts";
 
@@ -25,6 +26,13 @@ export interface Response {
   body: Readable;
 }
 
+interface Payload {
+  headers: Record<string, string>;
+  body?: string | Readable;
+  /** How long the connection may go without a byte moving, in ms. */
+  silence: number;
+}
+
 function proxies(setting: string | undefined): { httpProxy: string; httpsProxy: string } {
   const env = (name: string): string | undefined => process.env[name.toLowerCase()] || process.env[name];
   const pick = (...names: string[]): string =>
@@ -38,16 +46,58 @@ function login({ username, password }: URL): string[] {
   return [username, password].map(decodeURIComponent);
 }
 
-async function form(params: object): Promise<Dispatcher.RequestOptions["body"]> {
-  const body = new (await import("undici")).FormData();
-  for (const [key, value] of Object.entries(params)) {
-    if (value instanceof Upload) body.set(key, await openAsBlob(value.path), value.name);
-    else if (value !== undefined) body.set(key, typeof value === "string" ? value : JSON.stringify(value));
+/** A file's bytes, which must be as many as the request has announced. */
+async function* contents(path: string, size: number): AsyncGenerator<Buffer> {
+  let read = 0;
+  for await (const chunk of createReadStream(path)) {
+    read += chunk.length;
+    if (read > size) break;
+    yield chunk;
   }
-  return body;
+  if (read !== size) throw new Error("the file changed while it was being sent");
 }
 
-/** Proxies and uploads go through undici. All else uses Node's client, since undici holds up to 15 MB more. */
+/** A multipart form that streams its files from disk. */
+function form(params: object): Payload {
+  const boundary = randomUUID();
+  const parts: (Buffer | { path: string; size: number })[] = [];
+  for (const [key, value] of Object.entries(params)) {
+    const head = `--${boundary}\r\nContent-Disposition: form-data; name="${key}"`;
+    if (value instanceof Upload) {
+      const name = value.name.replace(/["\r\n]/g, encodeURIComponent);
+      parts.push(Buffer.from(`${head}; filename="${name}"\r\nContent-Type: application/octet-stream\r\n\r\n`));
+      parts.push({ path: value.path, size: statSync(value.path).size }, Buffer.from("\r\n"));
+    } else if (value !== undefined) {
+      const text = typeof value === "string" ? value : toJson(value);
+      parts.push(Buffer.from(`${head}\r\n\r\n${text}\r\n`));
+    }
+  }
+  parts.push(Buffer.from(`--${boundary}--\r\n`));
+
+  async function* bytes(): AsyncGenerator<Buffer> {
+    for (const part of parts) yield* Buffer.isBuffer(part) ? [part] : contents(part.path, part.size);
+  }
+  const length = parts.reduce((sum, part) => sum + (Buffer.isBuffer(part) ? part.length : part.size), 0);
+  return {
+    headers: { "content-type": `multipart/form-data; boundary=${boundary}`, "content-length": String(length) },
+    body: Readable.from(bytes(), { objectMode: false }),
+    // A server of one's own answers only when it has passed the file on.
+    silence: 2 * IDLE + Math.ceil(length / SLOWEST),
+  };
+}
+
+/** Telegram refuses half of a surrogate pair. */
+function toJson(value: unknown): string {
+  return JSON.stringify(value, (_, inner) => (typeof inner === "string" ? inner.toWellFormed() : inner));
+}
+
+function encode(params: object | undefined): Payload {
+  if (!params) return { headers: {}, silence: IDLE };
+  if (Object.values(params).some((value) => value instanceof Upload)) return form(params);
+  return { headers: { "content-type": "application/json" }, body: toJson(params), silence: 2 * IDLE };
+}
+
+/** Only a proxy loads undici, which holds up to 15 MB more than Node's own client. */
 export class Http {
   private readonly route: ReturnType<typeof proxies>;
   private readonly plain = new http.Agent({ ...CONNECT, keepAlive: true, timeout: IDLE });
@@ -60,18 +110,35 @@ export class Http {
 
   /** Posts `params`. Without them it is a download, which fails once nothing has come for 30 s. */
   async send(url: URL, params: object | undefined, signal: AbortSignal): Promise<Response> {
-    const files = Object.values(params ?? {}).filter((value) => value instanceof Upload);
-    const whole = (_: string, value: unknown): unknown => (typeof value === "string" ? value.toWellFormed() : value);
-    const json = files.length > 0 ? undefined : JSON.stringify(params, whole);
-    const headers: Record<string, string> = json ? { "content-type": "application/json" } : {};
-    const options = { method: params ? "POST" : "GET", headers, signal };
-    if (files.length === 0 && !this.route.httpsProxy) return this.direct(url, options, json);
+    const payload = encode(params);
+    return this.route.httpsProxy ? this.proxied(url, payload, signal) : this.direct(url, payload, signal);
+  }
+
+  close(): void {
+    this.plain.destroy();
+    this.secure.destroy();
+    this.undici?.then((agent) => agent.destroy()).catch(() => {});
+  }
+
+  private direct(url: URL, { headers, body, silence }: Payload, signal: AbortSignal): Promise<Response> {
+    const [client, agent] = url.protocol === "https:" ? [https, this.secure] : [http, this.plain];
+    return new Promise((resolve, reject) => {
+      const request = client.request(url, { method: body ? "POST" : "GET", headers, signal, agent }, (answer) =>
+        resolve({ status: answer.statusCode ?? 0, date: String(answer.headers.date), body: answer }),
+      );
+      request.on("error", reject);
+      // A call without files has its caller's time limit.
+      if (typeof body === "string") return void request.end(body);
+      request.setTimeout(silence, () => request.destroy(new Error(`no data for ${Math.round(silence / 1000)} s`)));
+      if (body) pipeline(body, request, (error) => error && reject(error));
+      else request.end();
+    });
+  }
+
+  private async proxied(url: URL, { headers, body, silence }: Payload, signal: AbortSignal): Promise<Response> {
     if (url.username) headers.authorization = `Basic ${Buffer.from(login(url).join(":")).toString("base64")}`;
-    // This counts from the last byte that moved. A server of one's own then still has to pass the file on.
-    const silence = files.reduce((ms, { path }) => ms + statSync(path).size / SLOWEST, params ? 2 * IDLE : IDLE);
-    const body = params && files.length > 0 ? await form(params) : json;
-    const timeouts = { headersTimeout: Math.ceil(silence), bodyTimeout: IDLE };
-    const request = { ...options, ...timeouts, origin: url.origin, path: url.pathname, body };
+    const target = { method: body ? "POST" : "GET", origin: url.origin, path: url.pathname };
+    const request = { ...target, headers, body, signal, headersTimeout: silence, bodyTimeout: IDLE };
     const dispatcher = await this.dispatcher();
     const response = await new Promise<Dispatcher.ResponseData>((resolve, reject) => {
       dispatcher.request(request).then(resolve, reject);
@@ -81,25 +148,9 @@ export class Http {
     return { status: response.statusCode, date: String(response.headers.date), body: response.body };
   }
 
-  close(): void {
-    this.plain.destroy();
-    this.secure.destroy();
-    this.undici?.then((agent) => agent.destroy()).catch(() => {});
-  }
-
-  private direct(url: URL, options: http.RequestOptions, json: string | undefined): Promise<Response> {
-    const [client, agent] = url.protocol === "https:" ? [https, this.secure] : [http, this.plain];
-    return new Promise((resolve, reject) => {
-      const request = client.request(url, { ...options, agent }, (body) =>
-        resolve({ status: body.statusCode ?? 0, date: String(body.headers.date), body }),
-      );
-      if (!json) request.setTimeout(IDLE, () => request.destroy(new Error(`no data for ${IDLE / 1000} s`)));
-      request.on("error", reject).end(json);
-    });
-  }
-
   private dispatcher(): Promise<Dispatcher> {
-    this.undici ??= import("undici").then(({ EnvHttpProxyAgent }) => {
+    // Bun answers the bare name "undici" with a stub of its own, which can send nothing.
+    this.undici ??= import("undici/index.js").then(({ EnvHttpProxyAgent }) => {
       // undici would send a SOCKS5 login with its percent escapes.
       const [username, password] = this.route.httpsProxy.startsWith("socks")
         ? login(new URL(this.route.httpsProxy))

@@ -1,4 +1,4 @@
-// A real Pi in RPC mode, on either host.
+// A real Pi in RPC mode, on either host, under Node or compiled with Bun.
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync } from "node:fs";
@@ -6,16 +6,18 @@ import { join } from "node:path";
 import { activity, matches, until } from "./wait.ts";
 
 export const ROOT = join(import.meta.dirname, "..", "..");
-const MODULES = join(ROOT, "tests", "hosts", "node_modules");
+export const MODULES = join(ROOT, "tests", "hosts", "node_modules");
 const NODE_22 = join(MODULES, `node-${process.platform}-${process.arch}`, "bin", "node");
+
+export const PACKAGES = {
+  old: join(ROOT, "node_modules", "@mariozechner", "pi-coding-agent"),
+  new: join(MODULES, "@earendil-works", "pi-coding-agent"),
+};
 
 /** Each host as its node and its entry. Where npm has no Node 22 for this system, ours has to be new enough. */
 export const HOSTS = {
-  old: [process.execPath, join(ROOT, "node_modules", "@mariozechner", "pi-coding-agent", "dist", "cli.js")],
-  new: [
-    existsSync(NODE_22) ? NODE_22 : process.execPath,
-    join(MODULES, "@earendil-works", "pi-coding-agent", "dist", "bundle", "cli.js"),
-  ],
+  old: [process.execPath, join(PACKAGES.old, "dist", "cli.js")],
+  new: [existsSync(NODE_22) ? NODE_22 : process.execPath, join(PACKAGES.new, "dist", "bundle", "cli.js")],
 } as const;
 
 export type HostName = keyof typeof HOSTS;
@@ -29,14 +31,15 @@ export class Pi {
   private readonly handled = new Set<unknown>();
   private sent = 0;
 
-  /** With `clock`, the process takes `skip` and `heap`. */
-  constructor(host: HostName, args: string[], cwd: string, env: NodeJS.ProcessEnv, clock = true) {
+  /** With `clock`, the process takes `skip` and `heap`. A `binary` runs in place of the host, and has no clock. */
+  constructor(host: HostName, args: string[], cwd: string, env: NodeJS.ProcessEnv, clock = true, binary?: string) {
     const [node, cli] = HOSTS[host];
     const preload = clock ? ["--expose-gc", "--import", join(import.meta.dirname, "clock.mjs")] : [];
-    this.process = spawn(node, [...preload, cli, "--mode", "rpc", ...args], {
+    const [program, ...first] = binary ? [binary] : [node, ...preload, cli];
+    this.process = spawn(program, [...first, "--mode", "rpc", ...args], {
       cwd,
       env,
-      stdio: ["pipe", "pipe", "pipe", clock ? "ipc" : "ignore"],
+      stdio: ["pipe", "pipe", "pipe", clock && !binary ? "ipc" : "ignore"],
     });
     this.exited = once(this.process, "exit");
     this.process.stdin?.on("error", () => {});

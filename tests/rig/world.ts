@@ -9,6 +9,8 @@ import { BOT, Telegram, TOKEN } from "./telegram.ts";
 
 export interface Options {
   host?: HostName;
+  /** A Pi from `compile`, to run in place of the host. */
+  binary?: string;
   /** Added to a paired telegram.json; null for no file at all. */
   settings?: object | null;
   /** Added to Pi's own settings.json. */
@@ -100,13 +102,14 @@ export class World {
       extensions = [],
       folder = "project",
       clock,
+      binary,
     } = { ...this.options, ...more };
     const loaded = extensions.flatMap((path) => [
       "-e",
       path.startsWith("/") ? path : join(ROOT, "tests", "fixtures", path),
     ]);
     mkdirSync(join(this.home, folder), { recursive: true });
-    const pi = new Pi(host, [...args, ...loaded], join(this.home, folder), { ...this.env, ...more.env }, clock);
+    const pi = new Pi(host, [...args, ...loaded], join(this.home, folder), { ...this.env, ...more.env }, clock, binary);
     this.started.push(pi);
     if (this.telegram.ahead) void pi.tell({ skip: this.telegram.ahead });
     return pi;

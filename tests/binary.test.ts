@@ -1,0 +1,57 @@
+import assert from "node:assert/strict";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { after, test } from "node:test";
+import { compile, needsBun } from "./rig/binary.ts";
+import { connected, eachHost, prepared } from "./rig/index.ts";
+import { lingering } from "./rig/lingering.ts";
+import { needs } from "./rig/programs.ts";
+import { proxy, secured } from "./rig/proxies.ts";
+
+/** Many chunks long, with every value of a byte. */
+const BYTES = Buffer.from(Array.from({ length: 300_000 }, (_, index) => index % 257));
+const files = { "project/out.bin": BYTES };
+
+async function works({ owner, model }) {
+  await owner.asks("hi", "echo: hi");
+  owner.sends("document", "down", { file_name: "in.txt" });
+  await model.receives("down");
+  assert.ok(BYTES.equals((await owner.asks("/file out.bin", "out.bin")).file.bytes));
+}
+
+eachHost((host) => {
+  const folder = mkdtempSync(join(tmpdir(), "pi-binary-"));
+  after(() => rmSync(folder, { recursive: true }));
+  let built: string;
+  const binary = () => (built ??= compile(host, folder));
+
+  test("the binary connects, answers, moves files, and takes its handlers along when killed", needsBun, async (t) => {
+    const { template, started, gone } = await lingering(t);
+    const settings = { inboundHandlers: [{ type: "voice", ...template }] };
+    const rig = await connected(t, { binary: binary(), files, settings });
+    await works(rig);
+    rig.owner.sends("voice", "x");
+    await started();
+    await rig.pi.kill();
+    await gone();
+  });
+
+  for (const kind of ["no", "http", "socks5"] as const) {
+    const skip = needsBun.skip || needs("openssl").skip;
+    test(`the binary works over TLS with ${kind} proxy`, { skip }, async (t) => {
+      const rig = await prepared(t, { binary: binary(), files });
+      const { url, cert } = await secured(t, rig.world);
+      const via = kind === "no" ? undefined : await proxy(t, kind, url);
+      if (kind === "socks5") rig.world.configure({ proxy: via?.url });
+      const env = {
+        // Nothing listens on port 1, so only the proxy leads to the server.
+        PI_TELEGRAM_API_BASE: via ? "https://localhost:1" : url,
+        HTTPS_PROXY: kind === "http" ? via?.url : undefined,
+        NODE_EXTRA_CA_CERTS: cert,
+      };
+      await rig.world.start({ env }).types("/telegram-connect");
+      await works(rig);
+    });
+  }
+});
