@@ -79,7 +79,7 @@ async function installed(t, host, from, first?) {
 /** The main job, by way of every module that is loaded late or that the host supplies. */
 async function works({ world, owner, model, telegram, busy }) {
   world.configure({ ...JSON.parse(world.read("agent/telegram.json")), allowedUserId: undefined });
-  const pi = world.start();
+  const pi = world.start({ extensions: ["farewell.ts"] });
   await pi.types("/telegram-connect");
   const [, code] = /start=(\S+)/.exec(await pi.shows("t.me/"));
   await pi.waits(() => telegram.polling);
@@ -107,6 +107,11 @@ async function works({ world, owner, model, telegram, busy }) {
   const windows1251 = [...RUSSIAN].map((char) => char.charCodeAt(0)).map((n) => (n > 127 ? n - 0x350 : n));
   owner.sends("document", Buffer.from(windows1251), { file_name: "note.txt", mime_type: "text/plain" });
   assert.equal((await model.receives(RUSSIAN.trim())).body.model, "beta");
+
+  // A library's signal listener can cut Pi's shutdown short. A checkout hides that, as it shares the old host's libraries.
+  pi.process.kill("SIGTERM");
+  assert.deepEqual(await pi.exited, [143, null]);
+  assert.deepEqual([world.read("project/farewell"), JSON.parse(world.read("agent/locks.json"))], ["done", {}]);
 }
 
 /** Checks what an install left in the scratch home, and reports its size. */

@@ -9,7 +9,7 @@ import { after, test } from "node:test";
 import lockfile from "proper-lockfile";
 import { exclusive, holder, release, rivalry, swap } from "../lib/locks.ts";
 import { SELF } from "../lib/processes.ts";
-import { connected, eachHost, ROOT } from "./rig/index.ts";
+import { ROOT } from "./rig/index.ts";
 
 const agent = mkdtempSync(join(tmpdir(), "locks-"));
 process.env.PI_CODING_AGENT_DIR = agent;
@@ -85,13 +85,4 @@ test("a process in another folder is not the other package, unless it is a Pi", 
   assert.equal(rivalry(), undefined);
   rivalWrote({ pid: await node(t, "process.title = 'pi'"), cwd: ROOT });
   assert.match(rivalry(), /is polling/);
-});
-
-eachHost((host) => {
-  test("SIGTERM lets every extension finish its shutdown, and our entry goes", async (t) => {
-    const { world, pi } = await connected(t, { host, extensions: ["farewell.ts"] });
-    pi.process.kill("SIGTERM");
-    assert.deepEqual(await pi.exited, [143, null]);
-    assert.deepEqual([world.read("project/farewell"), JSON.parse(world.read("agent/locks.json"))], ["done", {}]);
-  });
 });
