@@ -15,14 +15,23 @@ const home = globalThis as Home;
 
 interceptors();
 sections();
-// Children inherit this, and so can tell that a Pi started them.
-process.env.PI_TELEGRAM_PARENT ??= String(process.pid);
+// Children inherit the variable, and so can tell that a Pi started them.
+home.__piTelegramParent__ ??= process.env.PI_TELEGRAM_PARENT ?? "";
+process.env.PI_TELEGRAM_PARENT = String(process.pid);
 
 async function load(): Promise<Terminal> {
   if (home.__piTelegramConsole__) return home.__piTelegramConsole__;
   const { Terminal } = await import("./lib/terminal.ts");
   home.__piTelegramConsole__ ??= new Terminal();
   return home.__piTelegramConsole__;
+}
+
+/** A tmux server or an editor that Pi started passes the variable on too, but does not run under that Pi. */
+async function isChild(): Promise<boolean> {
+  const parent = home.__piTelegramParent__;
+  if (!parent) return false;
+  const { runsUnder } = await import("./lib/ancestry.ts");
+  return runsUnder(Number(parent));
 }
 
 export default function telegram(pi: ExtensionAPI): void {
@@ -34,8 +43,7 @@ export default function telegram(pi: ExtensionAPI): void {
   }
 
   pi.on("session_start", async ({ reason }, ctx) => {
-    const child = process.env.PI_TELEGRAM_PARENT !== String(process.pid);
-    const resume = reason === "startup" && ctx.hasUI && !child && wasConnected(ctx.cwd);
+    const resume = reason === "startup" && ctx.hasUI && wasConnected(ctx.cwd) && !(await isChild());
     const terminal = resume ? await load() : home.__piTelegramConsole__;
     terminal?.enter(pi, ctx);
     if (resume) void terminal?.reconnect();

@@ -4,8 +4,8 @@ import { type Call, callOf, type Input, subjectOf, type ToolFacts } from "./call
 import type { Controls } from "./commands.ts";
 import type { Config } from "./config.ts";
 import { ago } from "./format.ts";
-import type { Host } from "./host.ts";
 import { clip, code, esc, excerpt } from "./html.ts";
+import type { Host } from "./pi-host.ts";
 import type { Answer, Question, Questions } from "./questions.ts";
 import { judge, type Rule, rulesForRewrite, rulesInForce } from "./rules.ts";
 import type { Journal } from "./store.ts";
@@ -128,7 +128,7 @@ export class Approvals {
     // The old host lets a run go on after its session has ended.
     const all = this.host.ready ? this.host.pi.getAllTools() : [];
     const info = all.find(({ name }) => name === tool) as ToolFacts | undefined;
-    return { ...info, oldHost: !this.host.modern };
+    return { ...info, oldHost: !this.host.can("normalisePaths") };
   }
 
   private record(call: Call, { by, denial }: Decision, rule?: Rule): void {
@@ -166,7 +166,13 @@ export class Approvals {
       if (hidden > 0) lines.push(`… and ${hidden} more in the chat`);
       const title = [`Allow ${call.tool}?`, files, lines.join("\n")].filter(Boolean).join("\n");
       question.terminal = async (closed) => {
-        const choice = await screen.ask({ kind: "select", title, options: OPTIONS, signal: closed });
+        const choice = await screen.ask({
+          kind: "select",
+          title,
+          options: OPTIONS,
+          signal: closed,
+          blockedKind: "permission",
+        });
         return choice === undefined ? undefined : { picked: [choice] };
       };
     }

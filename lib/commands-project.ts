@@ -4,10 +4,10 @@ import { basename, isAbsolute, relative, resolve, sep } from "node:path";
 import { runChild } from "./child.ts";
 import type { Call, Controls } from "./commands.ts";
 import { type Config, MB } from "./config.ts";
-import type { Host } from "./host.ts";
 import { clip, code, esc } from "./html.ts";
 import type { Outbox } from "./outbox.ts";
 import type { Part } from "./parts.ts";
+import type { Host } from "./pi-host.ts";
 import type { Uploads } from "./uploads.ts";
 
 const INLINE_PATCH = 2000;

@@ -2,8 +2,11 @@
 import type { Call, Command, Controls } from "./commands.ts";
 import type { Dispatch } from "./dispatch.ts";
 import { count } from "./format.ts";
-import type { Host } from "./host.ts";
 import { esc, excerpt } from "./html.ts";
+import type { Outbox } from "./outbox.ts";
+import { button } from "./parts.ts";
+import { lastAnswer } from "./pi-history.ts";
+import type { Host } from "./pi-host.ts";
 import { describe } from "./prompt.ts";
 import type { Item, Queue } from "./queue.ts";
 import type { Replies } from "./reply.ts";
@@ -11,7 +14,7 @@ import { CLOCK_SLACK } from "./updates.ts";
 
 const NAMED = 15;
 const TOO_OLD = "That was sent before this run began, so the run goes on. Send it again to end this one.";
-
+const STUCK = "⚠️ Pi has not stopped yet. It is waiting for the provider, or for a tool that ignores the stop.";
 const NO_CANCEL =
   "⏹ This Pi cannot cancel a compaction from the chat. If one is still going, Escape at the terminal can.";
 
@@ -26,12 +29,27 @@ function words(name: string, args: string): string {
   return args;
 }
 
-export function runControls(host: Host, dispatch: Dispatch, queue: Queue, replies: Replies): Controls {
+export function runControls(
+  host: Host,
+  dispatch: Dispatch,
+  queue: Queue,
+  replies: Replies,
+  outbox: Outbox,
+  signal: AbortSignal,
+): Controls {
+  function stuck(): void {
+    const leavable = host.can("leaveStuckRun");
+    const way = leavable ? "A new session gets past it." : "The queue goes on once it ends.";
+    const buttons = leavable ? [[button("New session", "section:sessions:open::")]] : [];
+    void outbox.say(`${STUCK} ${way}`, { replyTo: dispatch.turn?.replyTo, buttons, silent: false });
+  }
+  host.run.on("stuck", stuck, signal);
+
   /** A run that the chat follows reports its own stop. */
   const end = ({ sent }: Call, hold: boolean): string => {
     if ((dispatch.turn?.askedAt ?? 0) > sent + CLOCK_SLACK) return TOO_OLD;
     let said = dispatch.live ? "" : dispatch.turn || host.run.compacting ? "⏹ Stopped." : "Nothing is running.";
-    if (host.run.compacting && !host.modern) said = NO_CANCEL;
+    if (host.run.compacting && !host.can("cancelCompaction")) said = NO_CANCEL;
     dispatch.abort(hold);
     return said;
   };
@@ -93,7 +111,7 @@ export function runControls(host: Host, dispatch: Dispatch, queue: Queue, replie
       name: "last",
       help: "Send the latest answer again",
       run({ replyTo }) {
-        const text = dispatch.lastAnswer || host.lastAnswer();
+        const text = dispatch.lastAnswer || lastAnswer(host.ctx);
         return text ? replies.deliver({ text, replyTo }) : "This session has no answer yet.";
       },
     },

@@ -2,9 +2,8 @@
 import type { BotCommand } from "@grammyjs/types";
 import type { SlashCommandInfo } from "@mariozechner/pi-coding-agent";
 import type { Dispatch } from "./dispatch.ts";
-import type { Host } from "./host.ts";
-import { expand } from "./host-templates.ts";
 import { code, esc, excerpt } from "./html.ts";
+import type { Host } from "./pi-host.ts";
 import type { Order } from "./queue.ts";
 import type { Ref } from "./updates.ts";
 
@@ -106,15 +105,14 @@ export class Commands {
         for (let n = 2; taken.has(name); n++) name = `${alias(info).slice(0, 28)}_${n}`;
         taken.add(name);
         const row = { name, original: info.name.toLowerCase(), help: info.description || info.name };
-        if (info.source !== "extension")
-          return { ...row, prompt: (args) => ({ text: expand(info, args, this.host.modern) }) };
-        return { ...row, hidden: () => !this.host.modern, run: (call) => this.forward(info.name, call) };
+        if (info.source !== "extension") return { ...row, prompt: (args) => ({ text: this.host.expand(info, args) }) };
+        return { ...row, hidden: () => !this.host.can("runCommands"), run: (call) => this.forward(info.name, call) };
       });
   }
 
   private forward(name: string, { args, replyTo }: Call): string {
     const line = `/${name} ${args}`.trim();
-    if (!this.host.modern)
+    if (!this.host.can("runCommands"))
       return `This Pi runs other extensions' commands only at the terminal. Type ${code(excerpt(line, 200))} there.`;
     this.dispatch.expect(replyTo);
     this.host.runCommand(line);

@@ -1,7 +1,6 @@
 // One console: built from its parts on connecting, and taken down by one signal.
 import { setMaxListeners } from "node:events";
 import { join } from "node:path";
-import type { ToolDefinition } from "@mariozechner/pi-coding-agent";
 import { Api, refused } from "./api.ts";
 import { Approvals } from "./approvals.ts";
 import { ButtonStore } from "./buttons.ts";
@@ -15,7 +14,6 @@ import { Dispatch } from "./dispatch.ts";
 import { tempDir } from "./downloads.ts";
 import { Endings } from "./endings.ts";
 import { Handlers } from "./handlers.ts";
-import { type Host, modelName } from "./host.ts";
 import { Inbox, type Prompt } from "./inbox.ts";
 import { Intake } from "./intake.ts";
 import { Live } from "./live.ts";
@@ -31,6 +29,9 @@ import { settingsControls } from "./menu-settings.ts";
 import { Notices } from "./notices.ts";
 import { MAX_LETTERS, Outbox } from "./outbox.ts";
 import { Pairing } from "./pairing.ts";
+import type { Host } from "./pi-host.ts";
+import { modelName } from "./pi-session.ts";
+import type { Tools } from "./pi-tools.ts";
 import { Poller } from "./poller.ts";
 import { Preparer } from "./prompt.ts";
 import { Questions } from "./questions.ts";
@@ -42,7 +43,7 @@ import { type Seat, TICK } from "./seat.ts";
 import { service } from "./service.ts";
 import { Journal, sweep, touch } from "./store.ts";
 import { after, DAY, MINUTE, sleep } from "./time.ts";
-import { guidance, tools } from "./tools.ts";
+import { addTools } from "./tools.ts";
 import { Uploads } from "./uploads.ts";
 
 /** Why a console ends. After "quit", the next Pi in this folder takes it up again. */
@@ -60,8 +61,9 @@ export class Console {
   private readonly dialogs: Dialogs;
   readonly approvals: Approvals;
   readonly intake: Intake;
-  readonly tools: ToolDefinition[];
   private readonly life = new AbortController();
+  /** Ends as soon as the console starts to close, while `life` lets its last words go out. */
+  private readonly following = new AbortController();
   private readonly api: Api;
   private readonly inbox: Inbox;
   private readonly store: ButtonStore;
@@ -80,13 +82,14 @@ export class Console {
 
   constructor(
     private readonly host: Host,
+    tools: Tools,
     private readonly config: Config,
     readonly seat: Seat,
     private readonly log: Log,
   ) {
     const { signal } = this.life;
     const { spool } = seat.consoles;
-    setMaxListeners(0, signal);
+    setMaxListeners(0, signal, this.following.signal);
     this.bot = config.bot;
     const api = new Api(config);
     this.api = api;
@@ -112,7 +115,7 @@ export class Console {
     this.endings = new Endings(host, config, inbox, store, this.replies);
     const queue = new Queue(inbox, new Preparer(api, config, this.handlers, outbox), signal);
     this.queue = queue;
-    const dispatch = new Dispatch(host, queue, this.endings, log, (turn) => {
+    const dispatch = new Dispatch(host, queue, this.endings, log, this.following.signal, (turn) => {
       const live = new Live(turn, outbox, this.replies, config, spool);
       live.onSent = (id) => turn.prompts[0] && inbox.save(Object.assign(turn.prompts[0], { live: id }));
       return live;
@@ -130,11 +133,11 @@ export class Console {
     this.dialogs = new Dialogs(questions, host.screen, dispatch, outbox, config);
     this.approvals = new Approvals(config, host, questions, uploads, new Journal(join(spool.dir, "audit.jsonl")));
     this.others = new ConsolesMenu(menu, seat, outbox);
-    this.tools = tools(host, dispatch, uploads, this.dialogs, signal);
+    addTools(tools, host, dispatch, uploads, this.dialogs, this.handlers);
     this.intake = new Intake(inbox, queue, dispatch, commands, questions, store, outbox, config, log, signal);
     for (const controls of [
       homeControls(menu, host, dispatch, queue, commands, config, signal),
-      runControls(host, dispatch, queue, this.replies),
+      runControls(host, dispatch, queue, this.replies, outbox, signal),
       queueControls(menu, queue, dispatch, outbox, uploads),
       modelControls(menu, host),
       sessionControls(menu, host, dispatch, outbox),
@@ -148,19 +151,22 @@ export class Console {
     }
   }
 
-  get guidance(): string {
-    return guidance(this.handlers.outbound("voice").length > 0);
-  }
-
   /** Resolves once polling has started, here or in another console. */
   async start(lastSeen: number): Promise<void> {
     const { dispatch, inbox, queue, host } = this;
     const changed = (): void => this.changed();
-    for (const source of [queue, dispatch, host.run]) (source as Queue).on("change", changed);
+    const { signal } = this.life;
+    for (const source of [queue, dispatch]) (source as Queue).on("change", changed);
+    host.run.on("change", changed, signal);
+    host.on("leave", () => this.leaveSession(), signal);
+    const forget = (): void => {
+      dispatch.lastAnswer = "";
+    };
+    host.hook("session_tree", forget, signal);
     queue.on("failed", (prompt, error) => this.endings.failed(prompt, error));
     this.log.onChange = changed;
     this.api.onRevoked = () => this.onLost("revoked");
-    host.screen.listener = this.dialogs;
+    host.screen.relay(this.dialogs, this.following.signal);
     shared.__piTelegramService__ = service(host, this.replies, this.uploads, this.dialogs);
 
     // A `/stop` that was sent while we were away comes before anything that waited.
@@ -194,7 +200,7 @@ export class Console {
   }
 
   /** The session is about to be replaced. */
-  leaveSession(): void {
+  private leaveSession(): void {
     this.questions.endAll("stopped");
     this.approvals.always.clear();
     this.dispatch.lastAnswer = "";
@@ -205,9 +211,8 @@ export class Console {
     const { host, outbox, dispatch } = this;
     this.onLost = () => {};
     this.log.onChange = () => {};
-    host.screen.listener = undefined;
+    this.following.abort();
     shared.__piTelegramService__ = undefined;
-    host.run.removeAllListeners();
     dispatch.brakes.add(this);
     this.poller.stop();
     this.pairing.close();
@@ -274,7 +279,6 @@ export class Console {
       seat.beat();
       log.guard(() => this.poller.tick());
       this.inbox.scan();
-      this.host.run.check();
       this.pairing.check();
       if (seat.others > 0 && this.poller.polling) this.others.offer();
       if (log.standing.has("flood") && outbox.chat.hold <= 0) log.clear("flood");

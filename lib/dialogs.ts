@@ -1,9 +1,9 @@
 // Other extensions' dialogs, and the questions of the model and of companions, as `Question`s.
 import type { Config } from "./config.ts";
 import type { Dispatch } from "./dispatch.ts";
-import type { Dialog, Listener, Reply, Screen } from "./host-ui.ts";
 import { clip, esc } from "./html.ts";
 import { Card, type Outbox } from "./outbox.ts";
+import type { Dialog, Listener, Reply, Screen } from "./pi-screen.ts";
 import type { Answer, Given, Question, Questions } from "./questions.ts";
 import { renderPlain } from "./render.ts";
 import { after } from "./time.ts";

@@ -1,11 +1,11 @@
 // One prompt at a time from the queue into Pi, and each run of Pi's into a turn.
 import { EventEmitter } from "node:events";
 import type { Ending, Endings } from "./endings.ts";
-import type { Host } from "./host.ts";
-import type { Outcome } from "./host-run.ts";
 import type { Arrival } from "./inbox.ts";
 import type { Live } from "./live.ts";
 import type { Log } from "./log.ts";
+import type { Host } from "./pi-host.ts";
+import type { Outcome } from "./pi-run.ts";
 import type { Item, Order, Queue } from "./queue.ts";
 import { sleep } from "./time.ts";
 import { Turn } from "./turn.ts";
@@ -41,24 +41,30 @@ export class Dispatch extends EventEmitter<{ change: []; stop: []; watch: [] }> 
     private readonly queue: Queue,
     private readonly endings: Endings,
     private readonly log: Log,
+    signal: AbortSignal,
     private readonly show: (turn: Turn) => Live,
   ) {
     super();
     const { run } = host;
-    run.on("start", () => this.started());
-    run.on("user", (text, typed) => this.bind(text, typed));
-    run.on("attempt", () => this.record((turn) => turn.resume()));
-    run.on("stream", (event) => this.record((turn) => turn.stream(event)));
-    run.on("said", (message) => this.record((turn) => turn.said(message), false));
-    run.on("tool", (tool) => this.record((turn) => turn.tool(tool)));
-    run.on("toolEnd", (id, failed) => this.record((turn) => turn.toolEnd(id, failed)));
-    run.on("pause", (why) => {
-      if (this.phase.name === "idle") return;
-      this.phase.turn.doing = why;
-      if (why === "compaction") this.phase.live?.poke();
-    });
-    run.on("step", () => this.steer());
-    run.on("settled", (outcome) => this.settled(outcome));
+    run.on("start", () => this.started(), signal);
+    run.on("user", (text, typed) => this.bind(text, typed), signal);
+    run.on("attempt", () => this.record((turn) => turn.resume()), signal);
+    run.on("stream", (event) => this.record((turn) => turn.stream(event)), signal);
+    run.on("said", (message) => this.record((turn) => turn.said(message), false), signal);
+    run.on("tool", (tool) => this.record((turn) => turn.tool(tool)), signal);
+    run.on("toolEnd", (id, failed) => this.record((turn) => turn.toolEnd(id, failed)), signal);
+    run.on(
+      "pause",
+      (why) => {
+        if (this.phase.name === "idle") return;
+        this.phase.turn.doing = why;
+        if (why === "compaction") this.phase.live?.poke();
+      },
+      signal,
+    );
+    run.on("retracted", () => this.record((turn) => turn.retract()), signal);
+    run.on("step", () => this.steer(), signal);
+    run.on("settled", (outcome) => this.settled(outcome), signal);
     if (run.going) this.started();
   }
 
@@ -154,12 +160,9 @@ export class Dispatch extends EventEmitter<{ change: []; stop: []; watch: [] }> 
     this.chores++;
     try {
       if (this.turn) this.abort(this.held);
-      for (
-        let waited = 0;
-        (this.turn || (this.host.run.busy && !this.host.run.compacting)) && waited < 15_000;
-        waited += 20
-      )
-        await sleep(20);
+      const { run } = this.host;
+      const ending = (): boolean => !run.stuck && (this.turn !== undefined || (run.busy && !run.compacting));
+      for (let waited = 0; ending() && waited < 15_000; waited += 20) await sleep(20);
       return await work();
     } finally {
       this.chores--;
@@ -200,7 +203,7 @@ export class Dispatch extends EventEmitter<{ change: []; stop: []; watch: [] }> 
   private giveUp({ turn, text, stop }: Phase & { name: "starting" }): void {
     // Should it start after all, its answer is still delivered.
     if (!stop) this.expected = { until: Number.POSITIVE_INFINITY, replyTo: turn.replyTo, text };
-    this.finish(stop ? { end: "stopped" } : { end: "unstarted", reason: SWALLOWED });
+    this.finish(stop ? { end: "stopped", asked: true } : { end: "unstarted", reason: SWALLOWED });
   }
 
   private started(): void {
@@ -254,7 +257,7 @@ export class Dispatch extends EventEmitter<{ change: []; stop: []; watch: [] }> 
   private settled(outcome: Outcome): void {
     const { phase } = this;
     if (phase.name !== "running") {
-      if (phase.name === "starting" && (phase.stop || !this.host.ready)) this.finish({ end: "stopped" });
+      if (phase.name === "starting" && (phase.stop || !this.host.ready)) this.finish({ end: "stopped", asked: true });
       return;
     }
     if (outcome.end !== "done" || this.steers.length === 0) return this.finish(outcome);

@@ -2,13 +2,13 @@
 import { refused } from "./api.ts";
 import type { ButtonStore } from "./buttons.ts";
 import type { Config } from "./config.ts";
-import type { Host } from "./host.ts";
-import type { Outcome } from "./host-run.ts";
 import { clip, code, esc, excerpt } from "./html.ts";
 import type { Inbox, Prompt } from "./inbox.ts";
 import type { Left } from "./live.ts";
 import { reason } from "./log.ts";
 import type { Buttons } from "./parts.ts";
+import type { Host } from "./pi-host.ts";
+import type { Outcome } from "./pi-run.ts";
 import { details, footer, SHORT } from "./progress.ts";
 import { DownloadError, describe, requestFiles, requestText } from "./prompt.ts";
 import { settled } from "./redact.ts";
@@ -18,6 +18,7 @@ import type { Turn } from "./turn.ts";
 export type Ending = Outcome | { end: "unstarted"; reason: string } | { end: "interrupted" } | { end: "disconnected" };
 
 const INTERRUPTED = "⚠️ Interrupted: Pi ended during this run. Some of its work may be done.";
+const CUT = "✂️ The answer was cut at the model's length limit.";
 const NOTES = {
   stopped: "⏹ Stopped.",
   interrupted: INTERRUPTED,
@@ -43,11 +44,12 @@ export class Endings {
       return;
     }
     // A run that was cut may end in half a secret.
-    const text = ending.end === "done" ? turn.text : settled(turn.text, config.token);
+    const text = ending.end === "done" && !turn.cut ? turn.text : settled(turn.text, config.token);
     const notes: (string | undefined | false)[] = [];
     if (ending.end === "failed") notes.push(`⚠️ The provider failed: ${code(clip(config.redact(ending.reason), 1200))}`);
     else if (ending.end === "unstarted") notes.push(`⚠️ This prompt did not start. ${esc(ending.reason)}`);
     else if (ending.end !== "done") notes.push(NOTES[ending.end]);
+    else if (turn.cut) notes.push(CUT);
     else if (!text && files.length === 0) notes.push("✓ The run finished, with no text.");
     notes.push(config.now.progress === "verbose" && details(turn, config));
     notes.push(config.now.footer && turn.model && host.ready && footer(turn, host.ctx.getContextUsage()?.percent));
@@ -55,8 +57,7 @@ export class Endings {
     const answer: Answer = {
       text,
       notes: notes.filter((note): note is string => Boolean(note)),
-      buttons:
-        silent || ending.end === "done" ? [] : this.retry(ending.end === "unstarted" ? prompts.at(-1) : prompts[0]),
+      buttons: this.waysOn(turn, ending),
       files,
       replyTo,
       silent,
@@ -85,6 +86,14 @@ export class Endings {
       note = `⚠️ Could not fetch ${code(clip(error.file.name, 100))}: ${esc(error.message)}.`;
     }
     this.close([prompt], { text: "", notes: [note], buttons, replyTo: prompt.replyTo });
+  }
+
+  private waysOn({ prompts, cut }: Turn, ending: Ending): Buttons {
+    if (ending.end === "done") return cut ? [[this.store.offer("Continue", { messages: [], text: "continue" })]] : [];
+    if (ending.end === "disconnected") return [];
+    // A stop from elsewhere may be a quit that other extensions are slow to let through.
+    if (ending.end === "stopped" && (ending.asked || prompts.length === 0)) return [];
+    return this.retry(ending.end === "unstarted" ? prompts.at(-1) : prompts[0]);
   }
 
   private retry(prompt: Prompt | undefined): Buttons {

@@ -29,7 +29,7 @@ export interface Response {
 interface Payload {
   headers: Record<string, string>;
   body?: string | Readable;
-  /** How long the connection may go without a byte moving, in ms. */
+  /** How long the connection may go without a byte moving, in ms; 0 for no limit. */
   silence: number;
 }
 
@@ -94,7 +94,8 @@ function toJson(value: unknown): string {
 function encode(params: object | undefined): Payload {
   if (!params) return { headers: {}, silence: IDLE };
   if (Object.values(params).some((value) => value instanceof Upload)) return form(params);
-  return { headers: { "content-type": "application/json" }, body: toJson(params), silence: 2 * IDLE };
+  // A call without files has its caller's time limit.
+  return { headers: { "content-type": "application/json" }, body: toJson(params), silence: 0 };
 }
 
 /** Only a proxy loads undici, which holds up to 15 MB more than Node's own client. */
@@ -127,7 +128,6 @@ export class Http {
         resolve({ status: answer.statusCode ?? 0, date: String(answer.headers.date), body: answer }),
       );
       request.on("error", reject);
-      // A call without files has its caller's time limit.
       if (typeof body === "string") return void request.end(body);
       request.setTimeout(silence, () => request.destroy(new Error(`no data for ${Math.round(silence / 1000)} s`)));
       if (body) pipeline(body, request, (error) => error && reject(error));

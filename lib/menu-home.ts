@@ -6,10 +6,12 @@ import { git } from "./commands-project.ts";
 import type { Config } from "./config.ts";
 import type { Dispatch } from "./dispatch.ts";
 import { cost, tokens } from "./format.ts";
-import { type Host, modelName } from "./host.ts";
 import { clip, code, esc, excerpt } from "./html.ts";
 import { companions, HOME, type Menu, type Place, view } from "./menu.ts";
 import { button } from "./parts.ts";
+import { sessionUsage } from "./pi-history.ts";
+import type { Host } from "./pi-host.ts";
+import { modelName } from "./pi-session.ts";
 import type { Queue } from "./queue.ts";
 import { within } from "./time.ts";
 
@@ -28,7 +30,7 @@ export function homeControls(
 ): Controls {
   async function home(place: Place, more = ""): Promise<void> {
     const branch = (await within(1000, git(host.cwd, config, signal, "branch", "--show-current")))?.stdout.trim();
-    const used = host.usage();
+    const used = sessionUsage(host.ctx);
     const context = host.ctx.getContextUsage();
     const name = host.pi.getSessionName();
     const waiting = queue.items.length;

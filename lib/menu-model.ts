@@ -1,10 +1,11 @@
 // The Model and Thinking screens.
 import { type Api, getSupportedThinkingLevels, type Model } from "@mariozechner/pi-ai";
 import type { Controls } from "./commands.ts";
-import { type Host, modelName } from "./host.ts";
 import { clip, code, esc, excerpt } from "./html.ts";
 import { type Menu, paged, view } from "./menu.ts";
 import { button } from "./parts.ts";
+import type { Host } from "./pi-host.ts";
+import { modelName } from "./pi-session.ts";
 import type { SectionContext, View } from "./registry.ts";
 
 export function modelControls(menu: Menu, host: Host): Controls {
@@ -20,7 +21,7 @@ export function modelControls(menu: Menu, host: Host): Controls {
     if (modelName(model) === modelName(host.ctx.model)) return;
     if (!(await host.pi.setModel(model)))
       throw new Error(`Pi has no key for ${model.provider}. Log in at the terminal`);
-    host.run.switchModel();
+    host.session.switchModel();
   }
 
   function models(ctx: SectionContext, page = 0, filter = ""): View {

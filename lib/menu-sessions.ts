@@ -1,30 +1,27 @@
 // The Sessions screen, and the commands that start, resume, name and compact a session.
-import { existsSync } from "node:fs";
-import {
-  buildSessionContext,
-  type CompactionResult,
-  estimateTokens,
-  SessionManager,
-} from "@mariozechner/pi-coding-agent";
+import { buildSessionContext, estimateTokens } from "@mariozechner/pi-coding-agent";
 import type { Call, Controls } from "./commands.ts";
 import type { Dispatch } from "./dispatch.ts";
 import { ago, tokens } from "./format.ts";
-import type { Host } from "./host.ts";
 import { code, esc, excerpt } from "./html.ts";
 import { reason } from "./log.ts";
 import { type Menu, paged, view } from "./menu.ts";
 import type { Outbox } from "./outbox.ts";
 import { button } from "./parts.ts";
+import { savedSessions } from "./pi-history.ts";
+import type { Host } from "./pi-host.ts";
 import type { SectionContext, View } from "./registry.ts";
+import { after } from "./time.ts";
 
 const RECENT = 40;
+const CHANGE_PATIENCE = 8000;
+const SLOW = "🖥 The change of session is taking long. Another extension may be asking something at the terminal.";
 
 export function sessionControls(menu: Menu, host: Host, dispatch: Dispatch, outbox: Outbox): Controls {
   async function list(ctx: SectionContext, page = 0): Promise<View> {
     const { sessionManager } = host.ctx;
     const current = sessionManager.getSessionFile();
-    const all = await SessionManager.list(host.cwd, sessionManager.getSessionDir() || undefined);
-    const recent = all.sort((a, b) => b.modified.getTime() - a.modified.getTime()).slice(0, RECENT);
+    const recent = (await savedSessions(host.ctx)).slice(0, RECENT);
     const { items, nav } = paged(recent, page, (to) => ctx.callbackData("page", String(to)));
     const rows = items.map(({ name, firstMessage, modified, path }) => {
       const label = `${excerpt(name || firstMessage.replace(/^\[telegram\] /, ""), 32)} · ${ago(modified.getTime())}`;
@@ -37,12 +34,13 @@ export function sessionControls(menu: Menu, host: Host, dispatch: Dispatch, outb
   /** `agreed` is the run that the owner agreed to end, so that an old tap cannot end a new one. */
   async function open(ctx: SectionContext, agreed: string, path: string): Promise<View> {
     if (path && path === host.ctx.sessionManager.getSessionFile()) return view("That is the current session.");
-    if (path && !existsSync(path)) return view("That session's file is gone. /resume lists the others.");
+    const usable = !path || (await savedSessions(host.ctx)).some((session) => session.path === path);
+    if (!usable) return view("That session's file is gone or damaged. /resume lists the others.");
     if (!(await host.canSwitch())) {
       const how = `Type ${code(path ? "/resume" : "/new")} at the terminal, or ${code("/telegram-connect")} there to allow it from here.`;
       return view(`This Pi cannot change sessions from the chat just now. ${how}`);
     }
-    if (dispatch.turn && dispatch.turn.id !== agreed) {
+    if (dispatch.turn && dispatch.turn.id !== agreed && !host.run.stuck) {
       const yes = button(
         path ? "Stop and switch" : "Stop and start new",
         ctx.callbackData("open", `${dispatch.turn.id}:${path}`),
@@ -51,10 +49,15 @@ export function sessionControls(menu: Menu, host: Host, dispatch: Dispatch, outb
         [yes, button("Cancel", ctx.callbackData("page"))],
       ]);
     }
-    if (!(await dispatch.alone(() => host.switchSession(path || undefined))))
-      return view("Another extension cancelled the change.");
+    if (!(await dispatch.alone(() => change(path)))) return view("Another extension cancelled the change.");
     const name = host.pi.getSessionName();
     return view(path ? `Resumed ${name ? `“${esc(excerpt(name))}”` : "the session"}.` : "A new session has started.");
+  }
+
+  function change(path: string): Promise<boolean> {
+    // An extension that is loaded before us can open a dialog in the new session before we can pass it on.
+    const spare = after(CHANGE_PATIENCE, () => dispatch.questions === 0 && outbox.say(SLOW, { silent: false }));
+    return host.switchSession(path || undefined).finally(spare);
   }
 
   async function compact({ args, replyTo }: Call): Promise<string> {
@@ -62,10 +65,7 @@ export function sessionControls(menu: Menu, host: Host, dispatch: Dispatch, outb
     void outbox.say("🗜 Compacting…", { replyTo });
     try {
       return await dispatch.alone(async () => {
-        const end = host.run.compact();
-        const { tokensBefore } = await new Promise<CompactionResult>((onComplete, onError) =>
-          host.ctx.compact({ customInstructions: args || undefined, onComplete, onError }),
-        ).finally(end);
+        const { tokensBefore } = await host.compact(args || undefined);
         const { messages } = buildSessionContext(host.ctx.sessionManager.getBranch());
         const now = messages.reduce((sum, message) => sum + estimateTokens(message), 0);
         return `Compacted from ${tokens(tokensBefore)} tokens to about ${tokens(now)}.`;

@@ -2,9 +2,9 @@
 import { randomBytes, timingSafeEqual } from "node:crypto";
 import type { Message } from "@grammyjs/types";
 import type { Config } from "./config.ts";
-import type { Screen } from "./host-ui.ts";
 import { excerpt } from "./html.ts";
 import type { Outbox } from "./outbox.ts";
+import type { Screen } from "./pi-screen.ts";
 import type { Spool } from "./spool.ts";
 import { MINUTE } from "./time.ts";
 import { commandOf } from "./updates.ts";

@@ -7,8 +7,6 @@ import { callOf, type Input, type ToolFacts } from "./call.ts";
 import { realPath, resolvePath } from "./call-paths.ts";
 import { type Command, commands, unwrap } from "./shell.ts";
 
-export { resolvePath };
-
 export interface Rule {
   tool?: string;
   command?: string;

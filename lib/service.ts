@@ -1,7 +1,7 @@
 // What a connected console does for companions.
 import { resolve } from "node:path";
 import type { Dialogs } from "./dialogs.ts";
-import type { Host } from "./host.ts";
+import type { Host } from "./pi-host.ts";
 import type { Service } from "./registry.ts";
 import type { Replies } from "./reply.ts";
 import type { Uploads } from "./uploads.ts";

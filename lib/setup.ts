@@ -1,8 +1,8 @@
 // /telegram-setup: asks for the bot token, checks it with Telegram, and saves it.
 import { Api, ApiError } from "./api.ts";
 import type { Config } from "./config.ts";
-import type { Screen } from "./host-ui.ts";
 import { type Log, reason } from "./log.ts";
+import type { Screen } from "./pi-screen.ts";
 import { TOKEN_VARS } from "./redact.ts";
 import { Spool } from "./spool.ts";
 

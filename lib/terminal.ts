@@ -1,14 +1,20 @@
 // The four terminal commands, and the console's life across Pi's sessions. There is one of these a process.
-import type { ExtensionAPI, ExtensionCommandContext, ExtensionContext } from "@mariozechner/pi-coding-agent";
-import type { Approvals } from "./approvals.ts";
+import {
+  type ExtensionAPI,
+  type ExtensionCommandContext,
+  type ExtensionContext,
+  VERSION,
+} from "@mariozechner/pi-coding-agent";
 import { Config } from "./config.ts";
 import { Console, type Farewell } from "./console.ts";
 import { Consoles, consoleName } from "./consoles.ts";
-import { FOR_CONTEXT, Host } from "./host.ts";
 import { code } from "./html.ts";
 import { exclusive } from "./locks.ts";
 import { Log, reason } from "./log.ts";
-import { CUT, redactor } from "./redact.ts";
+import { FOR_CONTEXT, Host } from "./pi-host.ts";
+import { guardToken } from "./pi-secrets.ts";
+import { versionWarning } from "./pi-session.ts";
+import { Tools } from "./pi-tools.ts";
 import { Seat } from "./seat.ts";
 import { setup } from "./setup.ts";
 import { Spool } from "./spool.ts";
@@ -20,6 +26,8 @@ export type Verb = "setup" | "connect" | "disconnect" | "status";
 /** Where the one `Terminal` lives, since Pi evaluates our modules afresh for each session. It is private. */
 export interface Home {
   __piTelegramConsole__?: Terminal;
+  /** `PI_TELEGRAM_PARENT` as this process inherited it. */
+  __piTelegramParent__?: string;
 }
 
 const JOIN = "Join, and make this the current console";
@@ -34,13 +42,18 @@ const LOST = {
 
 export class Terminal {
   console?: Console;
-  readonly host = new Host();
-  private readonly log = new Log((text) => this.host.screen.notify(text, "warning"));
+  private readonly log: Log = new Log((text) => this.host.screen.notify(text, "warning"));
+  readonly host = new Host(this.log);
+  private readonly tools = new Tools(this.host);
   private readonly config = new Config(this.log);
-  /** They outlast the console until its run ends, or a disconnect would let the run's next call through. */
-  private approvals?: Approvals;
+  /** Approvals outlast the console until its run ends, or a disconnect would let the run's next call through. */
+  private gated?: AbortController;
   /** Connecting and disconnecting take turns. */
   private line: Promise<unknown> = Promise.resolve();
+
+  constructor() {
+    guardToken(this.host, this.config);
+  }
 
   async command(verb: Verb, args: string, pi: ExtensionAPI, ctx: ExtensionCommandContext): Promise<void> {
     this.enter(pi, ctx);
@@ -59,25 +72,11 @@ export class Terminal {
 
   /** A session has started. */
   enter(pi: ExtensionAPI, ctx: ExtensionContext): void {
-    if (!this.host.attach(pi, ctx)) return;
-    pi.on(
-      "before_agent_start",
-      ({ systemPrompt }) => this.console && { systemPrompt: systemPrompt + this.console.guidance },
-    );
-    pi.on("tool_call", async ({ toolCallId, toolName, input }, { signal }) => {
-      const denial = await this.approvals?.check(toolName, input, signal);
-      if (denial) await this.host.run.toolDone(toolCallId);
-      return denial ? { block: true, reason: denial } : undefined;
-    });
-    // What these two return is what the model reads and the session file keeps.
-    pi.on("tool_result", ({ content, details }) => this.scrub({ content, details }));
-    pi.on("message_end", ({ message }) => this.scrub({ message }));
-    this.offerTools();
+    this.host.attach(pi, ctx);
   }
 
   async leave(quit: boolean): Promise<void> {
     if (quit) await this.close("quit");
-    this.console?.leaveSession();
     this.host.detach();
   }
 
@@ -150,9 +149,13 @@ export class Terminal {
       return { ...claim, ousted: alone && current?.connected && current.name !== claim.member.name && current.name };
     });
     if (!claimed) return;
-    const console = new Console(host, this.config, new Seat(consoles, claimed.member), this.log);
+    const warning = versionWarning(VERSION);
+    if (warning) this.log.warn(warning);
+    const console = new Console(host, this.tools, this.config, new Seat(consoles, claimed.member), this.log);
     this.console = console;
-    this.approvals = console.approvals;
+    this.gated?.abort();
+    this.gated = new AbortController();
+    host.gate(({ toolName, input }, signal) => console.approvals.check(toolName, input, signal), this.gated.signal);
     console.onLost = (why) => {
       const closed = this.close(why === "revoked" ? why : "disconnect");
       this.log.note(LOST[why]);
@@ -163,7 +166,7 @@ export class Terminal {
         if (why === "other bot" && this.config.token) await this.open(this.consoles(), wish, "current");
       });
     };
-    this.offerTools();
+    this.tools.offer();
     try {
       await console.start(claimed.lastSeen);
     } catch (error) {
@@ -181,33 +184,14 @@ export class Terminal {
     const { console, host } = this;
     if (!console) return;
     this.console = undefined;
-    const ours = console.tools.map(({ name }) => name);
-    if (host.ready && why !== "quit")
-      host.pi.setActiveTools(host.pi.getActiveTools().filter((name) => !ours.includes(name)));
+    if (why !== "quit") this.tools.withdraw();
     await console
       .close(why)
       .catch((error) => this.log.note(`Telegram: ${reason(error)}. The next connection clears up.`));
     host.screen.status(undefined);
-    const lift = (): void => {
-      if (!this.console && why !== "quit") this.approvals = undefined;
-    };
-    if (host.run.going) host.run.once("settled", lift);
-    else lift();
-  }
-
-  private offerTools(): void {
-    if (!this.console || !this.host.ready) return;
-    const { pi } = this.host;
-    for (const tool of this.console.tools) pi.registerTool(tool);
-    pi.setActiveTools([...new Set([...pi.getActiveTools(), ...this.console.tools.map(({ name }) => name)])]);
-  }
-
-  /** A copy without the bot token, or undefined when it has none. */
-  private scrub<T>(value: T): T | undefined {
-    const { token } = this.config;
-    const secret = token.split(":")[1]?.slice(0, CUT);
-    if (!secret || !JSON.stringify(value).includes(secret)) return undefined;
-    const mask = redactor(token, false);
-    return JSON.parse(JSON.stringify(value, (_, part) => (typeof part === "string" ? mask(part) : part)));
+    const { gated } = this;
+    if (why === "quit") return;
+    if (host.run.going) host.run.on("settled", () => gated?.abort(), gated?.signal);
+    else gated?.abort();
   }
 }

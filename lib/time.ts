@@ -48,6 +48,14 @@ export function onAbort(signals: (AbortSignal | undefined)[], act: () => void): 
   };
 }
 
+/** A controller that also aborts with `parent`. Abort it when it is done with, or the parent keeps it alive. */
+export function lifetime(parent: AbortSignal | undefined): AbortController {
+  const life = new AbortController();
+  const release = onAbort([parent], () => life.abort(parent?.reason));
+  onAbort([life.signal], release);
+  return life;
+}
+
 /** The wait before the next attempt: doubling with jitter, up to 8 s in the first minute and 30 s after it. */
 export function backoff(failures: number, failingFor: number): number {
   const ceiling = Math.min(250 * 2 ** failures, failingFor < MINUTE ? 8000 : 30_000);

@@ -1,8 +1,9 @@
 // What one run has said and done so far.
 import type { AssistantMessage, AssistantMessageEvent } from "@mariozechner/pi-ai";
-import type { Pause, Tool } from "./host-run.ts";
 import type { Prompt } from "./inbox.ts";
 import type { FilePart } from "./parts.ts";
+import { addUsage, spoken, type Used } from "./pi-history.ts";
+import type { Pause, Tool } from "./pi-run.ts";
 import { newId } from "./store.ts";
 import type { Ref } from "./updates.ts";
 
@@ -20,7 +21,7 @@ export class Turn {
   readonly prompts: Prompt[] = [];
   readonly files: FilePart[] = [];
   readonly steps: Step[] = [];
-  readonly usage = { input: 0, output: 0, cost: 0 };
+  usage: Used = { input: 0, output: 0, cost: 0 };
   replyTo?: Ref;
   tools = 0;
   model = "";
@@ -28,6 +29,13 @@ export class Turn {
   private finished = "";
   /** The text of the message being written, or of one that failed. A retry writes it afresh. */
   private partial = "";
+
+  /** While the last message is one that ended at the model's length limit: the text that came before it. */
+  private beforeCut?: string;
+
+  get cut(): boolean {
+    return this.beforeCut !== undefined;
+  }
 
   get text(): string {
     return this.finished && this.partial ? `${this.finished}\n\n${this.partial}` : this.finished || this.partial;
@@ -58,16 +66,21 @@ export class Turn {
     this.doing = undefined;
   }
 
-  said({ content, usage, model, stopReason }: AssistantMessage): void {
-    this.partial = content.flatMap((part) => (part.type === "text" && part.text.trim() ? part.text : [])).join("\n\n");
-    if (stopReason !== "error") {
+  said(message: AssistantMessage): void {
+    this.partial = spoken(message).join("\n\n");
+    this.beforeCut = message.stopReason === "length" ? this.finished : undefined;
+    if (message.stopReason !== "error") {
       this.finished = this.text;
       this.resume();
     }
-    this.model = model;
-    this.usage.input += usage.input + usage.cacheRead + usage.cacheWrite;
-    this.usage.output += usage.output;
-    this.usage.cost += usage.cost.total;
+    this.model = message.model;
+    this.usage = addUsage(this.usage, message.usage);
+  }
+
+  /** Pi has dropped a message that was cut short, and asks for it again. */
+  retract(): void {
+    this.finished = this.beforeCut ?? this.finished;
+    this.beforeCut = undefined;
   }
 
   tool({ id, name, args }: Tool): void {

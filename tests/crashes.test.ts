@@ -43,8 +43,7 @@ eachHost((host) => {
     assert.equal((await pi.quit())[0], 0);
     telegram.fault = () => undefined;
     world.start();
-    // The new host stops the run itself before it tells extensions that it quits.
-    await owner.gets(host === "old" ? /So far\s+⚠️ Interrupted/ : /So far\s+⏹ Stopped/);
+    await owner.gets(/So far\s+⚠️ Interrupted/);
   });
 });
 

@@ -61,13 +61,25 @@ export class Exchange {
     this.chunk({ choices: [{ index: 0, delta: { tool_calls } }] }).end("tool_calls", 1200);
   }
 
+  /** Ends as a model does that has reached its length limit, after `written` tokens. */
+  cut(written: number): void {
+    this.end("length", 1200, written);
+  }
+
+  /** An HTTP error, which the provider's SDK may retry by itself. */
+  refuse(status: number, message: string, headers = {}): void {
+    this.response
+      .writeHead(status, { "content-type": "application/json", ...headers })
+      .end(JSON.stringify({ error: { message } }));
+  }
+
   /** An error inside a 200 response, which the SDK leaves to Pi. */
   fail(message: string): void {
     this.chunk({ error: { message } }).response.end();
   }
 
-  private end(finish_reason: string, prompt_tokens: number): void {
-    this.chunk({ choices: [{ index: 0, delta: {}, finish_reason }], usage: { prompt_tokens, completion_tokens: 30 } });
+  private end(finish_reason: string, prompt_tokens: number, completion_tokens = 30): void {
+    this.chunk({ choices: [{ index: 0, delta: {}, finish_reason }], usage: { prompt_tokens, completion_tokens } });
     this.response.end("data: [DONE]\n\n");
   }
 

@@ -72,7 +72,7 @@ export class Pi {
     const id = `r${this.sent++}`;
     this.process.stdin?.write(`${JSON.stringify({ id, type, ...fields })}\n`);
     const response = await this.waits(
-      () => this.events.findLast((event) => event.id === id),
+      () => this.events.findLast((event) => event.type === "response" && event.id === id),
       `the response to ${type}`,
     );
     if (!response.success) throw new Error(response.error);

@@ -5,8 +5,10 @@ import {
   type ExtensionUIContext,
   type ExtensionUIDialogOptions,
 } from "@mariozechner/pi-coding-agent";
+import type { Session } from "./pi-session.ts";
 
-export type Dialog = ExtensionUIDialogOptions & { title: string } & (
+/** `blockedKind` tells the new host's terminal what kind of wait it is. */
+export type Dialog = ExtensionUIDialogOptions & { title: string; blockedKind?: string } & (
     | { kind: "select"; options: string[] }
     | { kind: "confirm"; message: string }
     | { kind: "input" | "editor"; hint?: string }
@@ -25,7 +27,7 @@ export interface Listener {
 const KEY = "telegram";
 
 export class Screen {
-  listener?: Listener;
+  private listener?: Listener;
   private ui?: ExtensionUIContext;
   private tui = false;
   /** The old host's terminal loses a dialog when a second one opens, so there they take turns. */
@@ -33,21 +35,28 @@ export class Screen {
   private shown?: string;
   private readonly originals = new WeakMap<ExtensionUIContext, ExtensionUIContext>();
 
-  attach(ctx: ExtensionContext): void {
+  attach(ctx: ExtensionContext, { terminal, can }: Session): void {
     if (!ctx.hasUI) return;
-    const { mode } = ctx as { mode?: string };
-    this.tui = mode ? mode === "tui" : process.argv[process.argv.indexOf("--mode") + 1] !== "rpc";
-    if (this.tui && !mode) this.line ??= Promise.resolve();
+    this.tui = terminal;
+    if (terminal && !can.queueDialogs) this.line ??= Promise.resolve();
     const ui = this.originals.get(ctx.ui) ?? this.wrap(ctx.ui);
     if (ui !== this.ui) this.shown = undefined;
     this.ui = ui;
   }
 
+  /** `ui` is kept until the next session brings another, since later extensions may still ask as they shut down. */
   detach(): void {
     this.status(undefined);
-    this.ui = undefined;
     // A session change drops open dialogs without answering them.
     if (this.line) this.line = Promise.resolve();
+  }
+
+  /** Hands other extensions' dialogs to `listener`, until the signal fires. */
+  relay(listener: Listener, signal: AbortSignal): void {
+    this.listener = listener;
+    signal.addEventListener("abort", () => {
+      if (this.listener === listener) this.listener = undefined;
+    });
   }
 
   notify(text: string, level: "info" | "warning" | "error" = "info"): void {
@@ -85,9 +94,9 @@ export class Screen {
 
   private async open(dialog: Dialog): Promise<Reply> {
     const { ui } = this;
-    const { title, signal, timeout } = dialog;
+    const { title, signal, timeout, blockedKind } = dialog;
     if (!ui || signal?.aborted) return undefined;
-    const options = { signal, timeout };
+    const options = { signal, timeout, blockedKind };
     if (dialog.kind === "select") return ui.select(title, dialog.options, options);
     if (dialog.kind === "confirm") return (await ui.confirm(title, dialog.message, options)) ? "Yes" : "No";
     if (dialog.kind === "input") return ui.input(title, dialog.hint, options);

@@ -1,0 +1,69 @@
+// What Pi's session files hold: answers, usage, and the sessions of a folder.
+import { realpathSync } from "node:fs";
+import type { AssistantMessage, Usage } from "@mariozechner/pi-ai";
+import { type ExtensionContext, type SessionInfo, SessionManager } from "@mariozechner/pi-coding-agent";
+
+export interface Used {
+  input: number;
+  output: number;
+  cost: number;
+}
+
+export function addUsage(sum: Used, usage: Usage): Used {
+  return {
+    input: sum.input + usage.input + usage.cacheRead + usage.cacheWrite,
+    output: sum.output + usage.output,
+    cost: sum.cost + usage.cost.total,
+  };
+}
+
+/** What the session has used so far, as the terminal counts it. Summaries and tools can use a model too. */
+export function sessionUsage({ sessionManager }: ExtensionContext): Used {
+  let sum: Used = { input: 0, output: 0, cost: 0 };
+  for (const entry of sessionManager.getEntries()) {
+    const { usage } = (entry.type === "message" ? entry.message : entry) as { usage?: Usage };
+    if (usage) sum = addUsage(sum, usage);
+  }
+  return sum;
+}
+
+/** The paragraphs of a model's message, without its thinking and tool calls. */
+export function spoken({ content }: AssistantMessage): string[] {
+  return content.flatMap((part) => (part.type === "text" && part.text.trim() ? part.text : []));
+}
+
+/** The text of the latest run on this branch that had any. */
+export function lastAnswer({ sessionManager }: ExtensionContext): string {
+  const texts: string[] = [];
+  const dropped = new Set<string>();
+  for (const entry of sessionManager.getBranch().toReversed()) {
+    // The new host takes a message out of the context by an entry that replaces it with nothing.
+    const { targetId, replacement } = entry as { targetId?: string; replacement?: unknown };
+    if (targetId && replacement === null) dropped.add(targetId);
+    if (entry.type !== "message" || dropped.has(entry.id)) continue;
+    const { message } = entry;
+    if (message.role === "user" && texts.length > 0) break;
+    if (message.role === "assistant" && message.stopReason !== "error") texts.unshift(...spoken(message));
+  }
+  return texts.join("\n\n");
+}
+
+function realFolder(path: string): string | undefined {
+  try {
+    return realpathSync(path);
+  } catch {
+    return undefined;
+  }
+}
+
+/**
+ * This folder's sessions, the newest first. Only these are safe to open from the chat:
+ * a damaged file ends Pi's terminal UI, and a folder that is gone makes it ask at the terminal alone.
+ */
+export async function savedSessions({ cwd, sessionManager }: ExtensionContext): Promise<SessionInfo[]> {
+  const all = await SessionManager.list(cwd, sessionManager.getSessionDir() || undefined);
+  const here = realFolder(cwd);
+  return all
+    .filter((session) => !session.cwd || realFolder(session.cwd) === here)
+    .sort((a, b) => b.modified.getTime() - a.modified.getTime());
+}

@@ -1,0 +1,209 @@
+// The Pi that we run in. It outlives sessions, and takes each new one's `pi` and `ctx`.
+import { readFileSync } from "node:fs";
+import { dirname } from "node:path";
+import type { Api, ImageContent, Model } from "@mariozechner/pi-ai";
+import {
+  type CompactionResult,
+  type ExtensionAPI,
+  type ExtensionCommandContext,
+  type ExtensionContext,
+  type ExtensionEvent,
+  type SlashCommandInfo,
+  stripFrontmatter,
+  type ToolCallEvent,
+  VERSION,
+} from "@mariozechner/pi-coding-agent";
+import { Emitter } from "./events.ts";
+import { newHost } from "./pi-new.ts";
+import { OldHost } from "./pi-old.ts";
+import { Run } from "./pi-run.ts";
+import { Screen } from "./pi-screen.ts";
+import { type Abilities, hostOf, modelName, type Session } from "./pi-session.ts";
+import { lifetime, within } from "./time.ts";
+
+/** The argument with which we call our own command, just for its context. */
+export const FOR_CONTEXT = "--context";
+
+type EventName = ExtensionEvent["type"];
+type Hook<Name extends EventName> = (event: Extract<ExtensionEvent, { type: Name }>, ctx: ExtensionContext) => unknown;
+type AnyHook = (event: ExtensionEvent, ctx: ExtensionContext) => unknown;
+
+/** Resolves to the reason why a tool call must not run. The signal fires when the call is not wanted any more. */
+export type Gate = (call: ToolCallEvent, signal: AbortSignal) => Promise<string | undefined>;
+
+interface Events {
+  /** A session has started. */
+  enter: [];
+  /** The session is about to be replaced. */
+  leave: [];
+  /** A command's context has come. */
+  command: [];
+}
+
+export class Host extends Emitter<Events> {
+  readonly run = new Run(this.log);
+  readonly screen = new Screen();
+  private attached?: { session: Session; life: AbortController; hooked: Set<EventName> };
+  /** What stays known between two sessions. */
+  private last?: { cwd: string; can: Abilities };
+  private command?: ExtensionCommandContext;
+  private readonly hooks = new Set<{ name: EventName; hook: AnyHook }>();
+
+  /** False between two sessions, when Pi's objects throw if touched. */
+  get ready(): boolean {
+    return this.attached !== undefined;
+  }
+
+  get session(): Session {
+    if (!this.attached) throw new Error("Pi is changing sessions. Try again in a moment");
+    return this.attached.session;
+  }
+
+  get pi(): ExtensionAPI {
+    return this.session.pi;
+  }
+
+  get ctx(): ExtensionContext {
+    return this.session.ctx;
+  }
+
+  get cwd(): string {
+    return this.last?.cwd ?? process.cwd();
+  }
+
+  can(ability: keyof Abilities): boolean {
+    return this.last?.can[ability] ?? false;
+  }
+
+  attach(pi: ExtensionAPI, ctx: ExtensionContext): void {
+    // The old host can start one session twice, and hooks cannot be taken back.
+    if (this.attached?.session.pi === pi) return this.screen.attach(ctx, this.session);
+    const life = new AbortController();
+    const session = this.run.follow(pi, ctx, () =>
+      hostOf(VERSION, ctx) === "new" ? newHost(pi, ctx, this.run) : new OldHost(pi, ctx, this.run, life.signal),
+    );
+    this.attached = { session, life, hooked: new Set() };
+    this.last = { cwd: ctx.cwd, can: session.can };
+    this.screen.attach(ctx, session);
+    for (const { name } of this.hooks) this.listen(name);
+    this.emit("enter");
+  }
+
+  detach(): void {
+    this.emit("leave");
+    this.attached?.life.abort();
+    this.run.leave();
+    this.attached = undefined;
+    this.command = undefined;
+    this.screen.detach();
+  }
+
+  /** Like `pi.on`, but for every session until the signal fires. Pi gets the first result that is not undefined. */
+  hook<Name extends EventName>(name: Name, hook: Hook<Name>, signal?: AbortSignal): void {
+    const entry = { name, hook: hook as AnyHook };
+    this.hooks.add(entry);
+    signal?.addEventListener("abort", () => this.hooks.delete(entry));
+    this.listen(name);
+  }
+
+  /** Asks `gate` before each tool call. If it throws, Pi blocks the call too. */
+  gate(gate: Gate, signal: AbortSignal): void {
+    const check = async (call: ToolCallEvent, ctx: ExtensionContext): Promise<object | undefined> => {
+      const wanted = lifetime(ctx.signal);
+      // A call that a script made ends with that script, which may be long before the run does.
+      const { parentToolCallId } = call as { parentToolCallId?: string };
+      this.run.on("toolEnd", (id) => id === parentToolCallId && wanted.abort(), wanted.signal);
+      this.run.on("settled", () => wanted.abort(), wanted.signal);
+      const reason = await gate(call, wanted.signal).finally(() => wanted.abort());
+      if (!reason) return undefined;
+      await this.attached?.session.blocked(call.toolCallId);
+      return { block: true, reason };
+    };
+    this.hook("tool_call", check, signal);
+  }
+
+  /** Only a command's context can change sessions, so the latest one is kept. */
+  keep(ctx: ExtensionCommandContext): void {
+    this.command = ctx;
+    this.emit("command");
+  }
+
+  /** Why Pi would drop a prompt without a word. */
+  get obstacle(): string | undefined {
+    const { model, modelRegistry } = this.ctx;
+    if (!model || model.id === "unknown") return "Pi has no model. Pick one with /model, or log in at the terminal.";
+    if (modelRegistry.hasConfiguredAuth(model)) return undefined;
+    return `Pi has no key for ${model.provider}. Pick another model with /model, or log in at the terminal.`;
+  }
+
+  send(text: string, images: ImageContent[], deliverAs?: "steer"): void {
+    if (deliverAs) this.run.steering();
+    this.pi.sendUserMessage(images.length > 0 ? [{ type: "text", text }, ...images] : text, { deliverAs });
+  }
+
+  /** Runs an extension's command, on a host that can. */
+  runCommand(line: string): void {
+    this.pi.sendUserMessage(line, { expandPromptTemplates: true } as object);
+  }
+
+  /** The old host has no command context after an automatic reconnect, or a session change at the terminal. */
+  async canSwitch(): Promise<boolean> {
+    if (this.command) return true;
+    const reachable = this.can("runCommands") && this.pi.getCommands().some(({ name }) => name === "telegram-connect");
+    if (!reachable) return false;
+    const waiting = new AbortController();
+    const given = new Promise<void>((resolve) => this.on("command", resolve, waiting.signal));
+    this.runCommand(`/telegram-connect ${FOR_CONTEXT}`);
+    await within(2000, given);
+    waiting.abort();
+    return this.command !== undefined;
+  }
+
+  /** Opens the session at `path`, or a new one. Resolves to false when that was cancelled. */
+  async switchSession(path?: string): Promise<boolean> {
+    const options = { withSession: async (ctx: ExtensionCommandContext): Promise<void> => this.keep(ctx) };
+    const result = await (path ? this.command?.switchSession(path, options) : this.command?.newSession(options));
+    this.run.free("session change");
+    return result?.cancelled === false;
+  }
+
+  async compact(customInstructions?: string): Promise<CompactionResult> {
+    const { ctx, compactionPatience } = this.session;
+    this.run.occupy("compaction", compactionPatience);
+    try {
+      return await new Promise((onComplete, onError) => ctx.compact({ customInstructions, onComplete, onError }));
+    } finally {
+      this.run.free("compaction");
+    }
+  }
+
+  /** The models that have credentials, Pi's scoped ones first. */
+  models(): Model<Api>[] {
+    const all = this.ctx.modelRegistry.getAvailable();
+    const ordered = [...this.session.scopedModels(all), ...all];
+    return [...new Map(ordered.map((model) => [modelName(model), model])).values()];
+  }
+
+  /** A prompt template or a skill, as this Pi would expand it at the terminal. */
+  expand({ name, source, sourceInfo: { path } }: SlashCommandInfo, args: string): string {
+    const body = stripFrontmatter(readFileSync(path, "utf8"));
+    if (source === "prompt") return this.session.fillTemplate(body, args);
+    const head = `<skill name="${name.replace(/^skill:/, "")}" location="${path}">`;
+    const skill = `${head}\nReferences are relative to ${dirname(path)}.\n\n${body.trim()}\n</skill>`;
+    return args ? `${skill}\n\n${args}` : skill;
+  }
+
+  /** Passes one kind of event from this session on to the hooks. */
+  private listen(name: EventName): void {
+    if (!this.attached || this.attached.hooked.has(name)) return;
+    this.attached.hooked.add(name);
+    const on = this.pi.on as (name: EventName, hook: AnyHook) => void;
+    on(name, async (event, ctx) => {
+      for (const entry of [...this.hooks]) {
+        const result = entry.name === name ? await entry.hook(event, ctx) : undefined;
+        if (result !== undefined) return result;
+      }
+      return undefined;
+    });
+  }
+}

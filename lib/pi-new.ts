@@ -1,0 +1,68 @@
+// The new host, @earendil-works/pi-coding-agent. It says when a run has settled and when a compaction has failed.
+import type { Api, Model } from "@mariozechner/pi-ai";
+import type { BeforeAgentStartEvent, ExtensionAPI, ExtensionContext } from "@mariozechner/pi-coding-agent";
+import type { Run } from "./pi-run.ts";
+import { argument, argumentRange, modelName, type Session } from "./pi-session.ts";
+import { MINUTE } from "./time.ts";
+
+/** Pi stops a run before it says that it quits. This is the time that other extensions get to shut down before us. */
+const QUIT_GRACE = 1500;
+/** A quote counts only at the start of a word, and only when it is closed. */
+const WORD = /(["'])((?:\\\1|(?!\\\1|\1).)*)\1(\S*)|\S+/gs;
+/** A bare argument, one with a fallback, or a range. */
+const PLACEHOLDER = /\$(?:(\d+|@|ARGUMENTS)|\{(\d+|@|ARGUMENTS):-([^}]*)\}|\{@:(\d+)(?::(\d+))?\})/g;
+
+// We compile against the old host's types, which lack these.
+type Context = ExtensionContext & { mode: string; scopedModels: { model: Model<Api> }[] };
+type On = (name: string, handler: (event: { aborted?: boolean; willRetry?: boolean }) => void) => void;
+type PromptOptions = { sections?: Record<string, string>; forceSystemPrompt?: string };
+
+export function newHost(pi: ExtensionAPI, context: ExtensionContext, run: Run): Session {
+  const ctx = context as Context;
+  const on = pi.on as On;
+
+  pi.on("turn_end", async ({ message }) => {
+    const failed = message.role === "assistant" && message.stopReason === "error";
+    if (!failed) await run.step();
+  });
+  on("session_compact", ({ willRetry }) => willRetry && run.retract());
+  on("session_compact_failed", () => run.free("compaction"));
+  on("agent_settled", ({ aborted }) => run.conclude(aborted, QUIT_GRACE));
+
+  return {
+    pi,
+    ctx,
+    can: { runCommands: true, cancelCompaction: true, leaveStuckRun: false, queueDialogs: true, normalisePaths: true },
+    terminal: ctx.mode === "tui",
+    compactionPatience: 60 * MINUTE,
+
+    guide(event: BeforeAgentStartEvent, text) {
+      const { sections, forceSystemPrompt } = event.systemPromptOptions as PromptOptions;
+      // A returned prompt is final, and would shut out the sections of every later extension.
+      // So one is returned only where an earlier extension has done that already.
+      if (!sections || forceSystemPrompt !== undefined) return { systemPrompt: `${event.systemPrompt}\n\n${text}` };
+      sections.telegram = text;
+      return undefined;
+    },
+
+    switchModel() {
+      // Pi picks the model up at its next step by itself, so only a request in flight has to be ended.
+      // An abort would move what was queued at the desk back into the editor.
+      if (run.toolsLeft === 0 && !ctx.hasPendingMessages()) run.restart();
+    },
+
+    async blocked() {},
+
+    scopedModels: (all) =>
+      ctx.scopedModels.flatMap(({ model }) => all.filter((m) => modelName(m) === modelName(model))),
+
+    fillTemplate(body, args) {
+      const words = [...args.matchAll(WORD)].map(([word, quote, inner = "", rest]) =>
+        quote ? inner.replaceAll(`\\${quote}`, quote) + rest : word,
+      );
+      return body.replace(PLACEHOLDER, (_, bare, name, fallback = "", from, length) =>
+        from ? argumentRange(words, from, length) : argument(words, bare ?? name) || fallback,
+      );
+    },
+  };
+}

@@ -1,0 +1,194 @@
+// The old host, @mariozechner/pi-coding-agent. It never says whether it will retry, nor that a compaction has failed.
+// All the guessing about that is here.
+import type { Api, Model } from "@mariozechner/pi-ai";
+import {
+  type BeforeAgentStartEvent,
+  type BeforeAgentStartEventResult,
+  type ExtensionAPI,
+  type ExtensionContext,
+  SettingsManager,
+} from "@mariozechner/pi-coding-agent";
+import picomatch from "picomatch";
+import type { Run } from "./pi-run.ts";
+import { argument, argumentRange, modelName, type Session } from "./pi-session.ts";
+import { after, MINUTE } from "./time.ts";
+
+/** How long a compaction or a branch summary may take before it counts as failed. */
+const SUMMARY_PATIENCE = 3 * MINUTE;
+/** How late a retry may start. */
+const RETRY_SLACK = 700;
+const RETRY_AFTER_COMPACTION = 1000;
+/** With a context fuller than this, in percent, a compaction may follow the run. */
+const NEARLY_FULL = 70;
+/** Pi decides on that compaction only after every extension's `agent_end` hook. */
+const COMPACTION_DECIDED = 800;
+
+function flag(name: string): string | undefined {
+  const at = process.argv.indexOf(name);
+  return at > 0 ? process.argv[at + 1] : undefined;
+}
+
+export class OldHost implements Session {
+  readonly can = {
+    runCommands: false,
+    cancelCompaction: false,
+    leaveStuckRun: true,
+    queueDialogs: false,
+    normalisePaths: false,
+  };
+  readonly terminal = flag("--mode") !== "rpc";
+  readonly compactionPatience = SUMMARY_PATIENCE;
+  /** Set after a failed attempt, while Pi may still try again. It calls off our deadline for that. */
+  private awaitingRetry?: () => void;
+  /** Retries since the model last answered in this run. */
+  private retries = 0;
+  /** Pi's own count of retries, which sets its next wait and can outlast a run. */
+  private retried = 0;
+  /** The run was stopped during a compaction, after which Pi will go on with it. */
+  private unwanted = false;
+  private switchAtStep = false;
+
+  /** The signal ends with the session. */
+  constructor(
+    readonly pi: ExtensionAPI,
+    readonly ctx: ExtensionContext,
+    private readonly run: Run,
+    private readonly signal: AbortSignal,
+  ) {
+    pi.on("before_agent_start", () => {
+      this.unwanted = false;
+      // This is a new prompt, so the retry is not coming.
+      if (this.awaitingRetry) this.conclude();
+    });
+    pi.on("agent_start", (_, now) => this.started(now));
+    pi.on("message_end", ({ message }) => {
+      if (message.role !== "assistant" || message.stopReason === "error") return;
+      this.retries = 0;
+      this.retried = 0;
+    });
+    // Pi's loop waits for this hook, but not for `turn_end`.
+    pi.on("tool_result", ({ toolCallId }) => this.toolDone(toolCallId));
+    pi.on("agent_end", () => this.ended());
+    pi.on("session_before_compact", () => this.awaitingRetry?.());
+    // Pi counts as idle while it sums up a branch, and a prompt sent then would stay behind on that branch.
+    pi.on("session_before_tree", ({ preparation, signal: cancelled }) => {
+      if (!preparation.userWantsSummary) return;
+      run.occupy("branch summary", SUMMARY_PATIENCE);
+      cancelled.addEventListener("abort", () => run.free("branch summary"));
+    });
+    pi.on("session_tree", () => run.free("branch summary"));
+
+    run.on("abort", () => this.aborted(), signal);
+    run.on("compacted", () => this.awaitingRetry && this.awaitRetry(RETRY_AFTER_COMPACTION), signal);
+    run.on("settled", () => this.settled(), signal);
+  }
+
+  guide({ systemPrompt }: BeforeAgentStartEvent, text: string): BeforeAgentStartEventResult {
+    return { systemPrompt: `${systemPrompt}\n\n${text}` };
+  }
+
+  /** A run keeps the model that it began with, so it has to start again. */
+  switchModel(): void {
+    if (this.run.toolsLeft === 0) this.run.restart();
+    else this.switchAtStep = true;
+  }
+
+  blocked(id: string): Promise<void> {
+    return this.toolDone(id);
+  }
+
+  scopedModels(all: Model<Api>[]): Model<Api>[] {
+    const entries = flag("--models")?.split(",") ?? SettingsManager.create(this.ctx.cwd).getEnabledModels() ?? [];
+    return entries.flatMap((entry) => {
+      const pattern = entry.trim().replace(/:(off|minimal|low|medium|x?high)$/, "");
+      const matches = pattern ? picomatch(pattern, { nocase: true }) : () => false;
+      const found = all.filter((model) => matches(modelName(model)) || matches(model.id));
+      if (found.length > 0) return found;
+      return all.find((model) => model.id.includes(pattern)) ?? [];
+    });
+  }
+
+  fillTemplate(body: string, args: string): string {
+    // Quotes open anywhere, an open one runs to the end, and a line break does not part arguments.
+    const quoted = args.match(/(?:"[^"]*"?|'[^']*'?|[^ \t"'])+/g) ?? [];
+    const words = quoted.map((word) => word.replace(/"([^"]*)"?|'([^']*)'?/g, "$1$2")).filter(Boolean);
+    // Pi goes over the text once for each form, and so also expands what an argument brought in.
+    return body
+      .replace(/\$(\d+)/g, (_, name) => argument(words, name))
+      .replace(/\$\{@:(\d+)(?::(\d+))?\}/g, (_, from, length) => argumentRange(words, from, length))
+      .replaceAll("$ARGUMENTS", argument(words, "@"))
+      .replaceAll("$@", argument(words, "@"));
+  }
+
+  private started(now: ExtensionContext): void {
+    if (this.unwanted) now.abort();
+    this.unwanted = false;
+    this.switchAtStep = false;
+    if (this.awaitingRetry) {
+      this.retries++;
+      this.retried++;
+    }
+    this.stopWaiting();
+    const attempt = now.signal;
+    attempt?.addEventListener("abort", () => this.awaitIdle(attempt));
+  }
+
+  /** A `/compact` typed at the terminal ends a run with no `agent_end`. */
+  private awaitIdle(attempt: AbortSignal): void {
+    const look = (): void => {
+      if (this.run.attempt !== attempt) return;
+      if (this.ctx.isIdle()) this.run.conclude(true);
+      else this.awaitIdle(attempt);
+    };
+    after(500, look, this.signal);
+  }
+
+  private async toolDone(id: string): Promise<void> {
+    const last = this.run.toolDone(id) && this.run.toolsLeft === 0;
+    if (!last) return;
+    if (this.switchAtStep) this.run.restart();
+    else await this.run.step();
+  }
+
+  private ended(): void {
+    if (!this.run.failing) return this.conclude();
+    const { enabled, maxRetries, baseDelayMs } = SettingsManager.create(this.ctx.cwd).getRetrySettings();
+    const mayRetry = enabled && this.retries < maxRetries;
+    const doublings = Math.min(this.retried, maxRetries - 1);
+    const wait = mayRetry ? baseDelayMs * 2 ** doublings : 0;
+    if (!mayRetry) this.retried = 0;
+    this.awaitRetry(wait + RETRY_SLACK);
+  }
+
+  private awaitRetry(ms: number): void {
+    this.awaitingRetry?.();
+    this.awaitingRetry = after(ms, () => this.conclude(), this.signal);
+  }
+
+  private stopWaiting(): void {
+    this.awaitingRetry?.();
+    this.awaitingRetry = undefined;
+  }
+
+  private conclude(): void {
+    this.stopWaiting();
+    this.run.conclude();
+  }
+
+  private aborted(): void {
+    this.switchAtStep = false;
+    if (this.awaitingRetry) {
+      this.unwanted = this.run.compacting;
+      this.conclude();
+    }
+    // Either may have failed long ago, and a stop must free the queue.
+    this.run.free("compaction");
+    this.run.free("branch summary");
+  }
+
+  private settled(): void {
+    this.retries = 0;
+    const used = this.ctx.getContextUsage()?.percent ?? 0;
+    if (used > NEARLY_FULL) this.run.occupy("other extensions", COMPACTION_DECIDED);
+  }
+}

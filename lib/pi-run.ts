@@ -1,0 +1,289 @@
+// Pi's hooks, turned into one account of a run: it starts, streams, may pause, and settles once.
+// The hooks that both hosts share are followed here. Each host's file adds how a step and a run end.
+import type { AssistantMessage, AssistantMessageEvent } from "@mariozechner/pi-ai";
+import type { ExtensionAPI, ExtensionContext } from "@mariozechner/pi-coding-agent";
+import { Emitter } from "./events.ts";
+import type { Session } from "./pi-session.ts";
+import { after, sleep } from "./time.ts";
+
+/** A stop is `asked` when it came through `abort`, and not from the terminal or another extension. */
+export type Outcome = { end: "done" } | { end: "stopped"; asked: boolean } | { end: "failed"; reason: string };
+export type Pause = "retry" | "compaction";
+/** What can keep Pi from taking a prompt, besides a run. */
+export type Task = "compaction" | "branch summary" | "session change" | "other extensions";
+
+export interface Tool {
+  id: string;
+  name: string;
+  args: Record<string, unknown>;
+}
+
+interface Events {
+  start: [];
+  /** The run goes on after a pause. */
+  attempt: [];
+  /** A user message entered the run. It is `typed` when a person or an RPC client sent it. */
+  user: [text: string, typed: boolean];
+  stream: [event: AssistantMessageEvent];
+  said: [message: AssistantMessage];
+  /** Pi has dropped the model's last message, and will ask for it again. */
+  retracted: [];
+  tool: [tool: Tool];
+  toolEnd: [id: string, failed: boolean];
+  /** Pi is about to read steering messages. A steer that is handed over only now cannot outlive a stop. */
+  step: [];
+  pause: [why: Pause];
+  compacted: [];
+  abort: [];
+  /** Pi was told to stop some seconds ago, and has not. */
+  stuck: [];
+  settled: [outcome: Outcome];
+  /** Pi may be free for a prompt. */
+  change: [];
+}
+
+/** Why we ended an attempt: for good, or to go on with another model. */
+type Wish = "stop" | "restart";
+
+type State =
+  | { phase: "idle" }
+  /** `tools` are the calls of the model's last message that have no result yet. */
+  | { phase: "running"; signal?: AbortSignal; tools: Set<string>; wish?: Wish; steered?: boolean; stuck?: boolean }
+  /** An attempt has ended. Pi may retry, or compact and go on. */
+  | { phase: "paused"; outcome: Outcome; wish?: Wish }
+  /** Waits for the attempt with the new model. */
+  | { phase: "restarting" }
+  /** Someone else stopped the run, which may be the first step of quitting. */
+  | { phase: "stopped" };
+
+const CARRY_ON = "Continue where you left off.";
+const STOP_PATIENCE = 4000;
+const STEER_PATIENCE = 2000;
+const RESTART_PATIENCE = 10_000;
+/** Nothing tells us when another extension cancels a change of session. */
+const CHANGE_PATIENCE = 10_000;
+
+export function textOf(content: string | { type: string; text?: string }[]): string {
+  return typeof content === "string" ? content : content.map((part) => part.text ?? "").join("");
+}
+
+export class Run extends Emitter<Events> {
+  private state: State = { phase: "idle" };
+  private session?: Session;
+  /** Each task under way, with the way to call off its deadline. */
+  private readonly tasks = new Map<Task, () => void>();
+
+  get going(): boolean {
+    return this.state.phase !== "idle";
+  }
+
+  get compacting(): boolean {
+    return this.tasks.has("compaction");
+  }
+
+  /** Whether Pi could not take a prompt now. */
+  get busy(): boolean {
+    return this.going || this.tasks.size > 0 || !this.session?.ctx.isIdle();
+  }
+
+  get stuck(): boolean {
+    return this.state.phase === "running" && this.state.stuck === true;
+  }
+
+  /** Whether the last attempt failed, and nobody has asked for the run to end. */
+  get failing(): boolean {
+    return this.state.phase === "paused" && this.state.outcome.end === "failed" && !this.state.wish;
+  }
+
+  /** The signal of the attempt that is running. */
+  get attempt(): AbortSignal | undefined {
+    return this.state.phase === "running" ? this.state.signal : undefined;
+  }
+
+  get toolsLeft(): number {
+    return this.state.phase === "running" ? this.state.tools.size : 0;
+  }
+
+  /** Ends the run, whoever started it. */
+  abort(): void {
+    const { phase } = this.state;
+    this.end("stop");
+    if (phase === "restarting" || phase === "stopped") this.settle({ end: "stopped", asked: true });
+    this.emit("abort");
+  }
+
+  /** Ends the attempt, and has Pi go on with the model that is set now. */
+  restart(): void {
+    if (this.state.phase === "running" && !this.state.signal?.aborted) this.end("restart");
+  }
+
+  /** Call this on handing Pi a steer, so that the step waits until Pi has it. */
+  steering(): void {
+    if (this.state.phase === "running") this.state.steered = true;
+  }
+
+  /** Marks Pi as busy with a task, until `free` is called or `ms` have passed. */
+  occupy(task: Task, ms: number): void {
+    this.tasks.get(task)?.();
+    this.tasks.set(
+      task,
+      after(ms, () => this.free(task)),
+    );
+    this.emit("change");
+  }
+
+  free(task: Task): void {
+    this.tasks.get(task)?.();
+    if (!this.tasks.delete(task)) return;
+    if (task === "compaction") this.emit("compacted");
+    // Pi calls our hooks before it is idle itself.
+    if (task === "other extensions") this.emit("change");
+    else after(0, () => this.emit("change"));
+  }
+
+  /** Follows a session. `open` adds the host's own hooks, which thus run after the shared ones. */
+  follow(pi: ExtensionAPI, ctx: ExtensionContext, open: () => Session): Session {
+    let typed = false;
+    pi.on("input", ({ source }) => {
+      typed = source !== "extension";
+    });
+    pi.on("agent_start", (_, now) => this.started(now.signal));
+    pi.on("message_start", ({ message }) => {
+      if (message.role === "user") this.emit("user", textOf(message.content), typed);
+    });
+    pi.on("message_update", (event) => this.emit("stream", event.assistantMessageEvent));
+    pi.on("message_end", ({ message }) => {
+      if (message.role === "assistant") this.said(message);
+    });
+    pi.on("tool_execution_start", ({ toolCallId, toolName, args }) => {
+      this.emit("tool", { id: toolCallId, name: toolName, args: args ?? {} });
+    });
+    pi.on("tool_execution_end", ({ toolCallId, isError }) => {
+      this.toolDone(toolCallId);
+      this.emit("toolEnd", toolCallId, isError);
+    });
+    pi.on("agent_end", ({ messages }) => this.ended(messages.findLast((message) => message.role === "assistant")));
+    pi.on("session_before_compact", ({ signal }) => {
+      if (!this.compacting) this.occupy("compaction", session.compactionPatience);
+      signal.addEventListener("abort", () => this.free("compaction"));
+      this.emit("pause", "compaction");
+    });
+    pi.on("session_compact", () => this.free("compaction"));
+    // Other extensions shut down before we hear of it, and a prompt sent meanwhile would go into the old session.
+    pi.on("session_before_switch", () => this.occupy("session change", CHANGE_PATIENCE));
+    pi.on("session_before_fork", () => this.occupy("session change", CHANGE_PATIENCE));
+
+    const session = open();
+    this.session = session;
+    if (!ctx.isIdle()) this.started(ctx.signal);
+    this.emit("change");
+    return session;
+  }
+
+  /** The session is ending. */
+  leave(): void {
+    // The old host would let the run go on, unseen.
+    if (this.going) this.session?.ctx.abort();
+    this.session = undefined;
+    for (const task of this.tasks.keys()) this.free(task);
+    this.settle({ end: "stopped", asked: true });
+  }
+
+  // What follows is for the hosts' files.
+
+  /** Returns false when this call was not waited for. */
+  toolDone(id: string): boolean {
+    return this.state.phase === "running" && this.state.tools.delete(id);
+  }
+
+  retract(): void {
+    this.emit("retracted");
+  }
+
+  /** Pi is between two steps, and waits for this. */
+  async step(): Promise<void> {
+    const { state } = this;
+    if (state.phase !== "running" || state.signal?.aborted) return;
+    this.emit("step");
+    if (!state.steered) return;
+    state.steered = false;
+    // A steer passes other extensions' input hooks before it reaches Pi's queue.
+    await new Promise(setImmediate);
+    const onItsWay = (): boolean => !state.signal?.aborted && !this.session?.ctx.hasPendingMessages();
+    for (let left = STEER_PATIENCE; left > 0 && onItsWay(); left -= 10) await sleep(10);
+  }
+
+  /** Pi will not go on by itself. A stop that we did not ask for is held back for `grace` ms. */
+  conclude(aborted = false, grace = 0): void {
+    const { state } = this;
+    if (state.phase !== "running" && state.phase !== "paused") return;
+    if (state.wish === "restart") return this.carryOn();
+    if (state.wish === "stop") return this.settle({ end: "stopped", asked: true });
+    const outcome: Outcome = state.phase === "paused" ? state.outcome : { end: "done" };
+    if (!aborted && outcome.end !== "stopped") return this.settle(outcome);
+    this.state = { phase: "stopped" };
+    const settle = (): void => this.settle({ end: "stopped", asked: false });
+    if (grace > 0) this.unlessChanged(grace, settle);
+    else settle();
+  }
+
+  private end(wish: Wish): void {
+    const { state } = this;
+    if (state.phase === "running" || state.phase === "paused") state.wish = wish;
+    this.session?.ctx.abort();
+    if (state.phase !== "running") return;
+    this.unlessChanged(STOP_PATIENCE, () => {
+      state.stuck = true;
+      this.emit("stuck");
+    });
+  }
+
+  private started(signal: AbortSignal | undefined): void {
+    if (this.state.phase === "stopped") this.settle({ end: "stopped", asked: false });
+    const before = this.state;
+    this.state = { phase: "running", signal, tools: new Set() };
+    if (before.phase === "paused" && before.wish === "stop") this.abort();
+    this.emit(before.phase === "idle" ? "start" : "attempt");
+  }
+
+  private said(message: AssistantMessage): void {
+    const calls = message.content.flatMap((part) => (part.type === "toolCall" ? part.id : []));
+    if (this.state.phase === "running") this.state.tools = new Set(calls);
+    this.emit("said", message);
+  }
+
+  private ended(last: AssistantMessage | undefined): void {
+    const { state } = this;
+    if (state.phase !== "running") return;
+    let outcome: Outcome = { end: "done" };
+    if (last?.stopReason === "aborted" || state.signal?.aborted) outcome = { end: "stopped", asked: false };
+    else if (last?.stopReason === "error") outcome = { end: "failed", reason: last.errorMessage ?? "no reason given" };
+    this.state = { phase: "paused", outcome, wish: state.wish };
+    if (this.failing) this.emit("pause", "retry");
+  }
+
+  private carryOn(): void {
+    this.state = { phase: "restarting" };
+    this.unlessChanged(0, () => this.session?.pi.sendUserMessage(CARRY_ON));
+    const giveUp = (): void => {
+      // Pi may compact before it starts.
+      if (this.compacting) this.unlessChanged(RESTART_PATIENCE, giveUp);
+      else this.settle({ end: "stopped", asked: false });
+    };
+    this.unlessChanged(RESTART_PATIENCE, giveUp);
+  }
+
+  /** Does `act` after `ms`, if the run is still in the state that it is in now. */
+  private unlessChanged(ms: number, act: () => void): void {
+    const { state } = this;
+    after(ms, () => this.state === state && this.log.guard(act));
+  }
+
+  private settle(outcome: Outcome): void {
+    if (this.state.phase === "idle") return;
+    this.state = { phase: "idle" };
+    // Their hooks for the end of a run may start another.
+    this.occupy("other extensions", 0);
+    this.emit("settled", outcome);
+  }
+}

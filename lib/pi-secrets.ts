@@ -1,0 +1,36 @@
+// Keeps the bot token out of what the model reads and the session file keeps.
+import type { SessionManager } from "@mariozechner/pi-coding-agent";
+import type { Config } from "./config.ts";
+import type { Host } from "./pi-host.ts";
+import { CUT, redactor } from "./redact.ts";
+
+/** A copy without the token, or undefined when there is none in it. */
+function scrub<T>(value: T, token: string): T | undefined {
+  const secret = token.split(":")[1]?.slice(0, CUT);
+  if (!secret || !JSON.stringify(value).includes(secret)) return undefined;
+  const mask = redactor(token, false);
+  return JSON.parse(JSON.stringify(value, (_, part) => (typeof part === "string" ? mask(part) : part)));
+}
+
+export function guardToken(host: Host, config: Config): void {
+  host.hook("tool_result", (event) => {
+    const { content, details, structuredContent } = event as typeof event & { structuredContent?: unknown };
+    return scrub({ content, details, structuredContent }, config.token);
+  });
+  host.hook("message_end", ({ message }) => scrub({ message }, config.token));
+
+  // The result of a `!` command passes no hook, so it is masked as Pi stores it.
+  // Running the command ourselves, from `user_bash`, would shut out another extension's sandbox.
+  const guarded = new WeakSet<SessionManager>();
+  host.on("enter", () => {
+    const manager = host.ctx.sessionManager as SessionManager;
+    if (guarded.has(manager)) return;
+    guarded.add(manager);
+    const append = manager.appendMessage.bind(manager);
+    manager.appendMessage = (message, ...rest) => {
+      // The change is made in place, since the old host gives the model this very object.
+      if (message.role === "bashExecution") Object.assign(message, scrub(message, config.token));
+      return append(message, ...rest);
+    };
+  });
+}

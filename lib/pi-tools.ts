@@ -1,0 +1,73 @@
+// What the model gets from us while a console is connected: tools, and a few lines in the system prompt.
+import type { ToolDefinition } from "@mariozechner/pi-coding-agent";
+import type { Static, TSchema } from "typebox";
+import type { Host } from "./pi-host.ts";
+
+export interface ToolSpec<Params extends TSchema> {
+  name: string;
+  description: string;
+  parameters: Params;
+  /** Resolves to what the model reads. An error reaches it as a failed call. */
+  run(params: Static<Params>, signal: AbortSignal | undefined): Promise<string>;
+}
+
+export class Tools {
+  private readonly offered = new Map<string, ToolDefinition>();
+  /** Every tool that was ever offered. Pi cannot forget one, only switch it off. */
+  private readonly known = new Set<string>();
+  private guides: (() => string | undefined)[] = [];
+
+  constructor(private readonly host: Host) {
+    host.on("enter", () => this.offer());
+    // Moving in the session's tree brings back the tools that were on at that point.
+    host.hook("session_tree", () => this.activate());
+    host.hook("before_agent_start", (event) => {
+      const lines = this.guides.flatMap((guide) => guide() ?? []);
+      return lines.length > 0 ? host.session.guide(event, lines.join("\n")) : undefined;
+    });
+  }
+
+  /** The model gets it at the next `offer`. */
+  add<Params extends TSchema>({ name, description, parameters, run }: ToolSpec<Params>): void {
+    const definition: ToolDefinition = {
+      name,
+      label: name,
+      description,
+      parameters,
+      execute: async (_id, params, signal) => {
+        // A run keeps the tools that it began with.
+        if (this.offered.get(name) !== definition) throw new Error("Telegram is not connected.");
+        const text = await run(params as Static<Params>, signal);
+        return { content: [{ type: "text", text }], details: {} };
+      },
+    };
+    this.offered.set(name, definition);
+    this.known.add(name);
+  }
+
+  /** Adds a line to the system prompt. Keep it the same from turn to turn: a change costs the provider's whole cache. */
+  guide(line: () => string | undefined): void {
+    this.guides.push(line);
+  }
+
+  offer(): void {
+    if (!this.host.ready || this.offered.size === 0) return;
+    for (const tool of this.offered.values()) this.host.pi.registerTool(tool);
+    this.activate();
+  }
+
+  withdraw(): void {
+    this.offered.clear();
+    this.guides = [];
+    this.activate();
+  }
+
+  private activate(): void {
+    if (!this.host.ready) return;
+    const { pi } = this.host;
+    const active = pi.getActiveTools();
+    const kept = active.filter((name) => this.offered.has(name) || !this.known.has(name));
+    const missing = [...this.offered.keys()].filter((name) => !active.includes(name));
+    if (kept.length < active.length || missing.length > 0) pi.setActiveTools([...kept, ...missing]);
+  }
+}
