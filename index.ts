@@ -1,8 +1,8 @@
 // Registers the terminal commands, and loads everything else on first use: a Pi that never connects pays almost nothing.
 import type { ExtensionAPI } from "@mariozechner/pi-coding-agent";
-import { wasConnected } from "./lib/paths.ts";
-import { interceptors, sections } from "./lib/registry.ts";
-import type { Home, Terminal, Verb } from "./lib/terminal.ts";
+import type { Home, Terminal, Verb } from "./lib/app-extension.ts";
+import { wasConnected } from "./lib/base-paths.ts";
+import { interceptors, sections } from "./lib/base-registry.ts";
 
 const COMMANDS: Record<Verb, string> = {
   setup: "Save the Telegram bot's token",
@@ -21,7 +21,7 @@ process.env.PI_TELEGRAM_PARENT = String(process.pid);
 
 async function load(): Promise<Terminal> {
   if (home.__piTelegramConsole__) return home.__piTelegramConsole__;
-  const { Terminal } = await import("./lib/terminal.ts");
+  const { Terminal } = await import("./lib/app-extension.ts");
   home.__piTelegramConsole__ ??= new Terminal();
   return home.__piTelegramConsole__;
 }
@@ -30,7 +30,7 @@ async function load(): Promise<Terminal> {
 async function isChild(): Promise<boolean> {
   const parent = home.__piTelegramParent__;
   if (!parent) return false;
-  const { runsUnder } = await import("./lib/ancestry.ts");
+  const { runsUnder } = await import("./lib/base-processes.ts");
   return runsUnder(Number(parent));
 }
 

@@ -9,7 +9,7 @@ import {
   shared,
   type TelegramAnswer,
   type TelegramQuestion,
-} from "./registry.ts";
+} from "./base-registry.ts";
 
 export type {
   CallbackContext as TelegramSectionCallbackContext,
@@ -20,7 +20,7 @@ export type {
   TelegramAnswer,
   TelegramQuestion,
   View as TelegramSectionView,
-} from "./registry.ts";
+} from "./base-registry.ts";
 
 function connected(): Service {
   if (!shared.__piTelegramService__) throw new Error("Telegram is not connected. Run /telegram-connect.");

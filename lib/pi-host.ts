@@ -13,13 +13,13 @@ import {
   type ToolCallEvent,
   VERSION,
 } from "@mariozechner/pi-coding-agent";
-import { Emitter } from "./events.ts";
+import { Emitter } from "./base-events.ts";
+import { lifetime, within } from "./base-time.ts";
 import { newHost } from "./pi-new.ts";
 import { OldHost } from "./pi-old.ts";
 import { Run } from "./pi-run.ts";
 import { Screen } from "./pi-screen.ts";
 import { type Abilities, hostOf, modelName, type Session } from "./pi-session.ts";
-import { lifetime, within } from "./time.ts";
 
 /** The argument with which we call our own command, just for its context. */
 export const FOR_CONTEXT = "--context";

@@ -1,9 +1,9 @@
 // The new host, @earendil-works/pi-coding-agent. It says when a run has settled and when a compaction has failed.
 import type { Api, Model } from "@mariozechner/pi-ai";
 import type { BeforeAgentStartEvent, ExtensionAPI, ExtensionContext } from "@mariozechner/pi-coding-agent";
+import { MINUTE } from "./base-time.ts";
 import type { Run } from "./pi-run.ts";
 import { argument, argumentRange, modelName, type Session } from "./pi-session.ts";
-import { MINUTE } from "./time.ts";
 
 /** Pi stops a run before it says that it quits. This is the time that other extensions get to shut down before us. */
 const QUIT_GRACE = 1500;

@@ -9,9 +9,9 @@ import {
   SettingsManager,
 } from "@mariozechner/pi-coding-agent";
 import picomatch from "picomatch";
+import { after, MINUTE } from "./base-time.ts";
 import type { Run } from "./pi-run.ts";
 import { argument, argumentRange, modelName, type Session } from "./pi-session.ts";
-import { after, MINUTE } from "./time.ts";
 
 /** How long a compaction or a branch summary may take before it counts as failed. */
 const SUMMARY_PATIENCE = 3 * MINUTE;

@@ -2,9 +2,9 @@
 // The hooks that both hosts share are followed here. Each host's file adds how a step and a run end.
 import type { AssistantMessage, AssistantMessageEvent } from "@mariozechner/pi-ai";
 import type { ExtensionAPI, ExtensionContext } from "@mariozechner/pi-coding-agent";
-import { Emitter } from "./events.ts";
+import { Emitter } from "./base-events.ts";
+import { after, sleep } from "./base-time.ts";
 import type { Session } from "./pi-session.ts";
-import { after, sleep } from "./time.ts";
 
 /** A stop is `asked` when it came through `abort`, and not from the terminal or another extension. */
 export type Outcome = { end: "done" } | { end: "stopped"; asked: boolean } | { end: "failed"; reason: string };

@@ -1,8 +1,8 @@
 // Keeps the bot token out of what the model reads and the session file keeps.
 import type { SessionManager } from "@mariozechner/pi-coding-agent";
-import type { Config } from "./config.ts";
+import { CUT, redactor } from "./base-redact.ts";
 import type { Host } from "./pi-host.ts";
-import { CUT, redactor } from "./redact.ts";
+import type { Settings } from "./settings-file.ts";
 
 /** A copy without the token, or undefined when there is none in it. */
 function scrub<T>(value: T, token: string): T | undefined {
@@ -12,12 +12,12 @@ function scrub<T>(value: T, token: string): T | undefined {
   return JSON.parse(JSON.stringify(value, (_, part) => (typeof part === "string" ? mask(part) : part)));
 }
 
-export function guardToken(host: Host, config: Config): void {
+export function guardToken(host: Host, settings: Settings): void {
   host.hook("tool_result", (event) => {
     const { content, details, structuredContent } = event as typeof event & { structuredContent?: unknown };
-    return scrub({ content, details, structuredContent }, config.token);
+    return scrub({ content, details, structuredContent }, settings.token);
   });
-  host.hook("message_end", ({ message }) => scrub({ message }, config.token));
+  host.hook("message_end", ({ message }) => scrub({ message }, settings.token));
 
   // The result of a `!` command passes no hook, so it is masked as Pi stores it.
   // Running the command ourselves, from `user_bash`, would shut out another extension's sandbox.
@@ -29,7 +29,7 @@ export function guardToken(host: Host, config: Config): void {
     const append = manager.appendMessage.bind(manager);
     manager.appendMessage = (message, ...rest) => {
       // The change is made in place, since the old host gives the model this very object.
-      if (message.role === "bashExecution") Object.assign(message, scrub(message, config.token));
+      if (message.role === "bashExecution") Object.assign(message, scrub(message, settings.token));
       return append(message, ...rest);
     };
   });

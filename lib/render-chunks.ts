@@ -1,5 +1,5 @@
 // Styled text as Telegram HTML, cut into messages that keep every limit.
-import { esc } from "./html.ts";
+import { esc } from "./base-text.ts";
 
 /** One entity. Neighbouring runs that hold the same object share it. */
 export interface Mark {

@@ -1,6 +1,6 @@
 // Checks a command template from the settings file, and unfolds it into a tree of steps.
 
-import { type Scope, split, uses } from "./placeholders.ts";
+import { type Scope, split, uses } from "./template-placeholders.ts";
 
 export type Template = string | Template[] | TemplateObject;
 

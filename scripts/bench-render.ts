@@ -1,6 +1,7 @@
 // Prints median times of the renderer for ordinary and for nasty input.
-import { hideMarkup } from "../lib/markup.ts";
-import { renderMarkdown, renderPlain, renderPreview } from "../lib/render.ts";
+
+import { renderMarkdown, renderPlain, renderPreview } from "../lib/render-markdown.ts";
+import { hideMarkup } from "../lib/turn-markup.ts";
 
 const ANSWER = `## What changed
 

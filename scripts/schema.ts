@@ -1,7 +1,7 @@
 // Writes the JSON Schema for editors from the settings' own schema.
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { Schema } from "../lib/schema.ts";
+import { Schema } from "../lib/settings-schema.ts";
 
 // Each key that the loaded settings must have has a default, so the file needs none.
 const { required: _, ...schema } = Schema;

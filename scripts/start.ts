@@ -2,9 +2,9 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { createInterface } from "node:readline";
-import { Config } from "../lib/config.ts";
-import { Log } from "../lib/log.ts";
-import { TOKEN_VARS } from "../lib/redact.ts";
+import { Log } from "../lib/base-log.ts";
+import { TOKEN_VARS } from "../lib/base-redact.ts";
+import { Settings } from "../lib/settings-file.ts";
 import { HOSTS, ROOT } from "../tests/rig/pi.ts";
 import { bestHost } from "./host.ts";
 
@@ -104,13 +104,13 @@ async function choose(): Promise<"setup" | "demo" | undefined> {
 }
 
 const terminal = process.stdin.isTTY && process.stdout.isTTY;
-const config = new Config(new Log(() => {}));
-config.refresh();
+const settings = new Settings(new Log(() => {}));
+settings.refresh();
 
-if (config.broken) {
-  console.error(config.broken);
+if (settings.broken) {
+  console.error(settings.broken);
   process.exitCode = 1;
-} else if (config.token || TOKEN_VARS.some((name) => process.env[name]?.trim())) {
+} else if (settings.token || TOKEN_VARS.some((name) => process.env[name]?.trim())) {
   await (terminal ? inTerminal() : headless());
 } else {
   if (!terminal) console.log("There is no bot token and no terminal to ask for one, so this is the demo.");

@@ -5,9 +5,9 @@ import { homedir, tmpdir } from "node:os";
 import { join, relative } from "node:path";
 import { after, test } from "node:test";
 import fc from "fast-check";
-import { MAX_OUTPUT_BYTES, runChild } from "../lib/child.ts";
-import { runTemplate } from "../lib/command-templates.ts";
-import { fill, split } from "../lib/placeholders.ts";
+import { MAX_OUTPUT_BYTES, runChild } from "../lib/template-child.ts";
+import { fill, split } from "../lib/template-placeholders.ts";
+import { runTemplate } from "../lib/template-run.ts";
 import { lingering } from "./rig/lingering.ts";
 import { needs } from "./rig/programs.ts";
 import { until } from "./rig/wait.ts";
@@ -145,7 +145,7 @@ for (const [how, end] of Object.entries({
   test(`children and theirs die when our process ${how}`, async (t) => {
     const { template, started, gone } = await lingering(t);
     const steps = ["true", { mode: "parallel", template: [template, "true", template] }];
-    const script = `import { runTemplate } from "${new URL("../lib/command-templates.ts", import.meta.url)}";
+    const script = `import { runTemplate } from "${new URL("../lib/template-run.ts", import.meta.url)}";
       runTemplate(${JSON.stringify(steps)}, { values: {}, cwd: ".", secret: "", signal: new AbortController().signal });
       process.stdin.on("end", () => process.exit()).resume();`;
     const host = spawn(process.execPath, ["--import", "tsx", "--input-type=module", "-e", script], { detached: true });

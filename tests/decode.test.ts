@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
-import { decode, decodeUnicode, encode } from "../lib/decode.ts";
+import { decode, decodeUnicode, encode } from "../lib/base-bytes.ts";
 
 const ENCODINGS = ["utf-8", "utf-16le", "utf-16be"] as const;
 

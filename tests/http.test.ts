@@ -7,7 +7,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { buffer, text } from "node:stream/consumers";
 import { test } from "node:test";
-import { Http, Upload } from "../lib/http.ts";
+import { Http, Upload } from "../lib/telegram-http.ts";
 
 /** Uploads a file without a proxy, to a server that runs `serve`. */
 async function uploader(t, serve) {

@@ -7,8 +7,8 @@ import { join } from "node:path";
 import { after, test } from "node:test";
 // The old host brings it. Consoles of release 0.1.0 lock with it.
 import lockfile from "proper-lockfile";
-import { exclusive, holder, release, rivalry, swap } from "../lib/locks.ts";
-import { SELF } from "../lib/processes.ts";
+import { SELF } from "../lib/base-processes.ts";
+import { exclusive, holder, release, rivalry, swap } from "../lib/spool-locks.ts";
 import { ROOT } from "./rig/index.ts";
 
 const agent = mkdtempSync(join(tmpdir(), "locks-"));

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
 import { Lexer } from "marked";
-import { hideMarkup, parseMarkup } from "../lib/markup.ts";
+import { hideMarkup, parseMarkup } from "../lib/turn-markup.ts";
 
 const COMMENTS = `<!-- telegram_voice: Spoken words. -->
 <!-- telegram_voice lang=de rate=+10% text="Spoken \\"words\\"." -->

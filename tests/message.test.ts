@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { wordsOf } from "../lib/message.ts";
-import { requestFiles } from "../lib/prompt.ts";
-import { commandOf, isStopWord } from "../lib/updates.ts";
+import { wordsOf } from "../lib/telegram-message.ts";
+import { commandOf, isStopWord } from "../lib/telegram-updates.ts";
+import { requestFiles } from "../lib/turn-prompt.ts";
 
 const rich = (...blocks): any => ({ rich_message: { blocks } });
 const paragraph = (...text) => ({ type: "paragraph", text });

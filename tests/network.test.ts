@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { backoff } from "../lib/time.ts";
+import { backoff } from "../lib/base-time.ts";
 import { connected, eachHost, prepared, Refusal, ROOT, TOKEN, until } from "./rig/index.ts";
 import { needs } from "./rig/programs.ts";
 import { proxy, secured } from "./rig/proxies.ts";

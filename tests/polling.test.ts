@@ -2,9 +2,9 @@ import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { test } from "node:test";
-import { Api } from "../lib/api.ts";
-import { Log } from "../lib/log.ts";
-import { poll } from "../lib/polling.ts";
+import { Log } from "../lib/base-log.ts";
+import { poll } from "../lib/route-poll.ts";
+import { Api } from "../lib/telegram-api.ts";
 import { Person, TOKEN, until } from "./rig/index.ts";
 import { Telegram } from "./rig/telegram.ts";
 

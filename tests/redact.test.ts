@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { redactor, settled } from "../lib/redact.ts";
+import { redactor, settled } from "../lib/base-redact.ts";
 
 const body = (length) => "Zq7Xw2Vk9Jm4".repeat(9).slice(0, length);
 const HALF = ["AAH", "tR5_uY8", "-sk-", "nB3pL6cD1fG0hK2jM4sW7"].join("");

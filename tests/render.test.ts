@@ -4,7 +4,7 @@ import spec from "commonmark-spec";
 import { decodeHTML } from "entities/decode";
 import fc from "fast-check";
 import tdl from "tdl";
-import { renderMarkdown, renderPlain, renderPreview } from "../lib/render.ts";
+import { renderMarkdown, renderPlain, renderPreview } from "../lib/render-markdown.ts";
 import { parse } from "./rig/parse.ts";
 
 /** A part as Telegram reads it, checked against the limits that leave room for a label. */

@@ -4,8 +4,8 @@ import { homedir, tmpdir } from "node:os";
 import { join } from "node:path";
 import { test } from "node:test";
 import fc from "fast-check";
-import { resolvePath } from "../lib/call-paths.ts";
-import { judge, PRESETS, rulesForRewrite, rulesInForce } from "../lib/rules.ts";
+import { judge, PRESETS, rulesForRewrite, rulesInForce } from "../lib/feature-approvals-rules.ts";
+import { resolvePath } from "../lib/pi-paths.ts";
 
 const RULES = [
   { tool: "bash", command: "git status*", action: "allow" },

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { lstatSync, readdirSync, readFileSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { editSettings, parseSettings } from "../lib/settings.ts";
+import { editSettings, parseSettings } from "../lib/settings-parse.ts";
 import { connected, eachHost, OWNER, Person, prepared, TOKEN, until } from "./rig/index.ts";
 
 test("a broken file names its line or key", () => {

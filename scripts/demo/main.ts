@@ -1,8 +1,8 @@
 // `npm run demo`: a real Pi with the extension in a scratch folder, and a chat page in place of Telegram.
 import { randomBytes } from "node:crypto";
 import { rmSync } from "node:fs";
-import { reason } from "../../lib/log.ts";
-import { PRESETS } from "../../lib/rules.ts";
+import { reason } from "../../lib/base-log.ts";
+import { PRESETS } from "../../lib/feature-approvals-rules.ts";
 import { BOT } from "../../tests/rig/telegram.ts";
 import { World } from "../../tests/rig/world.ts";
 import { bestHost } from "../host.ts";

@@ -1,7 +1,7 @@
 // Lends the user's own model to the demo's Pi. Their agent folder is only read, and only three files of it.
 import { readFileSync } from "node:fs";
 import { parse } from "jsonc-parser";
-import { agentPath } from "../../lib/paths.ts";
+import { agentPath } from "../../lib/base-paths.ts";
 import type { Pi } from "../../tests/rig/pi.ts";
 import type { World } from "../../tests/rig/world.ts";
 

@@ -6,7 +6,7 @@ import { createServer, type IncomingMessage, type ServerResponse } from "node:ht
 import type { AddressInfo } from "node:net";
 import { join } from "node:path";
 import { json } from "node:stream/consumers";
-import { reason } from "../../lib/log.ts";
+import { reason } from "../../lib/base-log.ts";
 import type { Chat } from "./chat.ts";
 
 const FRAME = 50;

@@ -7,7 +7,7 @@ let ahead = 0;
 Date.now = () => now() + ahead;
 globalThis.setTimeout = Object.assign((act, ms = 0, ...args) => {
   // Only the extension's long timers: Pi's and undici's own keep to real time.
-  if (ms < 900 || !new Error().stack.includes("lib/time.ts")) return set(act, ms, ...args);
+  if (ms < 900 || !new Error().stack.includes("lib/base-time.ts")) return set(act, ms, ...args);
   const fire = () => {
     globalThis.clearTimeout(timer);
     act(...args);

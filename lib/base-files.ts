@@ -1,0 +1,160 @@
+// Small private files, written whole or not at all.
+import { randomBytes } from "node:crypto";
+import * as fs from "node:fs";
+import { basename, dirname, join } from "node:path";
+import { type Log, reason } from "./base-log.ts";
+import { list } from "./base-paths.ts";
+
+const JOURNAL_BYTES = 512 * 1024;
+
+export function newId(): string {
+  return randomBytes(6).toString("hex");
+}
+
+export function makeDir(dir: string): string {
+  fs.mkdirSync(dir, { recursive: true, mode: 0o700 });
+  return dir;
+}
+
+export function isMissing(error: unknown): boolean {
+  return /^ENO(ENT|TDIR)$/.test((error as NodeJS.ErrnoException).code ?? "");
+}
+
+export function writeWhole(path: string, data: string | Buffer): void {
+  const temp = join(dirname(path), `.${basename(path)}.${process.pid}.tmp`);
+  try {
+    fs.writeFileSync(temp, data, { mode: 0o600 });
+    fs.renameSync(temp, path);
+  } catch (error) {
+    remove(temp);
+    throw error;
+  }
+}
+
+/** Deletes a file if it can. What is left behind is harmless, or is swept later. */
+export function remove(path: string): void {
+  try {
+    fs.unlinkSync(path);
+  } catch {}
+}
+
+/** Sets a file's time to now. Returns false when it cannot. */
+export function touch(path: string): boolean {
+  try {
+    fs.utimesSync(path, Date.now() / 1000, Date.now() / 1000);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Deletes the files in a folder that are older than `age`, and the oldest ones past `most`. */
+export function sweep(dir: string, age: number, most = Number.POSITIVE_INFINITY): void {
+  list(dir)
+    .map((name) => ({ name, at: fs.lstatSync(join(dir, name), { throwIfNoEntry: false })?.mtimeMs ?? 0 }))
+    .sort((a, b) => b.at - a.at)
+    .forEach(({ name, at }, index) => {
+      if (index >= most || Date.now() - at > age) remove(join(dir, name));
+    });
+}
+
+/** A folder of JSON objects, one file each. */
+export class Folder<T extends object> {
+  constructor(
+    readonly dir: string,
+    private readonly log: Log,
+    private readonly valid: (value: T) => unknown = () => true,
+  ) {}
+
+  path(id: string): string {
+    return join(this.dir, `${encodeURIComponent(id)}.json`);
+  }
+
+  ids(): string[] {
+    return list(this.dir)
+      .filter((name) => name.endsWith(".json"))
+      .map((name) => name.slice(0, -5));
+  }
+
+  has(id: string): boolean {
+    return fs.existsSync(this.path(id));
+  }
+
+  /** A damaged file is set aside, reported, and read as absent. */
+  get(id: string): T | undefined {
+    const path = this.path(id);
+    if (!fs.existsSync(path)) return undefined;
+    try {
+      const value = JSON.parse(fs.readFileSync(path, "utf8"));
+      if (typeof value !== "object" || !value || !this.valid(value)) throw new Error("unexpected content");
+      return value;
+    } catch (error) {
+      if (isMissing(error)) return undefined;
+      // Running out of descriptors, say, tells nothing about the file.
+      if ((error as NodeJS.ErrnoException).syscall) throw error;
+      fs.renameSync(path, `${path}.damaged`);
+      this.log.warn(
+        `Telegram: a damaged file was set aside as ${path}.damaged. Look in it for anything to send again.`,
+      );
+      return undefined;
+    }
+  }
+
+  all(): T[] {
+    return this.ids().flatMap((id) => this.get(id) ?? []);
+  }
+
+  put(id: string, value: T): void {
+    try {
+      writeWhole(this.path(id), JSON.stringify(value));
+    } catch (error) {
+      if (!isMissing(error)) throw error;
+      makeDir(this.dir);
+      writeWhole(this.path(id), JSON.stringify(value));
+    }
+  }
+
+  /** Like `put`, for callers that can carry on from memory: a failure is reported, not thrown. */
+  save(id: string, value: T): boolean {
+    try {
+      this.put(id, value);
+      this.log.clear(this.dir);
+      return true;
+    } catch (error) {
+      const text = `Telegram: cannot write to ${this.dir} (${reason(error)}). Free some space, or make it writable.`;
+      this.log.raise(this.dir, "disk", text);
+      return false;
+    }
+  }
+
+  remove(id: string): void {
+    remove(this.path(id));
+  }
+}
+
+/** JSON lines that several processes append to. It keeps two files of 512 KB at most. */
+export class Journal<T> {
+  constructor(private readonly path: string) {}
+
+  add(line: T): void {
+    if ((fs.statSync(this.path, { throwIfNoEntry: false })?.size ?? 0) > JOURNAL_BYTES) {
+      fs.renameSync(this.path, `${this.path}.1`);
+    }
+    // The break comes first, so that a line cut short by a full disk spoils only itself.
+    fs.appendFileSync(this.path, `\n${JSON.stringify(line)}`, { mode: 0o600 });
+  }
+
+  /** The lines, oldest first; with `containing`, only those that have this text in them. */
+  read(containing = ""): T[] {
+    return [`${this.path}.1`, this.path]
+      .flatMap((path) => (fs.existsSync(path) ? fs.readFileSync(path, "utf8").split("\n") : []))
+      .filter((line) => line.includes(containing))
+      .flatMap((line) => {
+        try {
+          return [JSON.parse(line)];
+        } catch {
+          return [];
+        }
+      });
+  }
+}

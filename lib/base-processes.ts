@@ -1,0 +1,118 @@
+// Telling whether the process that wrote a lock or a record is still there.
+import { execFileSync } from "node:child_process";
+import { readFileSync, realpathSync } from "node:fs";
+
+export interface Process {
+  pid: number;
+  /** When it started, in the system's own terms. A pid alone may have passed to another program. */
+  started?: string;
+}
+
+interface Facts {
+  started: string;
+  program: string;
+}
+
+const LINUX = process.platform === "linux";
+/** Linux counts a process's start in hundredths of a second since boot. */
+const TICK_MS = 10;
+/** File times and start times are both coarse, and clocks get corrected. */
+const SLACK = 5000;
+
+const asked = new Map<number, { at: number; facts?: Facts }>();
+
+function fromProc(pid: number): Facts | undefined {
+  const stat = readFileSync(`/proc/${pid}/stat`, "utf8");
+  const end = stat.lastIndexOf(")");
+  const fields = stat.slice(end + 2).split(" ");
+  // A zombie has ended, though its pid still answers.
+  return fields[0] === "Z" ? undefined : { started: fields[19] ?? "", program: stat.slice(stat.indexOf("(") + 1, end) };
+}
+
+/** Starting `ps` is slow, so its answer is kept for a while. */
+function fromPs(pid: number): Facts | undefined {
+  const known = asked.get(pid);
+  if (known && Date.now() - known.at < 30_000) return known.facts;
+  const env = { PATH: process.env.PATH, LC_ALL: "C", TZ: "UTC" };
+  const line = execFileSync("ps", ["-o", "lstart=,comm=", "-p", String(pid)], { encoding: "utf8", env, stdio: "pipe" });
+  const facts = { started: line.slice(0, 24), program: line.slice(24).trim() };
+  asked.set(pid, { at: Date.now(), facts });
+  return facts;
+}
+
+function inspect(pid: number): Facts | undefined {
+  if (!Number.isInteger(pid) || pid <= 0) return undefined;
+  try {
+    process.kill(pid, 0);
+  } catch {
+    return undefined;
+  }
+  try {
+    return LINUX ? fromProc(pid) : fromPs(pid);
+  } catch {
+    return { started: "", program: "" };
+  }
+}
+
+export const SELF: Process = { pid: process.pid, started: inspect(process.pid)?.started };
+
+export function isSelf(other: Process | undefined): boolean {
+  return other?.pid === SELF.pid && other.started === SELF.started;
+}
+
+export function isAlive(other: Process | undefined): boolean {
+  if (!other) return false;
+  if (isSelf(other)) return true;
+  const facts = inspect(other.pid);
+  if (!facts?.started) return facts !== undefined;
+  if (other.started) return facts.started === other.started;
+  // Without a start time to compare, any process that could be a Pi counts.
+  return /(^|\/)(pi|node|bun|MainThread)\b/.test(facts.program);
+}
+
+/** False when the system does not tell. */
+function startedAfter({ started }: Facts, time: number): boolean {
+  if (!LINUX) return Date.parse(`${started} UTC`) > time;
+  try {
+    const boot = Number(/^btime (\d+)/m.exec(readFileSync("/proc/stat", "utf8"))?.[1]);
+    return boot * 1000 + Number(started) * TICK_MS > time;
+  } catch {
+    return false;
+  }
+}
+
+/** False when the system does not tell, as only Linux does. */
+function runsOutside(pid: number, folder: string): boolean {
+  try {
+    return realpathSync(`/proc/${pid}/cwd`) !== realpathSync(folder);
+  } catch {
+    return false;
+  }
+}
+
+/** Whether the process that now has the pid could have written this entry by the time `latest`. In doubt, it could. */
+export function couldHaveWritten({ pid, cwd }: { pid: number; cwd: string }, latest: number): boolean {
+  if (!isAlive({ pid })) return false;
+  const facts = inspect(pid);
+  if (!facts?.started) return facts !== undefined;
+  if (startedAfter(facts, latest + SLACK)) return false;
+  // A Pi that resumes another project's session names that project's folder, but stays in its own.
+  return /^pi\b/.test(facts.program) || !runsOutside(pid, cwd);
+}
+
+function parentOf(pid: number): number {
+  if (process.platform === "linux")
+    return Number(/^PPid:\s*(\d+)/m.exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1]);
+  return Number(execFileSync("ps", ["-o", "ppid=", "-p", String(pid)], { encoding: "utf8", stdio: "pipe" }));
+}
+
+/** Where the system does not tell, the answer is yes. */
+export function runsUnder(ancestor: number): boolean {
+  if (!Number.isInteger(ancestor) || ancestor <= 1) return true;
+  try {
+    for (let pid = process.ppid; pid > 1; pid = parentOf(pid)) if (pid === ancestor) return true;
+    return false;
+  } catch {
+    return true;
+  }
+}

@@ -1,0 +1,51 @@
+// How a call is shown to the person who must approve it.
+import { readFile, stat } from "node:fs/promises";
+import { type Call, subjectOf } from "./feature-approvals-call.ts";
+import { MB } from "./settings-file.ts";
+import { isCredentials } from "./telegram-uploads.ts";
+
+export interface Card {
+  /** The files that the call opens, if it is known to open any. */
+  files: string;
+  body: string;
+  language: string;
+}
+
+interface Edit {
+  oldText?: string;
+  newText?: string;
+}
+
+export async function cardOf(call: Call): Promise<Card> {
+  const { tool, known, command, input } = call;
+  const file = known ? call.files[0] : undefined;
+  const files = file ? subjectOf(call) : "";
+  if (known && command !== undefined) return { files, body: command, language: tool };
+  if (file && tool === "write" && typeof input.content === "string")
+    return { files, body: await overwrite(file.real, input.content), language: "diff" };
+  if (file && tool === "edit" && Array.isArray(input.edits))
+    return { files, body: (await diff(input.edits)) || "(no change)", language: "diff" };
+  return { files, body: JSON.stringify(input, null, 2), language: "json" };
+}
+
+async function overwrite(path: string, newText: string): Promise<string> {
+  const old = await stat(path).catch(() => undefined);
+  if (!old) return (await diff([{ newText }])) || "(a new, empty file)";
+  const showable = old.isFile() && old.size < MB && !isCredentials(path);
+  const oldText = showable ? await readFile(path, "utf8").catch(() => undefined) : undefined;
+  if (oldText === undefined) return `(replaces all that the file holds)\n${await diff([{ newText }])}`;
+  return (await diff([{ oldText, newText }])) || "(no change)";
+}
+
+async function diff(edits: Edit[]): Promise<string> {
+  const { structuredPatch } = await import("diff");
+  return edits
+    .flatMap(({ oldText = "", newText = "" }) => {
+      const patch = structuredPatch("", "", oldText, newText, "", "", { context: 2, timeout: 200 });
+      return patch
+        ? patch.hunks.flatMap((hunk) => ["@@", ...hunk.lines])
+        : ["@@ replaced by", newText.replace(/^/gm, "+")];
+    })
+    .filter((line) => !line.startsWith("\\"))
+    .join("\n");
+}

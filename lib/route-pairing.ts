@@ -1,0 +1,106 @@
+// How a bot gets its owner: by a one-time link shown in the terminal, or by consent at the terminal.
+import { randomBytes, timingSafeEqual } from "node:crypto";
+import type { Message } from "@grammyjs/types";
+import { excerpt } from "./base-text.ts";
+import { MINUTE } from "./base-time.ts";
+import type { Screen } from "./pi-screen.ts";
+import type { Settings } from "./settings-file.ts";
+import type { Spool } from "./spool-layout.ts";
+import type { Outbox } from "./telegram-outbox.ts";
+import { commandOf } from "./telegram-updates.ts";
+
+const LIFE = 10 * MINUTE;
+
+export class Pairing {
+  /** The link on the screen. */
+  private shown?: string;
+  private asking?: AbortController;
+  /** When each user was last turned down, or went unanswered. */
+  private readonly declined = new Map<number, number>();
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly spool: Spool,
+    private readonly screen: Screen,
+    private readonly outbox: Outbox,
+  ) {}
+
+  /** A broken file may hold an owner that we cannot read. */
+  get open(): boolean {
+    return !this.settings.now.allowedUserId && !this.settings.broken;
+  }
+
+  /** Shows the link. It is in the spool, since the console that polls may be another. */
+  async offer(bot: string): Promise<void> {
+    const { renderUnicodeCompact } = await import("uqr");
+    const code = randomBytes(16).toString("base64url");
+    const link = `https://t.me/${bot}?start=${code}`;
+    this.spool.set("pairing", { code, expires: Date.now() + LIFE });
+    this.declined.clear();
+    this.shown = code;
+    // White on black whatever the theme, or a camera cannot read it.
+    const qr = renderUnicodeCompact(link, { border: 2 })
+      .split("\n")
+      .map((line) => `\x1b[97;40m${line}\x1b[0m`);
+    this.screen.widget([...qr, "To pair, scan this or open the link within ten minutes:", link]);
+    this.screen.notify(`Whoever opens this link becomes the bot's owner: ${link}`);
+  }
+
+  /** Takes the link down once it has been used, replaced or has run out. */
+  check(): void {
+    if (!this.shown) return;
+    const { code, expires = 0 } = this.spool.get("pairing") ?? {};
+    if (this.open && code === this.shown && Date.now() < expires) return;
+    this.close();
+    if (this.open) this.screen.notify("The pairing link has expired. Run /telegram-connect for a new one.");
+  }
+
+  close(): void {
+    if (this.shown && this.spool.get("pairing")?.code === this.shown) this.spool.set("pairing", undefined);
+    if (this.shown) this.screen.widget(undefined);
+    this.shown = undefined;
+    this.asking?.abort();
+  }
+
+  /** A message from someone, while the bot has no owner. */
+  receive(message: Message): void {
+    const command = commandOf(message);
+    if (command?.name !== "start" || !this.open) return;
+    if (!command.args) return this.spool.log.guard(() => this.ask(message));
+    const { code = "", expires = 0 } = this.spool.get("pairing") ?? {};
+    const [given, real] = [Buffer.from(command.args), Buffer.from(code)];
+    if (Date.now() < expires && given.length === real.length && timingSafeEqual(given, real))
+      this.spool.log.guard(() => this.pair(message));
+  }
+
+  private async ask(message: Message): Promise<void> {
+    const { id } = message.chat;
+    if (this.asking || Date.now() - (this.declined.get(id) ?? 0) < MINUTE || this.declined.size > 1000) return;
+    this.asking = new AbortController();
+    const reply = await this.screen.ask({
+      kind: "confirm",
+      title: "Pair this Telegram user?",
+      message: `${who(message)} sent /start. The owner can run anything on this machine.`,
+      signal: this.asking.signal,
+      timeout: 2 * MINUTE,
+    });
+    this.asking = undefined;
+    this.settings.refresh();
+    if (reply !== "Yes") this.declined.set(id, Date.now());
+    else if (this.open) this.pair(message);
+  }
+
+  private pair(message: Message): void {
+    this.settings.save({ allowedUserId: message.chat.id });
+    this.spool.set("pairing", undefined);
+    this.close();
+    this.screen.notify(`Telegram is paired with ${who(message)}.`);
+    void this.outbox.say("✅ Paired. Send a message and Pi gets to work. /help lists the commands.");
+  }
+}
+
+/** The id comes first, and the name is stripped of what could restyle a terminal: a stranger chose it. */
+function who({ chat, from }: Message): string {
+  const name = [from?.first_name, from?.last_name, from?.username && `@${from.username}`].filter(Boolean).join(" ");
+  return `id ${chat.id} (${excerpt(name.replace(/\p{C}/gu, " "), 80)})`;
+}

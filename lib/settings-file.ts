@@ -1,0 +1,113 @@
+// The settings in force: telegram.json, read again whenever it changes, and the environment.
+import { existsSync, lstatSync, readFileSync, realpathSync, statSync } from "node:fs";
+import { dirname } from "node:path";
+import { isDeepStrictEqual } from "node:util";
+import { decodeUnicode, encode } from "./base-bytes.ts";
+import { makeDir, writeWhole } from "./base-files.ts";
+import { type Log, reason } from "./base-log.ts";
+import { agentPath } from "./base-paths.ts";
+import { redactor } from "./base-redact.ts";
+import { approvalsIn, editSettings, type Parsed, parseSettings } from "./settings-parse.ts";
+import type { Values } from "./settings-schema.ts";
+
+export const MB = 1024 * 1024;
+export const TELEGRAM = "https://api.telegram.org";
+
+function limit(...names: string[]): number {
+  return names.map((name) => Number(process.env[name])).find((bytes) => bytes > 0) ?? 50 * MB;
+}
+
+export class Settings {
+  readonly path = agentPath("telegram.json");
+  readonly downloadLimit = limit("PI_TELEGRAM_INBOUND_FILE_MAX_BYTES", "TELEGRAM_MAX_FILE_SIZE_BYTES");
+  readonly uploadLimit = limit("PI_TELEGRAM_OUTBOUND_ATTACHMENT_MAX_BYTES", "TELEGRAM_MAX_ATTACHMENT_SIZE_BYTES");
+  /** The last good settings. */
+  now: Values = parseSettings("").settings;
+  /** Why the file cannot be used as it stands. */
+  broken?: string;
+  brokenRule?: string;
+  redact = (text: string): string => text;
+  private stamp?: string;
+
+  constructor(private readonly log: Log) {
+    log.mask = (text) => this.redact(text);
+  }
+
+  get token(): string {
+    return this.now.botToken ?? "";
+  }
+
+  get bot(): string {
+    return this.token.split(":")[0] ?? "";
+  }
+
+  get apiBase(): string {
+    return (process.env.PI_TELEGRAM_API_BASE?.trim() || this.now.apiBase || TELEGRAM).replace(/\/+$/, "");
+  }
+
+  /** Costs one `stat` when nothing changed. */
+  refresh(): void {
+    try {
+      const stat = statSync(this.path, { throwIfNoEntry: false });
+      const stamp = `${stat?.ino} ${stat?.size} ${stat?.mtimeMs} ${stat?.ctimeMs}`;
+      if (stamp === this.stamp) return;
+      this.stamp = stamp;
+      this.load();
+    } catch (error) {
+      this.broken = `${this.path}: ${reason(error).replace(/[^?]$/, "$&.")} Mend the file; it was not changed.`;
+      this.log.raise("settings", "check settings", this.broken);
+    }
+  }
+
+  /** Saves these keys and leaves the rest of the file as it is. A dot leads into an object. */
+  save(changes: Record<string, unknown>): void {
+    this.refresh();
+    if (this.broken) throw new Error(this.broken);
+    const file = this.read();
+    let text = file.text.trim() ? file.text : "{}\n";
+    for (const [key, value] of Object.entries(changes).reverse()) text = editSettings(text, key.split("."), value);
+    makeDir(dirname(this.path));
+    writeWhole(existsSync(this.path) ? realpathSync(this.path) : this.path, encode(text, file));
+    this.refresh();
+  }
+
+  private read(): NonNullable<ReturnType<typeof decodeUnicode>> {
+    // A link to nowhere is an unreadable file, not an absent one.
+    if (!lstatSync(this.path, { throwIfNoEntry: false })) return { text: "", encoding: "utf-8", bom: false };
+    if (statSync(this.path).size > MB) throw new Error("the file is larger than 1 MB");
+    const bytes = readFileSync(this.path);
+    const file = decodeUnicode(bytes);
+    if (file) return file;
+    const line =
+      bytes
+        .toString()
+        .split("\n")
+        .findIndex((text) => text.includes("\ufffd")) + 1;
+    throw new Error(`line ${line || 1}: this is not UTF-8 or UTF-16 text; save it as UTF-8`);
+  }
+
+  private load(): void {
+    const { text } = this.read();
+    // Editors empty or remove a file for a moment while they save it.
+    if (!text.trim() && this.token) throw new Error("the file is empty or gone, so the last settings stay in force");
+    let parsed: Parsed;
+    try {
+      parsed = parseSettings(text);
+    } catch (error) {
+      // The last good rules would let through what the new ones are meant to stop.
+      this.brokenRule = isDeepStrictEqual(approvalsIn(text), this.now.approvals) ? undefined : reason(error);
+      throw error;
+    }
+    const { settings: values, warnings, brokenRule } = parsed;
+    this.now = values;
+    this.broken = undefined;
+    this.brokenRule = brokenRule;
+    this.redact = redactor(this.token, values.redact);
+    this.log.clear("settings");
+    for (const warning of warnings) this.log.warn(`${this.path}: ${warning}`);
+    if (brokenRule) {
+      const text = `${this.path}: ${brokenRule}. Every tool call is denied until it is mended.`;
+      this.log.raise("settings", "check approvals", text);
+    }
+  }
+}

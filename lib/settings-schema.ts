@@ -1,0 +1,59 @@
+// The settings: one schema gives their types, their checks, their defaults and the JSON Schema for editors.
+import { type Static, Type } from "typebox";
+
+const note = (description: string): { description: string } => ({ description });
+const Selector = Type.Optional(Type.Union([Type.String(), Type.Array(Type.String())]));
+const Node = Type.Optional(Type.Union([Type.String(), Type.Array(Type.Unknown()), Type.Object({})]));
+
+// The template language checks its own fields when it runs.
+const Handler = Type.Object({ type: Selector, mime: Selector, match: Selector, template: Node, pipe: Node });
+
+const Rule = Type.Object(
+  {
+    tool: Type.Optional(Type.String({ minLength: 1 })),
+    command: Type.Optional(Type.String({ minLength: 1 })),
+    path: Type.Optional(Type.String({ minLength: 1 })),
+    readOnly: Type.Optional(Type.Boolean(note("Match only tools that are, or are not, known to be read-only"))),
+    action: Type.Enum(["allow", "ask", "deny"]),
+  },
+  { additionalProperties: false },
+);
+
+const Approvals = Type.Object(
+  {
+    timeoutSeconds: Type.Optional(Type.Number({ exclusiveMinimum: 0, ...note("Seconds until a call is denied; 600") })),
+    rules: Type.Optional(Type.Array(Rule, note("The first rule that matches decides"))),
+  },
+  { additionalProperties: false, default: {}, ...note("Which tool calls need your consent") },
+);
+
+export const Schema = Type.Object({
+  botToken: Type.Optional(Type.String({ pattern: "^\\s*\\d+:[\\w-]+\\s*$", ...note("The token from @BotFather") })),
+  botUsername: Type.Optional(Type.String(note("The bot's name, saved by setup"))),
+  botId: Type.Optional(Type.Integer(note("The bot's id, saved by setup"))),
+  allowedUserId: Type.Optional(Type.Integer({ minimum: 1, ...note("The owner's numeric Telegram id") })),
+  lastUpdateId: Type.Optional(Type.Integer(note("The last update that another bridge handled; read once"))),
+  apiBase: Type.Optional(Type.String({ pattern: "^https?://\\S+$", ...note("The Bot API server, as an http(s) URL") })),
+  proxy: Type.Optional(Type.String({ pattern: "^(https?|socks5?h?)://\\S+$", ...note("An http:// or socks5:// URL") })),
+  proactivePush: Type.Boolean({ default: false, ...note("Send the answers of terminal runs too") }),
+  whenBusy: Type.Enum(["queue", "steer"], { default: "queue", ...note("What a message does during a run") }),
+  progress: Type.Enum(["quiet", "normal", "verbose"], { default: "normal", ...note("How much of Pi's work shows") }),
+  preview: Type.Enum(["edit", "draft", "off"], { default: "edit", ...note("How text streams into the chat") }),
+  footer: Type.Boolean({ default: false, ...note("Add model, time, tokens, cost and context to each answer") }),
+  redact: Type.Union([Type.Boolean(), Type.Array(Type.String({ format: "regex" }))], {
+    default: true,
+    ...note("Mask well-known key shapes: true, false, or a list of further regular expressions"),
+  }),
+  askTimeoutSeconds: Type.Number({
+    exclusiveMinimum: 0,
+    default: 600,
+    ...note("The number of seconds that telegram_ask waits"),
+  }),
+  approvals: Approvals,
+  inboundHandlers: Type.Array(Handler, { default: [], ...note("Programs that read incoming text and files") }),
+  attachmentHandlers: Type.Array(Handler, { default: [], ...note("An older name; runs after inboundHandlers") }),
+  outboundHandlers: Type.Array(Handler, { default: [], ...note("Programs that rewrite or speak replies") }),
+});
+
+export type Values = Static<typeof Schema>;
+export type Handler = Static<typeof Handler>;

@@ -1,0 +1,114 @@
+// Which process polls. The answer is our key in locks.json, a file that other extensions share.
+import { mkdirSync, readFileSync, renameSync, rmSync, statSync, utimesSync } from "node:fs";
+import { setTimeout as pause } from "node:timers/promises";
+import { isMissing, writeWhole } from "./base-files.ts";
+import type { Log } from "./base-log.ts";
+import { agentPath } from "./base-paths.ts";
+import { couldHaveWritten, isSelf, type Process, SELF } from "./base-processes.ts";
+
+const KEY = "pi-telegram-console";
+const RIVAL = "@llblab/pi-telegram";
+/** A console holds the mutex for an instant, so one that is this old was left by a crash. Every release must agree. */
+const STALE = 2000;
+const ATTEMPTS = 200;
+
+export interface Holder extends Process {
+  cwd: string;
+  console?: string;
+}
+
+type Locks = Record<string, Holder | undefined>;
+
+/** Undefined when the file is damaged. */
+function read(): Locks | undefined {
+  try {
+    const locks = JSON.parse(readFileSync(agentPath("locks.json"), "utf8").trim() || "{}");
+    return locks?.constructor === Object ? locks : undefined;
+  } catch (error) {
+    return isMissing(error) ? {} : undefined;
+  }
+}
+
+/** When locks.json last changed, in ms. */
+function changedAt(): number {
+  return statSync(agentPath("locks.json"), { throwIfNoEntry: false })?.mtimeMs ?? 0;
+}
+
+function write(locks: Locks): void {
+  const path = agentPath("locks.json");
+  const text = `${JSON.stringify(locks, null, 2)}\n`;
+  if (locks[RIVAL]) {
+    // Only the file's time dates the other package's entry, so our write keeps that time.
+    const seconds = changedAt() / 1000;
+    writeWhole(`${path}.next`, text);
+    utimesSync(`${path}.next`, seconds, seconds);
+    renameSync(`${path}.next`, path);
+  } else writeWhole(path, text);
+}
+
+/** The mutex is a folder, since only one process can make it. Returns false while another has it. */
+function take(mutex: string): boolean {
+  const made = statSync(mutex, { throwIfNoEntry: false })?.mtimeMs;
+  // A time in the future means that the clock has been set back since.
+  if (made !== undefined && Math.abs(Date.now() - made) > STALE) rmSync(mutex, { recursive: true, force: true });
+  try {
+    mkdirSync(mutex);
+    return true;
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === "EEXIST") return false;
+    throw error;
+  }
+}
+
+/**
+ * Runs `work`, which must not be async, while no other console can.
+ * proper-lockfile would do, but its signal listeners cut Pi's shutdown short, and it crashes Pi's compiled binary.
+ */
+export async function exclusive<T>(work: () => T): Promise<T> {
+  const mutex = agentPath("locks.json.lock");
+  for (let attempt = 1; !take(mutex); attempt++) {
+    if (attempt === ATTEMPTS) throw new Error(`another program keeps ${mutex} locked. Stop it, and try again`);
+    // Unlike `sleep`, this keeps a quitting Pi alive until its entry is removed.
+    await pause(10 + Math.random() * 80);
+  }
+  try {
+    return work();
+  } finally {
+    // Should this fail, the mutex goes stale by itself.
+    try {
+      rmSync(mutex, { recursive: true });
+    } catch {}
+  }
+}
+
+export function holder(): Holder | undefined {
+  return read()?.[KEY];
+}
+
+/** Puts `next` in our key, provided that it still names the process `expected`. */
+export function swap(expected: Process | undefined, next: Holder | undefined, log: Log): Promise<void> {
+  return exclusive(() => {
+    const path = agentPath("locks.json");
+    const locks = read();
+    if (locks?.[KEY]?.pid !== expected?.pid) return;
+    if (!locks) {
+      renameSync(path, `${path}.damaged`);
+      log.warn(`Telegram: locks.json was damaged, and was set aside as ${path}.damaged. Nothing more is needed.`);
+    }
+    write({ ...locks, [KEY]: next });
+  });
+}
+
+export async function release(log: Log): Promise<void> {
+  if (isSelf(holder())) await swap(SELF, undefined, log);
+}
+
+/** Why we must not poll, if the other Telegram package does. */
+export function rivalry(): string | undefined {
+  const rival = read()?.[RIVAL];
+  if (!rival || !couldHaveWritten(rival, changedAt())) return undefined;
+  return (
+    `${RIVAL} is polling this bot (pid ${rival.pid}, in ${rival.cwd}), so this console waits. ` +
+    `Remove it with "pi remove npm:${RIVAL}" and quit that Pi. If it is gone, delete its entry in ${agentPath("locks.json")}.`
+  );
+}

@@ -1,0 +1,134 @@
+// Every request to the Bot API: time-outs and the kinds of failure are decided here.
+import type { Readable } from "node:stream";
+import { text } from "node:stream/consumers";
+import type { ApiMethods, ApiResponse, Opts } from "@grammyjs/types";
+import { redactor } from "./base-redact.ts";
+import { after, MINUTE, onAbort } from "./base-time.ts";
+import type { Settings } from "./settings-file.ts";
+import { Http, type Response, type Upload } from "./telegram-http.ts";
+
+type Methods = ApiMethods<Upload>;
+export type Method = keyof Methods;
+export type Params<M extends Method> = Opts<Upload>[M];
+export type Result<M extends Method> = ReturnType<Methods[M]>;
+
+type Kind = "network" | "flood" | "token" | "blocked" | "conflict" | "loggedOut" | "refused";
+const KINDS: Record<number, Kind> = { 401: "token", 403: "blocked", 409: "conflict", 429: "flood" };
+
+export const LOGGED_OUT =
+  "Telegram: the bot was logged out of this server. Set apiBase to the server that it moved to. Replies wait on disk.";
+
+/** Only "refused" is final, so a 400 that blames nothing in the call gets another kind. */
+function kindOf(method: Method, code: number, description: string): Kind {
+  // A malformed token gets a 404, but so does a method that an older server of one's own lacks.
+  if (code === 404 && (method === "getMe" || method === "getUpdates")) return "token";
+  if (code === 400 && /^logged out$/i.test(description)) return "loggedOut";
+  // The server reports every interrupted fetch of a file this way.
+  if (method === "getFile" && description.endsWith("temporarily unavailable")) return "network";
+  return KINDS[code] ?? (code >= 500 ? "network" : "refused");
+}
+
+export class ApiError extends Error {
+  constructor(
+    readonly kind: Kind,
+    message: string,
+    readonly retryAfter = 0,
+  ) {
+    super(message);
+  }
+}
+
+/** Whether Telegram refused a call for good, for the reason given. */
+export function refused(error: unknown, why = /(?:)/): error is ApiError & { kind: "refused" } {
+  return error instanceof ApiError && error.kind === "refused" && why.test(error.message);
+}
+
+/** The innermost cause: the outer ones only say that something failed. */
+function cause(error: unknown): string {
+  if (error instanceof AggregateError) return [...new Set(error.errors.map(cause))].join("; ");
+  if (!(error instanceof Error)) return String(error);
+  return error.cause ? cause(error.cause) : error.message || error.name;
+}
+
+export class Api {
+  /** How far Telegram's clock is ahead of ours. */
+  skew = 0;
+  /** Called when Telegram rejects the token. */
+  onRevoked = (): void => {};
+  private http?: Http;
+
+  /** `trial` is a token to try before it is saved. */
+  constructor(
+    private readonly settings: Settings,
+    private readonly trial?: string,
+  ) {}
+
+  /** `patience` is how long the whole call may take. */
+  async call<M extends Method>(
+    method: M,
+    params: Params<M>,
+    signal: AbortSignal,
+    patience = 20_000,
+  ): Promise<Result<M>> {
+    const path = `/bot${this.trial ?? this.settings.token}/${method}`;
+    const [status, json] = await this.request(path, params, signal, patience, async ({ status, date, body }) => {
+      if (Date.parse(date)) this.skew = Date.parse(date) + 500 - Date.now();
+      return [status, await text(body)] as const;
+    });
+    let answer: ApiResponse<Result<M>> | undefined;
+    try {
+      answer = JSON.parse(json);
+    } catch {}
+    if (answer?.ok) return answer.result;
+    if (status === 413) throw new ApiError("refused", "the file is too big");
+    // Anything but Telegram's own refusal comes from a gateway on the way.
+    if (answer?.ok !== false) throw new ApiError("network", `HTTP ${status} from a gateway or the wrong server`);
+    const description = String(answer.description);
+    const kind = kindOf(method, answer.error_code, description);
+    if (kind === "token") this.onRevoked();
+    throw new ApiError(kind, this.mask(description), (answer.parameters?.retry_after ?? 5) * 1000);
+  }
+
+  /** Hands a file's bytes to `save`. */
+  download(file: string, signal: AbortSignal, save: (bytes: Readable) => Promise<void>): Promise<void> {
+    const path = `/file/bot${this.settings.token}/${file.split("/").map(encodeURIComponent).join("/")}`;
+    return this.request(path, undefined, signal, 60 * MINUTE, async ({ status, body }) => {
+      if (status === 200) return save(body);
+      body.on("error", () => {}).destroy();
+      throw new Error(`HTTP ${status}`);
+    });
+  }
+
+  close(): void {
+    this.http?.close();
+    this.http = undefined;
+  }
+
+  private async request<T>(
+    path: string,
+    params: object | undefined,
+    signal: AbortSignal,
+    patience: number,
+    read: (response: Response) => Promise<T>,
+  ): Promise<T> {
+    const call = new AbortController();
+    const release = onAbort([signal], () => call.abort());
+    const cancel = after(patience, () => call.abort(new Error(`no answer within ${patience / 1000} s`)));
+    try {
+      call.signal.throwIfAborted();
+      const { proxy } = this.settings.now;
+      if (this.http?.proxy !== proxy) this.close();
+      this.http ??= new Http(proxy);
+      return await read(await this.http.send(new URL(this.settings.apiBase + path), params, call.signal));
+    } catch (error) {
+      throw error instanceof ApiError ? error : new ApiError("network", this.mask(cause(call.signal.reason ?? error)));
+    } finally {
+      cancel();
+      release();
+    }
+  }
+
+  private mask(text: string): string {
+    return redactor(this.trial ?? this.settings.token, false)(text);
+  }
+}

@@ -1,0 +1,171 @@
+// HTTP on connections of our own, so that Pi's traffic and ours never share a proxy setting.
+import { randomUUID } from "node:crypto";
+import { createReadStream, statSync } from "node:fs";
+import * as http from "node:http";
+import * as https from "node:https";
+import { pipeline, Readable } from "node:stream";
+import type { Dispatcher } from "undici";
+import { onAbort } from "./base-time.ts";
+
+const IDLE = 30_000;
+/** In bytes a millisecond. */
+const SLOWEST = 500;
+const CONNECT = { autoSelectFamily: true, autoSelectFamilyAttemptTimeout: 1500 };
+
+/** A file to send with a call. */
+export class Upload {
+  constructor(
+    readonly path: string,
+    readonly name: string,
+  ) {}
+}
+
+export interface Response {
+  status: number;
+  date: string;
+  body: Readable;
+}
+
+interface Payload {
+  headers: Record<string, string>;
+  body?: string | Readable;
+  /** How long the connection may go without a byte moving, in ms; 0 for no limit. */
+  silence: number;
+}
+
+function proxies(setting: string | undefined): { httpProxy: string; httpsProxy: string } {
+  const env = (name: string): string | undefined => process.env[name.toLowerCase()] || process.env[name];
+  const pick = (...names: string[]): string =>
+    (setting ?? [...names, "ALL_PROXY"].map(env).find(Boolean) ?? "")
+      .replace(/^(?!\w+:\/\/)(?=.)/, "http://")
+      .replace(/^socks5?h:/, "socks5:");
+  return { httpProxy: pick("HTTP_PROXY"), httpsProxy: pick("HTTPS_PROXY", "HTTP_PROXY") };
+}
+
+function login({ username, password }: URL): string[] {
+  return [username, password].map(decodeURIComponent);
+}
+
+/** A file's bytes, which must be as many as the request has announced. */
+async function* contents(path: string, size: number): AsyncGenerator<Buffer> {
+  let read = 0;
+  for await (const chunk of createReadStream(path)) {
+    read += chunk.length;
+    if (read > size) break;
+    yield chunk;
+  }
+  if (read !== size) throw new Error("the file changed while it was being sent");
+}
+
+/** A multipart form that streams its files from disk. */
+function form(params: object): Payload {
+  const boundary = randomUUID();
+  const parts: (Buffer | { path: string; size: number })[] = [];
+  for (const [key, value] of Object.entries(params)) {
+    const head = `--${boundary}\r\nContent-Disposition: form-data; name="${key}"`;
+    if (value instanceof Upload) {
+      const name = value.name.replace(/["\r\n]/g, encodeURIComponent);
+      parts.push(Buffer.from(`${head}; filename="${name}"\r\nContent-Type: application/octet-stream\r\n\r\n`));
+      parts.push({ path: value.path, size: statSync(value.path).size }, Buffer.from("\r\n"));
+    } else if (value !== undefined) {
+      const text = typeof value === "string" ? value : toJson(value);
+      parts.push(Buffer.from(`${head}\r\n\r\n${text}\r\n`));
+    }
+  }
+  parts.push(Buffer.from(`--${boundary}--\r\n`));
+
+  async function* bytes(): AsyncGenerator<Buffer> {
+    for (const part of parts) yield* Buffer.isBuffer(part) ? [part] : contents(part.path, part.size);
+  }
+  const length = parts.reduce((sum, part) => sum + (Buffer.isBuffer(part) ? part.length : part.size), 0);
+  return {
+    headers: { "content-type": `multipart/form-data; boundary=${boundary}`, "content-length": String(length) },
+    body: Readable.from(bytes(), { objectMode: false }),
+    // A server of one's own answers only when it has passed the file on.
+    silence: 2 * IDLE + Math.ceil(length / SLOWEST),
+  };
+}
+
+/** Telegram refuses half of a surrogate pair. */
+function toJson(value: unknown): string {
+  return JSON.stringify(value, (_, inner) => (typeof inner === "string" ? inner.toWellFormed() : inner));
+}
+
+function encode(params: object | undefined): Payload {
+  if (!params) return { headers: {}, silence: IDLE };
+  if (Object.values(params).some((value) => value instanceof Upload)) return form(params);
+  // A call without files has its caller's time limit.
+  return { headers: { "content-type": "application/json" }, body: toJson(params), silence: 0 };
+}
+
+/** Only a proxy loads undici, which holds up to 15 MB more than Node's own client. */
+export class Http {
+  private readonly route: ReturnType<typeof proxies>;
+  private readonly plain = new http.Agent({ ...CONNECT, keepAlive: true, timeout: IDLE });
+  private readonly secure = new https.Agent({ ...CONNECT, keepAlive: true, timeout: IDLE });
+  private undici?: Promise<Dispatcher>;
+
+  constructor(readonly proxy: string | undefined) {
+    this.route = proxies(proxy);
+  }
+
+  /** Posts `params`. Without them it is a download, which fails once nothing has come for 30 s. */
+  async send(url: URL, params: object | undefined, signal: AbortSignal): Promise<Response> {
+    const payload = encode(params);
+    return this.route.httpsProxy ? this.proxied(url, payload, signal) : this.direct(url, payload, signal);
+  }
+
+  close(): void {
+    this.plain.destroy();
+    this.secure.destroy();
+    this.undici?.then((agent) => agent.destroy()).catch(() => {});
+  }
+
+  private direct(url: URL, { headers, body, silence }: Payload, signal: AbortSignal): Promise<Response> {
+    const [client, agent] = url.protocol === "https:" ? [https, this.secure] : [http, this.plain];
+    return new Promise((resolve, reject) => {
+      const request = client.request(url, { method: body ? "POST" : "GET", headers, signal, agent }, (answer) =>
+        resolve({ status: answer.statusCode ?? 0, date: String(answer.headers.date), body: answer }),
+      );
+      request.on("error", reject);
+      if (typeof body === "string") return void request.end(body);
+      request.setTimeout(silence, () => request.destroy(new Error(`no data for ${Math.round(silence / 1000)} s`)));
+      if (body) pipeline(body, request, (error) => error && reject(error));
+      else request.end();
+    });
+  }
+
+  private async proxied(url: URL, { headers, body, silence }: Payload, signal: AbortSignal): Promise<Response> {
+    if (url.username) headers.authorization = `Basic ${Buffer.from(login(url).join(":")).toString("base64")}`;
+    const target = { method: body ? "POST" : "GET", origin: url.origin, path: url.pathname };
+    const request = { ...target, headers, body, signal, headersTimeout: silence, bodyTimeout: IDLE };
+    const dispatcher = await this.dispatcher();
+    const response = await new Promise<Dispatcher.ResponseData>((resolve, reject) => {
+      dispatcher.request(request).then(resolve, reject);
+      // undici heeds the signal only once it has a connection, which a proxy may never give it.
+      onAbort([signal], () => reject(signal.reason));
+    });
+    return { status: response.statusCode, date: String(response.headers.date), body: response.body };
+  }
+
+  private dispatcher(): Promise<Dispatcher> {
+    // Bun answers the bare name "undici" with a stub of its own, which can send nothing.
+    this.undici ??= import("undici/index.js").then(({ EnvHttpProxyAgent }) => {
+      // undici would send a SOCKS5 login with its percent escapes.
+      const [username, password] = this.route.httpsProxy.startsWith("socks")
+        ? login(new URL(this.route.httpsProxy))
+        : [];
+      // Many proxies tunnel only to port 443, so plain HTTP goes to them as it is.
+      const options = {
+        ...this.route,
+        username,
+        password,
+        proxyTunnel: false,
+        keepAliveTimeout: IDLE,
+        connect: CONNECT,
+      };
+      return new EnvHttpProxyAgent(options);
+    });
+    return this.undici;
+  }
+}

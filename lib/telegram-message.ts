@@ -1,0 +1,101 @@
+// A Telegram message as Markdown, and the files that it carries.
+import type { Checklist, ExternalReplyInfo, Message, MessageEntity, MessageOrigin, User } from "@grammyjs/types";
+import type { Remote } from "./telegram-downloads.ts";
+import { blocksText, fenced, inlineCode, MARKS, richMedia } from "./telegram-message-rich.ts";
+
+function mark(entity: MessageEntity, inner: string, raw: string): string {
+  if (entity.type === "code") return inlineCode(raw);
+  if (entity.type === "pre") return fenced(raw, entity.language);
+  if (entity.type === "text_link") return `[${inner}](${entity.url})`;
+  if (entity.type.endsWith("blockquote")) return inner.replace(/^/gm, "> ");
+  const sign = MARKS[entity.type];
+  const core = inner.trim();
+  // Markdown's marks must touch their words.
+  return sign && core ? inner.replace(core, () => sign + core + sign) : inner;
+}
+
+/** `entities` is sorted, outer ones first, and is used up as the text is walked. */
+function marked(text: string, entities: MessageEntity[], from: number, to: number): string {
+  let out = "";
+  let at = from;
+  for (let entity = entities[0]; entity && entity.offset < to; entity = entities[0]) {
+    entities.shift();
+    const start = Math.max(entity.offset, at);
+    const end = Math.max(start, Math.min(entity.offset + entity.length, to));
+    out += text.slice(at, start);
+    const block = entity.type === "pre";
+    if (block && out && !out.endsWith("\n")) out += "\n";
+    out += mark(entity, marked(text, entities, start, end), text.slice(start, end));
+    if (block && end < text.length && text[end] !== "\n") out += "\n";
+    at = end;
+  }
+  return out + text.slice(at, to);
+}
+
+function markdown(text: string, entities: MessageEntity[] = []): string {
+  const sorted = entities.toSorted((a, b) => a.offset - b.offset || b.length - a.length);
+  return marked(text, sorted, 0, text.length);
+}
+
+function taskList({ title, title_entities, tasks }: Checklist): string {
+  const lines = tasks.map((task) => {
+    const done = task.completion_date || task.completed_by_user || task.completed_by_chat;
+    return `- [${done ? "x" : " "}] ${markdown(task.text, task.text_entities)}`;
+  });
+  return [markdown(title, title_entities), ...lines].join("\n");
+}
+
+function nameOf(user: Pick<User, "first_name" | "last_name" | "username">): string {
+  return [user.first_name, user.last_name, user.username && `(@${user.username})`].filter(Boolean).join(" ");
+}
+
+export function originOf(origin: MessageOrigin): string {
+  if (origin.type === "user") return nameOf(origin.sender_user);
+  if (origin.type === "hidden_user") return origin.sender_user_name;
+  return (origin.type === "chat" ? origin.sender_chat : origin.chat)?.title ?? "a chat";
+}
+
+/** What the message says; empty when it has no words. */
+export function wordsOf(message: Omit<Partial<Message>, "chat">): string {
+  const { location, venue, contact, poll, rich_message: rich } = message;
+  const text = message.text ?? message.caption;
+  if (text) return markdown(text, message.entities ?? message.caption_entities);
+  if (message.checklist) return taskList(message.checklist);
+  if (rich) return blocksText(rich.blocks);
+  if (location)
+    return `[location] ${location.latitude}, ${location.longitude}${venue ? ` (${venue.title}, ${venue.address})` : ""}`;
+  if (contact) return `[contact] ${nameOf(contact)}, ${contact.phone_number}`;
+  if (poll) return `[poll] ${poll.question} Options: ${poll.options.map((option) => option.text).join("; ")}`;
+  return message.sticker?.emoji ? `[sticker] ${message.sticker.emoji}` : "";
+}
+
+type Media = Omit<ExternalReplyInfo, "origin" | "chat">;
+type File = { file_id: string; file_size?: number; file_name?: string; mime_type?: string };
+
+function fileIn(media: Media, id: number): Remote[] {
+  const { sticker } = media;
+  const still = sticker?.is_video ? ["webm", "video/webm"] : ["webp", "image/webp"];
+  // An animation is also given as a document, so the first that fits counts.
+  const kinds: [File | undefined, ...string[]][] = [
+    [(media.photo ?? media.live_photo?.photo)?.at(-1), "photo", "jpg", "image/jpeg"],
+    [media.voice, "voice", "ogg", "audio/ogg"],
+    [media.audio, "audio", "mp3", "audio/mpeg"],
+    [media.animation, "animation", "mp4", "video/mp4"],
+    [media.video ?? media.video_note ?? media.live_photo, "video", "mp4", "video/mp4"],
+    [sticker, "sticker", ...(sticker?.is_animated ? ["tgs", "application/x-tgsticker"] : still)],
+    [media.document, "document", "bin", "application/octet-stream"],
+  ];
+  const [file, type = "", extension, mime = ""] = kinds.find(([found]) => found) ?? [];
+  if (!file) return [];
+  const name = (type !== "voice" && file.file_name) || `${type}-${id}.${extension}`;
+  return [{ id: file.file_id, type, name, mime: file.mime_type ?? mime, bytes: file.file_size }];
+}
+
+/** The file of a message in another chat or topic that this one replies to. */
+export function externalFiles({ external_reply, message_id }: Message): Remote[] {
+  return external_reply ? fileIn(external_reply, message_id) : [];
+}
+
+export function filesOf(message: Message): Remote[] {
+  return [message, ...richMedia(message.rich_message?.blocks)].flatMap((media) => fileIn(media, message.message_id));
+}

@@ -1,0 +1,87 @@
+// Files on their way out: checked, then copied into the spool so that they arrive as they were, whenever that is.
+import { constants, createReadStream, statSync, writeFileSync } from "node:fs";
+import { chmod, copyFile, stat } from "node:fs/promises";
+import { basename, join } from "node:path";
+import { imageType } from "./base-bytes.ts";
+import { isMissing, makeDir, newId, remove } from "./base-files.ts";
+import { agentPath, list } from "./base-paths.ts";
+import { size } from "./base-text.ts";
+import { MB, type Settings, TELEGRAM } from "./settings-file.ts";
+import type { FilePart } from "./telegram-parts.ts";
+
+const CREDENTIALS = ["telegram.json", "auth.json", "models.json", "oauth.json"];
+const MAX_WAITING_BYTES = 4096 * MB;
+
+async function contains(path: string, text: string): Promise<boolean> {
+  let tail = "";
+  for await (const chunk of createReadStream(path, "latin1")) {
+    if ((tail + chunk).includes(text)) return true;
+    tail = chunk.slice(-text.length);
+  }
+  return false;
+}
+
+/** By inode, so that no link or other spelling leads round it. */
+export function isCredentials(path: string): boolean {
+  const [file, ...secrets] = [path, ...CREDENTIALS.map((name) => agentPath(name))].map((one) =>
+    statSync(one, { throwIfNoEntry: false }),
+  );
+  return secrets.some((secret) => secret && secret.ino === file?.ino && secret.dev === file.dev);
+}
+
+export class Uploads {
+  constructor(
+    readonly dir: string,
+    private readonly settings: Settings,
+  ) {}
+
+  /** All of the files or none. Throws with the reason when one cannot be sent. */
+  async stage(paths: string[], as?: FilePart["as"]): Promise<FilePart[]> {
+    const parts: FilePart[] = [];
+    try {
+      for (const path of paths) {
+        const bytes = await this.check(path);
+        const picture = bytes <= 10 * MB && /jpeg|png|webp/.test((await imageType(path)) ?? "");
+        const part = this.part(basename(path), as ?? (picture ? "photo" : "document"));
+        parts.push(part);
+        await copyFile(path, part.path, constants.COPYFILE_FICLONE);
+        await chmod(part.path, 0o600);
+      }
+      return parts;
+    } catch (error) {
+      for (const part of parts) remove(part.path);
+      throw error;
+    }
+  }
+
+  /** A text of ours, as a document. */
+  write(name: string, text: string): FilePart {
+    const part = this.part(name, "document");
+    writeFileSync(part.path, this.settings.redact(text), { mode: 0o600 });
+    return part;
+  }
+
+  private part(name: string, as: FilePart["as"]): FilePart {
+    return { kind: "file", as, name, path: join(makeDir(this.dir), newId()), silent: true };
+  }
+
+  private async check(path: string): Promise<number> {
+    const file = await stat(path).catch((error) => {
+      throw isMissing(error) ? new Error(`${path} does not exist.`) : error;
+    });
+    if (!file.isFile()) throw new Error(`${path} is not a file. Pack a folder into an archive first.`);
+    if (isCredentials(path)) throw new Error(`${path} holds credentials, and is never sent.`);
+    if (file.size === 0) throw new Error(`${path} is empty, and Telegram refuses empty files.`);
+    const limit = Math.min(this.settings.uploadLimit, (this.settings.apiBase === TELEGRAM ? 50 : 2000) * MB);
+    if (file.size > limit)
+      throw new Error(`${path} is ${size(file.size)}, over the limit of ${size(limit)}. Split or compress it.`);
+    const waiting = list(this.dir).reduce(
+      (sum, name) => sum + (statSync(join(this.dir, name), { throwIfNoEntry: false })?.size ?? 0),
+      0,
+    );
+    if (waiting > MAX_WAITING_BYTES)
+      throw new Error(`${size(waiting)} of files still wait to be sent. Try again when they have gone.`);
+    if (await contains(path, this.settings.token)) throw new Error(`${path} holds the bot token, and is never sent.`);
+    return file.size;
+  }
+}

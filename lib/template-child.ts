@@ -1,0 +1,181 @@
+// Runs one program without a shell, bounded in time and output, and without the bot token.
+
+import { type ChildProcess, spawn } from "node:child_process";
+import { existsSync } from "node:fs";
+import { basename } from "node:path";
+import { StringDecoder } from "node:string_decoder";
+import { redactor, TOKEN_VARS } from "./base-redact.ts";
+
+const DEFAULT_TIMEOUT = 30_000;
+export const MAX_OUTPUT_BYTES = 1024 * 1024;
+/** Output past the cap is read and dropped, so that the program can finish. This much more is a runaway. */
+const RUNAWAY_BYTES = 64 * 1024 * 1024;
+const STDERR_BYTES = 16 * 1024;
+const WINDOWS = process.platform === "win32";
+
+export interface ChildOptions {
+  cwd: string;
+  /** A reason that is a string becomes the error's wording. */
+  signal: AbortSignal;
+  secret: string;
+  stdin?: string | Buffer;
+  /** In ms; 0 for none. */
+  timeout?: number;
+  maxBytes?: number;
+}
+
+export interface ChildResult<Output = string> {
+  code: number | null;
+  stdout: Output;
+  /** Its end only. */
+  stderr: string;
+  /** Whether stdout went past `maxBytes`, which alone is no failure. */
+  cut: boolean;
+  error?: string;
+}
+
+/** Keeps the last line that it reads, a list of process groups, and kills them when its input ends. */
+const WATCHDOG = 'while read -r line; do groups=$line; done; [ -z "$groups" ] || kill -s KILL -- $groups';
+
+const running = new Set<ChildProcess>();
+/** A killed Pi runs no exit hook, but its pipe to this shell closes. It exists only while a child runs. */
+let watchdog: ChildProcess | undefined;
+
+function kill(child: ChildProcess): void {
+  if (!child.pid) return;
+  try {
+    if (WINDOWS) spawn("taskkill", ["/F", "/T", "/PID", `${child.pid}`], { stdio: "ignore" }).on("error", () => {});
+    else process.kill(-child.pid, "SIGKILL");
+  } catch {
+    // The group is already gone.
+  }
+}
+
+function killAll(): void {
+  running.forEach(kill);
+}
+
+function startWatchdog(): ChildProcess | undefined {
+  if (WINDOWS) return undefined;
+  // Detached, so that a signal to Pi's whole group spares it.
+  const shell = spawn("/bin/sh", ["-c", WATCHDOG], {
+    cwd: "/",
+    env: {},
+    detached: true,
+    stdio: ["pipe", "ignore", "ignore"],
+  });
+  // Children run as well without it.
+  shell.on("error", () => {}).stdin?.on("error", () => {});
+  return shell;
+}
+
+/** Makes the running children end with Pi, however it ends. Call it whenever `running` changes. */
+function tieToPi(): void {
+  const groups = [...running].flatMap(({ pid }) => (pid ? -pid : []));
+  watchdog?.stdin?.write(`${groups.join(" ")}\n`);
+  process.off("exit", killAll);
+  if (running.size > 0) return void process.on("exit", killAll);
+  watchdog?.stdin?.end();
+  watchdog = undefined;
+}
+
+function environment(secret: string): NodeJS.ProcessEnv {
+  const env = { ...process.env };
+  for (const name of TOKEN_VARS) delete env[name];
+  for (const name in env) if (secret && env[name]?.includes(secret)) delete env[name];
+  return env;
+}
+
+function whyNotStarted(error: NodeJS.ErrnoException, cwd: string): string {
+  if (error.code === "ENOENT") return existsSync(cwd) ? "program not found" : `the folder ${cwd} does not exist`;
+  if (error.code === "EACCES") return "not executable (permission denied)";
+  if (error.code === "E2BIG") return "the arguments are too long; pass long text on stdin";
+  return `could not start (${error.code ?? error.message})`;
+}
+
+export function whyStopped(signal: AbortSignal): string {
+  return typeof signal.reason === "string" ? signal.reason : "stopped";
+}
+
+export function timedOut(ms: number): string {
+  return `timed out after ${ms / 1000} s`;
+}
+
+/** Leaves out a last character that a cut has split. */
+export function toText(bytes: Buffer): string {
+  return new StringDecoder().write(bytes);
+}
+
+function lastWords(stderr: string): string {
+  const line = stderr.replace(/[\s\p{Cc}]+/gu, " ").trim();
+  return line && `: ${line.length > 200 ? `…${line.slice(-200).toWellFormed()}` : line}`;
+}
+
+/** Like `runChild`, with stdout as bytes. */
+export function runBinary(argv: string[], opts: ChildOptions): Promise<ChildResult<Buffer>> {
+  const { cwd, signal, secret, timeout = DEFAULT_TIMEOUT, maxBytes = MAX_OUTPUT_BYTES } = opts;
+  const [program = "", ...args] = argv;
+  const redact = redactor(secret, false);
+  return new Promise((resolve) => {
+    const chunks: Buffer[] = [];
+    let size = 0;
+    let tail = Buffer.alloc(0);
+    let child: ChildProcess | undefined;
+    let timer: NodeJS.Timeout | undefined;
+
+    const finish = (code: number | null, cause?: string): void => {
+      clearTimeout(timer);
+      signal.removeEventListener("abort", abort);
+      if (child) running.delete(child);
+      tieToPi();
+      const stdout = Buffer.concat(chunks).subarray(0, maxBytes);
+      const result = { code, stdout, stderr: redact(tail.toString()), cut: size > maxBytes };
+      resolve(cause ? { ...result, error: program ? `${basename(program)}: ${cause}` : cause } : result);
+    };
+    // Does not wait for the pipes to close: a process that left the group may hold them for ever.
+    const stop = (cause: string): void => {
+      if (child) kill(child);
+      for (const pipe of child?.stdio ?? []) pipe?.destroy();
+      finish(null, cause);
+    };
+    const abort = (): void => stop(whyStopped(signal));
+
+    if (signal.aborted) return abort();
+    if (!program) return stop("the command is empty");
+    if (argv.some((word) => word.includes("\0"))) return stop("an argument contains a NUL byte");
+    try {
+      // First, so that no child runs while the watchdog is still being started.
+      watchdog ??= startWatchdog();
+      child = spawn(program, args, { cwd, env: environment(secret), detached: !WINDOWS, windowsHide: true });
+    } catch (error) {
+      return stop(whyNotStarted(error as Error, cwd));
+    }
+    running.add(child);
+    tieToPi();
+    signal.addEventListener("abort", abort);
+    if (timeout > 0) timer = setTimeout(() => stop(timedOut(timeout)), timeout);
+
+    child.on("error", (error) => stop(whyNotStarted(error, cwd)));
+    child.on("close", (code, killer) => {
+      const cause = code === null ? `killed by ${killer}` : `exit code ${code}`;
+      finish(code, code === 0 ? undefined : cause + lastWords(redact(tail.toString())));
+    });
+    child.stdout?.on("data", (chunk: Buffer) => {
+      if (size < maxBytes) chunks.push(chunk);
+      size += chunk.length;
+      if (size > maxBytes + RUNAWAY_BYTES) stop(`output far over the cap of ${maxBytes.toLocaleString("en")} bytes`);
+    });
+    child.stderr?.on("data", (chunk: Buffer) => {
+      tail = Buffer.concat([tail, chunk]).subarray(-STDERR_BYTES);
+    });
+    // A program need not read its stdin; the exit code says whether it worked.
+    for (const pipe of child.stdio ?? []) pipe?.on("error", () => {});
+    child.stdin?.end(opts.stdin);
+  });
+}
+
+/** Never rejects: any failure is an `error` of one line. A time-out or the signal kills the whole process group. */
+export async function runChild(argv: string[], opts: ChildOptions): Promise<ChildResult> {
+  const result = await runBinary(argv, opts);
+  return { ...result, stdout: toText(result.stdout) };
+}

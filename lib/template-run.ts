@@ -1,0 +1,175 @@
+// Runs a command template: its sequences, parallel groups, retries and time-outs.
+
+import { setMaxListeners } from "node:events";
+import { homedir } from "node:os";
+import { resolve } from "node:path";
+import { redactor } from "./base-redact.ts";
+import { MAX_OUTPUT_BYTES, runBinary, timedOut, toText, whyStopped } from "./template-child.ts";
+import { fill } from "./template-placeholders.ts";
+import { plan, type Step, type Template } from "./template-plan.ts";
+
+export interface TemplateRun {
+  values: Record<string, string>;
+  stdin?: string;
+  cwd: string;
+  signal: AbortSignal;
+  /** In ms, for each command that sets none. */
+  timeout?: number;
+  /** The bot token, which no child gets to see. */
+  secret: string;
+  /** The value that a lone command gets as its last argument, unless it uses that placeholder. */
+  lastArg?: string;
+}
+
+export interface TemplateResult {
+  ok: boolean;
+  /** Without trailing white space; empty unless `ok`. */
+  output: string;
+  /** The cause of the failure, or with `ok`, of the first failed step that the template got past. */
+  error?: string;
+}
+
+interface Run extends TemplateRun {
+  /** Ends the whole template. */
+  fail(error: string): void;
+}
+
+/** Output stays in bytes, so that steps can pipe audio. */
+interface Outcome {
+  ok: boolean;
+  stdout: Buffer;
+  cut?: boolean;
+  error?: string;
+  code?: number | null;
+  stderr?: string;
+}
+
+const NOTHING = Buffer.alloc(0);
+const CAP = `${MAX_OUTPUT_BYTES / 1024 / 1024} MB`;
+
+const failed = (error?: string): Outcome => ({ ok: false, stdout: NOTHING, error });
+
+/** Never rejects. */
+export async function runTemplate(template: Template, run: TemplateRun): Promise<TemplateResult> {
+  const redact = redactor(run.secret, false);
+  const values = new Map<string, string>();
+  for (const [name, value] of Object.entries(run.values)) if (value !== undefined) values.set(name, redact(value));
+  let root: Step;
+  try {
+    root = plan(template, values, run.lastArg);
+  } catch (error) {
+    return { ok: false, output: "", error: `bad template: ${(error as Error).message}` };
+  }
+
+  let critical: string | undefined;
+  const life = lifetime(run.signal);
+  const fail = (error: string): void => {
+    critical ??= error;
+    life.abort();
+  };
+  const outcome = await runStep(root, Buffer.from(redact(run.stdin ?? "")), { ...run, signal: life.signal, fail });
+  life.end();
+  const { ok, stdout, cut, error } = life.signal.aborted ? failed(critical ?? "stopped") : outcome;
+  const output = toText(stdout).trimEnd() + (cut ? `\n[output cut at ${CAP}]` : "");
+  return error ? { ok, output, error } : { ok, output };
+}
+
+/** A signal that aborts with its parent, after `ms`, or when told to. */
+function lifetime(parent: AbortSignal, ms?: number): { signal: AbortSignal; abort(): void; end(): void } {
+  const controller = new AbortController();
+  // Each branch of a parallel group listens.
+  setMaxListeners(0, controller.signal);
+  const abort = (): void => controller.abort(parent.reason);
+  const timer = ms ? setTimeout(() => controller.abort(timedOut(ms)), ms) : undefined;
+  if (parent.aborted) abort();
+  parent.addEventListener("abort", abort);
+  const end = (): void => {
+    clearTimeout(timer);
+    parent.removeEventListener("abort", abort);
+  };
+  return { signal: controller.signal, abort, end };
+}
+
+async function pause(ms: number, parent: AbortSignal): Promise<void> {
+  const { signal, end } = lifetime(parent, ms);
+  if (!signal.aborted) await new Promise((done) => signal.addEventListener("abort", done));
+  end();
+}
+
+async function runStep(step: Step, stdin: Buffer, run: Run, piped = false): Promise<Outcome> {
+  if (step.delay) await pause(step.delay, run.signal);
+  let outcome: Outcome;
+  let attempts = step.retry ?? 1;
+  do outcome = await attempt(step, stdin, run).catch((error: Error) => failed(error.message));
+  while (!outcome.ok && --attempts > 0 && !run.signal.aborted);
+  // The next step could not tell that it reads only a part.
+  if (piped && outcome.cut) outcome = failed(`output over the cap of ${CAP}`);
+  if (outcome.ok) return outcome;
+  const error = [labelOf(step), outcome.error].filter(Boolean).join(": ");
+  if (step.critical) run.fail(error);
+  return { ...outcome, stdout: NOTHING, cut: false, error };
+}
+
+async function attempt(step: Step, stdin: Buffer, run: Run): Promise<Outcome> {
+  const { output = "stdout", scope } = step;
+  const named = output === "stdout" ? undefined : fill(output.startsWith("{") ? output : `{${output}}`, scope);
+  let outcome: Outcome;
+  if ("words" in step) {
+    const [program = "", ...args] = step.words.map((word) => fill(word, scope));
+    const timeout = step.timeout ?? run.timeout;
+    const result = await runBinary([locate(program, run.cwd), ...args], { ...run, stdin, timeout });
+    outcome = { ...result, ok: !result.error };
+  } else {
+    const { signal, end } = lifetime(run.signal, step.timeout);
+    if (step.mode === "parallel") outcome = await parallel(step.steps, stdin, { ...run, signal });
+    else outcome = await sequence(step.steps, stdin, { ...run, signal }, named !== undefined);
+    end();
+  }
+  return named === undefined ? outcome : { ...outcome, stdout: Buffer.from(named), cut: false };
+}
+
+function locate(program: string, cwd: string): string {
+  const path = program.replace(/^~(?=\/|$)/, () => homedir());
+  return path.includes("/") ? resolve(cwd, path) : path;
+}
+
+function labelOf({ label, scope }: Step): string | undefined {
+  try {
+    return label && fill(label, scope);
+  } catch {
+    return label;
+  }
+}
+
+async function sequence(steps: Step[], stdin: Buffer, run: Run, named: boolean): Promise<Outcome> {
+  let last: Outcome = { ok: true, stdout: stdin };
+  let firstFailure: Outcome | undefined;
+  let error: string | undefined;
+  for (const step of steps) {
+    if (run.signal.aborted) return failed(whyStopped(run.signal));
+    last = await runStep(step, last.stdout, run, step !== steps.at(-1));
+    if (!last.ok && run.signal.aborted) return last;
+    if (!last.ok) firstFailure ??= last;
+    error ??= last.error;
+  }
+  const hasOutput = last.ok && (named || /\S/.test(last.stdout.toString()));
+  // Later failures mostly follow from the first, so that one is the cause.
+  return firstFailure && !hasOutput ? firstFailure : { ...last, error };
+}
+
+async function parallel(steps: Step[], stdin: Buffer, run: Run): Promise<Outcome> {
+  const branches = await Promise.all(
+    steps.map(async (step, index) => ({ label: labelOf(step) ?? index + 1, ...(await runStep(step, stdin, run)) })),
+  );
+  const reports = branches.map(({ label, ok, stdout, code, stderr, error }) => {
+    const body = ok ? toText(stdout) : `exit: ${code ?? 1}\nstderr: ${(code && stderr?.trim()) || error}`;
+    return `--- branch: ${label} status: ${ok ? "done" : "failed"} ---\n${body}`.trimEnd();
+  });
+  const stdout = Buffer.from(`${reports.join("\n")}\n`);
+  return {
+    ok: branches.some(({ ok }) => ok),
+    stdout: stdout.subarray(0, MAX_OUTPUT_BYTES),
+    cut: stdout.length > MAX_OUTPUT_BYTES || branches.some(({ cut }) => cut),
+    error: branches.find(({ error }) => error)?.error,
+  };
+}

@@ -1,0 +1,125 @@
+// The owner's own programs, from the settings: which of them run, and what happens when they fail.
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
+import { remove } from "./base-files.ts";
+import type { Log } from "./base-log.ts";
+import type { Host } from "./pi-host.ts";
+import type { Settings } from "./settings-file.ts";
+import type { Handler } from "./settings-schema.ts";
+import { tempPath } from "./telegram-downloads.ts";
+import type { Template } from "./template-plan.ts";
+import { runTemplate } from "./template-run.ts";
+
+const SLOW = 120_000;
+
+/** With neither field, no handler was set. */
+export interface Handled {
+  output?: string;
+  error?: string;
+}
+
+function selects(handler: Handler, type: string, mime: string): boolean {
+  const fits = (selector: Handler["type"], value: string): boolean =>
+    [selector ?? []].flat().some((raw) => {
+      const pattern = raw.trim().toLowerCase().replace("*/*", "*");
+      return pattern.endsWith("*") ? value.startsWith(pattern.slice(0, -1)) : pattern === value;
+    });
+  if ([handler.type, handler.mime, handler.match].flat().every((selector) => !selector)) return type !== "text";
+  const bare = mime.toLowerCase().replace(/\s*;.*/, "");
+  return fits(handler.type, type) || fits(handler.mime, bare) || fits(handler.match, type) || fits(handler.match, bare);
+}
+
+export class Handlers {
+  /** Files take turns, or a backlog of voice notes would start a recogniser each, and all would time out. */
+  private line: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly host: Host,
+    private readonly log: Log,
+  ) {}
+
+  outbound(type: "text" | "voice"): Handler[] {
+    return this.settings.now.outboundHandlers.filter((handler) => [handler.type].flat().includes(type));
+  }
+
+  textIn(text: string, signal: AbortSignal): Promise<string> {
+    return this.rewrite(this.inbound("text", "text/plain"), text, signal, SLOW);
+  }
+
+  textOut(text: string, signal: AbortSignal): Promise<string> {
+    return this.rewrite(this.outbound("text"), text, signal);
+  }
+
+  async file(file: string, type: string, mime: string, signal: AbortSignal): Promise<Handled> {
+    const values = { file, type, mime, text: "" };
+    const handlers = this.inbound(type, mime);
+    if (handlers.length === 0) return {};
+    const handled = this.line.then(() =>
+      this.firstOf(handlers, (handler) => this.run(handler, values, signal, SLOW, "file")),
+    );
+    this.line = handled.catch(() => {});
+    return handled;
+  }
+
+  /** The output is the path of an Ogg file. */
+  speak(voice: { text: string; lang?: string; rate?: string }, signal: AbortSignal): Promise<Handled> {
+    const given = Object.fromEntries(Object.entries(voice).filter(([, value]) => value !== undefined));
+    return this.firstOf(this.outbound("voice"), async (handler) => {
+      const values = { ...given, mp3: tempPath("voice.mp3"), ogg: tempPath("voice.ogg") };
+      const { output, error } = await this.run(handler, values, signal, SLOW);
+      if (output !== values.mp3) remove(values.mp3);
+      if (output === undefined) return { error };
+      const path = resolve(this.host.cwd, output.split("\n").at(-1)?.trim() ?? "");
+      return output && existsSync(path)
+        ? { output: path }
+        : { error: 'it named no file; print its path, or set "output": "ogg"' };
+    });
+  }
+
+  private inbound(type: string, mime: string): Handler[] {
+    const { inboundHandlers, attachmentHandlers } = this.settings.now;
+    return [...inboundHandlers, ...attachmentHandlers].filter((handler) => selects(handler, type, mime));
+  }
+
+  private async firstOf(handlers: Handler[], run: (handler: Handler) => Promise<Handled>): Promise<Handled> {
+    const errors: string[] = [];
+    for (const handler of handlers) {
+      const result = await run(handler);
+      if (result.output !== undefined) return result;
+      errors.push(result.error ?? "it failed");
+    }
+    return errors.length > 0 ? { error: errors.join("; ") } : {};
+  }
+
+  private async rewrite(handlers: Handler[], original: string, signal: AbortSignal, timeout?: number): Promise<string> {
+    let text = original;
+    for (const handler of original ? handlers : []) {
+      const { output, error } = await this.run(handler, { text, type: "text", mime: "text/plain" }, signal, timeout);
+      if (error && !signal.aborted)
+        this.log.note(`A text handler failed (${error}), so the text was kept. Check it in telegram.json.`);
+      text = output || text;
+    }
+    return text;
+  }
+
+  private async run(
+    handler: Handler,
+    values: Record<string, string>,
+    signal: AbortSignal,
+    timeout?: number,
+    lastArg?: string,
+  ): Promise<Handled> {
+    const run = {
+      values,
+      stdin: values.text,
+      cwd: this.host.cwd,
+      secret: this.settings.token,
+      signal,
+      timeout,
+      lastArg,
+    };
+    const { ok, output, error } = await runTemplate(handler as Template, run);
+    return ok ? { output: output.trim() } : { error: error ?? "it failed" };
+  }
+}

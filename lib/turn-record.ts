@@ -1,0 +1,102 @@
+// What one run has said and done so far.
+import type { AssistantMessage, AssistantMessageEvent } from "@mariozechner/pi-ai";
+import { newId } from "./base-files.ts";
+import { addUsage, spoken, type Used } from "./pi-history.ts";
+import type { Pause, Tool } from "./pi-run.ts";
+import type { Prompt } from "./route-inbox.ts";
+import type { FilePart } from "./telegram-parts.ts";
+import type { Ref } from "./telegram-updates.ts";
+
+const KEPT_STEPS = 200;
+const KEPT_THOUGHT = 1200;
+
+export type Step =
+  | { kind: "thought"; text: string }
+  | { kind: "tool"; id: string; name: string; about: string; state: "running" | "done" | "failed" };
+
+export class Turn {
+  readonly id = newId();
+  readonly startedAt = Date.now();
+  /** The prompt that began it, then those that steered it. Empty for a run from the terminal. */
+  readonly prompts: Prompt[] = [];
+  readonly files: FilePart[] = [];
+  readonly steps: Step[] = [];
+  usage: Used = { input: 0, output: 0, cost: 0 };
+  replyTo?: Ref;
+  tools = 0;
+  model = "";
+  doing?: Pause | "thinking";
+  private finished = "";
+  /** The text of the message being written, or of one that failed. A retry writes it afresh. */
+  private partial = "";
+
+  /** While the last message is one that ended at the model's length limit: the text that came before it. */
+  private beforeCut?: string;
+
+  get cut(): boolean {
+    return this.beforeCut !== undefined;
+  }
+
+  get text(): string {
+    return this.finished && this.partial ? `${this.finished}\n\n${this.partial}` : this.finished || this.partial;
+  }
+
+  /** When the owner asked for it, which tells whether a late `/stop` can have meant it. */
+  get askedAt(): number {
+    return this.prompts[0]?.sent ?? this.startedAt;
+  }
+
+  /** Runs for every token, so it only appends. */
+  stream(event: AssistantMessageEvent): void {
+    if (event.type === "text_delta") {
+      this.partial += event.delta;
+      this.doing = undefined;
+    } else if (event.type === "text_start" && this.partial) this.partial += "\n\n";
+    else if (event.type === "thinking_start") this.step({ kind: "thought", text: "" });
+    else if (event.type === "thinking_delta") {
+      const last = this.steps.at(-1);
+      if (last?.kind === "thought" && last.text.length < KEPT_THOUGHT) last.text += event.delta;
+      this.doing = "thinking";
+    }
+  }
+
+  /** A new attempt begins. */
+  resume(): void {
+    this.partial = "";
+    this.doing = undefined;
+  }
+
+  said(message: AssistantMessage): void {
+    this.partial = spoken(message).join("\n\n");
+    this.beforeCut = message.stopReason === "length" ? this.finished : undefined;
+    if (message.stopReason !== "error") {
+      this.finished = this.text;
+      this.resume();
+    }
+    this.model = message.model;
+    this.usage = addUsage(this.usage, message.usage);
+  }
+
+  /** Pi has dropped a message that was cut short, and asks for it again. */
+  retract(): void {
+    this.finished = this.beforeCut ?? this.finished;
+    this.beforeCut = undefined;
+  }
+
+  tool({ id, name, args }: Tool): void {
+    const about = [args.command, args.pattern, args.path, args.url, args.query].find(
+      (value) => typeof value === "string",
+    );
+    this.tools++;
+    this.step({ kind: "tool", id, name, about: String(about ?? "").slice(0, 2000), state: "running" });
+  }
+
+  toolEnd(id: string, failed: boolean): void {
+    const step = this.steps.findLast((other) => other.kind === "tool" && other.id === id);
+    if (step?.kind === "tool") step.state = failed ? "failed" : "done";
+  }
+
+  private step(step: Step): void {
+    if (this.steps.push(step) > KEPT_STEPS) this.steps.shift();
+  }
+}
