@@ -13,6 +13,15 @@ const SAMPLE_BYTES = 64 * 1024;
 // biome-ignore lint/suspicious/noControlCharactersInRegex: they are what tells binary data from text
 const CONTROLS = /[\x00-\x06\x0e-\x1a\x1c-\x1f]/g;
 
+const UNASSIGNED_OR_PRIVATE = /[\p{Cn}\p{Co}]/u;
+/** One word in ASCII, or in an alphabet from Greek to Arabic. */
+const ONE_WORD = /^[!-~\u0370-\u06ff]+$/;
+/** Up to eight of the commonest accents, quotes and signs of windows-1252. */
+const FEW_WESTERN = /^[\x80\x85\x91-\x97\xa0\xa9\xb0\xc0-\xcf\xd1-\xdc\xdf-\xef\xf1-\xfc]{0,8}$/;
+/** Three or more ASCII characters that do not continue a word of high bytes. */
+const ASCII_WORDS = /(?<![\x80-\xff])[!-~]{3,}/g;
+const NOT_A_CODE_PAGE = /^(?:UTF|ASCII|ISO-2022)/;
+
 /** chardet gives the ISO name when no byte tells it from the Windows page, which is the likelier one. */
 const PAGES: Record<string, string> = {
   "ISO-8859-1": WESTERN,
@@ -29,6 +38,7 @@ export function encode(text: string, as: Unicode): Buffer {
   return as.encoding === "utf-16be" ? bytes.swap16() : bytes;
 }
 
+/** Undefined unless the bytes are valid in this encoding, and hold no NUL character. */
 function strictly(bytes: Uint8Array, encoding: string): string | undefined {
   try {
     const text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
@@ -40,19 +50,21 @@ function strictly(bytes: Uint8Array, encoding: string): string | undefined {
 
 /** Nearly any bytes are valid UTF-16, so without a BOM they must also look like writing. */
 function readsWell(text: string): boolean {
-  if (count(text, /[\t\n\r -~]/g) > text.length / 2) return true;
-  if (/[\p{Cn}\p{Co}]/u.test(text) || count(text, CONTROLS) > 0) return false;
-  return /[\n ]/.test(text) || /^[!-~\u0370-\u06ff]+$/.test(text);
+  const mostlyAscii = count(text, /[\t\n\r -~]/g) > text.length / 2;
+  if (mostlyAscii) return true;
+  if (UNASSIGNED_OR_PRIVATE.test(text) || count(text, CONTROLS) > 0) return false;
+  return /[\n ]/.test(text) || ONE_WORD.test(text);
 }
 
 /** Undefined when the bytes are neither UTF-8 nor UTF-16. The text comes without its BOM. */
 export function decodeUnicode(bytes: Uint8Array): ({ text: string } & Unicode) | undefined {
   for (const encoding of ENCODINGS) {
-    if (!encode("", { encoding, bom: true }).every((byte, index) => bytes[index] === byte)) continue;
+    const bom = encode("", { encoding, bom: true });
+    if (!bom.every((byte, index) => bytes[index] === byte)) continue;
     const text = strictly(bytes, encoding);
     return text === undefined ? undefined : { text, encoding, bom: true };
   }
-  // UTF-16 is tried first, since Russian in it is valid UTF-8 too. Its high bytes give it away.
+  // Russian in UTF-16 is valid UTF-8 too, so UTF-16 is tried first. From Latin to Arabic, its upper byte is 0 to 6.
   if (bytes.some((byte) => byte <= 6)) {
     for (const encoding of ["utf-16le", "utf-16be"] as const) {
       const text = strictly(bytes, encoding);
@@ -65,35 +77,42 @@ export function decodeUnicode(bytes: Uint8Array): ({ text: string } & Unicode) |
 
 /** Undefined for binary data. */
 export async function decode(bytes: Uint8Array): Promise<string | undefined> {
-  const text = decodeUnicode(bytes)?.text ?? (bytes.includes(0) ? undefined : await decodeLegacy(bytes));
-  return text !== undefined && count(text, CONTROLS) <= text.length / 50 ? text : undefined;
+  let text = decodeUnicode(bytes)?.text;
+  if (text === undefined && !bytes.includes(0)) text = await decodeLegacy(bytes);
+  if (text === undefined) return undefined;
+  const isBinary = count(text, CONTROLS) > text.length / 50;
+  return isBinary ? undefined : text;
 }
 
 async function decodeLegacy(bytes: Uint8Array): Promise<string> {
   // UTF-8 with a few damaged bytes, such as a log cut short, is still UTF-8.
   const lossy = new TextDecoder().decode(bytes);
-  if (count(lossy, /[\u0080-\ufffc]/g) > 4 * count(lossy, /\ufffd/g)) return lossy;
+  const intact = count(lossy, /[\u0080-\ufffc]/g);
+  const damaged = count(lossy, /\ufffd/g);
+  if (intact > 4 * damaged) return lossy;
   const decoder = new TextDecoder(await codePage(bytes));
   // Unless it streams, Node 20 reads windows-1252 as Latin-1, and loses € and curly quotes.
   return decoder.decode(bytes, { stream: true }) + decoder.decode();
 }
 
+/** Guesses the code page from the high bytes, which are those outside ASCII. */
 async function codePage(bytes: Uint8Array): Promise<string> {
   const sample = Buffer.from(bytes.subarray(0, SAMPLE_BYTES)).toString("latin1");
   const high = sample.replace(/[^\x80-\xff]/g, "");
   const runs = sample.match(/[\x80-\xff]{3,}/g) ?? [];
-  // Whole words of high bytes mean another alphabet, which the code or English around it would outvote.
+  // Whole words of high bytes mean an alphabet other than Latin.
   const foreign = runs.join("").length > high.length / 2;
   // A few common accents, quotes and signs are too little to guess from.
-  if (!foreign && /^[\x80\x85\x91-\x97\xa0\xa9\xb0\xc0-\xcf\xd1-\xdc\xdf-\xef\xf1-\xfc]{0,8}$/.test(high))
-    return WESTERN;
+  if (!foreign && FEW_WESTERN.test(high)) return WESTERN;
   const { analyse } = await import("chardet");
-  const guesses = analyse(Buffer.from(foreign ? sample.replace(/(?<![\x80-\xff])[!-~]{3,}/g, "") : sample, "latin1"))
+  // Code or English around the foreign words would sway chardet, so it is left out.
+  const evidence = foreign ? sample.replace(ASCII_WORDS, "") : sample;
+  const guesses = analyse(Buffer.from(evidence, "latin1"))
     .map(({ name, confidence }) => ({ page: PAGES[name] ?? name, confidence }))
-    .filter(({ page }) => !/^(?:UTF|ASCII|ISO-2022)/.test(page) && hasAll(page, bytes));
+    .filter(({ page }) => !NOT_A_CODE_PAGE.test(page) && hasAll(page, bytes));
   const western = guesses.find(({ page }) => page === WESTERN)?.confidence ?? 0;
   const [best] = guesses;
-  // Several whole words cannot be Western, so there even a weak guess is the better one.
+  // With several foreign words, any guess that beats Western wins. Otherwise it must win by a margin.
   const least = foreign && runs.length > 3 ? western : Math.max(10, western + 5);
   return best && best.confidence > least ? best.page : WESTERN;
 }

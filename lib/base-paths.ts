@@ -5,7 +5,8 @@ import { join, resolve } from "node:path";
 
 /** A path under Pi's agent folder. */
 export function agentPath(...parts: string[]): string {
-  const dir = process.env.PI_CODING_AGENT_DIR?.replace(/^~(?=$|\/)/, homedir()) || join(homedir(), ".pi", "agent");
+  const chosen = process.env.PI_CODING_AGENT_DIR?.replace(/^~(?=$|\/)/, homedir());
+  const dir = chosen || join(homedir(), ".pi", "agent");
   return resolve(dir, ...parts);
 }
 

@@ -16,17 +16,24 @@ interface Facts {
 const LINUX = process.platform === "linux";
 /** Linux counts a process's start in hundredths of a second since boot. */
 const TICK_MS = 10;
-/** File times and start times are both coarse, and clocks get corrected. */
+/** The margin, in ms, for comparing a file's time with a start time: both are coarse, and clocks get corrected. */
 const SLACK = 5000;
 
+/** The names that a Pi's process can have. Newer versions of Node call theirs "MainThread". */
+const PI_PROGRAM = /(^|\/)(pi|node|bun|MainThread)\b/;
+
+/** The latest answer of `ps` for each pid. */
 const asked = new Map<number, { at: number; facts?: Facts }>();
 
 function fromProc(pid: number): Facts | undefined {
   const stat = readFileSync(`/proc/${pid}/stat`, "utf8");
+  // The line is "pid (program) state …", and the program's name can hold spaces and parentheses.
   const end = stat.lastIndexOf(")");
+  const program = stat.slice(stat.indexOf("(") + 1, end);
   const fields = stat.slice(end + 2).split(" ");
   // A zombie has ended, though its pid still answers.
-  return fields[0] === "Z" ? undefined : { started: fields[19] ?? "", program: stat.slice(stat.indexOf("(") + 1, end) };
+  const isZombie = fields[0] === "Z";
+  return isZombie ? undefined : { started: fields[19] ?? "", program };
 }
 
 /** Starting `ps` is slow, so its answer is kept for a while. */
@@ -40,6 +47,7 @@ function fromPs(pid: number): Facts | undefined {
   return facts;
 }
 
+/** Undefined when the process is gone. The facts are empty when it is there but the system tells no more. */
 function inspect(pid: number): Facts | undefined {
   if (!Number.isInteger(pid) || pid <= 0) return undefined;
   try {
@@ -67,10 +75,10 @@ export function isAlive(other: Process | undefined): boolean {
   if (!facts?.started) return facts !== undefined;
   if (other.started) return facts.started === other.started;
   // Without a start time to compare, any process that could be a Pi counts.
-  return /(^|\/)(pi|node|bun|MainThread)\b/.test(facts.program);
+  return PI_PROGRAM.test(facts.program);
 }
 
-/** False when the system does not tell. */
+/** Whether the process started after `time`. False when the system does not tell. */
 function startedAfter({ started }: Facts, time: number): boolean {
   if (!LINUX) return Date.parse(`${started} UTC`) > time;
   try {
@@ -81,7 +89,7 @@ function startedAfter({ started }: Facts, time: number): boolean {
   }
 }
 
-/** False when the system does not tell, as only Linux does. */
+/** Whether the process works in a folder other than `folder`. False when that is unknown, as it is outside Linux. */
 function runsOutside(pid: number, folder: string): boolean {
   try {
     return realpathSync(`/proc/${pid}/cwd`) !== realpathSync(folder);
@@ -90,13 +98,13 @@ function runsOutside(pid: number, folder: string): boolean {
   }
 }
 
-/** Whether the process that now has the pid could have written this entry by the time `latest`. In doubt, it could. */
+/** Whether the process that now has `pid` could have written a lock that names `cwd`, by `latest`. True in doubt. */
 export function couldHaveWritten({ pid, cwd }: { pid: number; cwd: string }, latest: number): boolean {
   if (!isAlive({ pid })) return false;
   const facts = inspect(pid);
   if (!facts?.started) return facts !== undefined;
   if (startedAfter(facts, latest + SLACK)) return false;
-  // A Pi that resumes another project's session names that project's folder, but stays in its own.
+  // A Pi that resumes another project's session writes that project's folder in the lock, but keeps working in its own.
   return /^pi\b/.test(facts.program) || !runsOutside(pid, cwd);
 }
 

@@ -3,9 +3,9 @@
 export const TOKEN_VARS = ["TELEGRAM_BOT_TOKEN", "TELEGRAM_BOT_KEY", "TELEGRAM_TOKEN", "TELEGRAM_KEY"] as const;
 
 const MARK = "[redacted]";
-/** Fewer characters than this give nothing away, and begin too many ordinary words to be held back. */
+/** A preview may end in fewer of the token's first characters than this: they begin many ordinary words too. */
 const TELLING = 4;
-/** This much of the token's secret half counts as the token. */
+/** A token that was cut short is still masked if it has this many characters of its secret half, after the colon. */
 export const CUT = 12;
 /** How far from the end an unfinished secret can begin. */
 const TAIL = 256;
@@ -36,33 +36,40 @@ const SHAPES: [start: RegExp, body: RegExp, least: number][] = [
   [/eyJhbGciOi|eyJ0eXAiOi/, DOTTED, 30], // JSON Web Tokens
 ];
 
+/** The source of one pattern for all the shapes. `count` gives the quantifier for a body, such as `{20,}`. */
 function shapes(count: (least: number) => string): string {
   const each = SHAPES.map(([start, body, least]) => `(?:${start.source})${body.source}${count(least)}`);
   // A key begins a word, or follows an escaped line break in JSON.
   return String.raw`(?:(?<![A-Za-z0-9])|(?<=\\[nrt]))(?:${each.join("|")})`;
 }
 
-const KEY = new RegExp(String.raw`${shapes((least) => `{${least},}`)}[A-Za-z0-9]*(?<!\.)`, "g");
+const WHOLE_SHAPES = shapes((least) => `{${least},}`);
+const BEGUN_SHAPES = shapes(() => "+");
+
+/** A key, without the full stop that may follow it. */
+const KEY = new RegExp(String.raw`${WHOLE_SHAPES}[A-Za-z0-9]*(?<!\.)`, "g");
 /** Words joined by dashes, such as the CSS class `sk-folding-cube-container`. */
 const WORDS = /^(?:(?:[a-z]{1,15}\d{0,2}|[A-Z]{1,15}|\d{1,4})(?:[-_.]{1,2}|$)){3,16}$/;
 
 const LABEL = "[A-Z0-9 ]{0,20}PRIVATE KEY(?: BLOCK)?-----";
 const HEADER = `-----BEGIN ${LABEL}`;
+/** What can stand between a private key's header and its data: spaces, quotes and escaped line breaks. */
 const GAP = String.raw`(?:[^A-Za-z]|\\[rn]){0,16}`;
-// A header that code or prose only mentions has neither a line break nor key data after it.
-// An unclosed block ends with its code fence, or else with the text.
-const BLOCK = new RegExp(
-  String.raw`${HEADER}(?=[ \t]{0,8}[\r\n]|\\[rn]\w|${GAP}${BASE64.source}{20})[^]*?(?:-----END ${LABEL}|(?=\n\x60{3})|$)`,
-  "g",
-);
+/** A line break or key data. A header that code or prose only mentions is followed by neither. */
+const AFTER_HEADER = String.raw`[ \t]{0,8}[\r\n]|\\[rn]\w|${GAP}${BASE64.source}{20}`;
+/** The END line. A block without one ends with its code fence, or else with the text. */
+const BLOCK_END = String.raw`-----END ${LABEL}|(?=\n\x60{3})|$`;
+/** A private key in PEM or PGP form. */
+const BLOCK = new RegExp(`${HEADER}(?=${AFTER_HEADER})[^]*?(?:${BLOCK_END})`, "g");
 
-const OPEN_KEY = new RegExp(`(?:${shapes(() => "+")}|${HEADER}${GAP}${BASE64.source}*)$`, "g");
+/** The start of a key, at the very end of the text. */
+const OPEN_KEY = new RegExp(`(?:${BEGUN_SHAPES}|${HEADER}${GAP}${BASE64.source}*)$`, "g");
 
 function maskKeys(text: string): string {
   return text.replace(BLOCK, MARK).replace(KEY, (key) => (WORDS.test(key) ? key : MARK));
 }
 
-/** The token and its secret half, each as one pattern for every character. */
+/** The token and its secret half, each as a list with one pattern for each of its characters. */
 function spellings(token: string): string[][] {
   const half = token.slice(token.indexOf(":") + 1);
   const secrets = half.length >= 8 && half !== token ? [token, half] : [token];
@@ -79,14 +86,16 @@ function spell(char: string): string {
 
 /** `setting` is false for the token alone, true for key shapes too, or further regular expressions. */
 export function redactor(token: string, setting: boolean | string[]): (text: string) => string {
-  // A stopped answer can hold the start of the token anywhere, so its end is optional.
+  // An answer that was stopped can break off inside the token, so the token's last characters are optional.
   const own = spellings(token).map((chars, index) => {
-    const least = (index === 0 ? token.indexOf(":") + 1 : 0) + CUT;
+    const botIdLength = index === 0 ? token.indexOf(":") + 1 : 0;
+    const least = botIdLength + CUT;
     const end = chars.slice(least).reduceRight((rest, char) => `(?:${char}${rest})?`, "");
     return new RegExp(chars.slice(0, least).join("") + end, "g");
   });
-  // A mark matches first, so that no pattern finds anything inside one.
-  const extra = (Array.isArray(setting) ? setting : []).map((source) => new RegExp(`\\[redacted\\]|${source}`, "gm"));
+  const sources = Array.isArray(setting) ? setting : [];
+  // "[redacted]" itself matches first, so that the owner's patterns find nothing inside it.
+  const extra = sources.map((source) => new RegExp(`\\[redacted\\]|${source}`, "gm"));
   return (text) => {
     for (const pattern of own) text = text.replace(pattern, MARK);
     if (setting) text = maskKeys(text);
@@ -95,10 +104,20 @@ export function redactor(token: string, setting: boolean | string[]): (text: str
   };
 }
 
-let known: { token: string; open: RegExp[]; redact: (text: string) => string; own: (text: string) => string };
+interface Patterns {
+  token: string;
+  /** The start of the token, or of its secret half, at the very end of the text. */
+  open: RegExp[];
+  /** Masks the token and the key shapes. */
+  redact: (text: string) => string;
+  /** Masks the token alone. */
+  own: (text: string) => string;
+}
+
+let known: Patterns | undefined;
 
 /** Building these takes longer than using them, and the token rarely changes. */
-function patterns(token: string): typeof known {
+function patterns(token: string): Patterns {
   if (known?.token === token) return known;
   const open = spellings(token).map((chars) => {
     // The text can also stop inside an escape.
@@ -112,12 +131,14 @@ function patterns(token: string): typeof known {
 /** Half-streamed text without an ending that may yet grow into a secret. */
 export function settled(text: string, token: string): string {
   const { open, redact, own } = patterns(token);
+  /** Where the text's ending begins to match `pattern`, unless that ending is already complete enough to be masked. */
   const unfinished = (pattern: RegExp): number | undefined => {
     pattern.lastIndex = Math.max(0, text.length - TAIL);
     const start = pattern.exec(text)?.index;
     if (start === undefined) return undefined;
-    // Some shapes are known by the name before them, so that is masked along with them.
-    const masked = (pattern === OPEN_KEY ? redact : own)(text.slice(Math.max(0, start - 40)));
+    const mask = pattern === OPEN_KEY ? redact : own;
+    // Some keys are recognised by the name before them, as in `secret_access_key=…`, so look back a little.
+    const masked = mask(text.slice(Math.max(0, start - 40)));
     return masked.endsWith(text.slice(start)) ? start : undefined;
   };
   // A cut can land inside another secret, and leave that one unfinished.

@@ -88,14 +88,14 @@ export interface TelegramAnswer {
   text?: string;
 }
 
-/** There while a console is connected. */
+/** What companions can ask of the chat. It exists only while a console is connected. */
 export interface Service {
   sendMessage(markdown: string, options: { silent?: boolean }): Promise<void>;
   sendFile(path: string): Promise<void>;
   ask(question: TelegramQuestion): Promise<TelegramAnswer | undefined>;
 }
 
-/** A companion may bundle another version of this file, so these shapes are a promise. */
+/** A companion may bundle another version of this file, so the names and shapes of these globals must not change. */
 export const shared = globalThis as {
   __piTelegramService__?: Service;
   __piTelegramExternalHandlerRegistry__?: Interceptors;
@@ -104,7 +104,8 @@ export const shared = globalThis as {
 
 export function interceptors(): Interceptors {
   const found = shared.__piTelegramExternalHandlerRegistry__;
-  if (found?.version === 1 && typeof found.add === "function" && typeof found.dispatch === "function") return found;
+  const usable = found?.version === 1 && typeof found.add === "function" && typeof found.dispatch === "function";
+  if (usable) return found;
   const handlers = new Set<Interceptor>();
   shared.__piTelegramExternalHandlerRegistry__ = {
     version: 1,
@@ -116,12 +117,28 @@ export function interceptors(): Interceptors {
       for (const handler of [...handlers]) {
         try {
           if ((await handler(update)) === "consume") return "consume";
-        } catch {}
+        } catch {
+          // A handler that throws passes the update on.
+        }
       }
       return "pass";
     },
   };
   return shared.__piTelegramExternalHandlerRegistry__;
+}
+
+/** Names a section in its buttons. As a hash of the id, it outlives a restart whatever the order of loading. */
+function tokenOf(id: string): string {
+  let hash = 7;
+  for (const char of id) hash = (hash * 131 + (char.codePointAt(0) ?? 0)) % 2 ** 40;
+  return `x${hash.toString(36)}`;
+}
+
+function diagnose({ section, token, removed, lastError }: Registered): Diagnostic {
+  let status: Diagnostic["status"] = "active";
+  if (removed) status = "stale";
+  else if (lastError) status = "error";
+  return { id: section.id, token, label: section.label, status, ...(lastError && { lastError }) };
 }
 
 export function sections(): Sections {
@@ -133,19 +150,13 @@ export function sections(): Sections {
       if (typeof section?.id !== "string" || typeof section.label !== "string" || !section.render) {
         throw new TypeError("A Telegram section needs an id, a label and a render function.");
       }
-      // A hash of the id, so that buttons outlive a restart whatever the order of loading.
-      const hash = [...section.id].reduce((sum, char) => (sum * 131 + (char.codePointAt(0) ?? 0)) % 2 ** 40, 7);
-      const entry: Registered = { section, token: `x${hash.toString(36)}` };
+      const entry: Registered = { section, token: tokenOf(section.id) };
       entries.set(section.id, entry);
       return () => {
         entry.removed = true;
       };
     },
-    getDiagnostics: () =>
-      [...entries.values()].map(({ section: { id, label }, token, removed, lastError }) => {
-        const status = removed ? "stale" : lastError ? "error" : "active";
-        return { id, token, label, status, ...(lastError && { lastError }) };
-      }),
+    getDiagnostics: () => [...entries.values()].map(diagnose),
   };
   return shared.__piTelegramSectionRegistry__;
 }

@@ -1,5 +1,8 @@
 // Text for the chat: Telegram's HTML, lengths that fit a phone, and numbers as people read them.
 
+/** The first half of a surrogate pair, at the end of a text. */
+const HALF_CHARACTER = /[\ud800-\udbff]$/;
+
 /** Text as HTML that shows exactly that text, in an attribute too. */
 export function esc(text: string): string {
   return text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll('"', "&quot;");
@@ -16,18 +19,15 @@ export function code(text: string): string {
 
 /** At most `max` UTF-16 units, ending in an ellipsis when cut, and never in half a character. */
 export function clip(text: string, max: number): string {
-  return text.length <= max ? text : `${text.slice(0, max - 1).replace(/[\ud800-\udbff]$/, "")}…`;
+  if (text.length <= max) return text;
+  const start = text.slice(0, max - 1).replace(HALF_CHARACTER, "");
+  return `${start}…`;
 }
 
 /** The start of a text, on one line. */
 export function excerpt(text: string, max = 60): string {
-  return clip(
-    text
-      .slice(0, max * 8)
-      .replace(/\s+/g, " ")
-      .trim(),
-    max,
-  );
+  const start = text.slice(0, max * 8);
+  return clip(start.replace(/\s+/g, " ").trim(), max);
 }
 
 export function count(n: number, noun: string): string {
@@ -45,19 +45,23 @@ export function ago(at: number): string {
   const minutes = Math.floor((Date.now() - at) / 60_000);
   if (minutes < 1) return "just now";
   if (minutes < 60) return `${minutes}m ago`;
-  return minutes < 48 * 60 ? `${Math.floor(minutes / 60)}h ago` : `${Math.floor(minutes / 1440)}d ago`;
+  if (minutes < 48 * 60) return `${Math.floor(minutes / 60)}h ago`;
+  return `${Math.floor(minutes / 1440)}d ago`;
 }
 
 export function size(bytes: number): string {
   if (bytes < 1024) return count(bytes, "byte");
-  return bytes < 1024 ** 2 ? `${Math.round(bytes / 1024)} KB` : `${Number((bytes / 1024 ** 2).toFixed(1))} MB`;
+  if (bytes < 1024 ** 2) return `${Math.round(bytes / 1024)} KB`;
+  return `${Number((bytes / 1024 ** 2).toFixed(1))} MB`;
 }
 
 export function tokens(n: number): string {
   if (n < 1000) return String(n);
-  return n < 1e6 ? `${Number((n / 1e3).toFixed(1))}k` : `${Number((n / 1e6).toFixed(2))}M`;
+  if (n < 1e6) return `${Number((n / 1e3).toFixed(1))}k`;
+  return `${Number((n / 1e6).toFixed(2))}M`;
 }
 
 export function cost(dollars: number): string {
-  return `$${dollars.toFixed(dollars > 0 && dollars < 0.1 ? 4 : 2)}`;
+  const digits = dollars > 0 && dollars < 0.1 ? 4 : 2;
+  return `$${dollars.toFixed(digits)}`;
 }

@@ -1,4 +1,5 @@
-// What a tool call will really do. Pi passes on arguments that a tool never declared, so their presence proves nothing.
+// Works out what a tool call will really do: its command, its files, and whether it only reads.
+// Pi passes on arguments that a tool never declared, so an argument's presence does not prove that the tool uses it.
 import { resolve } from "node:path";
 import { realPath, resolveLiterally, resolvePath, spellingRead } from "./pi-paths.ts";
 
@@ -31,7 +32,7 @@ export interface Call {
   input: Input;
   command?: string;
   files: CallFile[];
-  /** The tool does not declare this argument, and may or may not act on it. */
+  /** For `command` and `path`: true when the tool does not declare that argument, and may or may not act on it. */
   stray: { command: boolean; path: boolean };
 }
 
@@ -57,10 +58,11 @@ const REACHING = ["codemode", "tool_search"];
 export function callOf(tool: string, given: Input, cwd: string, facts: ToolFacts = {}): Call {
   const usual = KNOWN.get(tool);
   const declared = facts.parameters ? Object.keys(facts.parameters.properties ?? {}) : (usual ?? []);
-  // An extension can replace one of Pi's tools. With further arguments, it may do anything.
+  // An extension can replace one of Pi's tools. If the replacement declares further arguments, it may do anything.
   const known = usual !== undefined && declared.every((name) => usual.includes(name));
   const names = known ? declared : [...declared, ...Object.keys(given)];
-  const input = Object.fromEntries(names.filter((name) => name in given).map((name) => [name, given[name]]));
+  const present = names.filter((name) => name in given);
+  const input = Object.fromEntries(present.map((name) => [name, given[name]]));
 
   let paths = [input.path];
   if (known && SEARCHING.includes(tool)) paths = [input.path || "."];

@@ -1,4 +1,4 @@
-// How a call is shown to the person who must approve it.
+// How a tool call is shown to the person who must approve it: as its command, a diff, or its arguments.
 import { readFile, stat } from "node:fs/promises";
 import { type Call, subjectOf } from "./feature-approvals-call.ts";
 import { MB } from "./settings-file.ts";
@@ -21,13 +21,17 @@ export async function cardOf(call: Call): Promise<Card> {
   const file = known ? call.files[0] : undefined;
   const files = file ? subjectOf(call) : "";
   if (known && command !== undefined) return { files, body: command, language: tool };
-  if (file && tool === "write" && typeof input.content === "string")
+  if (file && tool === "write" && typeof input.content === "string") {
     return { files, body: await overwrite(file.real, input.content), language: "diff" };
-  if (file && tool === "edit" && Array.isArray(input.edits))
-    return { files, body: (await diff(input.edits)) || "(no change)", language: "diff" };
+  }
+  if (file && tool === "edit" && Array.isArray(input.edits)) {
+    const changes = await diff(input.edits);
+    return { files, body: changes || "(no change)", language: "diff" };
+  }
   return { files, body: JSON.stringify(input, null, 2), language: "json" };
 }
 
+/** What writing `newText` to `path` would change. The old text of a large file, or of credentials, is not shown. */
 async function overwrite(path: string, newText: string): Promise<string> {
   const old = await stat(path).catch(() => undefined);
   if (!old) return (await diff([{ newText }])) || "(a new, empty file)";
@@ -39,13 +43,12 @@ async function overwrite(path: string, newText: string): Promise<string> {
 
 async function diff(edits: Edit[]): Promise<string> {
   const { structuredPatch } = await import("diff");
-  return edits
-    .flatMap(({ oldText = "", newText = "" }) => {
-      const patch = structuredPatch("", "", oldText, newText, "", "", { context: 2, timeout: 200 });
-      return patch
-        ? patch.hunks.flatMap((hunk) => ["@@", ...hunk.lines])
-        : ["@@ replaced by", newText.replace(/^/gm, "+")];
-    })
-    .filter((line) => !line.startsWith("\\"))
-    .join("\n");
+  const lines = edits.flatMap(({ oldText = "", newText = "" }) => {
+    const patch = structuredPatch("", "", oldText, newText, "", "", { context: 2, timeout: 200 });
+    // There is no patch when the comparison timed out.
+    if (!patch) return ["@@ replaced by", newText.replace(/^/gm, "+")];
+    return patch.hunks.flatMap((hunk) => ["@@", ...hunk.lines]);
+  });
+  // The only line that begins with a backslash is "\ No newline at end of file".
+  return lines.filter((line) => !line.startsWith("\\")).join("\n");
 }

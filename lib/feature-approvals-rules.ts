@@ -51,7 +51,7 @@ export const PRESETS: { off: Rule[]; risky: Rule[]; changes: Rule[] } = {
   off: [],
   risky: [
     ...RISKY_COMMANDS.map((command): Rule => ({ tool: "bash", command, action: "ask" })),
-    // Patterns are read as a POSIX shell's, so they cannot judge this one.
+    // Commands are parsed as a POSIX shell would parse them, so no pattern can judge PowerShell.
     { tool: "powershell", action: "ask" },
     ...["write", "edit"].flatMap((tool) =>
       ["**/{.env,.env.*}", "~/.ssh/**"].map((path): Rule => ({ tool, path, action: "ask" })),
@@ -63,48 +63,53 @@ export const PRESETS: { off: Rule[]; risky: Rule[]; changes: Rule[] } = {
 /** The "every change" preset as earlier releases saved it. */
 const FOUR_TOOLS = ["bash", "powershell", "write", "edit"].map((tool) => ({ tool, action: "ask" }));
 
-/** The rules that those in the settings file stand for. */
+/** The saved rules, or today's "every change" preset if they are its earlier form. */
 export function rulesInForce(saved: Rule[] = []): Rule[] {
   return isDeepStrictEqual(saved, FOUR_TOOLS) ? PRESETS.changes : saved;
 }
 
 /** One command of a line, in the spellings that patterns are tried on. */
 interface Part {
+  /** It has no substitution, redirection or unknown syntax. Only then can a pattern allow it. */
   plain: boolean;
-  /** For every pattern. */
+  /** As typed, and without quoting. Every pattern is tried on these. */
   exact: string[];
-  /** For patterns that ask or deny. */
+  /** Without wrappers such as `sudo`, and with each redirection. These never allow a command. */
   loose: string[];
-  /** For those of them that have an operator, such as `curl * | sh`. */
+  /** Its line and its pipeline, for patterns with an operator, such as `curl * | sh`. These never allow either. */
   joined: string[];
 }
 
 /** The first matching rule decides for each part of a command and each name of a file; the strictest result holds. */
 export function judge(rules: Rule[], tool: string, input: Input, cwd: string, facts?: ToolFacts): Verdict {
   const { command, files, readOnly, stray } = callOf(tool, input, cwd, facts);
-  const own = rules.filter((rule) => wildcard(rule.tool ?? "*", tool) && (rule.readOnly ?? readOnly) === readOnly);
-  const line = command !== undefined && own.some((rule) => rule.command !== undefined) ? parts(command) : [];
+  const own = rules.filter((rule) => coversTool(rule, tool, readOnly));
+  const hasCommandRule = own.some((rule) => rule.command !== undefined);
+  const line = command !== undefined && hasCommandRule ? parts(command) : [];
   if (!line) return { action: "deny" };
   const names = files.flatMap((file) => file.names);
 
-  // The tool may ignore a stray argument, so the call is also judged without it.
+  // A stray argument is one that the tool does not declare. The tool may ignore it, so also judge the call without it.
   const namesToTry = names.length === 0 || stray.path ? [undefined, ...names] : names;
   const partsToTry = line.length === 0 || stray.command ? [undefined, ...line] : line;
   const verdicts = namesToTry.flatMap((name) => {
     const fitting = own.filter((rule) => rule.path === undefined || (name && globMatches(rule.path, name, cwd)));
     return partsToTry.flatMap((part) => {
       const verdict = decide(fitting, part);
+      // A stray argument can make the verdict stricter, but cannot be the reason to allow a call.
       const byStray = (name && stray.path) || (part && stray.command);
       return byStray && verdict.action === "allow" ? [] : verdict;
     });
   });
+  // Of two verdicts with the same action, the one that names a rule wins.
   const rank = ({ action, rule }: Verdict): number => STRICTNESS[action] * 2 + (rule ? 1 : 0);
   return verdicts.reduce((strictest, verdict) => (rank(verdict) > rank(strictest) ? verdict : strictest));
 }
 
 /**
- * The rules for a call that another extension rewrites after it passed with `passed`: only stricter patterns count.
- * A rule for the whole tool has had its say, and would now stop every harmless wrapper.
+ * The rules for a call that another extension rewrote after it had been judged as `passed`.
+ * Only stricter rules with a command or a path still count. A rule for the whole tool was applied the first time,
+ * and applying it again would stop every harmless rewrite.
  */
 export function rulesForRewrite(rules: Rule[], passed: Rule["action"]): Rule[] {
   return rules.map((rule) => {
@@ -113,22 +118,37 @@ export function rulesForRewrite(rules: Rule[], passed: Rule["action"]): Rule[] {
   });
 }
 
+function coversTool(rule: Rule, tool: string, readOnly: boolean): boolean {
+  const fitsReadOnly = (rule.readOnly ?? readOnly) === readOnly;
+  return wildcard(rule.tool ?? "*", tool) && fitsReadOnly;
+}
+
+/** The spellings of a command that a rule's pattern is tried on. */
+function spellings(part: Part, pattern: string, action: Rule["action"]): string[] {
+  if (action === "allow" && part.plain) return part.exact;
+  const hasOperator = /[|&;]/.test(pattern);
+  return [...part.exact, ...part.loose, ...(hasOperator ? part.joined : [])];
+}
+
+/**
+ * The verdict of the first rule that matches.
+ * A pattern cannot allow a command that is not plain: a later rule decides then, and without one the owner is asked.
+ */
 function decide(rules: Rule[], part?: Part): Verdict {
   let skipped = false;
   for (const rule of rules) {
     const { action, command } = rule;
     if (command === undefined) return { action, rule };
     if (!part) continue;
-    const wider =
-      action === "allow" && part.plain ? [] : [...part.loose, ...(/[|&;]/.test(command) ? part.joined : [])];
-    if (![...part.exact, ...wider].some((text) => wildcard(command, text))) continue;
+    const matches = spellings(part, command, action).some((text) => wildcard(command, text));
+    if (!matches) continue;
     if (action !== "allow" || part.plain) return { action, rule };
     skipped = true;
   }
   return { action: skipped ? "ask" : "allow" };
 }
 
-/** Undefined for a line too long or too deeply nested to read, in which any command could hide. */
+/** A line's commands. Undefined for a line too long or too deeply nested to read, in which any command could hide. */
 function parts(line: string): Part[] | undefined {
   let found: Command[];
   try {
@@ -144,15 +164,18 @@ function parts(line: string): Part[] | undefined {
     const bare = pipeline.map(({ words }) => unwrap(words).at(-1)?.join(" "));
     pipelines.set(pipeline, [line.trim(), typed.join(" | "), bare.join(" | ")]);
   }
-  return found.map(({ source, words, redirections, pipeline, plain }) => ({
-    plain,
-    exact: [source, words.join(" ")],
-    loose: [...unwrap(words), ...redirections.map((each) => [...words, each])].map((each) => each.join(" ")),
-    joined: pipelines.get(pipeline) ?? [],
-  }));
+  return found.map(({ source, words, redirections, pipeline, plain }) => {
+    const redirected = redirections.map((redirection) => [...words, redirection]);
+    return {
+      plain,
+      exact: [source, words.join(" ")],
+      loose: [...unwrap(words), ...redirected].map((each) => each.join(" ")),
+      joined: pipelines.get(pipeline) ?? [],
+    };
+  });
 }
 
-/** Only `*` is special. Taking each piece at its first place is always right, so nothing backtracks. */
+/** Matches a pattern in which only `*` is special. The text between stars is taken where it first occurs. */
 function wildcard(pattern: string, text: string): boolean {
   const [first = "", ...pieces] = pattern.split("*");
   const last = pieces.pop();
@@ -167,15 +190,24 @@ function wildcard(pattern: string, text: string): boolean {
   return at <= text.length - last.length;
 }
 
+/** A leading `!`, other than that of the extended glob `!(…)`. */
+const NEGATED = /^!(?!\()/;
+/** Splits a glob into the folder that it starts from (`~/`, `/`, `./` and `../`) and the rest. */
+const START_AND_REST = /^((?:~(?:\/|$)|\/)?(?:\.\.?(?:\/|$))*)(.*)$/s;
+const IN_PARENT = /^\.\.(?:\/|$)/;
+
 function globMatches(glob: string, path: string, cwd: string): boolean {
-  if (/^!(?!\()/.test(glob)) return !globMatches(glob.slice(1), path, cwd);
+  if (NEGATED.test(glob)) return !globMatches(glob.slice(1), path, cwd);
   // The folder is kept out of the glob, since its name may hold brackets or stars.
-  const [, start = "", rest = ""] = /^((?:~(?:\/|$)|\/)?(?:\.\.?(?:\/|$))*)(.*)$/s.exec(glob) ?? [];
-  const folder = glob.startsWith("**/") || glob === "**" ? parse(path).root : resolvePath(start, cwd);
+  const [, start = "", rest = ""] = START_AND_REST.exec(glob) ?? [];
+  const anywhere = glob.startsWith("**/") || glob === "**";
+  const folder = anywhere ? parse(path).root : resolvePath(start, cwd);
   return [folder, realPath(folder)].some((base) => {
     const inner = relative(base, path).replaceAll(sep, "/");
-    if (/^\.\.(?:\/|$)/.test(inner) || isAbsolute(inner)) return false;
-    if (!inner || !rest) return !inner && (!rest || rest === "**");
+    if (IN_PARENT.test(inner) || isAbsolute(inner)) return false;
+    const isTheFolder = inner === "";
+    if (isTheFolder) return rest === "" || rest === "**";
+    if (rest === "") return false;
     return picomatch.isMatch(inner, rest, { dot: true, flags: "s" });
   });
 }

@@ -22,15 +22,37 @@ const KEYWORD = /^(?:[!{}]|if|then|elif|else|fi|for|select|while|until|do|done|c
 const ASSIGNMENT = /^[A-Za-z_]\w*\+?=/;
 const WRAPPER = /^(?:sudo|doas|env|command|builtin|exec|nohup|time|timeout|nice|ionice|setsid|stdbuf|watch|xargs)$/;
 
+/** A wrapper's option that takes the next word as its value, as in `sudo -u root`. */
+const WRAPPER_OPTION_WITH_VALUE = /^-(?:[ugsIEk]|-user|-signal)$/;
+const GIT_OPTION_WITH_VALUE = /^(?:-[cC]|--git-dir|--work-tree)$/;
+/** The options of `find` that a command follows. */
+const FIND_EXEC = /^-(?:exec|ok)(?:dir)?$/;
+/** A shell's `-c`, alone or among other flags, as in `-lc`. */
+const SCRIPT_FLAG = /^-[a-z]*c[a-z]*$/;
+const HEREDOC = /^\d*<<-?$/;
+/** Control characters, and braces that can expand to several words, which `{}` and `HEAD@{1}` cannot. */
+const UNCLEAR_TEXT = /\{(?!\w*\})|\p{Cc}/u;
+
+// These are sticky: `Reader.take` matches them at its position.
+/** What follows a command: `|`, `||`, `|&`, `&&`, or any one character, such as `;`. */
+const SEPARATOR = /\|[|&]?|&&|./sy;
+const COMMENT = /#[^\n]*/y;
+/** Such as `>`, `2>&`, `<<` or `&>>`, but not the `<(` or `>(` of a substitution. */
+const REDIRECTION = /(?:\d*(?:<<[<-]?|>>|[<>]&|<>|>\||[<>])|&>>?)(?!\()/y;
+const BARE_TEXT = /[^ \t\n;&|()<>'"\\$`]+/y;
+
 /** Every command of a line, also those inside substitutions, subshells, loops and `sh -c`. Throws past the limits. */
 export function commands(line: string, depth = 0, found: Command[] = []): Command[] {
   new Reader(line, found).list(depth);
   return found;
 }
 
+/** Reads a line from left to right, and adds each command to `found`. */
 class Reader {
   private at = 0;
+  /** Whether the command being read is plain so far. */
   private plain = true;
+  /** Here-documents whose bodies start after the next line break. One `expands` unless its end word is quoted. */
   private heredocs: { end: string; expands: boolean }[] = [];
   private readonly line: string;
   private readonly found: Command[];
@@ -40,6 +62,7 @@ class Reader {
     this.found = found;
   }
 
+  /** Moves past what the sticky `pattern` matches at the position, and returns that text. */
   private take(pattern: RegExp): string | undefined {
     pattern.lastIndex = this.at;
     const text = pattern.exec(this.line)?.[0];
@@ -55,18 +78,21 @@ class Reader {
     while (this.at < this.line.length) {
       if (depth > MAX_DEPTH || this.found.length > MAX_COMMANDS) throw new RangeError("The line is too complex");
       const command = this.command(depth, pipeline);
-      if (KEYWORD.test(command.words[0] ?? "") || /[()]/.test(this.line.charAt(this.at))) flat = false;
+      const startsWithKeyword = KEYWORD.test(command.words[0] ?? "");
+      const endsAtParenthesis = /[()]/.test(this.line.charAt(this.at));
+      if (startsWithKeyword || endsAtParenthesis) flat = false;
       command.plain &&= flat;
       if (command.source) {
         pipeline.push(command);
         this.found.push(command);
         for (const script of scripts(command.words)) commands(script, depth + 1, this.found);
       }
-      const operator = this.take(/\|[|&]?|&&|./sy);
+      const operator = this.take(SEPARATOR);
       if (operator === ")" && nested) return;
       if (operator === "(") this.list(depth + 1, true);
       if (operator === "\n") this.bodies(depth, pipeline);
-      if (command.source && operator !== "|" && operator !== "|&") pipeline = [];
+      const pipes = operator === "|" || operator === "|&";
+      if (command.source && !pipes) pipeline = [];
     }
   }
 
@@ -78,8 +104,8 @@ class Reader {
     let end = start;
     this.plain = true;
     for (; ; this.blanks()) {
-      this.take(/#[^\n]*/y);
-      const operator = this.take(/(?:\d*(?:<<[<-]?|>>|[<>]&|<>|>\||[<>])|&>>?)(?!\()/y);
+      this.take(COMMENT);
+      const operator = this.take(REDIRECTION);
       if (operator) this.blanks();
       const from = this.at;
       const word = this.word(depth);
@@ -87,10 +113,14 @@ class Reader {
       else if (this.at > from) words.push(word);
       else break;
       end = this.at;
-      if (/^\d*<<-?$/.test(operator ?? "")) this.heredocs.push({ end: word, expands: end - from === word.length });
+      if (HEREDOC.test(operator ?? "")) {
+        const unquoted = end - from === word.length;
+        this.heredocs.push({ end: word, expands: unquoted });
+      }
     }
     // A space or a wildcard in the program's name would let it pass for another.
-    const plain = this.plain && redirections.length === 0 && !/[\s*?]/.test(words[0] ?? "");
+    const oddName = /[\s*?]/.test(words[0] ?? "");
+    const plain = this.plain && redirections.length === 0 && !oddName;
     return { source: this.line.slice(start, end), words, redirections, pipeline, plain };
   }
 
@@ -104,6 +134,7 @@ class Reader {
     return word;
   }
 
+  /** The next piece of a word, without its quoting. Undefined at the word's end. */
   private piece(depth: number): string | undefined {
     if (this.take(/'/y)) return this.closed(/'/y, this.take(/[^']*/y));
     if (this.take(/"/y)) return this.closed(/"/y, this.quoted(depth, /[^"\\$`]+/y));
@@ -111,9 +142,8 @@ class Reader {
     if (this.take(/\$'/y)) return this.unclear(this.closed(/'/y, this.take(/(?:[^'\\]|\\.)*/sy)));
     if (this.take(/\$(?=")/y)) return this.unclear("");
     if (this.take(/[<>]\(/y)) return this.substitution(depth);
-    const text = this.take(/[^ \t\n;&|()<>'"\\$`]+/y);
-    // Braces can expand to several words; `{}` and `HEAD@{1}` do not.
-    if (text && /\{(?!\w*\})|\p{Cc}/u.test(text)) return this.unclear(text);
+    const text = this.take(BARE_TEXT);
+    if (text && UNCLEAR_TEXT.test(text)) return this.unclear(text);
     return text ?? this.expansion(depth);
   }
 
@@ -127,6 +157,7 @@ class Reader {
     }
   }
 
+  /** Reads what begins with `$` or a backtick. Undefined when neither is next. */
   private expansion(depth: number): string | undefined {
     if (this.take(/\$\(/y)) return this.substitution(depth);
     if (this.take(/`/y)) {
@@ -134,16 +165,19 @@ class Reader {
       commands(script.replace(/\\([`\\$])/g, "$1"), depth + 1, this.found);
       return this.unclear(`\`${script}\``);
     }
-    return this.take(/\$(?=[ \t"]|$)/y) ?? (this.take(/\$/y) && this.unclear("$"));
+    // Before a space, a double quote or the end, `$` is only a character.
+    if (this.take(/\$(?=[ \t"]|$)/y)) return "$";
+    return this.take(/\$/y) ? this.unclear("$") : undefined;
   }
 
+  /** Reads the commands after a `$(`, `<(` or `>(` that has just been taken. */
   private substitution(depth: number): string {
     const start = this.at - 2;
     this.list(depth + 1, true);
     return this.unclear(this.line.slice(start, this.at));
   }
 
-  /** Here-documents are data, unless a shell reads them. */
+  /** Reads the bodies of here-documents. A body is a script if a shell reads it; otherwise only substitutions run. */
   private bodies(depth: number, pipeline: Command[]): void {
     for (const { end, expands } of this.heredocs.splice(0)) {
       const lines = this.line.slice(this.at).split("\n");
@@ -157,10 +191,12 @@ class Reader {
     }
   }
 
+  /** Takes the closing quote after `text`. Without one, the command is not plain. */
   private closed(quote: RegExp, text = ""): string {
     return this.take(quote) ? text : this.unclear(text);
   }
 
+  /** Marks the command as not plain, and passes `text` through. */
   private unclear(text: string): string {
     this.plain = false;
     return text;
@@ -171,24 +207,33 @@ class Reader {
 function scripts(words: string[]): string[] {
   for (const [name = "", ...args] of unwrap(words)) {
     if (name === "eval") return [args.join(" ")];
-    const flag = SHELL.test(name) ? args.findIndex((arg) => /^-[a-z]*c[a-z]*$/.test(arg)) : -1;
+    if (!SHELL.test(name)) continue;
+    const flag = args.findIndex((arg) => SCRIPT_FLAG.test(arg));
     if (flag >= 0) return args.slice(flag + 1, flag + 2);
   }
   return [];
 }
 
-/** What the words may come down to, without keywords, `VAR=x`, the program's folder, or wrappers such as `sudo`. */
+/**
+ * Each command that the words may run, without keywords, `VAR=x` or the program's folder.
+ * A wrapper gives both itself and what it wraps: `sudo /bin/rm x` gives `sudo /bin/rm x` and `rm x`.
+ */
 export function unwrap(words: string[]): string[][] {
   const found: string[][] = [];
+  /** Whether the next word can be a program's name. */
   let expected = true;
   let wrapped = false;
+  /** Stands for the arguments that `xargs` appends. */
   let input: string[] = [];
   for (const [index, word] of words.entries()) {
     if (found.length >= MAX_DEPTH) break;
     const before = words[index - 1] ?? "";
-    if (/^-(?:exec|ok)(?:dir)?$/.test(before) || words[index - 2] === "function") expected = true;
+    const startsFunctionBody = words[index - 2] === "function";
+    if (FIND_EXEC.test(before) || startsFunctionBody) expected = true;
     if (!expected || KEYWORD.test(word) || ASSIGNMENT.test(word)) continue;
+    // `command -v` only looks a program up.
     if (before === "command" && /^-[vV]$/.test(word)) break;
+    // A wrapper's own options and numbers, as in `timeout -k 1 5`.
     if (wrapped && /^[-\d]/.test(word)) continue;
     const name = basename(word);
     const args = [...words.slice(index + 1), ...input];
@@ -196,8 +241,9 @@ export function unwrap(words: string[]): string[][] {
     if (name === "git") found.push([name, ...subcommand(args)]);
     if (name === "xargs") input = ["{}"];
     wrapped ||= WRAPPER.test(name);
-    // After a wrapper's option, this word may be just that option's value.
-    expected = WRAPPER.test(name) || (wrapped && /^-(?:[ugsIEk]|-user|-signal)$/.test(before));
+    // After a wrapper's option, this word may be just that option's value, and the program is still to come.
+    const mayBeValue = wrapped && WRAPPER_OPTION_WITH_VALUE.test(before);
+    expected = WRAPPER.test(name) || mayBeValue;
   }
   return found;
 }
@@ -205,6 +251,9 @@ export function unwrap(words: string[]): string[][] {
 /** Git's arguments from its subcommand on. */
 function subcommand(args: string[]): string[] {
   let at = 0;
-  while (args[at]?.startsWith("-")) at += /^(?:-[cC]|--git-dir|--work-tree)$/.test(args[at] ?? "") ? 2 : 1;
+  while (args[at]?.startsWith("-")) {
+    const takesValue = GIT_OPTION_WITH_VALUE.test(args[at] ?? "");
+    at += takesValue ? 2 : 1;
+  }
   return args.slice(at);
 }

@@ -1,4 +1,4 @@
-// Which file Pi's tools take a path to mean.
+// Which file Pi's tools take a path to mean, on the old host (@mariozechner) and the new one (@earendil-works).
 import { existsSync, readlinkSync, realpathSync } from "node:fs";
 import { homedir } from "node:os";
 import { basename, dirname, isAbsolute, join, posix, resolve, win32 } from "node:path";
@@ -8,11 +8,13 @@ const WINDOWS = process.platform === "win32";
 /** A drive as Git Bash, WSL and Cygwin spell it: `/c/x`, `/mnt/c/x` and `/cygdrive/c/x`. */
 const SHELL_DRIVE = /^\/(?:mnt\/|cygdrive\/)?([a-z])(?:\/([^\\]*))?$/i;
 
-/** What both hosts do to a path. */
+const ODD_SPACES = /[\u00A0\u2000-\u200A\u202F\u205F\u3000]/g;
+
+/** Both hosts drop a leading `@`, turn odd spaces into plain ones, and expand `~`. */
 function expand(path: string, home = homedir()): string {
   return path
     .replace(/^@/, "")
-    .replace(/[\u00A0\u2000-\u200A\u202F\u205F\u3000]/g, " ")
+    .replace(ODD_SPACES, " ")
     .replace(/^~(?=\/|$)/, () => home);
 }
 
@@ -32,7 +34,7 @@ export function resolvePath(path: string, cwd: string, windows = WINDOWS, home =
 }
 
 /**
- * The same for the old host, which knows no URLs or shell drives.
+ * The absolute path that the old host takes `path` to mean. That host knows no URLs or shell drives.
  * It hands an absolute path to the system as it is, where `link/..` follows the link first.
  */
 export function resolveLiterally(path: string, cwd: string): string {
@@ -40,15 +42,16 @@ export function resolveLiterally(path: string, cwd: string): string {
   return isAbsolute(plain) ? plain : resolve(cwd, plain);
 }
 
-/** When a file is missing, `read` tries the spellings that macOS gives to screenshots, in this order. */
+/** The name that Pi's `read` opens. For a missing file, it tries the spellings of macOS screenshots, in this order. */
 export function spellingRead(path: string): string {
   const curly = (name: string): string => name.replaceAll("'", "\u2019");
   const narrowSpace = path.replace(/ (?=[AP]M\.)/gi, "\u202F");
   const decomposed = path.normalize("NFD");
-  return [path, narrowSpace, decomposed, curly(path), curly(decomposed)].find((name) => existsSync(name)) ?? path;
+  const spellings = [path, narrowSpace, decomposed, curly(path), curly(decomposed)];
+  return spellings.find((name) => existsSync(name)) ?? path;
 }
 
-/** Also for a file not yet made, or a link to one. */
+/** The path with symlinks followed, even to a file that does not exist yet. `links` ends a loop of symlinks. */
 export function realPath(path: string, links = { left: 40 }): string {
   try {
     return realpathSync.native(path);

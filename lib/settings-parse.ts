@@ -3,7 +3,7 @@ import { applyEdits, modify, type ParseError, parse, printParseErrorCode } from 
 import { Value } from "typebox/value";
 import { Schema, type Values } from "./settings-schema.ts";
 
-/** The keys that one of the two layouts keeps under `profiles.default`. */
+/** These keys stand either at the top of the file or under `profiles.default`, which wins. */
 const PROFILE_KEYS = ["botToken", "botUsername", "botId", "allowedUserId", "lastUpdateId"];
 const KEYS = Object.keys(Schema.properties);
 
@@ -12,7 +12,7 @@ type Json = Record<string, unknown>;
 export interface Parsed {
   settings: Values;
   warnings: string[];
-  /** What is wrong under `approvals`. It leaves the rest usable, and denies every tool call. */
+  /** What is wrong under `approvals`. The other settings stay usable, but every tool call is denied. */
   brokenRule?: string;
 }
 
@@ -26,7 +26,8 @@ function readJson(text: string): Json {
   const [first] = errors;
   if (first) {
     const what = printParseErrorCode(first.error).replace(/\B[A-Z]/g, " $&");
-    throw new Error(`line ${text.slice(0, first.offset).split(/\r\n?|\n/).length}: ${what.toLowerCase()}`);
+    const line = text.slice(0, first.offset).split(/\r\n?|\n/).length;
+    throw new Error(`line ${line}: ${what.toLowerCase()}`);
   }
   if (!isObject(json)) throw new Error("line 1: the settings must be one object, in braces");
   return json;
@@ -34,29 +35,37 @@ function readJson(text: string): Json {
 
 function profileOf(json: Json): Json | undefined {
   if (json.profiles === undefined) return undefined;
-  const profile = isObject(json.profiles) ? (json.profiles.default ?? null) : false;
-  if (profile === null) return undefined;
+  if (!isObject(json.profiles)) throw new Error('"profiles.default" must be an object');
+  const profile = json.profiles.default;
+  if (profile === undefined || profile === null) return undefined;
   if (!isObject(profile)) throw new Error('"profiles.default" must be an object');
   return profile;
 }
 
+/** The Levenshtein distance: how many characters must be inserted, removed or replaced to turn `a` into `b`. */
 function distance(a: string, b: string): number {
   let row = Array.from({ length: b.length + 1 }, (_, j) => j);
   for (let i = 0; i < a.length; i++) {
     const next = [i + 1];
     for (let j = 0; j < b.length; j++) {
-      next.push(Math.min((next[j] ?? 0) + 1, (row[j + 1] ?? 0) + 1, (row[j] ?? 0) + Number(a[i] !== b[j])));
+      const inserted = (next[j] ?? 0) + 1;
+      const removed = (row[j + 1] ?? 0) + 1;
+      const replaced = (row[j] ?? 0) + Number(a[i] !== b[j]);
+      next.push(Math.min(inserted, removed, replaced));
     }
     row = next;
   }
   return row[b.length] ?? 0;
 }
 
-/** Keys that resemble none of ours belong to someone else, and draw no warning. */
+/** The key of ours that `key` seems to misspell. One that resembles none of ours belongs to another program. */
 function nearest(key: string): string | undefined {
-  const gap = (known: string): number => distance(key.toLowerCase().replace(/[\s_-]/g, ""), known.toLowerCase());
+  const typed = key.toLowerCase().replace(/[\s_-]/g, "");
+  const gap = (known: string): number => distance(typed, known.toLowerCase());
   const [best] = KEYS.toSorted((a, b) => gap(a) - gap(b));
-  return best && gap(best) <= (best.length > 6 ? 2 : 1) ? best : undefined;
+  if (!best) return undefined;
+  const allowed = best.length > 6 ? 2 : 1;
+  return gap(best) <= allowed ? best : undefined;
 }
 
 /** Names the key and what it takes, but never the value, which may be a secret. */
@@ -65,13 +74,16 @@ function problem(key: keyof Values, value: unknown): string | undefined {
   const [error] = Value.Errors(schema, value);
   if (!error) return undefined;
   const params = error.params as { allowedValues?: string[]; additionalProperties?: string[] };
-  const where = `"${key}${error.instancePath.replace(/\/(\d+)/g, "[$1]").replaceAll("/", ".")}"`;
+  // "/rules/0/tool" becomes ".rules[0].tool".
+  const inner = error.instancePath.replace(/\/(\d+)/g, "[$1]").replaceAll("/", ".");
+  const where = `"${key}${inner}"`;
   if (params.allowedValues) return `${where} must be one of ${params.allowedValues.join(", ")}`;
   if (params.additionalProperties) return `${where} has the unknown key "${params.additionalProperties[0]}"`;
   if (error.keyword === "boolean") return `${where} is an unknown key`;
   if (error.instancePath || error.keyword === "required") return `${where} ${error.message}`;
   const { description, type } = schema as { description?: string; type?: string };
-  return `${where} is not valid${type === "boolean" ? ": use true or false" : ` (${description})`}`;
+  if (type === "boolean") return `${where} is not valid: use true or false`;
+  return `${where} is not valid (${description})`;
 }
 
 /** Throws with the line or the key when the text cannot be used. */
@@ -83,16 +95,21 @@ export function parseSettings(text: string): Parsed {
     const value = PROFILE_KEYS.includes(key) && key in profile ? profile[key] : json[key];
     if (value === undefined) continue;
     const tidy = typeof value === "string" ? value.trim() : value;
-    // A blank owner is no such thing as "no owner": it must not open the bot to pairing.
-    if ((tidy === "" || tidy === null) && key !== "allowedUserId") continue;
-    found[key] = /(Id|Seconds)$/.test(key) && typeof tidy === "string" && /^\d+$/.test(tidy) ? Number(tidy) : tidy;
+    const isBlank = tidy === "" || tidy === null;
+    // A blank value counts as unset. A blank owner is kept and refused, since an unset one opens the bot to pairing.
+    if (isBlank && key !== "allowedUserId") continue;
+    const takesNumber = /(Id|Seconds)$/.test(key);
+    const isDigits = typeof tidy === "string" && /^\d+$/.test(tidy);
+    found[key] = takesNumber && isDigits ? Number(tidy) : tidy;
   }
 
   const warnings: string[] = [];
-  for (const key of [...Object.keys(json), ...Object.keys(profile)].filter((name) => !KEYS.includes(name))) {
+  const unknown = [...Object.keys(json), ...Object.keys(profile)].filter((name) => !KEYS.includes(name));
+  for (const key of unknown) {
     const meant = key.length < 40 && nearest(key);
     if (!meant) continue;
     const warning = `unknown key "${key}". Did you mean "${meant}"?`;
+    // Ignoring a misspelt owner would open the bot to pairing too.
     if (meant === "allowedUserId" && !(meant in found)) throw new Error(warning);
     warnings.push(warning);
   }
@@ -100,17 +117,21 @@ export function parseSettings(text: string): Parsed {
   let brokenRule: string | undefined;
   for (const [key, value] of Object.entries(found)) {
     const wrong = problem(key as keyof Values, value);
-    if (wrong && key !== "approvals") throw new Error(wrong);
     if (!wrong) continue;
+    if (key !== "approvals") throw new Error(wrong);
     brokenRule = wrong;
     delete found.approvals;
   }
   return { settings: Value.Default(Schema, found) as Values, warnings, brokenRule };
 }
 
-/** What a text that cannot be used seems to say under `approvals`. */
+/** The `approvals` of a text that `parseSettings` refuses, as far as they can be made out. */
 export function approvalsIn(text: string): unknown {
   return parse(text)?.approvals ?? {};
+}
+
+function valueAt(text: string, path: string[]): unknown {
+  return path.reduce<unknown>((json, key) => (isObject(json) ? json[key] : undefined), readJson(text));
 }
 
 /** The text with one value changed, and its comments and layout kept. */
@@ -120,13 +141,14 @@ export function editSettings(text: string, path: string[], value: unknown): stri
   const indent = /^[ \t]+(?=")/m.exec(text)?.[0] ?? "  ";
   const eol = text.includes("\r\n") ? "\r\n" : "\n";
   const formattingOptions = { insertSpaces: indent[0] === " ", tabSize: indent.length, eol };
-  const old = full.reduce<unknown>((json, key) => (isObject(json) ? json[key] : undefined), readJson(text));
-  // Formatting rewrites the whole line, which a plain replacement has no need of.
+  const old = valueAt(text, full);
+  // Formatting rewrites the whole line, so it is left off when one simple value replaces another.
   const plain = old !== undefined && typeof value !== "object";
   // A new key goes first: at the end it would come between the last key and that key's comment.
   const options = plain ? {} : { formattingOptions, getInsertionIndex: () => 0 };
   const edited = applyEdits(text, modify(text, full, value, options));
-  const now = full.reduce<unknown>((json, key) => (isObject(json) ? json[key] : undefined), readJson(edited));
+  // With a duplicate key, the edit changes the first and a reader takes the last.
+  const now = valueAt(edited, full);
   if (JSON.stringify(now) !== JSON.stringify(value)) throw new Error(`"${path.join(".")}" is there twice`);
   return edited;
 }

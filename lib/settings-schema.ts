@@ -2,10 +2,12 @@
 import { type Static, Type } from "typebox";
 
 const note = (description: string): { description: string } => ({ description });
+/** Which messages or files a handler takes: one pattern, or several. */
 const Selector = Type.Optional(Type.Union([Type.String(), Type.Array(Type.String())]));
+/** A command template: a command line, a list of templates, or an object with options. */
 const Node = Type.Optional(Type.Union([Type.String(), Type.Array(Type.Unknown()), Type.Object({})]));
 
-// The template language checks its own fields when it runs.
+// A template's inner fields are checked when it runs, by template-plan.ts.
 const Handler = Type.Object({ type: Selector, mime: Selector, match: Selector, template: Node, pipe: Node });
 
 const Rule = Type.Object(

@@ -1,4 +1,4 @@
-// Which process polls. The answer is our key in locks.json, a file that other extensions share.
+// Records which process polls Telegram, under our key in locks.json, a file that other extensions share.
 import { mkdirSync, readFileSync, renameSync, rmSync, statSync, utimesSync } from "node:fs";
 import { setTimeout as pause } from "node:timers/promises";
 import { isMissing, writeWhole } from "./base-files.ts";
@@ -7,8 +7,9 @@ import { agentPath } from "./base-paths.ts";
 import { couldHaveWritten, isSelf, type Process, SELF } from "./base-processes.ts";
 
 const KEY = "pi-telegram-console";
+/** The key of another Telegram package. Telegram lets only one program poll a bot. */
 const RIVAL = "@llblab/pi-telegram";
-/** A console holds the mutex for an instant, so one that is this old was left by a crash. Every release must agree. */
+/** In ms. The mutex is held for an instant, so one this old was left by a crash. Every release must use this value. */
 const STALE = 2000;
 const ATTEMPTS = 200;
 
@@ -37,20 +38,23 @@ function changedAt(): number {
 function write(locks: Locks): void {
   const path = agentPath("locks.json");
   const text = `${JSON.stringify(locks, null, 2)}\n`;
-  if (locks[RIVAL]) {
-    // Only the file's time dates the other package's entry, so our write keeps that time.
-    const seconds = changedAt() / 1000;
-    writeWhole(`${path}.next`, text);
-    utimesSync(`${path}.next`, seconds, seconds);
-    renameSync(`${path}.next`, path);
-  } else writeWhole(path, text);
+  if (!locks[RIVAL]) {
+    writeWhole(path, text);
+    return;
+  }
+  // The other package's entry has no date, so `rivalry` goes by the file's time. Our write must keep that time.
+  const seconds = changedAt() / 1000;
+  writeWhole(`${path}.next`, text);
+  utimesSync(`${path}.next`, seconds, seconds);
+  renameSync(`${path}.next`, path);
 }
 
 /** The mutex is a folder, since only one process can make it. Returns false while another has it. */
 function take(mutex: string): boolean {
   const made = statSync(mutex, { throwIfNoEntry: false })?.mtimeMs;
   // A time in the future means that the clock has been set back since.
-  if (made !== undefined && Math.abs(Date.now() - made) > STALE) rmSync(mutex, { recursive: true, force: true });
+  const isStale = made !== undefined && Math.abs(Date.now() - made) > STALE;
+  if (isStale) rmSync(mutex, { recursive: true, force: true });
   try {
     mkdirSync(mutex);
     return true;
@@ -68,7 +72,7 @@ export async function exclusive<T>(work: () => T): Promise<T> {
   const mutex = agentPath("locks.json.lock");
   for (let attempt = 1; !take(mutex); attempt++) {
     if (attempt === ATTEMPTS) throw new Error(`another program keeps ${mutex} locked. Stop it, and try again`);
-    // Unlike `sleep`, this keeps a quitting Pi alive until its entry is removed.
+    // This timer keeps a quitting Pi alive until its entry is removed, which `sleep` of base-time.ts would not.
     await pause(10 + Math.random() * 80);
   }
   try {

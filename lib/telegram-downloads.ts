@@ -1,4 +1,4 @@
-// Files on their way in: streamed to the download folder under a clean name of their own.
+// Downloads the files that the owner sends, each under a safe and unique name in the download folder.
 import { createReadStream, createWriteStream } from "node:fs";
 import { extname, isAbsolute, join } from "node:path";
 import type { Readable } from "node:stream";
@@ -12,13 +12,15 @@ import { type Api, ApiError, refused } from "./telegram-api.ts";
 
 const ATTEMPTS = 4;
 const TELEGRAM_LIMIT = 20 * MB;
+const OWN_SERVER_LIMIT = 2000 * MB;
+/** How long `getFile` may take, in ms, on top of the time that the file's size calls for. */
 const PATIENCE = 20_000;
 /** The slowest that a server is expected to fetch a file, in bytes a millisecond. */
 const SLOWEST = 250;
 
 export interface Remote {
   id: string;
-  /** As handlers select it. */
+  /** Such as "photo" or "voice". A handler in the settings selects files by it. */
   type: string;
   name: string;
   mime: string;
@@ -36,22 +38,25 @@ export function tempPath(name: string): string {
     .replace(/[^\p{L}\p{M}\p{N}._-]+/gu, "_")
     .replace(/^[._-]+/, "");
   const ext = /^\.\w{1,10}$/.test(extname(clean)) ? extname(clean) : "";
-  const stem = [...clean.slice(0, clean.length - ext.length)].slice(0, 50).join("");
+  const base = clean.slice(0, clean.length - ext.length);
+  const stem = [...base].slice(0, 50).join("");
   return join(makeDir(tempDir()), `${stem || "file"}-${newId()}${ext}`);
 }
 
 function tooBig(bytes: number | undefined, limit: number): ApiError {
   const rule = limit === TELEGRAM_LIMIT ? "Telegram lets bots fetch" : "the limit is";
-  const text = `it is ${bytes ? size(bytes) : "too big"}, and ${rule} ${size(limit)}. Send a smaller one, or a link`;
+  const actual = bytes ? size(bytes) : "too big";
+  const text = `it is ${actual}, and ${rule} ${size(limit)}. Send a smaller one, or a link`;
   return new ApiError("refused", text);
 }
 
 async function fetchOnce(api: Api, settings: Settings, file: Remote, path: string, signal: AbortSignal): Promise<void> {
-  const own = settings.apiBase !== TELEGRAM;
-  const limit = Math.min(settings.downloadLimit, own ? 2000 * MB : TELEGRAM_LIMIT);
+  const ownServer = settings.apiBase !== TELEGRAM;
+  const limit = Math.min(settings.downloadLimit, ownServer ? OWN_SERVER_LIMIT : TELEGRAM_LIMIT);
   if ((file.bytes ?? 0) > limit) throw tooBig(file.bytes, limit);
   // The server answers only once it holds the whole file.
-  const patience = PATIENCE + 1000 * Math.floor((file.bytes ?? limit) / SLOWEST / 1000);
+  const fetchSeconds = Math.floor((file.bytes ?? limit) / SLOWEST / 1000);
+  const patience = PATIENCE + 1000 * fetchSeconds;
   const found = await api.call("getFile", { file_id: file.id }, signal, patience).catch((error) => {
     throw refused(error, /too big/) ? tooBig(file.bytes, TELEGRAM_LIMIT) : error;
   });
@@ -68,8 +73,8 @@ async function fetchOnce(api: Api, settings: Settings, file: Remote, path: strin
   }
   const save = (bytes: Readable): Promise<void> =>
     pipeline(bytes, capped, createWriteStream(path, { mode: 0o600 }), { signal });
-  // In local mode, a server of one's own names a path on its disk.
-  if (own && isAbsolute(found.file_path)) await save(createReadStream(found.file_path));
+  // A self-hosted Bot API server in local mode names a path on its disk, instead of one to download.
+  if (ownServer && isAbsolute(found.file_path)) await save(createReadStream(found.file_path));
   else await api.download(found.file_path, signal, save);
 }
 
@@ -83,10 +88,8 @@ export async function download(api: Api, settings: Settings, file: Remote, signa
     } catch (error) {
       remove(path);
       if (signal.aborted || refused(error) || attempt === ATTEMPTS) throw error;
-      await sleep(
-        error instanceof ApiError && error.kind === "flood" ? error.retryAfter : backoff(attempt + 1, 0),
-        signal,
-      );
+      const flooded = error instanceof ApiError && error.kind === "flood";
+      await sleep(flooded ? error.retryAfter : backoff(attempt + 1, 0), signal);
     }
   }
 }

@@ -8,7 +8,7 @@ import type { Dispatcher } from "undici";
 import { onAbort } from "./base-time.ts";
 
 const IDLE = 30_000;
-/** In bytes a millisecond. */
+/** The slowest that a server is expected to pass an upload on, in bytes a millisecond. */
 const SLOWEST = 500;
 const CONNECT = { autoSelectFamily: true, autoSelectFamilyAttemptTimeout: 1500 };
 
@@ -33,12 +33,17 @@ interface Payload {
   silence: number;
 }
 
+/** The start of an address that is not empty and has no scheme. */
+const NO_SCHEME = /^(?!\w+:\/\/)(?=.)/;
+
+/** The proxy for each protocol, from the setting or else the environment. Empty for none. */
 function proxies(setting: string | undefined): { httpProxy: string; httpsProxy: string } {
   const env = (name: string): string | undefined => process.env[name.toLowerCase()] || process.env[name];
-  const pick = (...names: string[]): string =>
-    (setting ?? [...names, "ALL_PROXY"].map(env).find(Boolean) ?? "")
-      .replace(/^(?!\w+:\/\/)(?=.)/, "http://")
-      .replace(/^socks5?h:/, "socks5:");
+  const pick = (...names: string[]): string => {
+    const fromEnv = [...names, "ALL_PROXY"].map(env).find(Boolean);
+    const address = setting ?? fromEnv ?? "";
+    return address.replace(NO_SCHEME, "http://").replace(/^socks5?h:/, "socks5:");
+  };
   return { httpProxy: pick("HTTP_PROXY"), httpsProxy: pick("HTTPS_PROXY", "HTTP_PROXY") };
 }
 
@@ -81,7 +86,7 @@ function form(params: object): Payload {
   return {
     headers: { "content-type": `multipart/form-data; boundary=${boundary}`, "content-length": String(length) },
     body: Readable.from(bytes(), { objectMode: false }),
-    // A server of one's own answers only when it has passed the file on.
+    // A self-hosted Bot API server answers only when it has passed the file on to Telegram.
     silence: 2 * IDLE + Math.ceil(length / SLOWEST),
   };
 }
@@ -98,7 +103,7 @@ function encode(params: object | undefined): Payload {
   return { headers: { "content-type": "application/json" }, body: toJson(params), silence: 0 };
 }
 
-/** Only a proxy loads undici, which holds up to 15 MB more than Node's own client. */
+/** Sends with Node's own client. undici takes up to 15 MB more memory, so it is loaded only for a proxy. */
 export class Http {
   private readonly route: ReturnType<typeof proxies>;
   private readonly plain = new http.Agent({ ...CONNECT, keepAlive: true, timeout: IDLE });
@@ -136,7 +141,10 @@ export class Http {
   }
 
   private async proxied(url: URL, { headers, body, silence }: Payload, signal: AbortSignal): Promise<Response> {
-    if (url.username) headers.authorization = `Basic ${Buffer.from(login(url).join(":")).toString("base64")}`;
+    if (url.username) {
+      const credentials = Buffer.from(login(url).join(":")).toString("base64");
+      headers.authorization = `Basic ${credentials}`;
+    }
     const target = { method: body ? "POST" : "GET", origin: url.origin, path: url.pathname };
     const request = { ...target, headers, body, signal, headersTimeout: silence, bodyTimeout: IDLE };
     const dispatcher = await this.dispatcher();
@@ -151,10 +159,9 @@ export class Http {
   private dispatcher(): Promise<Dispatcher> {
     // Bun answers the bare name "undici" with a stub of its own, which can send nothing.
     this.undici ??= import("undici/index.js").then(({ EnvHttpProxyAgent }) => {
-      // undici would send a SOCKS5 login with its percent escapes.
-      const [username, password] = this.route.httpsProxy.startsWith("socks")
-        ? login(new URL(this.route.httpsProxy))
-        : [];
+      const { httpsProxy } = this.route;
+      // undici would send a SOCKS5 login with its percent escapes, so it is given the decoded one.
+      const [username, password] = httpsProxy.startsWith("socks") ? login(new URL(httpsProxy)) : [];
       // Many proxies tunnel only to port 443, so plain HTTP goes to them as it is.
       const options = {
         ...this.route,

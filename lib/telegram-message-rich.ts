@@ -1,16 +1,24 @@
-// A rich message's blocks as Markdown. Kinds that we don't know still give up their text.
+// A rich message's blocks as Markdown. A block of an unknown kind still keeps its text.
 
 type Node = Record<string, unknown>;
 
 export const MARKS: Record<string, string> = { bold: "**", italic: "*", strikethrough: "~~" };
 const SCRIPTS: Record<string, string> = { superscript: "^", subscript: "_" };
 
+/** What needs no parentheses after `^` or `_`. */
+const NUMBER_OR_CHARACTER = /^(\d+|.)$/u;
+/** A list item's label, such as "1." or "a)". */
+const ORDINAL = /^\w+[.)]$/;
+
 function nodes(value: unknown): Node[] {
   return Array.isArray(value) ? value : [];
 }
 
+/** At least `least` backticks, and more than any run of them in the text. */
 function ticks(text: string, least: number): string {
-  return "`".repeat((text.match(/`+/g) ?? []).reduce((most, run) => Math.max(most, run.length + 1), least));
+  const runs: string[] = text.match(/`+/g) ?? [];
+  const length = runs.reduce((most, run) => Math.max(most, run.length + 1), least);
+  return "`".repeat(length);
 }
 
 export function inlineCode(text: string): string {
@@ -30,7 +38,7 @@ function inline(value: unknown): string {
   if (node.type === "code") return inlineCode(text);
   if (node.type === "mathematical_expression") return `$${text}$`;
   const script = SCRIPTS[String(node.type)];
-  if (script) return /^(\d+|.)$/u.test(text) ? script + text : `${script}(${text})`;
+  if (script) return NUMBER_OR_CHARACTER.test(text) ? script + text : `${script}(${text})`;
   if (node.url) return `[${text}](${node.url})`;
   const sign = MARKS[String(node.type)] ?? "";
   return sign + text + sign;
@@ -42,7 +50,7 @@ function unmarked(value: unknown): string {
   return inner === undefined ? inline(value) : unmarked(inner);
 }
 
-/** A bar or a line break would end the cell. One that spans columns is followed by empty ones. */
+/** A table cell, with its bars and line breaks escaped. Empty cells fill the further columns that it spans. */
 function cell(node: Node): string {
   const text = inline(node).replaceAll("|", "\\|").replaceAll("\n", "<br>");
   return text + " |".repeat(span(node) - 1);
@@ -65,19 +73,33 @@ function place(node: Node): string {
 }
 
 function item(node: Node): string {
-  const label = /^\w+[.)]$/.test(String(node.label)) ? `${node.label} ` : "- ";
-  const box = node.has_checkbox ? `[${node.is_checked ? "x" : " "}] ` : "";
-  return label + box + blocksText(node.blocks).replaceAll("\n", `\n${" ".repeat(label.length)}`);
+  const label = ORDINAL.test(String(node.label)) ? `${node.label} ` : "- ";
+  const tick = node.is_checked ? "x" : " ";
+  const box = node.has_checkbox ? `[${tick}] ` : "";
+  const indent = " ".repeat(label.length);
+  return label + box + blocksText(node.blocks).replaceAll("\n", `\n${indent}`);
 }
 
 function block(node: Node): string {
   if (node.type === "pre") return fenced(inline(node.text), node.language as string | undefined);
-  if (node.type === "heading") return `${"#".repeat(Math.min(Number(node.size) || 1, 6))} ${inline(node.text)}`;
+  if (node.type === "heading") {
+    const level = Math.min(Number(node.size) || 1, 6);
+    return `${"#".repeat(level)} ${inline(node.text)}`;
+  }
   if (node.type === "divider") return "---";
   if (node.type === "mathematical_expression") return `$$\n${node.expression}\n$$`;
-  const rows = table(nodes(node.cells).map(nodes));
-  const lines = [inline(node.summary), inline(node), blocksText(node.blocks), ...nodes(node.items).map(item), ...rows];
-  const text = [...lines, place(node), inline(node.caption), inline(node.credit)].filter(Boolean).join("\n");
+  // Any other block gives whichever of these parts it has.
+  const parts = [
+    inline(node.summary),
+    inline(node),
+    blocksText(node.blocks),
+    ...nodes(node.items).map(item),
+    ...table(nodes(node.cells).map(nodes)),
+    place(node),
+    inline(node.caption),
+    inline(node.credit),
+  ];
+  const text = parts.filter(Boolean).join("\n");
   return String(node.type).endsWith("quote") ? text.replace(/^/gm, "> ") : text;
 }
 
@@ -85,15 +107,15 @@ export function blocksText(blocks: unknown): string {
   return nodes(blocks).map(block).filter(Boolean).join("\n\n");
 }
 
-/** The message with its opening paragraph bare of marks, as a command would be typed. Empty if it opens otherwise. */
+/** The text to look for a command in: its first paragraph has no marks. Empty unless the first block is a paragraph. */
 export function typedText(blocks: unknown): string {
   const [first, ...rest] = nodes(blocks);
   if (first?.type !== "paragraph") return "";
-  // A block without words, such as a picture, still keeps "stop" from being the lone word.
+  // A block without words shows as its type, so that "stop" with a picture is not taken for the lone word "stop".
   return [unmarked(first), ...rest.map((node) => block(node) || `[${node.type}]`)].join("\n\n");
 }
 
-/** Every block, at any depth, with its files under the names that a message gives them. */
+/** Every block, at any depth. A block's `voice_note` is also given as `voice`, which is what a message calls it. */
 export function richMedia(blocks: unknown): object[] {
   return nodes(blocks).flatMap((node) => [
     { ...node, voice: node.voice_note },

@@ -3,6 +3,7 @@ import type { Checklist, ExternalReplyInfo, Message, MessageEntity, MessageOrigi
 import type { Remote } from "./telegram-downloads.ts";
 import { blocksText, fenced, inlineCode, MARKS, richMedia } from "./telegram-message-rich.ts";
 
+/** One entity as Markdown. `inner` is its text with the entities inside it marked, and `raw` the same without marks. */
 function mark(entity: MessageEntity, inner: string, raw: string): string {
   if (entity.type === "code") return inlineCode(raw);
   if (entity.type === "pre") return fenced(raw, entity.language);
@@ -14,7 +15,7 @@ function mark(entity: MessageEntity, inner: string, raw: string): string {
   return sign && core ? inner.replace(core, () => sign + core + sign) : inner;
 }
 
-/** `entities` is sorted, outer ones first, and is used up as the text is walked. */
+/** The text between `from` and `to` as Markdown. `entities` is sorted, outer ones first, and loses those it uses. */
 function marked(text: string, entities: MessageEntity[], from: number, to: number): string {
   let out = "";
   let at = from;
@@ -62,32 +63,44 @@ export function wordsOf(message: Omit<Partial<Message>, "chat">): string {
   if (text) return markdown(text, message.entities ?? message.caption_entities);
   if (message.checklist) return taskList(message.checklist);
   if (rich) return blocksText(rich.blocks);
-  if (location)
-    return `[location] ${location.latitude}, ${location.longitude}${venue ? ` (${venue.title}, ${venue.address})` : ""}`;
+  if (location) {
+    const place = venue ? ` (${venue.title}, ${venue.address})` : "";
+    return `[location] ${location.latitude}, ${location.longitude}${place}`;
+  }
   if (contact) return `[contact] ${nameOf(contact)}, ${contact.phone_number}`;
-  if (poll) return `[poll] ${poll.question} Options: ${poll.options.map((option) => option.text).join("; ")}`;
+  if (poll) {
+    const options = poll.options.map((option) => option.text).join("; ");
+    return `[poll] ${poll.question} Options: ${options}`;
+  }
   return message.sticker?.emoji ? `[sticker] ${message.sticker.emoji}` : "";
 }
 
 type Media = Omit<ExternalReplyInfo, "origin" | "chat">;
 type File = { file_id: string; file_size?: number; file_name?: string; mime_type?: string };
 
+function stickerFormat(sticker: Media["sticker"]): [extension: string, mime: string] {
+  if (sticker?.is_animated) return ["tgs", "application/x-tgsticker"];
+  return sticker?.is_video ? ["webm", "video/webm"] : ["webp", "image/webp"];
+}
+
+/** The file in `media`, as a list of one or none. A file without a name is named after the message's `id`. */
 function fileIn(media: Media, id: number): Remote[] {
   const { sticker } = media;
-  const still = sticker?.is_video ? ["webm", "video/webm"] : ["webp", "image/webp"];
-  // An animation is also given as a document, so the first that fits counts.
+  // Each row is a file, its type, and the extension and MIME type to assume.
+  // Telegram gives an animation as a document too, so only the first row with a file counts.
   const kinds: [File | undefined, ...string[]][] = [
     [(media.photo ?? media.live_photo?.photo)?.at(-1), "photo", "jpg", "image/jpeg"],
     [media.voice, "voice", "ogg", "audio/ogg"],
     [media.audio, "audio", "mp3", "audio/mpeg"],
     [media.animation, "animation", "mp4", "video/mp4"],
     [media.video ?? media.video_note ?? media.live_photo, "video", "mp4", "video/mp4"],
-    [sticker, "sticker", ...(sticker?.is_animated ? ["tgs", "application/x-tgsticker"] : still)],
+    [sticker, "sticker", ...stickerFormat(sticker)],
     [media.document, "document", "bin", "application/octet-stream"],
   ];
   const [file, type = "", extension, mime = ""] = kinds.find(([found]) => found) ?? [];
   if (!file) return [];
-  const name = (type !== "voice" && file.file_name) || `${type}-${id}.${extension}`;
+  const given = type === "voice" ? undefined : file.file_name;
+  const name = given || `${type}-${id}.${extension}`;
   return [{ id: file.file_id, type, name, mime: file.mime_type ?? mime, bytes: file.file_size }];
 }
 

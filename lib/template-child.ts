@@ -8,7 +8,7 @@ import { redactor, TOKEN_VARS } from "./base-redact.ts";
 
 const DEFAULT_TIMEOUT = 30_000;
 export const MAX_OUTPUT_BYTES = 1024 * 1024;
-/** Output past the cap is read and dropped, so that the program can finish. This much more is a runaway. */
+/** Output past the cap is read and dropped, so that the program can finish. After this much more, it is killed. */
 const RUNAWAY_BYTES = 64 * 1024 * 1024;
 const STDERR_BYTES = 16 * 1024;
 const WINDOWS = process.platform === "win32";
@@ -27,18 +27,18 @@ export interface ChildOptions {
 export interface ChildResult<Output = string> {
   code: number | null;
   stdout: Output;
-  /** Its end only. */
+  /** Only the last 16 KB. */
   stderr: string;
   /** Whether stdout went past `maxBytes`, which alone is no failure. */
   cut: boolean;
   error?: string;
 }
 
-/** Keeps the last line that it reads, a list of process groups, and kills them when its input ends. */
+/** A shell script. Each input line lists process groups; when the input ends, it kills those of the last line. */
 const WATCHDOG = 'while read -r line; do groups=$line; done; [ -z "$groups" ] || kill -s KILL -- $groups';
 
 const running = new Set<ChildProcess>();
-/** A killed Pi runs no exit hook, but its pipe to this shell closes. It exists only while a child runs. */
+/** Runs `WATCHDOG` while any child runs. If Pi is killed, no exit hook runs, but this shell's input ends. */
 let watchdog: ChildProcess | undefined;
 
 function kill(child: ChildProcess): void {
@@ -64,17 +64,21 @@ function startWatchdog(): ChildProcess | undefined {
     detached: true,
     stdio: ["pipe", "ignore", "ignore"],
   });
-  // Children run as well without it.
+  // If the watchdog fails, children can still run, so its errors are ignored.
   shell.on("error", () => {}).stdin?.on("error", () => {});
   return shell;
 }
 
 /** Makes the running children end with Pi, however it ends. Call it whenever `running` changes. */
 function tieToPi(): void {
+  // To `kill`, a negative pid means the whole process group.
   const groups = [...running].flatMap(({ pid }) => (pid ? -pid : []));
   watchdog?.stdin?.write(`${groups.join(" ")}\n`);
   process.off("exit", killAll);
-  if (running.size > 0) return void process.on("exit", killAll);
+  if (running.size > 0) {
+    process.on("exit", killAll);
+    return;
+  }
   watchdog?.stdin?.end();
   watchdog = undefined;
 }
@@ -82,7 +86,9 @@ function tieToPi(): void {
 function environment(secret: string): NodeJS.ProcessEnv {
   const env = { ...process.env };
   for (const name of TOKEN_VARS) delete env[name];
-  for (const name in env) if (secret && env[name]?.includes(secret)) delete env[name];
+  for (const name in env) {
+    if (secret && env[name]?.includes(secret)) delete env[name];
+  }
   return env;
 }
 
@@ -106,9 +112,12 @@ export function toText(bytes: Buffer): string {
   return new StringDecoder().write(bytes);
 }
 
+/** The end of stderr on one line, after a colon, to append to an error. Empty when stderr is blank. */
 function lastWords(stderr: string): string {
   const line = stderr.replace(/[\s\p{Cc}]+/gu, " ").trim();
-  return line && `: ${line.length > 200 ? `…${line.slice(-200).toWellFormed()}` : line}`;
+  if (!line) return "";
+  if (line.length <= 200) return `: ${line}`;
+  return `: …${line.slice(-200).toWellFormed()}`;
 }
 
 /** Like `runChild`, with stdout as bytes. */
@@ -130,7 +139,8 @@ export function runBinary(argv: string[], opts: ChildOptions): Promise<ChildResu
       tieToPi();
       const stdout = Buffer.concat(chunks).subarray(0, maxBytes);
       const result = { code, stdout, stderr: redact(tail.toString()), cut: size > maxBytes };
-      resolve(cause ? { ...result, error: program ? `${basename(program)}: ${cause}` : cause } : result);
+      const prefix = program ? `${basename(program)}: ` : "";
+      resolve(cause ? { ...result, error: prefix + cause } : result);
     };
     // Does not wait for the pipes to close: a process that left the group may hold them for ever.
     const stop = (cause: string): void => {
@@ -144,7 +154,7 @@ export function runBinary(argv: string[], opts: ChildOptions): Promise<ChildResu
     if (!program) return stop("the command is empty");
     if (argv.some((word) => word.includes("\0"))) return stop("an argument contains a NUL byte");
     try {
-      // First, so that no child runs while the watchdog is still being started.
+      // The watchdog starts first, so that no child ever runs without it.
       watchdog ??= startWatchdog();
       child = spawn(program, args, { cwd, env: environment(secret), detached: !WINDOWS, windowsHide: true });
     } catch (error) {
@@ -157,8 +167,9 @@ export function runBinary(argv: string[], opts: ChildOptions): Promise<ChildResu
 
     child.on("error", (error) => stop(whyNotStarted(error, cwd)));
     child.on("close", (code, killer) => {
+      if (code === 0) return finish(code);
       const cause = code === null ? `killed by ${killer}` : `exit code ${code}`;
-      finish(code, code === 0 ? undefined : cause + lastWords(redact(tail.toString())));
+      finish(code, cause + lastWords(redact(tail.toString())));
     });
     child.stdout?.on("data", (chunk: Buffer) => {
       if (size < maxBytes) chunks.push(chunk);

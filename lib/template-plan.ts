@@ -40,6 +40,9 @@ const whole = (min: number, max: number): Check => [
   (value) => typeof value === "number" && Number.isInteger(value) && value >= min && value <= max,
 ];
 
+/** A placeholder's bare name, or a placeholder in braces. */
+const OUTPUT = /^(?:[A-Za-z_][\w-]*|\{.+\})$/;
+
 const FIELDS: Record<string, Check> = {
   pipe: ["a list", Array.isArray],
   defaults: [
@@ -51,7 +54,7 @@ const FIELDS: Record<string, Check> = {
   delay: whole(0, MAX_MS),
   retry: whole(0, MAX_RETRY),
   critical: ["true or false", (value) => typeof value === "boolean"],
-  output: ['"stdout" or a placeholder', (value) => isText(value) && /^(?:[A-Za-z_][\w-]*|\{.+\})$/.test(value)],
+  output: ['"stdout" or a placeholder', (value) => isText(value) && OUTPUT.test(value)],
   mode: ['"sequence" or "parallel"', (value) => value === "sequence" || value === "parallel"],
   label: ["a string", isText],
   repeat: whole(1, MAX_REPEAT),
@@ -71,11 +74,13 @@ function check(template: unknown): TemplateObject {
 export function plan(template: Template, values: Map<string, string>, lastArg?: string): Step {
   let commands = 0;
 
+  /** The words of a command line. The placeholder named `last` is appended, unless the line already uses it. */
   function command(line: string, last?: string): string[] {
     if (++commands > MAX_COMMANDS) throw new Error(`more than ${MAX_COMMANDS} commands`);
     const words = split(line);
     if (words.length === 0) throw new Error("the command is empty");
-    return last && !words.some((word) => uses(word, last)) ? [...words, `{${last}}`] : words;
+    if (!last || words.some((word) => uses(word, last))) return words;
+    return [...words, `{${last}}`];
   }
 
   /** The steps that a node puts in its parent's list: several when it repeats. */
@@ -87,6 +92,7 @@ export function plan(template: Template, values: Map<string, string>, lastArg?: 
     if (body === undefined) throw new Error('"template" is missing');
     if (Array.isArray(body) && body.length === 0) throw new Error("the list is empty");
     const given = Object.entries(defaults).map(([name, value]) => [name, `${value}`] as const);
+    // The caller's values beat this node's defaults, and those beat the defaults of the nodes around it.
     const scope = { ...outer, values: new Map([...outer.values, ...given, ...values]) };
 
     const copy = (scope: Scope): Step => {
@@ -101,6 +107,7 @@ export function plan(template: Template, values: Map<string, string>, lastArg?: 
       const named = Object.entries(counters).map(([name, value]) => [name, `${value}`] as const);
       return copy({ counters, values: new Map([...scope.values, ...named]) });
     });
+    // With a mode, the copies form a group of their own. Without one, they join the parent's list.
     return mode ? [{ mode, scope, steps }] : steps;
   }
 

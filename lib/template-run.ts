@@ -53,7 +53,9 @@ const failed = (error?: string): Outcome => ({ ok: false, stdout: NOTHING, error
 export async function runTemplate(template: Template, run: TemplateRun): Promise<TemplateResult> {
   const redact = redactor(run.secret, false);
   const values = new Map<string, string>();
-  for (const [name, value] of Object.entries(run.values)) if (value !== undefined) values.set(name, redact(value));
+  for (const [name, value] of Object.entries(run.values)) {
+    if (value !== undefined) values.set(name, redact(value));
+  }
   let root: Step;
   try {
     root = plan(template, values, run.lastArg);
@@ -67,7 +69,8 @@ export async function runTemplate(template: Template, run: TemplateRun): Promise
     critical ??= error;
     life.abort();
   };
-  const outcome = await runStep(root, Buffer.from(redact(run.stdin ?? "")), { ...run, signal: life.signal, fail });
+  const stdin = Buffer.from(redact(run.stdin ?? ""));
+  const outcome = await runStep(root, stdin, { ...run, signal: life.signal, fail });
   life.end();
   const { ok, stdout, cut, error } = life.signal.aborted ? failed(critical ?? "stopped") : outcome;
   const output = toText(stdout).trimEnd() + (cut ? `\n[output cut at ${CAP}]` : "");
@@ -77,7 +80,7 @@ export async function runTemplate(template: Template, run: TemplateRun): Promise
 /** A signal that aborts with its parent, after `ms`, or when told to. */
 function lifetime(parent: AbortSignal, ms?: number): { signal: AbortSignal; abort(): void; end(): void } {
   const controller = new AbortController();
-  // Each branch of a parallel group listens.
+  // Each branch of a parallel group adds a listener, and Node would print a warning at the eleventh.
   setMaxListeners(0, controller.signal);
   const abort = (): void => controller.abort(parent.reason);
   const timer = ms ? setTimeout(() => controller.abort(timedOut(ms)), ms) : undefined;
@@ -96,13 +99,14 @@ async function pause(ms: number, parent: AbortSignal): Promise<void> {
   end();
 }
 
+/** Runs a step with its delay and its retries. `piped` says that a later step reads its output. */
 async function runStep(step: Step, stdin: Buffer, run: Run, piped = false): Promise<Outcome> {
   if (step.delay) await pause(step.delay, run.signal);
   let outcome: Outcome;
   let attempts = step.retry ?? 1;
   do outcome = await attempt(step, stdin, run).catch((error: Error) => failed(error.message));
   while (!outcome.ok && --attempts > 0 && !run.signal.aborted);
-  // The next step could not tell that it reads only a part.
+  // Output that was cut must not be piped on: the next step would take it for the whole.
   if (piped && outcome.cut) outcome = failed(`output over the cap of ${CAP}`);
   if (outcome.ok) return outcome;
   const error = [labelOf(step), outcome.error].filter(Boolean).join(": ");
@@ -112,7 +116,9 @@ async function runStep(step: Step, stdin: Buffer, run: Run, piped = false): Prom
 
 async function attempt(step: Step, stdin: Buffer, run: Run): Promise<Outcome> {
   const { output = "stdout", scope } = step;
-  const named = output === "stdout" ? undefined : fill(output.startsWith("{") ? output : `{${output}}`, scope);
+  // A step can give a placeholder's value, such as a file's path, as its output instead of stdout.
+  const placeholder = output.startsWith("{") ? output : `{${output}}`;
+  const named = output === "stdout" ? undefined : fill(placeholder, scope);
   let outcome: Outcome;
   if ("words" in step) {
     const [program = "", ...args] = step.words.map((word) => fill(word, scope));
@@ -128,6 +134,7 @@ async function attempt(step: Step, stdin: Buffer, run: Run): Promise<Outcome> {
   return named === undefined ? outcome : { ...outcome, stdout: Buffer.from(named), cut: false };
 }
 
+/** A program's path from `~` or `cwd`. A bare name is left for the system to find on PATH. */
 function locate(program: string, cwd: string): string {
   const path = program.replace(/^~(?=\/|$)/, () => homedir());
   return path.includes("/") ? resolve(cwd, path) : path;
@@ -141,6 +148,7 @@ function labelOf({ label, scope }: Step): string | undefined {
   }
 }
 
+/** Pipes each step into the next, even past a failure. `named` says that the result is a placeholder, not stdout. */
 async function sequence(steps: Step[], stdin: Buffer, run: Run, named: boolean): Promise<Outcome> {
   let last: Outcome = { ok: true, stdout: stdin };
   let firstFailure: Outcome | undefined;
@@ -157,13 +165,15 @@ async function sequence(steps: Step[], stdin: Buffer, run: Run, named: boolean):
   return firstFailure && !hasOutput ? firstFailure : { ...last, error };
 }
 
+/** Runs the steps at once, and reports on each in the output. It succeeds if any of them does. */
 async function parallel(steps: Step[], stdin: Buffer, run: Run): Promise<Outcome> {
   const branches = await Promise.all(
     steps.map(async (step, index) => ({ label: labelOf(step) ?? index + 1, ...(await runStep(step, stdin, run)) })),
   );
   const reports = branches.map(({ label, ok, stdout, code, stderr, error }) => {
-    const body = ok ? toText(stdout) : `exit: ${code ?? 1}\nstderr: ${(code && stderr?.trim()) || error}`;
-    return `--- branch: ${label} status: ${ok ? "done" : "failed"} ---\n${body}`.trimEnd();
+    if (ok) return `--- branch: ${label} status: done ---\n${toText(stdout)}`.trimEnd();
+    const cause = (code && stderr?.trim()) || error;
+    return `--- branch: ${label} status: failed ---\nexit: ${code ?? 1}\nstderr: ${cause}`.trimEnd();
   });
   const stdout = Buffer.from(`${reports.join("\n")}\n`);
   return {

@@ -1,4 +1,4 @@
-// The owner's own programs, from the settings: which of them run, and what happens when they fail.
+// Runs the handlers: the owner's own programs, from the settings, that read files and rewrite or speak text.
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { remove } from "./base-files.ts";
@@ -10,27 +10,34 @@ import { tempPath } from "./telegram-downloads.ts";
 import type { Template } from "./template-plan.ts";
 import { runTemplate } from "./template-run.ts";
 
+/** The time limit, in ms, for handlers of incoming messages and of speech. */
 const SLOW = 120_000;
 
-/** With neither field, no handler was set. */
+/** What the handlers made of something. It has neither field when no handler applies. */
 export interface Handled {
   output?: string;
   error?: string;
 }
 
+/** Whether any of a selector's patterns matches. A pattern can end in `*`, as `audio/*` does. */
+function fits(selector: Handler["type"], value: string): boolean {
+  const patterns = [selector ?? []].flat();
+  return patterns.some((raw) => {
+    const pattern = raw.trim().toLowerCase().replace("*/*", "*");
+    return pattern.endsWith("*") ? value.startsWith(pattern.slice(0, -1)) : pattern === value;
+  });
+}
+
 function selects(handler: Handler, type: string, mime: string): boolean {
-  const fits = (selector: Handler["type"], value: string): boolean =>
-    [selector ?? []].flat().some((raw) => {
-      const pattern = raw.trim().toLowerCase().replace("*/*", "*");
-      return pattern.endsWith("*") ? value.startsWith(pattern.slice(0, -1)) : pattern === value;
-    });
-  if ([handler.type, handler.mime, handler.match].flat().every((selector) => !selector)) return type !== "text";
+  const hasSelector = [handler.type, handler.mime, handler.match].flat().some(Boolean);
+  // A handler without a selector takes every file, but no text.
+  if (!hasSelector) return type !== "text";
   const bare = mime.toLowerCase().replace(/\s*;.*/, "");
   return fits(handler.type, type) || fits(handler.mime, bare) || fits(handler.match, type) || fits(handler.match, bare);
 }
 
 export class Handlers {
-  /** Files take turns, or a backlog of voice notes would start a recogniser each, and all would time out. */
+  /** Files are handled one at a time, or a backlog of voice notes would start a recogniser each, and time out. */
   private line: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -70,10 +77,10 @@ export class Handlers {
       const { output, error } = await this.run(handler, values, signal, SLOW);
       if (output !== values.mp3) remove(values.mp3);
       if (output === undefined) return { error };
-      const path = resolve(this.host.cwd, output.split("\n").at(-1)?.trim() ?? "");
-      return output && existsSync(path)
-        ? { output: path }
-        : { error: 'it named no file; print its path, or set "output": "ogg"' };
+      const lastLine = output.split("\n").at(-1)?.trim() ?? "";
+      const path = resolve(this.host.cwd, lastLine);
+      if (output && existsSync(path)) return { output: path };
+      return { error: 'it named no file; print its path, or set "output": "ogg"' };
     });
   }
 
@@ -82,6 +89,7 @@ export class Handlers {
     return [...inboundHandlers, ...attachmentHandlers].filter((handler) => selects(handler, type, mime));
   }
 
+  /** Tries the handlers in order until one succeeds. If none does, the result has all their errors. */
   private async firstOf(handlers: Handler[], run: (handler: Handler) => Promise<Handled>): Promise<Handled> {
     const errors: string[] = [];
     for (const handler of handlers) {
@@ -92,12 +100,15 @@ export class Handlers {
     return errors.length > 0 ? { error: errors.join("; ") } : {};
   }
 
+  /** Passes the text through each handler in turn. One that fails or prints nothing leaves the text as it was. */
   private async rewrite(handlers: Handler[], original: string, signal: AbortSignal, timeout?: number): Promise<string> {
+    if (!original) return original;
     let text = original;
-    for (const handler of original ? handlers : []) {
+    for (const handler of handlers) {
       const { output, error } = await this.run(handler, { text, type: "text", mime: "text/plain" }, signal, timeout);
-      if (error && !signal.aborted)
+      if (error && !signal.aborted) {
         this.log.note(`A text handler failed (${error}), so the text was kept. Check it in telegram.json.`);
+      }
       text = output || text;
     }
     return text;

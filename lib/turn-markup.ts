@@ -1,10 +1,16 @@
-// The comments in a reply that ask for a voice note or a button.
+// Finds and removes the HTML comments with which a reply asks for a voice note or a button.
 import { fenceAt, lineEnd } from "./render-fence.ts";
 
 export interface Markup {
   text: string;
   voices: { text: string; lang?: string; rate?: string }[];
   buttons: { label: string; prompt: string }[];
+}
+
+interface Comment {
+  name: string;
+  /** All that stands between the name and `-->`. */
+  content: string;
 }
 
 const NAMES = ["telegram_voice", "telegram_button"];
@@ -32,18 +38,24 @@ export function hideMarkup(partial: string): string {
   return strip(partial, "<").text;
 }
 
-/** `least` is the shortest end of the text that counts as the start of a comment. */
-function strip(source: string, least: string): { text: string; comments: { name: string; content: string }[] } {
-  const comments: { name: string; content: string }[] = [];
-  if (!source.includes("telegram_") && !begins(source.slice(source.lastIndexOf("\n") + 1), least)) {
-    return { text: source, comments };
-  }
+/**
+ * Splits `source` into our comments and the text around them. A comment counts only at column 0, outside code fences.
+ * A comment that the text breaks off in is removed too, once at least `least` has been written of it.
+ */
+function strip(source: string, least: string): { text: string; comments: Comment[] } {
+  const comments: Comment[] = [];
+  const lastLine = source.slice(source.lastIndexOf("\n") + 1);
+  if (!source.includes("telegram_") && !begins(lastLine, least)) return { text: source, comments };
+  /** A `<` at the start of a line, or what may open a code fence. */
   const next = /(?<![^\n])<|```|~~~/g;
+  /** The opening of one of our comments, up to the end of its name. */
   const ours = /<!--\s*(telegram_voice|telegram_button)(?=[\s:]|--|-?$)/y;
+  /** The spaces and the line break after a comment, which go with it. */
   const blank = /[ \t]*(?:\r?\n)?/y;
+  // `text` is what has been kept of the source before the offset `done`.
   let text = "";
   let done = 0;
-  let spaced = true;
+  let afterBlankLine = true;
   for (let found = next.exec(source); found; found = next.exec(source)) {
     let at = found.index;
     if (found[0] !== "<") {
@@ -57,34 +69,39 @@ function strip(source: string, least: string): { text: string; comments: { name:
       if (!name && !begins(source.slice(at), least)) break;
       const end = name ? source.indexOf("-->", ours.lastIndex) : -1;
       if (name && end >= 0) comments.push({ name, content: source.slice(ours.lastIndex, end) });
-      if (at > done) spaced = source.endsWith("\n\n", at);
+      if (at > done) afterBlankLine = source.endsWith("\n\n", at);
       text += source.slice(done, at);
       blank.lastIndex = end < 0 ? source.length : end + 3;
       blank.test(source);
       at = blank.lastIndex;
-      // A comment between two blank lines leaves one.
-      if (source[at] === "\n" && spaced) at++;
-      done = next.lastIndex = at;
+      // Of the blank lines before and after a comment, only one is kept.
+      if (source[at] === "\n" && afterBlankLine) at++;
+      done = at;
+      next.lastIndex = at;
     }
   }
-  return { text: done ? (text + source.slice(done)).trimEnd() : source, comments };
+  if (done === 0) return { text: source, comments };
+  return { text: (text + source.slice(done)).trimEnd(), comments };
 }
 
-/** Whether `rest` is all that has been written of one of our comments. */
+/** Whether `rest`, the end of the text, could grow into one of our comments, as `<!-- tele` could. */
 function begins(rest: string, least: string): boolean {
   if (!rest.startsWith(least)) return false;
   const name = /^<!--\s*(\w*)$/.exec(rest)?.[1];
-  return name === undefined ? "<!--".startsWith(rest) : NAMES.some((known) => known.startsWith(name));
+  if (name === undefined) return "<!--".startsWith(rest);
+  return NAMES.some((known) => known.startsWith(name));
 }
 
 /** The attributes that follow a comment's name, and the text after them or after a colon. */
 function fields(content: string): { values: Record<string, string | undefined>; body: string } {
+  /** `key="value"`, `key='value'` or `key=value`. A bare value ends before a space, or a colon and a space. */
   const attribute = /[ \t]+(\w+)=(?:"((?:\\.|[^"\\])*)"|'([^']*)'|(\S*?)(?=:?(?:\s|$)))/y;
   const values: Record<string, string> = {};
   let done = 0;
   for (let found = attribute.exec(content); found; found = attribute.exec(content)) {
     const [, key = "", double, single, bare = ""] = found;
-    values[key] = (double?.replace(/\\(["\\])/g, "$1") ?? single ?? bare).trim();
+    const unescaped = double?.replace(/\\(["\\])/g, "$1");
+    values[key] = (unescaped ?? single ?? bare).trim();
     done = attribute.lastIndex;
   }
   const body = content.slice(done).replace(/^[ \t]*:/, "");

@@ -5,7 +5,7 @@ import { code, cost, count, duration, esc, excerpt, tokens } from "./base-text.t
 import type { Settings } from "./settings-file.ts";
 import type { Step, Turn } from "./turn-record.ts";
 
-/** Up to here a turn is short: it shows no clock, and its live message becomes the answer. */
+/** A turn of up to this many ms is short: it shows no clock, and its live message becomes the answer. */
 export const SHORT = 10_000;
 
 const DOING = {
@@ -15,12 +15,15 @@ const DOING = {
 };
 const STATES = { running: "🔧", done: "✓", failed: "✗" };
 
-/** Secrets are masked before anything is cut, since half of one would pass unnoticed. */
-function line(step: Step, settings: Settings, thought: number): string {
-  if (step.kind === "thought")
-    return `💭 ${esc(excerpt(settings.redact(settled(step.text, settings.token)), thought))}`;
+/** One step as HTML. Secrets are masked before the text is cut, since half of a secret would not be recognised. */
+function line(step: Step, settings: Settings, thoughtLength: number): string {
+  if (step.kind === "thought") {
+    const thought = settings.redact(settled(step.text, settings.token));
+    return `💭 ${esc(excerpt(thought, thoughtLength))}`;
+  }
+  const title = `${STATES[step.state]} ${esc(excerpt(step.name, 40))}`;
   const about = excerpt(settings.redact(step.about), 80);
-  return `${STATES[step.state]} ${esc(excerpt(step.name, 40))}${about && ` ${code(about)}`}`;
+  return about ? `${title} ${code(about)}` : title;
 }
 
 /** The lines under the live text; empty when there is nothing to tell. */
@@ -30,9 +33,11 @@ export function activity(turn: Turn, settings: Settings): string {
   const earlier = turn.tools - (running ? 1 : 0);
   const elapsed = Date.now() - turn.startedAt;
   const now: string[] = [];
-  if (turn.doing && (turn.doing !== "thinking" || progress === "normal")) now.push(DOING[turn.doing]);
-  else if (running && progress === "normal") now.push(line(running, settings, 0));
-  if (earlier > 0 && progress === "normal") now.push(count(earlier, running ? "earlier tool" : "tool"));
+  // "quiet" leaves out thinking and tools, and "verbose" lists them as steps. A retry or a compaction always shows.
+  const showsWork = progress === "normal";
+  if (turn.doing && (turn.doing !== "thinking" || showsWork)) now.push(DOING[turn.doing]);
+  else if (running && showsWork) now.push(line(running, settings, 0));
+  if (earlier > 0 && showsWork) now.push(count(earlier, running ? "earlier tool" : "tool"));
   if (elapsed > SHORT) now.push(duration(elapsed));
   const steps = progress === "verbose" ? turn.steps.slice(-4).map((step) => line(step, settings, 120)) : [];
   return [...steps, now.join(" · ")].filter(Boolean).join("\n");
