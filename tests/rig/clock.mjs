@@ -2,7 +2,7 @@
 const { now } = Date;
 const { setTimeout: set, clearTimeout: clear } = globalThis;
 const pending = new Map();
-let ahead = 0;
+let ahead = Number(process.env.CLOCK_AHEAD_MS ?? 0);
 
 Date.now = () => now() + ahead;
 globalThis.setTimeout = Object.assign((act, ms = 0, ...args) => {
@@ -21,12 +21,15 @@ globalThis.clearTimeout = (timer) => {
   clear(timer);
 };
 
-process.on("message", ({ skip = 0, measure }) => {
+process.on("message", ({ id, skip = 0, measure, forget }) => {
   ahead += skip;
   for (const [timer, { due, fire }] of [...pending].sort(([, a], [, b]) => a.due - b.due)) {
     if (due <= Date.now() && pending.has(timer)) fire();
   }
   if (measure) globalThis.gc();
-  process.send({ heap: process.memoryUsage().heapUsed });
+  // The extension keeps its state in globals, so without them it starts afresh with the next session.
+  const ours = forget ? Object.getOwnPropertyNames(globalThis).filter((name) => name.startsWith("__piTelegram")) : [];
+  for (const name of ours) if (name !== "__piTelegramParent__") delete globalThis[name];
+  process.send({ id, heap: process.memoryUsage().heapUsed });
 });
 process.channel?.unref();

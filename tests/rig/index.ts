@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { describe, type TestContext } from "node:test";
 import type { HostName } from "./pi.ts";
+import { handBack, withPi } from "./spares.ts";
 import { type Options, World } from "./world.ts";
 
 export { OWNER, Person } from "./person.ts";
@@ -9,18 +10,14 @@ export { HOSTS, ROOT } from "./pi.ts";
 export { BOT, Refusal, TOKEN } from "./telegram.ts";
 export { until } from "./wait.ts";
 
-/** A world with no Pi yet. When the test ends, no hook of ours may have thrown. */
-export async function prepared(t: TestContext, options: Options = {}) {
-  const world = await World.create(options);
-  t.after(async () => {
-    await world.close();
-    const thrown = world.started.flatMap((pi) => pi.events.filter(({ type }) => type === "extension_error"));
-    assert.deepEqual(thrown, []);
-    assert.deepEqual(
-      world.started.flatMap((pi) => pi.notes.filter((note) => note.includes("If this lasts"))),
-      [],
-    );
-  });
+/** When a test ends, no hook of ours may have thrown. */
+function assertSound({ started }: World): void {
+  const thrown = started.flatMap((pi) => pi.events.filter(({ type }) => type === "extension_error"));
+  const faults = started.flatMap((pi) => pi.notes.filter((note) => note.includes("If this lasts")));
+  assert.deepEqual([...thrown, ...faults], []);
+}
+
+function rigOf(world: World) {
   const { owner, model, telegram } = world;
 
   /** Sends a prompt, and resolves to the model's unanswered request. */
@@ -34,13 +31,27 @@ export async function prepared(t: TestContext, options: Options = {}) {
   return { world, owner, model, telegram, busy, settle };
 }
 
-/** The same, with a Pi that is connected. */
+/** A world with no Pi yet. */
+export async function prepared(t: TestContext, options: Options = {}) {
+  const world = await World.create(options);
+  t.after(async () => {
+    await world.close();
+    assertSound(world);
+  });
+  return rigOf(world);
+}
+
+/** A world with a Pi that is connected. The Pi's process may have served an earlier test: see spares.ts. */
 export async function connected(t: TestContext, options: Options = {}) {
-  const rig = await prepared(t, options);
-  const pi = rig.world.start();
+  const world = await withPi(options);
+  t.after(async () => {
+    await handBack(world, t.passed);
+    assertSound(world);
+  });
+  const [pi] = world.started;
   await pi.types("/telegram-connect");
-  await pi.waits(() => rig.telegram.polling);
-  return { ...rig, pi };
+  await pi.waits(() => world.telegram.polling);
+  return { ...rigOf(world), pi };
 }
 
 export function eachHost(tests: (host: HostName) => void): void {

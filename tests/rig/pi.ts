@@ -22,19 +22,24 @@ export const HOSTS = {
 
 export type HostName = keyof typeof HOSTS;
 
+/** A test's Pi is too short-lived to gain from V8's optimiser, or from collecting its garbage early. */
+const THRIFT = ["--no-opt", "--min-semi-space-size=16"];
+
 export class Pi {
   readonly process: ChildProcess;
   readonly exited: Promise<unknown[]>;
   /** Everything but the per-token events. */
   readonly events: any[] = [];
   stderr = "";
+  frozen = false;
   private readonly handled = new Set<unknown>();
+  private readonly told = new Map<number, any>();
   private sent = 0;
 
   /** With `clock`, the process takes `skip` and `heap`. A `binary` runs in place of the host, and has no clock. */
   constructor(host: HostName, args: string[], cwd: string, env: NodeJS.ProcessEnv, clock = true, binary?: string) {
     const [node, cli] = HOSTS[host];
-    const preload = clock ? ["--expose-gc", "--import", join(import.meta.dirname, "clock.mjs")] : [];
+    const preload = clock ? [...THRIFT, "--expose-gc", "--import", join(import.meta.dirname, "clock.mjs")] : [];
     const [program, ...first] = binary ? [binary] : [node, ...preload, cli];
     this.process = spawn(program, [...first, "--mode", "rpc", ...args], {
       cwd,
@@ -42,6 +47,10 @@ export class Pi {
       stdio: ["pipe", "pipe", "pipe", clock && !binary ? "ipc" : "ignore"],
     });
     this.exited = once(this.process, "exit");
+    this.process.on("message", (answer: any) => {
+      this.told.set(answer.id, answer);
+      activity.emit("change");
+    });
     this.process.stdin?.on("error", () => {});
     this.process.stderr?.on("data", (data) => {
       this.stderr += data;
@@ -103,9 +112,20 @@ export class Pi {
     return dialog;
   }
 
-  async tell(message: { skip?: number; measure?: boolean }): Promise<{ heap: number }> {
-    this.process.send(message);
-    return (await once(this.process, "message"))[0];
+  /** Gives clock.mjs an order. Resolves to its answer, or to nothing if Pi exits first. */
+  async tell(order: { skip?: number; measure?: boolean; forget?: boolean }): Promise<{ heap: number }> {
+    const id = this.sent++;
+    this.process.send({ id, ...order }, () => {});
+    await this.waits(() => this.told.has(id) || !this.process.connected, "the clock's answer");
+    const answer = this.told.get(id);
+    this.told.delete(id);
+    return answer;
+  }
+
+  /** Makes Pi hang, or go on. A Pi that hangs misses what `world.skip` skips meanwhile. */
+  freeze(frozen = true): void {
+    this.frozen = frozen;
+    this.process.kill(frozen ? "SIGSTOP" : "SIGCONT");
   }
 
   quit(): Promise<unknown[]> {

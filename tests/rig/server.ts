@@ -5,17 +5,24 @@ import { buffer } from "node:stream/consumers";
 
 export abstract class Server {
   url = "";
-  private readonly http = createServer({ noDelay: true, keepAliveTimeout: 60_000 }, (request, response) => {
-    buffer(request).then(
-      (body) => this.handle(request, body, response),
-      () => {},
-    );
-  });
+  private http = createServer({ noDelay: true, keepAliveTimeout: 60_000 });
 
   protected abstract handle(request: IncomingMessage, body: Buffer, response: ServerResponse): unknown;
 
-  async listen(): Promise<this> {
-    await new Promise<void>((resolve) => this.http.listen(0, "127.0.0.1", resolve));
+  /** With `earlier`, takes over that server's port and cuts its connections. */
+  async listen(earlier?: Server): Promise<this> {
+    if (earlier) {
+      this.http = earlier.http.removeAllListeners("request");
+      this.http.closeAllConnections();
+    } else {
+      await new Promise<void>((resolve) => this.http.listen(0, "127.0.0.1", resolve));
+    }
+    this.http.on("request", (request, response) => {
+      buffer(request).then(
+        (body) => this.handle(request, body, response),
+        () => {},
+      );
+    });
     this.url = `http://127.0.0.1:${(this.http.address() as AddressInfo).port}`;
     return this;
   }

@@ -1,11 +1,13 @@
 // A scratch home with Pi's settings, the local Bot API and the scripted model, all on loopback.
-import { mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
+import { setTimeout as pause } from "node:timers/promises";
 import { Model } from "./model.ts";
 import { OWNER, Person } from "./person.ts";
 import { type HostName, Pi, ROOT } from "./pi.ts";
 import { BOT, Telegram, TOKEN } from "./telegram.ts";
+import { until } from "./wait.ts";
 
 export interface Options {
   host?: HostName;
@@ -26,13 +28,14 @@ export interface Options {
   env?: Record<string, string | undefined>;
   folder?: string;
   clock?: boolean;
+  /** For `connected`: a Pi that no other test has used, and that none will. */
+  fresh?: boolean;
 }
 
 export class World {
-  readonly home = realpathSync(mkdtempSync(join(tmpdir(), "pi-telegram-")));
-  readonly agent = join(this.home, "agent");
-  readonly cwd = join(this.home, "project");
-  readonly spool = join(this.agent, "telegram", String(BOT.id));
+  readonly agent: string;
+  readonly cwd: string;
+  readonly spool: string;
   readonly telegram = new Telegram();
   readonly model = new Model();
   readonly owner = new Person(this.telegram);
@@ -40,11 +43,21 @@ export class World {
   /** Ends whatever else was started here, before the folder goes. */
   readonly closers: (() => unknown)[] = [];
 
-  private constructor(readonly options: Options) {}
+  private constructor(
+    readonly options: Options,
+    readonly home = realpathSync(mkdtempSync(join(tmpdir(), "pi-telegram-"))),
+  ) {
+    this.agent = join(home, "agent");
+    this.cwd = join(home, "project");
+    this.spool = join(this.agent, "telegram", String(BOT.id));
+  }
 
-  static async create(options: Options = {}): Promise<World> {
-    const world = new World(options);
-    await Promise.all([world.telegram.listen(), world.model.listen()]);
+  /** With `earlier`, the new world has that one's folder, emptied, its Bot API address and its clock. */
+  static async create(options: Options = {}, earlier?: World): Promise<World> {
+    earlier?.vacate();
+    const world = new World(options, earlier?.home);
+    world.telegram.ahead = earlier?.telegram.ahead ?? 0;
+    await Promise.all([world.telegram.listen(earlier?.telegram), world.model.listen()]);
     const cost = { input: 3, output: 15, cacheRead: 0, cacheWrite: 0 };
     const models = ["alpha", "beta", ...(options.models ?? [])].map((id) => ({
       id,
@@ -109,16 +122,44 @@ export class World {
       path.startsWith("/") ? path : join(ROOT, "tests", "fixtures", path),
     ]);
     mkdirSync(join(this.home, folder), { recursive: true });
-    const pi = new Pi(host, [...args, ...loaded], join(this.home, folder), { ...this.env, ...more.env }, clock, binary);
+    const env = { ...this.env, CLOCK_AHEAD_MS: String(this.telegram.ahead), ...more.env };
+    const pi = new Pi(host, [...args, ...loaded], join(this.home, folder), env, clock, binary);
     this.started.push(pi);
-    if (this.telegram.ahead) void pi.tell({ skip: this.telegram.ahead });
     return pi;
   }
 
   /** Moves Telegram's clock and every running Pi's forward. */
   async skip(ms: number): Promise<void> {
     this.telegram.ahead += ms;
-    await Promise.all(this.started.filter((pi) => pi.process.connected).map((pi) => pi.tell({ skip: ms })));
+    await Promise.all(this.running.map((pi) => pi.tell({ skip: ms })));
+  }
+
+  /**
+   * Moves the clock on by `step` at a time until `check` holds. It suits a wait whose timer the test cannot see being
+   * set, such as a back-off: a single skip might come before the timer, and then do nothing.
+   */
+  async skipsUntil<T>(check: () => T, step = 1000): Promise<NonNullable<T>> {
+    let over = false;
+    const found = until(check).finally(() => {
+      over = true;
+    });
+    const skipping = async () => {
+      // The pause lets Pi act on each step.
+      for (await pause(25); !over; await pause(25)) await this.skip(step);
+    };
+    return (await Promise.all([found, skipping()]))[0];
+  }
+
+  /** The Pis whose clock can be moved. */
+  private get running(): Pi[] {
+    return this.started.filter((pi) => pi.process.connected && !pi.frozen);
+  }
+
+  /** The project's folder itself stays, since a Pi is running in it. */
+  private vacate(): void {
+    this.model.close();
+    const paths = [this.home, this.cwd].flatMap((dir) => readdirSync(dir).map((name) => join(dir, name)));
+    for (const path of paths) if (path !== this.cwd) rmSync(path, { recursive: true, force: true, maxRetries: 3 });
   }
 
   async close(): Promise<void> {
