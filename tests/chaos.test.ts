@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { readdirSync } from "node:fs";
 import { test } from "node:test";
+import { setTimeout as pause } from "node:timers/promises";
 import fc from "fast-check";
 import { connected, Refusal, until } from "./rig/index.ts";
 
@@ -33,11 +33,13 @@ test("200 prompts under random faults and kills: each answered or interrupted, i
     setTimeout(() => echo(exchange), roll() % 10);
   };
   // Time-outs and back-off pass faster, but not so fast that the prompts grow stale.
-  const clock = setInterval(
-    () => telegram.ahead < 600_000 && !restarting && pi.status && world.skip(400).catch(() => {}),
-    100,
-  );
-  t.after(() => clearInterval(clock));
+  const hurry = async () => {
+    while (!calm && !t.signal.aborted && telegram.ahead < 600_000) {
+      await pause(50);
+      if (!restarting && pi.status) await world.skip(400);
+    }
+  };
+  const hurried = hurry();
 
   const sent = [];
   const endings = () =>
@@ -58,7 +60,7 @@ test("200 prompts under random faults and kills: each answered or interrupted, i
     180_000,
   );
   calm = true;
-  await until(() => !restarting);
+  await Promise.all([hurried, until(() => !restarting)]);
 
   const ran = model.prompts.map((prompt) => Number(prompt.split(" ").at(-1)));
   assert.deepEqual(
@@ -80,25 +82,4 @@ test("200 prompts under random faults and kills: each answered or interrupted, i
   t.diagnostic(
     `${kills} kills, ${telegram.calls.filter(({ error }) => error).length} failed calls, ${interrupted.size} interrupted`,
   );
-});
-
-test("memory and open files stay flat over 2,000 turns", {
-  skip: process.platform !== "linux" && "needs /proc",
-}, async (t) => {
-  const { owner, model, telegram, pi } = await connected(t, { clock: true });
-  const turns = async (count) => {
-    for (let i = 1; i <= count; i++) {
-      await owner.asks(`turn ${i}`, "echo");
-      if (i % 25 > 0) continue;
-      // Pi's own session grows with every turn, so it is renewed. The rig's records are dropped too.
-      await pi.rpc("new_session");
-      for (const list of [telegram.messages, telegram.calls, model.requests, pi.events]) list.length = 0;
-    }
-    return { ...(await pi.tell({ measure: true })), files: readdirSync(`/proc/${pi.process.pid}/fd`).length };
-  };
-  const before = await turns(400);
-  const after = await turns(1600);
-  t.diagnostic(JSON.stringify({ before, after }));
-  assert.ok(after.heap - before.heap < 6e6, `the heap grew from ${before.heap} to ${after.heap}`);
-  assert.ok(after.files - before.files <= 6, `open files went from ${before.files} to ${after.files}`);
 });

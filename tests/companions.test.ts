@@ -1,45 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { test } from "node:test";
-import { BOT, connected, eachHost, OWNER, Person, prepared, ROOT, TOKEN, until } from "./rig/index.ts";
-
-const labels = (message) => message.buttons.flat().map(({ text }) => text);
-
-test("the profile layout loads, keeps its shape, and its lastUpdateId holds old messages back", async (t) => {
-  const profile = { botToken: TOKEN, botId: BOT.id, lastUpdateId: 1000, theirs: 1 };
-  const original = { profiles: { default: profile, work: { botToken: "1:x" } }, assistant: { rendering: "rich" } };
-  const others = { "some-extension": { pid: 1, cwd: "/x", extra: true } };
-  const files = {
-    "agent/telegram.json": JSON.stringify(original, null, "\t"),
-    "agent/locks.json": JSON.stringify(others),
-  };
-  const { world, owner, model } = await prepared(t, { files });
-  owner.says("/start");
-  const pi = world.start();
-  await pi.types("/telegram-connect");
-  owner.says(`/start ${(await pi.shows("start=")).split("start=")[1]}`);
-  await owner.gets("Paired");
-  await owner.asks("new", "echo");
-  assert.deepEqual([model.prompts, pi.dialogs], [["[telegram] new"], []]);
-  await pi.types("/telegram-disconnect");
-  original.profiles.default.allowedUserId = OWNER;
-  assert.deepEqual(JSON.parse(world.read("agent/telegram.json")), original);
-  assert.deepEqual(JSON.parse(world.read("agent/locks.json")), others);
-  assert.ok(!pi.notes.some((note) => note.includes("unknown key")));
-});
-
-test("while the other package polls, we say so and keep off", async (t) => {
-  const locks = { "@llblab/pi-telegram": { pid: process.pid, cwd: "/there" } };
-  const { world, owner, telegram } = await prepared(t, { files: { "agent/locks.json": JSON.stringify(locks) } });
-  const pi = world.start();
-  await pi.types("/telegram-connect");
-  await pi.shows("pi remove npm:@llblab/pi-telegram");
-  await world.skip(60_000);
-  await pi.rpc("get_state");
-  assert.deepEqual(telegram.called("getUpdates"), []);
-  world.write("agent/locks.json", {});
-  await owner.asks("hi", "echo");
-});
+import { connected, eachHost, labels, OWNER, Person, ROOT, until } from "./rig/index.ts";
 
 eachHost((host) => {
   test("sections get their rows, context, Back row, disposer and diagnostics", async (t) => {

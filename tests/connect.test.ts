@@ -1,18 +1,17 @@
 import assert from "node:assert/strict";
-import { execFile } from "node:child_process";
+import { execFile, spawn } from "node:child_process";
 import { existsSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { promisify } from "node:util";
-import { BOT, connected, eachHost, HOSTS, OWNER, Person, prepared, ROOT, TOKEN, until } from "./rig/index.ts";
+import { BOT, connected, eachHost, HOSTS, OWNER, Person, prepared, ROOT, started, TOKEN, until } from "./rig/index.ts";
 
 const toolsOf = ({ body }) =>
   body.tools.map((tool) => tool.function.name).filter((name) => name.startsWith("telegram"));
 
 eachHost((host) => {
   test("a first connection asks for the token, and the link makes the owner", async (t) => {
-    const { world, owner, telegram, model } = await prepared(t, { host, settings: null });
-    const pi = world.start();
+    const { world, owner, telegram, model, pi } = await started(t, { host, settings: null });
     const done = pi.types("/telegram-connect");
     await pi.answers("token", `Done! Use this token to access the HTTP API:\n${TOKEN}\nKeep your token secure`);
     await done;
@@ -50,7 +49,7 @@ eachHost((host) => {
     await pi.types("/telegram-status");
     await pi.shows(/@pi_test_bot.*Owner: 4242.*Poller: this Pi.*0 waiting.*Faults: none/s);
 
-    await until(() => pi.status === "tg: connected");
+    await pi.idle();
     await pi.types("/telegram-disconnect");
     await until(() => !telegram.polling && pi.status === undefined);
     assert.deepEqual(JSON.parse(world.read("agent/locks.json")), {});
@@ -91,8 +90,8 @@ eachHost((host) => {
     assert.equal(telegram.conflicts, 0);
   });
 
-  test("a Pi that exits connected reconnects in that folder only, and never in print mode or as a child", async (t) => {
-    const { world, pi, owner, telegram } = await connected(t, { host });
+  test("a Pi that exits connected reconnects, but never in print mode", async (t) => {
+    const { world, pi, owner, telegram } = await connected(t, { host, fresh: true });
     assert.equal((await pi.quit())[0], 0);
     const calls = telegram.calls.length;
     const [node, cli] = HOSTS[host];
@@ -100,12 +99,6 @@ eachHost((host) => {
       const run = promisify(execFile)(node, [cli, "-e", ROOT, ...mode, "hi"], { cwd: world.cwd, env: world.env });
       run.child.stdin?.end();
       assert.match((await run).stdout, /echo: hi/);
-    }
-    for (const options of [{ folder: "elsewhere" }, { env: { PI_TELEGRAM_PARENT: "1" } }]) {
-      const other = world.start(options);
-      await other.types("/telegram-status");
-      await other.shows("not connected");
-      await other.quit();
     }
     assert.equal(telegram.calls.length, calls);
 
@@ -190,4 +183,35 @@ test("apiBase in the settings names the server", async (t) => {
   await world.start().types("/telegram-connect");
   owner.sends("document", "file content", { file_name: "a.txt" });
   await world.model.receives("file content");
+});
+
+test("a Pi reconnects only in its folder, and only if the Pi that its environment names is not above it", async (t) => {
+  const { world, pi, owner, telegram } = await connected(t);
+  await pi.quit();
+  const calls = telegram.calls.length;
+  const children = ["1", String(process.pid)].map((pid) => ({ env: { PI_TELEGRAM_PARENT: pid } }));
+  for (const options of [{ folder: "elsewhere" }, ...children]) {
+    const other = world.start(options);
+    await other.types("/telegram-status");
+    await other.shows("not connected");
+    await other.quit();
+  }
+  assert.equal(telegram.calls.length, calls);
+
+  const elsewhere = spawn("sleep", ["600"]);
+  t.after(() => elsewhere.kill());
+  world.start({ env: { PI_TELEGRAM_PARENT: String(elsewhere.pid) } });
+  await owner.asks("hi", "echo: hi");
+});
+
+test("while the other package polls, we say so and keep off", async (t) => {
+  const locks = { "@llblab/pi-telegram": { pid: process.pid, cwd: "/there" } };
+  const { world, owner, telegram, pi } = await started(t, { files: { "agent/locks.json": JSON.stringify(locks) } });
+  await pi.types("/telegram-connect");
+  await pi.shows("pi remove npm:@llblab/pi-telegram");
+  await world.skip(60_000);
+  await world.quiet();
+  assert.deepEqual(telegram.called("getUpdates"), []);
+  world.write("agent/locks.json", {});
+  await owner.asks("hi", "echo");
 });

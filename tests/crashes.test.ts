@@ -3,7 +3,7 @@ import { spawn } from "node:child_process";
 import { cpSync, existsSync, readdirSync, rmSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { BOT, connected, eachHost, prepared, ROOT, until } from "./rig/index.ts";
+import { BOT, connected, eachHost, prepared, ROOT, started, until } from "./rig/index.ts";
 
 const CONSOLE = `agent/telegram/${BOT.id}/consoles/project`;
 
@@ -102,10 +102,9 @@ test("a lock whose pid belongs to another program is not in the way", async (t) 
 });
 
 test("a newer spool is refused and left untouched", async (t) => {
-  const { world, telegram } = await prepared(t, {
+  const { world, telegram, pi } = await started(t, {
     files: { [`agent/telegram/${BOT.id}/format.json`]: '{"version":2}' },
   });
-  const pi = world.start();
   await pi.types("/telegram-connect");
   await pi.shows(/newer.*format 2.*Update/);
   assert.deepEqual([readdirSync(world.spool), telegram.calls], [["format.json"], []]);

@@ -1,66 +1,17 @@
 import assert from "node:assert/strict";
-import { execFileSync, spawn, spawnSync } from "node:child_process";
-import { once } from "node:events";
+import { execFileSync, spawnSync } from "node:child_process";
 import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
-import { request } from "node:http";
 import { join } from "node:path";
-import { text } from "node:stream/consumers";
 import { test } from "node:test";
 import { chromium } from "playwright-core";
-import { OWNER, prepared, ROOT, TOKEN, until } from "./rig/index.ts";
+import { TOKEN, until } from "./rig/index.ts";
 import { needs, onPath } from "./rig/programs.ts";
+import { ADDRESS, call, user } from "./rig/user.ts";
 
 const BROWSER = needs("chromium");
-const TMUX = needs("tmux");
 const QUIET = ["gpu", "quic", "background-networking", "component-update", "sync"].map((what) => `--disable-${what}`);
-const NPM = ["--silent", "--no-update-notifier", "--prefix", ROOT, "run"];
-const ADDRESS = /http:\/\/127\.0\.0\.1:\d+\/[\w-]{32}\//;
 
 const alive = (pid) => /^[^Z]/.test(spawnSync("ps", ["-o", "stat=", "-p", pid], { encoding: "utf8" }).stdout.trim());
-
-/** A user whose home is a scratch world. What they started is ended before that world is. */
-async function user(t, options = {}) {
-  const endings = [];
-  t.after(() => Promise.all(endings.map((end) => end())));
-  const rig = await prepared(t, options);
-  const { cwd, env, home } = rig.world;
-
-  /** Runs an npm script with no terminal. */
-  function runs(...args) {
-    const child = spawn("npm", [...NPM, ...args], { cwd, env, detached: true, stdio: ["ignore", "pipe", "pipe"] });
-    const closed = once(child, "close");
-    let output = "";
-    for (const stream of [child.stdout, child.stderr]) stream.on("data", (data) => (output += data));
-    const interrupt = () => {
-      if (child.exitCode === null && !child.signalCode) process.kill(-child.pid, "SIGINT");
-      return closed;
-    };
-    endings.push(interrupt);
-    const prints = (pattern) =>
-      until(
-        () => pattern.exec(output)?.[0],
-        () => `${pattern} in:\n${output}`,
-      );
-    return { closed, interrupt, prints };
-  }
-
-  /** Runs `npm start` in a terminal. */
-  function starts(...args) {
-    const tmux = (...words) => spawnSync("tmux", ["-S", join(home, "tmux"), ...words], { cwd, env, encoding: "utf8" });
-    tmux("new-session", "-d", "-x", "160", "-y", "50", "npm", ...NPM, "start", "--", ...args);
-    const pid = tmux("display-message", "-p", "#{pane_pid}").stdout.trim();
-    const ended = () => until(() => spawnSync("pgrep", ["-g", pid, "-r", "D,R,S"]).status === 1);
-    endings.push(() => tmux("kill-server") && ended());
-    const screen = () => tmux("capture-pane", "-p", "-J").stdout;
-    const shows = (pattern) =>
-      until(
-        () => pattern.exec(screen())?.[0],
-        () => `${pattern} on:\n${screen()}`,
-      );
-    return { shows, ended, keys: (...keys) => tmux("send-keys", ...keys) };
-  }
-  return { ...rig, runs, starts };
-}
 
 async function opened(t, address) {
   const browser = await chromium.launch({ executablePath: onPath("chromium"), args: ["--no-first-run", ...QUIET] });
@@ -82,16 +33,6 @@ async function opened(t, address) {
     gets: (words) => found('article.bot:not(:has(button:text("⏹ Stop")))', words),
     opens: async (words) => taps("Reply or react", await found("article.mine", words)),
   };
-}
-
-function call(url, headers = {}, action?) {
-  return new Promise<any>((resolve, reject) => {
-    request(url, { method: action ? "POST" : "GET", headers, agent: false }, async (response) =>
-      resolve({ status: response.statusCode, headers: response.headers, body: await text(response) }),
-    )
-      .on("error", reject)
-      .end(action && JSON.stringify(action));
-  });
 }
 
 const act = (address, action) => call(`${address}act`, { origin: new URL(address).origin }, action);
@@ -249,71 +190,4 @@ test("the demo borrows the user's model, leaves their folder alone, and cleans u
   assert.ok(!existsSync(scratch));
   assert.deepEqual(folder(), before);
   assert.deepEqual(telegram.calls, []);
-});
-
-test("npm start with no token and no terminal goes to the demo", async (t) => {
-  const { runs, world } = await user(t, { settings: null });
-  assert.match((await call(await runs("start").prints(ADDRESS))).body, /stand-in for Telegram/);
-  assert.ok(!existsSync(join(world.agent, "telegram.json")));
-});
-
-for (const [where, options] of Object.entries({
-  "telegram.json": {},
-  "a profile": { settings: { botToken: undefined, profiles: { default: { botToken: TOKEN, allowedUserId: OWNER } } } },
-  "a variable": { settings: { botToken: undefined }, env: { TELEGRAM_BOT_KEY: TOKEN } },
-})) {
-  test(`npm start with a token in ${where} and no terminal stays connected until Ctrl-C`, async (t) => {
-    const { runs, owner, model, telegram } = await user(t, options);
-    const start = runs("start", "--", "--model", "beta");
-    await start.prints(/Telegram is connected/);
-    await owner.asks("hello", "echo: hello");
-    assert.equal(model.requests[0].body.model, "beta");
-    await owner.asks("/status", "~/project");
-    await start.interrupt();
-    await until(() => !telegram.polling);
-  });
-}
-
-for (const [what, options, why] of [
-  ["a broken telegram.json", { files: { "agent/telegram.json": "{ oops" } }, /telegram\.json: line 1/],
-  ["a wrong token", { settings: null, env: { TELEGRAM_TOKEN: "1:wrong" } }, /rejected that token/],
-]) {
-  test(`npm start with ${what} says so, and fails`, async (t) => {
-    const start = (await user(t, options)).runs("start");
-    await start.prints(why);
-    assert.deepEqual(await start.closed, [1, null]);
-  });
-}
-
-test("npm start with a token opens Pi's terminal UI, connected", TMUX, async (t) => {
-  const { starts, owner, model } = await user(t);
-  const { shows, keys, ended } = starts("--model", "beta");
-  await shows(/tg: connected/);
-  await owner.asks("hello", "echo: hello");
-  await shows(/\[telegram\] hello/);
-  assert.equal(model.requests[0].body.model, "beta");
-  keys("C-d");
-  await ended();
-});
-
-test("npm start with no token offers setup", TMUX, async (t) => {
-  const { starts, world } = await user(t, { settings: null });
-  const { shows, keys } = starts();
-  await shows(/Type 1 or 2/);
-  keys("1", "Enter");
-  await shows(/Paste the bot token/);
-  keys(TOKEN, "Enter");
-  await shows(/t\.me\/pi_test_bot\?start=/);
-  assert.equal(JSON.parse(world.read("agent/telegram.json")).botToken, TOKEN);
-});
-
-test("npm start with no token offers the demo", TMUX, async (t) => {
-  const { shows, keys, ended } = (await user(t, { settings: null })).starts();
-  await shows(/Type 1 or 2/);
-  keys("what", "Enter", "2", "Enter");
-  assert.equal((await call(await shows(ADDRESS))).status, 200);
-  const scratch = await shows(/(?<=works in ).*(?=\/project)/);
-  keys("C-c");
-  await ended();
-  assert.ok(!existsSync(scratch));
 });

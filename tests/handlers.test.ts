@@ -2,8 +2,7 @@ import assert from "node:assert/strict";
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { png } from "./fixtures/pictures.ts";
-import { connected, eachHost, TOKEN, until } from "./rig/index.ts";
+import { connected, TOKEN, until } from "./rig/index.ts";
 
 const alive = (pid) => {
   try {
@@ -94,70 +93,6 @@ test("an answer survives a crash in the middle of its handler", async (t) => {
   world.start();
   await owner.gets("cba :ohce");
   assert.deepEqual([owner.chat.length, model.requests.length], [1, 1]);
-});
-
-test("reply buttons queue their prompt once, and outlive a restart", async (t) => {
-  const { owner, model, busy, world, pi, settle } = await connected(t);
-  (await busy()).answer(
-    `<!-- telegram_button label=Deploy prompt="Deploy ${"far ".repeat(30)}now" -->\n<!-- telegram_button: Wait -->`,
-  );
-  const reply = await owner.gets("Choose one");
-  assert.deepEqual(
-    reply.buttons.map((row) => row.map(({ text }) => text)),
-    [["Deploy"], ["Wait"]],
-  );
-  await pi.quit();
-  world.start();
-  await Promise.all([owner.taps("Deploy"), owner.taps("Deploy")]);
-  await owner.gets("echo: Deploy far");
-  await settle();
-  assert.equal(model.requests.length, 2);
-});
-
-eachHost((host) => {
-  test("telegram_attach sends files with the reply, and tells the model what it cannot send", async (t) => {
-    const files = {
-      "project/отчёт 1.txt": "report",
-      "project/a.png": png(),
-      "project/wide.png": png(400, 2),
-      "project/empty": "",
-      "project/big": "x".repeat(3000),
-      "project/.env": `T=${TOKEN}`,
-      "agent/auth.json": "{}",
-    };
-    const { owner, model, busy, pi } = await connected(t, {
-      host,
-      files,
-      env: { PI_TELEGRAM_OUTBOUND_ATTACHMENT_MAX_BYTES: "2048" },
-    });
-    const attach = (...paths) => ["telegram_attach", { paths }] as [string, object];
-    const run = await busy();
-    const next = model.hold();
-    const bad = ["missing", "empty", "big", ".", "../agent/telegram.json", "../agent/auth.json", ".env"];
-    run.call(attach("отчёт 1.txt", "a.png", "wide.png"), ...bad.map((path) => attach("a.png", path)));
-    const reasons = [
-      /Will be sent/,
-      /does not exist/,
-      /empty/,
-      /3 KB, over the limit of 2 KB/,
-      /not a file/,
-      /credentials/,
-      /credentials/,
-      /bot token/,
-    ];
-    for (const [i, result] of (await next).results.entries()) assert.match(result, reasons[i]);
-    assert.equal((await next).results.length, reasons.length);
-    (await next).answer("Here.");
-    await owner.gets("wide.png");
-    const sent = owner.chat.map(({ text, file }) => (file ? `${file.as} ${file.name}` : text));
-    assert.deepEqual(sent, ["Here.", "document отчёт 1.txt", "photo a.png", "document wide.png"]);
-
-    owner.forgets();
-    model.script = (e) => (e.results[0] ? e.answer("for the desk") : e.call(attach("a.png")));
-    await pi.types("send it");
-    await owner.gets("a.png");
-    assert.equal(owner.chat.length, 5);
-  });
 });
 
 test("a backlog of voice notes is transcribed one at a time", async (t) => {

@@ -185,7 +185,7 @@ test("a small text file is read in any common encoding, and a large one goes by 
 });
 
 test("a file that is too big or will not download is reported, and its caption is kept", async (t) => {
-  const { owner, model, telegram } = await connected(t, {
+  const { owner, model, telegram, world } = await connected(t, {
     env: { TELEGRAM_MAX_FILE_SIZE_BYTES: String(30 * 2 ** 20) },
   });
   owner.sends("document", "x", { file_name: "huge.zip", file_size: 31 * 2 ** 20 }, { caption: "unpack this" });
@@ -198,6 +198,7 @@ test("a file that is too big or will not download is reported, and its caption i
 
   telegram.fail("download", "html", 4);
   owner.sends("document", "at last", { file_name: "a.txt" });
+  await world.skipsUntil(() => telegram.called("download").length === 4);
   await owner.gets("Could not fetch a.txt: HTTP 502");
   telegram.fail("download", "reset");
   await owner.taps("Retry");
@@ -242,7 +243,7 @@ test("a slow or interrupted fetch, a GIF and a logged-out bot lose nothing", asy
   for (let i = 0; i < 4; i++) await world.skip(30_000);
   await owner.asks("/nosuchcommand");
   assert.equal(telegram.called("getFile").length, 3);
-  await until(() => owner.chat.some(({ text }) => text.includes("Could not fetch")) || void world.skip(5000));
+  await world.skipsUntil(() => owner.chat.some(({ text }) => text.includes("Could not fetch")), 5000);
   await owner.taps("Retry");
   await owner.gets("at last");
 

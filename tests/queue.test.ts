@@ -25,6 +25,7 @@ eachHost((host) => {
     assert.equal(answer.replyTo, message.id);
     await until(() => pi.status === "tg: connected" && live.buttons.length === 0);
     assert.deepEqual(owner.chat, [answer]);
+    await world.quiet();
     const typed = telegram.called("sendChatAction").length;
     await world.skip(5000);
     await owner.asks("/nosuchcommand");
@@ -128,6 +129,7 @@ eachHost((host) => {
     assert.match(said.text, /second <b>\n• third/);
     await owner.gets(/Half a thought\s+⏹ Stopped/);
     await until(() => run.closed);
+    await pi.idle();
 
     const held = model.hold();
     await pi.types("desk work");
@@ -156,4 +158,15 @@ eachHost((host) => {
     await owner.gets("echo: five");
     assert.deepEqual(model.prompts, tagged("one", "two", "three", "four", "five"));
   });
+});
+
+test("the limits on waiting prompts and on the parts of a paste are refused clearly", async (t) => {
+  const { owner, busy, pi } = await connected(t);
+  await busy();
+  for (let i = 0; i < 201; i++) owner.says("x ".repeat(1100));
+  await owner.gets("One prompt takes 200 messages");
+  for (let i = 0; i < 499; i++) owner.says(`/followup p${i}`);
+  await owner.asks("/followup one too many", "500 prompts are waiting");
+  await until(() => pi.status === "tg: running +500");
+  await owner.asks("/stop", /Dropped 500.*and 485 more/s);
 });

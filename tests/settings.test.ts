@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
-import { lstatSync, readdirSync, readFileSync, statSync, symlinkSync } from "node:fs";
+import { lstatSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { editSettings, parseSettings } from "../lib/settings-parse.ts";
-import { connected, eachHost, OWNER, Person, prepared, TOKEN, until } from "./rig/index.ts";
+import { BOT, OWNER, Person, started, TOKEN, until } from "./rig/index.ts";
 
 test("a broken file names its line or key", () => {
   const cases = {
@@ -41,10 +41,10 @@ test("an edit changes one value and nothing else", () => {
 
 test("the file loads as people save it, and our write keeps its encoding, comments and link", async (t) => {
   const text = `\ufeff{\r\n  // my bot\r\n  "botToken": " ${TOKEN} ",\r\n  "allowedUserId": "${OWNER}",\r\n  "footer": false,\r\n}`;
-  const { world, owner } = await prepared(t, { settings: null });
+  const { world, owner, pi } = await started(t, { settings: null });
   const real = world.write("dotfiles/telegram.json", Buffer.from(text, "utf16le"));
   symlinkSync(real, join(world.agent, "telegram.json"));
-  await world.start().types("/telegram-connect");
+  await pi.types("/telegram-connect");
   await owner.asks("hi", "echo");
   await owner.taps("Footer", await owner.asks("/settings"));
   await owner.taps(/^on$/);
@@ -54,8 +54,7 @@ test("the file loads as people save it, and our write keeps its encoding, commen
 
 test("a broken file is never overwritten, and never opens the bot to pairing", async (t) => {
   const broken = `{"botToken": "${TOKEN}", "allowedUserId": "me"}`;
-  const { world, owner, telegram } = await prepared(t, { files: { "agent/telegram.json": broken } });
-  const pi = world.start();
+  const { world, owner, telegram, pi } = await started(t, { files: { "agent/telegram.json": broken } });
   for (const command of ["/telegram-connect", "/telegram-setup"])
     await Promise.all([pi.types(command), pi.shows('"allowedUserId" is not valid')]);
   assert.deepEqual([world.read("agent/telegram.json"), telegram.calls], [broken, []]);
@@ -76,62 +75,24 @@ test("a broken file is never overwritten, and never opens the bot to pairing", a
   await owner.asks("mended", /^echo: mended$/);
 });
 
-eachHost((host) => {
-  test("the token shows nowhere, even when it is printed or half streamed", async (t) => {
-    const { owner, model, busy, world, telegram, pi } = await connected(t, {
-      host,
-      settings: { redact: false, progress: "verbose" },
-    });
-    const run = (await busy()).think(`I know ${TOKEN}`).write(`It is ${TOKEN.slice(0, 30)}`);
-    await owner.sees("It is");
-    const next = model.hold();
-    run.write(`${TOKEN.slice(30)}.`).call(["bash", { command: `cat ../agent/telegram.json # ${TOKEN}` }]);
-    assert.match((await next).results[0], /"botToken": "\[redacted\]"/);
-    (await next).fail(`bad ${TOKEN}`);
-    await owner.gets(/It is \[redacted\]\..*bad \[redacted\]/s);
-    (await busy()).write(`Cut at ${TOKEN.slice(0, 25)}`);
-    await owner.sees("Cut at");
-    owner.says("/stop");
-    await owner.gets("Stopped");
-    await owner.asks("/last", "Cut at");
-    await pi.types("/telegram-status");
-
-    const piece = TOKEN.slice(10, 20);
-    assert.ok(!JSON.stringify(telegram.calls).includes(piece));
-    assert.ok(!pi.notes.join().includes(piece));
-    const files = readdirSync(world.agent, { recursive: true })
-      .map((name) => join(world.agent, name))
-      .filter((path) => statSync(path).isFile());
-    assert.ok(files.some((path) => path.includes("sessions")));
-    assert.deepEqual(
-      files.filter((path) => readFileSync(path, "utf8").includes(TOKEN)),
-      [join(world.agent, "telegram.json")],
-    );
-  });
-});
-
-test("key shapes are masked by default, and the setting adds patterns or turns that off", async (t) => {
-  const { owner, busy, world } = await connected(t);
-  const key = `ghp_${"a1B2".repeat(9)}`;
-  for (const [redact, shown] of [
-    [undefined, "[redacted] ACME-77"],
-    [["ACME-\\d+"], "[redacted] [redacted]"],
-    [false, `${key} ACME-77`],
-  ]) {
-    world.configure({ redact });
-    owner.forgets();
-    (await busy()).answer(`${key} ACME-77`);
-    assert.equal((await owner.gets(" ")).text, shown);
-  }
-});
-
-test("the limits on waiting prompts and on the parts of a paste are refused clearly", async (t) => {
-  const { owner, busy, pi } = await connected(t);
-  await busy();
-  for (let i = 0; i < 201; i++) owner.says("x ".repeat(1100));
-  await owner.gets("One prompt takes 200 messages");
-  for (let i = 0; i < 499; i++) owner.says(`/followup p${i}`);
-  await owner.asks("/followup one too many", "500 prompts are waiting");
-  await until(() => pi.status === "tg: running +500");
-  await owner.asks("/stop", /Dropped 500.*and 485 more/s);
+test("the profile layout loads, keeps its shape, and its lastUpdateId holds old messages back", async (t) => {
+  const profile = { botToken: TOKEN, botId: BOT.id, lastUpdateId: 1000, theirs: 1 };
+  const original = { profiles: { default: profile, work: { botToken: "1:x" } }, assistant: { rendering: "rich" } };
+  const others = { "some-extension": { pid: 1, cwd: "/x", extra: true } };
+  const files = {
+    "agent/telegram.json": JSON.stringify(original, null, "\t"),
+    "agent/locks.json": JSON.stringify(others),
+  };
+  const { world, owner, model, pi } = await started(t, { files });
+  owner.says("/start");
+  await pi.types("/telegram-connect");
+  owner.says(`/start ${(await pi.shows("start=")).split("start=")[1]}`);
+  await owner.gets("Paired");
+  await owner.asks("new", "echo");
+  assert.deepEqual([model.prompts, pi.dialogs], [["[telegram] new"], []]);
+  await pi.types("/telegram-disconnect");
+  original.profiles.default.allowedUserId = OWNER;
+  assert.deepEqual(JSON.parse(world.read("agent/telegram.json")), original);
+  assert.deepEqual(JSON.parse(world.read("agent/locks.json")), others);
+  assert.ok(!pi.notes.some((note) => note.includes("unknown key")));
 });

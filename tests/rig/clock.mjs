@@ -1,4 +1,6 @@
 // Preloaded into Pi, so that a test can skip a long wait: the clock jumps, and the timers that are then due fire.
+import { Agent } from "node:http";
+
 const { now } = Date;
 const { setTimeout: set, clearTimeout: clear } = globalThis;
 const pending = new Map();
@@ -21,8 +23,19 @@ globalThis.clearTimeout = (timer) => {
   clear(timer);
 };
 
-process.on("message", ({ id, skip = 0, measure, forget }) => {
-  ahead += skip;
+// The extension's calls to the Bot API. Pi's own go through `fetch`, which uses no such agent.
+const calls = new Set();
+const { addRequest } = Agent.prototype;
+Agent.prototype.addRequest = function (request, ...rest) {
+  calls.add(request.once("close", () => calls.delete(request)));
+  return addRequest.call(this, request, ...rest);
+};
+
+process.on("message", ({ id, skip = 0, held, measure, forget }) => {
+  // A skip would time out a call that is about to be answered, and would miss the timers that its answer sets.
+  const busy = held && [...calls].some(({ socket }) => !held.includes(socket?.localPort));
+  if (busy) return process.send({ id, busy });
+  ahead = forget ? 0 : ahead + skip;
   for (const [timer, { due, fire }] of [...pending].sort(([, a], [, b]) => a.due - b.due)) {
     if (due <= Date.now() && pending.has(timer)) fire();
   }

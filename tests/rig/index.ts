@@ -5,8 +5,8 @@ import type { HostName } from "./pi.ts";
 import { handBack, withPi } from "./spares.ts";
 import { type Options, World } from "./world.ts";
 
-export { OWNER, Person } from "./person.ts";
-export { HOSTS, ROOT } from "./pi.ts";
+export { labels, OWNER, Person } from "./person.ts";
+export { BETWEEN, fixture, HOSTS, ROOT } from "./pi.ts";
 export { BOT, Refusal, TOKEN } from "./telegram.ts";
 export { until } from "./wait.ts";
 
@@ -41,17 +41,25 @@ export async function prepared(t: TestContext, options: Options = {}) {
   return rigOf(world);
 }
 
-/** A world with a Pi that is connected. The Pi's process may have served an earlier test: see spares.ts. */
-export async function connected(t: TestContext, options: Options = {}) {
+/** A world with a Pi that is not connected. Its process may have served an earlier test: see spares.ts. */
+export async function started(t: TestContext, options: Options = {}) {
   const world = await withPi(options);
   t.after(async () => {
     await handBack(world, t.passed);
     assertSound(world);
   });
   const [pi] = world.started;
-  await pi.types("/telegram-connect");
-  await pi.waits(() => world.telegram.polling);
+  // A Pi that is still starting would see what the test does next.
+  await pi.rpc("get_state");
   return { ...rigOf(world), pi };
+}
+
+/** The same, connected. */
+export async function connected(t: TestContext, options: Options = {}) {
+  const rig = await started(t, options);
+  await rig.pi.types("/telegram-connect");
+  await rig.pi.waits(() => rig.telegram.polling);
+  return rig;
 }
 
 export function eachHost(tests: (host: HostName) => void): void {

@@ -11,6 +11,8 @@ const REACTIONS = (
   "🤝 ✍ 🤗 🫡 🎅 🎄 ☃ 💅 🤪 🗿 🆒 💘 🙉 🦄 😘 💊 🙊 😎 👾 🤷‍♂ 🤷 🤷‍♀ 😡"
 ).split(" ");
 
+export const labels = (message: Shown) => message.buttons.flat().map(({ text }) => text);
+
 const isLive = (message: Shown) => message.buttons.flat().some((b) => b.callback_data?.startsWith("status:stop:"));
 
 export class Person {

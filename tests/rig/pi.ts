@@ -2,12 +2,17 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync } from "node:fs";
-import { join } from "node:path";
-import { activity, matches, until } from "./wait.ts";
+import { join, resolve } from "node:path";
+import { activity, eventually, matches, until } from "./wait.ts";
 
 export const ROOT = join(import.meta.dirname, "..", "..");
 export const MODULES = join(ROOT, "tests", "hosts", "node_modules");
 const NODE_22 = join(MODULES, `node-${process.platform}-${process.arch}`, "bin", "node");
+
+/** A file in tests/fixtures. A full path stays as it is. */
+export const fixture = (name: string) => resolve(ROOT, "tests", "fixtures", name);
+/** Pi's arguments that load us between two other extensions. */
+export const BETWEEN = ["-e", fixture("before.ts"), "-e", ROOT, "-e", fixture("after.ts")];
 
 export const PACKAGES = {
   old: join(ROOT, "node_modules", "@mariozechner", "pi-coding-agent"),
@@ -31,7 +36,6 @@ export class Pi {
   /** Everything but the per-token events. */
   readonly events: any[] = [];
   stderr = "";
-  frozen = false;
   private readonly handled = new Set<unknown>();
   private readonly told = new Map<number, any>();
   private sent = 0;
@@ -113,7 +117,7 @@ export class Pi {
   }
 
   /** Gives clock.mjs an order. Resolves to its answer, or to nothing if Pi exits first. */
-  async tell(order: { skip?: number; measure?: boolean; forget?: boolean }): Promise<{ heap: number }> {
+  async tell(order: { skip?: number; held?: number[]; measure?: boolean; forget?: boolean }): Promise<any> {
     const id = this.sent++;
     this.process.send({ id, ...order }, () => {});
     await this.waits(() => this.told.has(id) || !this.process.connected, "the clock's answer");
@@ -122,10 +126,17 @@ export class Pi {
     return answer;
   }
 
-  /** Makes Pi hang, or go on. A Pi that hangs misses what `world.skip` skips meanwhile. */
-  freeze(frozen = true): void {
-    this.frozen = frozen;
-    this.process.kill(frozen ? "SIGSTOP" : "SIGCONT");
+  /** Moves the clock at a moment when Pi has no call under way, other than from the ports that `held` gives. */
+  async skip(ms: number, held: () => number[]): Promise<void> {
+    await eventually(async () => !(await this.tell({ skip: ms, held: held() }))?.busy, "the end of Pi's calls");
+  }
+
+  /** Resolves once no run is going on. The status alone cannot tell, as it may date from before the run. */
+  async idle(): Promise<void> {
+    await eventually(async () => {
+      const { isStreaming, isCompacting } = await this.rpc("get_state");
+      return !isStreaming && !isCompacting && this.status === "tg: connected";
+    }, "the end of the run");
   }
 
   quit(): Promise<unknown[]> {

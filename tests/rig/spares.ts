@@ -1,57 +1,78 @@
 // Starting Pi is most of what a test costs, so the tests of one file pass their Pi on.
-// Only the process is passed on. The next test gets a new chat, model, folder, session and extension state.
+// Only the process is passed on. The next test gets a new chat, model, folder, session and clock, and its extensions
+// are loaded afresh, so it cannot tell whether it runs alone.
+import { symlinkSync } from "node:fs";
+import { join } from "node:path";
 import { after } from "node:test";
+import { fixture, type Pi, ROOT } from "./pi.ts";
 import { type Options, World } from "./world.ts";
 
-/** Files keep real time, so a clock further ahead than this would make the next test's files look old. */
-const MAX_AHEAD = 10 * 60_000;
+const spares = new Map<string, { world: World; pi: Pi }>();
+let links = 0;
 
-const spares = new Map<string, World>();
-
-after(() => Promise.all([...spares.values()].map((world) => world.close())));
+after(() => Promise.all([...spares.values()].map(({ world }) => world.close())));
 
 /** What is fixed when a Pi starts. It reads its settings, models and other files again for each session. */
-function kindOf({ host = "new", binary, args, extensions, env, folder, clock, fresh }: Options): string | undefined {
-  if (fresh || binary || folder || clock === false) return undefined;
-  return JSON.stringify([host, args, extensions, env]);
+function kindOf({ host = "new", args, env, folder }: Options): string {
+  return JSON.stringify([host, args, env, folder]);
+}
+
+const isOwn = ({ fresh, binary, clock }: Options) => fresh || binary || clock === false;
+
+/** Moves the extensions from Pi's arguments to its settings, by way of a link to this checkout. */
+function loadedBySettings(options: Options, link: string): Options {
+  const { args = ["-e", ROOT], extensions = [] } = options;
+  const paths = [...args.filter((_, i) => args[i - 1] === "-e"), ...extensions.map(fixture)];
+  return {
+    ...options,
+    args: args.filter((arg, i) => arg !== "-e" && args[i - 1] !== "-e"),
+    extensions: [],
+    pi: { ...options.pi, extensions: paths.map((path) => path.replace(ROOT, join("..", link))) },
+  };
 }
 
 /** A new world with one Pi, which is not connected. */
-export async function withPi(options: Options): Promise<World> {
-  const kind = kindOf(options) ?? "";
-  const earlier = spares.get(kind);
-  spares.delete(kind);
-  const world = await World.create(options, earlier);
-  if (!earlier) {
+export async function withPi(wanted: Options): Promise<World> {
+  // The new host keeps an extension's modules for as long as its path stays the same.
+  const link = `checkout-${links++}`;
+  const options = isOwn(wanted) ? wanted : loadedBySettings(wanted, link);
+  const spare = isOwn(wanted) ? undefined : spares.get(kindOf(options));
+  if (spare) spares.delete(kindOf(options));
+  const world = await World.create(options, spare?.world);
+  symlinkSync(ROOT, join(world.home, link));
+  if (!spare) {
     world.start();
     return world;
   }
-  const [pi] = earlier.started;
+  const { pi } = spare;
   world.started.push(pi);
-  try {
+  await closeOnFailure(world, async () => {
     await pi.tell({ forget: true });
     pi.events.length = 0;
     await pi.rpc("new_session");
-  } catch (error) {
-    await world.close();
-    throw error;
-  }
+  });
   return world;
 }
 
-/** Keeps the world's Pi for a later test if it is fit for one, and closes the world otherwise. */
+/** Keeps one of the world's Pis for a later test if one is fit for that, and ends all else. */
 export async function handBack(world: World, passed: boolean): Promise<void> {
   const kind = kindOf(world.options);
-  const [pi, ...others] = world.started;
-  const alone = pi.process.connected && !pi.frozen && others.length === 0 && world.closers.length === 0;
-  if (!passed || !kind || spares.has(kind) || !alone || world.telegram.ahead > MAX_AHEAD) return world.close();
-  try {
+  const pi = world.started.find((one) => one.process.connected && !world.unusual.has(one));
+  if (!pi || !passed || isOwn(world.options) || spares.has(kind) || world.closers.length > 0) return world.close();
+  await closeOnFailure(world, async () => {
+    await Promise.all(world.started.filter((other) => other !== pi).map((other) => other.kill()));
     world.telegram.fault = () => undefined;
     await pi.types("/telegram-disconnect");
     await pi.rpc("abort");
+  });
+  spares.set(kind, { world, pi });
+}
+
+async function closeOnFailure(world: World, work: () => Promise<void>): Promise<void> {
+  try {
+    await work();
   } catch (error) {
     await world.close();
     throw error;
   }
-  spares.set(kind, world);
 }

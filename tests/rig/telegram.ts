@@ -81,6 +81,7 @@ export class Telegram extends Server {
   ahead = 0;
   /** Asked before each call. Downloads come as the method "download". */
   fault: (method: string, params: any) => Fault | undefined | false = () => undefined;
+  private readonly held = new Set<ServerResponse>();
   private nextId = 1;
   private drafted?: Draft;
   private lastPoll = { offset: -1, at: 0 };
@@ -110,6 +111,11 @@ export class Telegram extends Server {
 
   get polling(): boolean {
     return this.poll !== undefined;
+  }
+
+  /** The clients' ports of the calls that get no answer for now: the open poll, and those left to hang. */
+  get heldPorts(): number[] {
+    return [...this.held].map(({ socket }) => socket?.remotePort ?? 0);
   }
 
   /** Updates pushed in one go arrive in one batch. */
@@ -177,7 +183,7 @@ export class Telegram extends Server {
       if (fault === "reset") return void request.socket.resetAndDestroy();
       if (fault === "html")
         return void response.writeHead(502, { "content-type": "text/html" }).end("<h1>Bad Gateway</h1>");
-      if (fault === "hang") return;
+      if (fault === "hang") return this.hold(response);
       if (token !== this.token) throw new Refusal(401, "Unauthorized");
       if (this.loggedOut) throw new Refusal(400, "Logged out");
       if (file) return this.serve(decodeURIComponent(rest), response);
@@ -194,6 +200,10 @@ export class Telegram extends Server {
     } finally {
       activity.emit("change");
     }
+  }
+
+  private hold(response: ServerResponse): void {
+    this.held.add(response.on("close", () => this.held.delete(response)));
   }
 
   private serve(path: string, response: ServerResponse): void {
@@ -216,6 +226,7 @@ export class Telegram extends Server {
       await new Promise<void>((resolve, reject) => {
         const wake = () => {
           clearTimeout(timer);
+          this.held.delete(response);
           if (this.poll === poll) this.poll = undefined;
           resolve();
         };
@@ -227,6 +238,7 @@ export class Telegram extends Server {
         const poll = { wake, end };
         const timer = setTimeout(wake, timeout * 1000);
         this.poll = poll;
+        this.hold(response);
         response.on("close", wake);
         activity.emit("change");
       });

@@ -1,5 +1,8 @@
 // Tests wait for something to be true, never for a fixed time.
 import { EventEmitter } from "node:events";
+import { setTimeout as pause } from "node:timers/promises";
+
+const PATIENCE = Number(process.env.TEST_PATIENCE_MS) || 60_000;
 
 /** Every part of the rig reports here when anything happens. */
 export const activity = new EventEmitter().setMaxListeners(0);
@@ -8,7 +11,7 @@ export const activity = new EventEmitter().setMaxListeners(0);
 export function until<T>(
   check: () => T,
   what: () => string = () => String(check),
-  ms = Number(process.env.TEST_PATIENCE_MS) || 60_000,
+  ms = PATIENCE,
 ): Promise<NonNullable<T>> {
   const failure = new Error();
   return new Promise((resolve, reject) => {
@@ -37,6 +40,17 @@ export function until<T>(
     activity.on("change", look);
     look();
   });
+}
+
+/** The same for a check that has to ask, or to act: it runs again shortly after each failure. */
+export async function eventually<T>(check: () => Promise<T>, what: string): Promise<NonNullable<T>> {
+  const deadline = performance.now() + PATIENCE;
+  while (performance.now() < deadline) {
+    const found = await check();
+    if (found) return found;
+    await pause(10);
+  }
+  throw new Error(`Gave up waiting for ${what}`);
 }
 
 export function matches(text: string | undefined, wanted: string | RegExp): boolean {

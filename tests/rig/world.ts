@@ -2,12 +2,11 @@
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
-import { setTimeout as pause } from "node:timers/promises";
 import { Model } from "./model.ts";
 import { OWNER, Person } from "./person.ts";
-import { type HostName, Pi, ROOT } from "./pi.ts";
+import { fixture, type HostName, Pi, ROOT } from "./pi.ts";
 import { BOT, Telegram, TOKEN } from "./telegram.ts";
-import { until } from "./wait.ts";
+import { eventually } from "./wait.ts";
 
 export interface Options {
   host?: HostName;
@@ -28,7 +27,7 @@ export interface Options {
   env?: Record<string, string | undefined>;
   folder?: string;
   clock?: boolean;
-  /** For `connected`: a Pi that no other test has used, and that none will. */
+  /** For `started` and `connected`: a Pi that no other test has used or will use, with `-e` for its extensions. */
   fresh?: boolean;
 }
 
@@ -40,6 +39,8 @@ export class World {
   readonly model = new Model();
   readonly owner = new Person(this.telegram);
   readonly started: Pi[] = [];
+  /** Those that were started with options other than the world's. */
+  readonly unusual = new Set<Pi>();
   /** Ends whatever else was started here, before the folder goes. */
   readonly closers: (() => unknown)[] = [];
 
@@ -52,11 +53,10 @@ export class World {
     this.spool = join(this.agent, "telegram", String(BOT.id));
   }
 
-  /** With `earlier`, the new world has that one's folder, emptied, its Bot API address and its clock. */
+  /** With `earlier`, the new world has that one's folder, emptied, and its Bot API address. */
   static async create(options: Options = {}, earlier?: World): Promise<World> {
     earlier?.vacate();
     const world = new World(options, earlier?.home);
-    world.telegram.ahead = earlier?.telegram.ahead ?? 0;
     await Promise.all([world.telegram.listen(earlier?.telegram), world.model.listen()]);
     const cost = { input: 3, output: 15, cacheRead: 0, cacheWrite: 0 };
     const models = ["alpha", "beta", ...(options.models ?? [])].map((id) => ({
@@ -117,49 +117,46 @@ export class World {
       clock,
       binary,
     } = { ...this.options, ...more };
-    const loaded = extensions.flatMap((path) => [
-      "-e",
-      path.startsWith("/") ? path : join(ROOT, "tests", "fixtures", path),
-    ]);
+    const loaded = extensions.flatMap((path) => ["-e", fixture(path)]);
     mkdirSync(join(this.home, folder), { recursive: true });
     const env = { ...this.env, CLOCK_AHEAD_MS: String(this.telegram.ahead), ...more.env };
     const pi = new Pi(host, [...args, ...loaded], join(this.home, folder), env, clock, binary);
     this.started.push(pi);
+    if (Object.keys(more).length > 0) this.unusual.add(pi);
     return pi;
   }
 
-  /** Moves Telegram's clock and every running Pi's forward. */
+  /** Resolves once every call that a Pi has begun is over, except for polls and calls that are left to hang. */
+  quiet(): Promise<void> {
+    return this.skipPis(0);
+  }
+
+  /** Moves Telegram's clock and every running Pi's forward, once they are quiet. */
   async skip(ms: number): Promise<void> {
+    await this.quiet();
     this.telegram.ahead += ms;
-    await Promise.all(this.running.map((pi) => pi.tell({ skip: ms })));
+    await this.skipPis(ms);
   }
 
-  /**
-   * Moves the clock on by `step` at a time until `check` holds. It suits a wait whose timer the test cannot see being
-   * set, such as a back-off: a single skip might come before the timer, and then do nothing.
-   */
-  async skipsUntil<T>(check: () => T, step = 1000): Promise<NonNullable<T>> {
-    let over = false;
-    const found = until(check).finally(() => {
-      over = true;
-    });
-    const skipping = async () => {
-      // The pause lets Pi act on each step.
-      for (await pause(25); !over; await pause(25)) await this.skip(step);
-    };
-    return (await Promise.all([found, skipping()]))[0];
+  /** Skips `step` at a time until `check` holds. It suits a chain of timers, each set when the last has fired. */
+  skipsUntil<T>(check: () => T, step = 1000): Promise<NonNullable<T>> {
+    return eventually(async () => {
+      await this.quiet();
+      return check() || void (await this.skip(step));
+    }, String(check));
   }
 
-  /** The Pis whose clock can be moved. */
-  private get running(): Pi[] {
-    return this.started.filter((pi) => pi.process.connected && !pi.frozen);
+  private async skipPis(ms: number): Promise<void> {
+    const running = this.started.filter((pi) => pi.process.connected);
+    await Promise.all(running.map((pi) => pi.skip(ms, () => this.telegram.heldPorts)));
   }
 
-  /** The project's folder itself stays, since a Pi is running in it. */
+  /** Empties the home. The folder in which a Pi is running stays. */
   private vacate(): void {
     this.model.close();
-    const paths = [this.home, this.cwd].flatMap((dir) => readdirSync(dir).map((name) => join(dir, name)));
-    for (const path of paths) if (path !== this.cwd) rmSync(path, { recursive: true, force: true, maxRetries: 3 });
+    const kept = join(this.home, this.options.folder ?? "project");
+    const paths = [this.home, kept].flatMap((dir) => readdirSync(dir).map((name) => join(dir, name)));
+    for (const path of paths) if (path !== kept) rmSync(path, { recursive: true, force: true, maxRetries: 3 });
   }
 
   async close(): Promise<void> {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { connected, eachHost, until } from "./rig/index.ts";
+import { BETWEEN, connected, eachHost, labels, until } from "./rig/index.ts";
 
 eachHost((host) => {
   test("a provider error reaches the chat once, with Retry, and the queue goes on", async (t) => {
@@ -71,19 +71,51 @@ eachHost((host) => {
     await owner.asks("hello", /^echo: hello/);
   });
 
-  test("a prompt that another extension takes is reported, and one it rewrites is answered", async (t) => {
-    const { owner, world, pi } = await connected(t, { host, extensions: ["meddler.ts"] });
-    owner.says("swallow me");
-    owner.says("rewrite me");
-    await until(() => pi.status === "tg: running +1");
-    await world.skip(9000);
-    await owner.gets("did not start");
-    await owner.gets("echo: rewritten");
-  });
-
   test("a prompt that no model can take is reported", async (t) => {
     const { owner } = await connected(t, { host, files: { "agent/models.json": '{"providers":{}}' } });
     await owner.asks("one", /did not start.*no (model|key)/);
     await owner.asks("two", /did not start/);
   });
+
+  test("a run that is stopped at the desk can be retried, and a cut answer continued", async (t) => {
+    const { owner, busy, pi, model } = await connected(t, { host });
+    (await busy()).write("Half");
+    await owner.sees("Half");
+    await pi.rpc("abort");
+    await owner.taps("Retry", await owner.gets(/Half\s+⏹ Stopped/));
+    await owner.gets("echo: work");
+
+    (await busy()).write("A long ans").cut(16_384);
+    const cut = await owner.gets(/^A long ans\s+✂️ The answer was cut/);
+    assert.deepEqual(labels(cut), ["Continue"]);
+    await owner.taps("Continue");
+    await model.receives("[telegram] continue");
+  });
+});
+
+test("/stop answers when the old host sleeps through a long retry-after, and offers a way on", async (t) => {
+  const { owner, busy, world, settle } = await connected(t, { host: "old", fresh: true });
+  (await busy()).refuse(429, "rate limited", { "retry-after": "7200" });
+  await until(() => world.model.requests[0].closed);
+  await settle();
+  owner.says("/stop");
+  await owner.asks("next one", "Waiting");
+  await world.skip(4000);
+  await owner.taps("New session", await owner.gets("Pi has not stopped yet"));
+  await owner.gets("echo: next one");
+});
+
+test("the new host's second try at a cut answer replaces the first, and its tools' usage counts", async (t) => {
+  const { owner, model, busy } = await connected(t, { args: BETWEEN, pi: { compaction: { keepRecentTokens: 10 } } });
+  const spending = await busy(`spend ${"words ".repeat(100)}`);
+  spending.call(["spend", {}]);
+  await owner.gets("echo: spend");
+  await owner.asks("/status", /7\.4k in, 60 out\nCost: \$2\.01/);
+  await owner.asks(`more ${"words ".repeat(100)}`, "echo");
+
+  const run = await busy("long");
+  const summary = model.hold();
+  run.write("A first try").cut(30);
+  (await summary).answer("A summary.");
+  assert.equal((await owner.gets("echo: long")).text, "echo: long");
 });

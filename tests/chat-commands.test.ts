@@ -3,9 +3,8 @@ import { execFileSync } from "node:child_process";
 import { existsSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { connected, eachHost, OWNER, until } from "./rig/index.ts";
+import { connected, eachHost, labels, OWNER, until } from "./rig/index.ts";
 
-const labels = (message) => message.buttons.flat().map(({ text }) => text);
 const git = (cwd, ...args) =>
   execFileSync("git", ["-c", "user.name=t", "-c", "user.email=t@example.com", ...args], { cwd, stdio: "pipe" });
 

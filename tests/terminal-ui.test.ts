@@ -81,3 +81,17 @@ eachHost((host) => {
     await owner.gets("Got a1|b1");
   });
 });
+
+test("a switch of model leaves what was queued at the desk in Pi's queue", needs("tmux"), async (t) => {
+  const { world, owner, busy, model } = await prepared(t);
+  const tui = terminal(t, world, "/telegram-connect");
+  await tui.shows("tg: connected");
+  const run = (await busy()).write("Going");
+  await tui.shows("Going");
+  tui.pastes("typed at the desk");
+  tui.presses("Enter");
+  await tui.shows("Steering: typed at the desk");
+  await owner.asks("/model beta", "Switched");
+  run.answer();
+  assert.equal((await model.receives("typed at the desk")).body.model, "beta");
+});

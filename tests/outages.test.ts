@@ -3,9 +3,7 @@ import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { backoff } from "../lib/base-time.ts";
-import { connected, eachHost, prepared, Refusal, ROOT, TOKEN, until } from "./rig/index.ts";
-import { needs } from "./rig/programs.ts";
-import { proxy, secured } from "./rig/proxies.ts";
+import { connected, Refusal, TOKEN, until } from "./rig/index.ts";
 
 const answers = (owner) => owner.chat.map(({ text }) => text).filter((text) => /^(echo|answer)/.test(text));
 
@@ -20,17 +18,16 @@ test("replies wait on disk through an outage of any kind and length, and arrive 
   run.answer("answer one");
   await model.receives("three");
   for (let hours = 0; hours < 6; hours++) await world.skip(3600_000);
-  await until(() => pi.status?.includes("offline") || void world.skip(30_000));
+  await world.skipsUntil(() => pi.status?.includes("offline"), 30_000);
   await pi.types("/telegram-status");
   await pi.shows(/cannot be reached: (HTTP 502|read ECONNRESET|no answer within)/);
   const folder = join(world.spool, "consoles", "project");
   assert.ok(["outbox", "replies"].flatMap((part) => readdirSync(join(folder, part))).length >= 3);
   telegram.fault = () => undefined;
-  await world.skip(60_000);
-  await owner.gets("echo: three");
+  await world.skipsUntil(() => answers(owner).includes("echo: three"), 5000);
   assert.deepEqual(answers(owner), ["answer one", "echo: two", "echo: three"]);
   assert.equal(model.requests.length, 3);
-  await until(() => pi.status === "tg: connected");
+  await world.skipsUntil(() => pi.status === "tg: connected", 5000);
 });
 
 test("back-off has jitter, and stays under ten seconds in the first minute", () => {
@@ -56,6 +53,7 @@ test("after a 429 nothing is posted until it is over, and previews are dropped",
   await pi.shows("pause of 5m");
   await until(() => pi.status?.includes("flood wait"));
   const posts = () => telegram.calls.filter(({ method }) => !method.startsWith("get"));
+  await world.quiet();
   const before = posts().length;
   owner.says("/queue");
   run.write(" is").write(" held");
@@ -63,7 +61,7 @@ test("after a 429 nothing is posted until it is over, and previews are dropped",
   run.answer();
   await until(() => pi.events.some(({ type }) => type === "agent_end"));
   await world.skip(100_000);
-  await pi.rpc("get_state");
+  await world.quiet();
   assert.equal(posts().length, before);
   await world.skip(101_000);
   await Promise.all([owner.gets("answer that is held"), owner.gets("Queue")]);
@@ -136,7 +134,7 @@ test("a 409 is retried slowly with its cause, and a 401 stops everything", async
     await until(() => pi.status?.includes("conflict"));
     const polls = telegram.called("getUpdates").length;
     await world.skip(9000);
-    await pi.rpc("get_state");
+    await world.quiet();
     assert.equal(telegram.called("getUpdates").length, polls);
     await world.skip(7000);
     await owner.asks("back", "echo");
@@ -146,105 +144,21 @@ test("a 409 is retried slowly with its cause, and a 401 stops everything", async
   telegram.flush();
   await pi.shows("rejected the bot token");
   await until(() => pi.status?.includes("bad token"));
+  await world.quiet();
   const calls = telegram.calls.length;
   await world.skip(3600_000);
-  await pi.rpc("get_state");
+  await world.quiet();
   assert.equal(telegram.calls.length, calls);
   assert.equal(pi.notes.filter((note) => note.includes("rejected")).length, 1);
 });
 
-for (const [kind, where] of [
-  ["http", "HTTP_PROXY"],
-  ["socks5", "ALL_PROXY"],
-  ["http", "proxy"],
-  ["socks5", "proxy"],
-] as const) {
-  test(`${where} with an ${kind} proxy covers calls, downloads and uploads, but not Pi's traffic`, async (t) => {
-    const { world, owner, telegram, model } = await prepared(t, { files: { "project/out.txt": "up" } });
-    const { url, asked } = await proxy(t, kind, telegram.url);
-    // Nothing listens here, so only the proxy leads to the server.
-    const env = { PI_TELEGRAM_API_BASE: "http://localhost:1", NO_PROXY: "127.0.0.1" };
-    if (where === "proxy") world.configure({ proxy: url });
-    else env[where] = url;
-    await world.start({ env }).types("/telegram-connect");
-    owner.sends("document", "down", { file_name: "in.txt" });
-    await model.receives("down");
-    await owner.asks("/file out.txt", "out.txt");
-    assert.deepEqual([...new Set(asked)], ["localhost:1"]);
-  });
-}
-
-eachHost((host) => {
-  for (const kind of ["no", "http", "socks5"] as const) {
-    test(`calls, downloads and uploads work over TLS with ${kind} proxy`, needs("openssl"), async (t) => {
-      const { world, owner, model } = await prepared(t, { host, files: { "project/out.txt": "up" } });
-      const { url, cert } = await secured(t, world);
-      const via = kind === "no" ? undefined : await proxy(t, kind, url);
-      const env = {
-        PI_TELEGRAM_API_BASE: via ? "https://localhost:1" : url,
-        HTTPS_PROXY: via?.url,
-        NODE_EXTRA_CA_CERTS: cert,
-      };
-      await world.start({ env }).types("/telegram-connect");
-      owner.sends("document", "down", { file_name: "in.txt" });
-      await model.receives("down");
-      assert.equal(String((await owner.asks("/file out.txt", "out.txt")).file?.bytes), "up");
-    });
-  }
-});
-
-test("a server whose certificate is not trusted never gets the token", needs("openssl"), async (t) => {
-  const { world, telegram } = await prepared(t);
-  const pi = world.start({ env: { PI_TELEGRAM_API_BASE: (await secured(t, world)).url } });
-  await pi.types("/telegram-connect");
-  await until(() => pi.status?.includes("offline"));
-  await pi.types("/telegram-status");
-  await pi.shows("self-signed certificate");
-  assert.deepEqual(telegram.calls, []);
-});
-
-test("a proxy that is down is named as the cause", async (t) => {
-  const { world } = await prepared(t);
-  const pi = world.start({ env: { PI_TELEGRAM_API_BASE: "https://localhost:1", HTTPS_PROXY: "http://127.0.0.1:2" } });
-  await pi.types("/telegram-connect");
-  await until(() => pi.status?.includes("offline"));
-  await pi.types("/telegram-status");
-  await pi.shows("ECONNREFUSED 127.0.0.1:2");
-});
-
-test("NO_PROXY is honoured, and a dead IPv6 address falls back to IPv4", async (t) => {
-  const { world, owner, telegram } = await prepared(t, { host: "old" });
-  const env = {
-    PI_TELEGRAM_API_BASE: telegram.url.replace("127.0.0.1", "dual.localhost"),
-    HTTP_PROXY: "http://127.0.0.1:2",
-    NO_PROXY: "127.0.0.1,dual.localhost",
-    NODE_OPTIONS: `--no-network-family-autoselection --import ${join(ROOT, "tests", "fixtures", "dual-stack.mjs")}`,
-  };
-  await world.start({ env }).types("/telegram-connect");
-  await owner.asks("hi", "echo");
-});
-
 test("a file that a gateway never takes is given up, and the answers behind it arrive", async (t) => {
-  const { owner, telegram, model } = await connected(t, { files: { "project/out.txt": "up" } });
+  const { owner, telegram, model, world } = await connected(t, { files: { "project/out.txt": "up" } });
   telegram.fault = (method) => method === "sendDocument" && "html";
   owner.says("/file out.txt");
   await until(() => telegram.called("sendDocument").length > 0);
-  await owner.asks("after", "echo: after");
+  owner.says("after");
+  await world.skipsUntil(() => answers(owner).includes("echo: after"));
   await owner.gets(/did not take the file out\.txt.*502/);
   assert.deepEqual([telegram.called("sendDocument").length, model.requests.length], [5, 1]);
-});
-
-test("a proxy that never answers is tried again, with its login decoded", async (t) => {
-  const { world, owner, telegram } = await prepared(t);
-  const via = await proxy(t, "socks5", telegram.url);
-  via.silent = true;
-  world.configure({ proxy: via.url.replace("//", "//me:p%40ss@") });
-  const pi = world.start();
-  await pi.types("/telegram-connect");
-  await until(() => via.logins.length >= 2);
-  await world.skip(21_000);
-  await until(() => pi.status?.includes("offline"));
-  via.silent = false;
-  await owner.asks("hi", "echo: hi");
-  assert.deepEqual([...new Set(via.logins)], ["me:p@ss"]);
 });

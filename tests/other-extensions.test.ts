@@ -1,4 +1,3 @@
-// Beside other extensions that take their time.
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { test } from "node:test";
@@ -66,6 +65,16 @@ eachHost((host) => {
     await owner.gets("Stopped");
     await pi.types("/wake");
     await pi.waits(() => pi.events.some(({ message }) => JSON.stringify(message ?? "").includes("echo: job finished")));
+  });
+
+  test("a prompt that another extension takes is reported, and one it rewrites is answered", async (t) => {
+    const { owner, world, pi } = await connected(t, { host, extensions: ["meddler.ts"] });
+    owner.says("swallow me");
+    owner.says("rewrite me");
+    await until(() => pi.status === "tg: running +1");
+    await world.skip(9000);
+    await owner.gets("did not start");
+    await owner.gets("echo: rewritten");
   });
 });
 

@@ -44,35 +44,6 @@ test("previews are paced, show the tail, and never show half a comment", async (
   assert.ok(telegram.calls.every(({ error }) => !error));
 });
 
-test("a reply of more than five messages goes as its beginning and a file", async (t) => {
-  const { owner, busy } = await connected(t);
-  const text = Array.from({ length: 900 }, (_, i) => `Paragraph **${i}** has a few more words.`).join("\n\n");
-  (await busy()).answer(text);
-  assert.equal(String((await owner.gets("answer.md")).file?.bytes), text);
-  assert.match(owner.chat[0].text, /^Paragraph 0 /);
-  assert.ok(owner.chat.length <= 3);
-});
-
-test("only a parse error makes a part plain, and an unchanged edit is success", async (t) => {
-  const { owner, busy, telegram, world } = await connected(t, { settings: { preview: "off" } });
-  telegram.fail("sendMessage", new Refusal(400, "Bad Request: can't parse entities"));
-  (await busy()).answer("**a < b**");
-  assert.deepEqual((await owner.gets("a < b")).entities, []);
-  telegram.fail("sendMessage", new Refusal(429, "Too Many Requests", 1));
-  (await busy()).answer("**still bold**");
-  assert.equal((await owner.gets("still bold")).entities[0].type, "bold");
-  assert.deepEqual(telegram.called("editMessageText"), []);
-
-  world.configure();
-  const run = (await busy()).write("same");
-  await owner.sees("same");
-  telegram.fail("editMessageText", new Refusal(400, "Bad Request: message is not modified"));
-  run.answer();
-  await owner.asks("next", /echo|Waiting/);
-  await owner.gets("echo: next");
-  assert.equal(owner.chat.filter(({ text }) => text === "same").length, 1);
-});
-
 test("progress is quiet or verbose, and the footer is one line", async (t) => {
   const { owner, model, busy, world, telegram } = await connected(t, { settings: { progress: "quiet" } });
   const run = async (answer) => {
@@ -148,6 +119,7 @@ test("a 429 on the typing sign or a draft holds back only those", async (t) => {
     run.write(" goes on");
     await owner.sees(`${method} goes on`);
     const signs = () => telegram.calls.filter((call) => /Action|Draft/.test(call.method)).length;
+    await world.quiet();
     const sent = signs();
     run.answer();
     await owner.gets(method);

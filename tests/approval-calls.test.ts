@@ -1,24 +1,18 @@
+// What an approval judges, shows and logs of a tool call.
+
 import assert from "node:assert/strict";
-import { readdirSync, rmSync, symlinkSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { BOT, connected, eachHost, ROOT } from "./rig/index.ts";
+import { calling } from "./rig/calling.ts";
+import { BOT, connected, eachHost, ROOT, until } from "./rig/index.ts";
 
 /** The "every change" preset as earlier releases saved it. */
 const FOUR_TOOLS = ["bash", "powershell", "write", "edit"].map((tool) => ({ tool, action: "ask" }));
 
 async function guarded(t, rules, options) {
-  const rig = await connected(t, { extensions: ["rewriter.ts"], settings: { approvals: { rules } }, ...options });
-  /** The model calls a tool. Resolves to what it returned. */
-  const calls = async (tool, input) => {
-    rig.owner.forgets();
-    const run = await rig.busy();
-    const next = rig.model.hold();
-    run.call([tool, input]);
-    const request = await next;
-    request.answer("ok");
-    return request.results.at(-1);
-  };
+  const rig = await calling(t, { extensions: ["rewriter.ts"], settings: { approvals: { rules } }, ...options });
+  const calls = (tool, input) => rig.calls([tool, input]);
   /** The same, with the owner's tap on the question. */
   const asked = async (tool, input, label) => {
     const result = calls(tool, input);
@@ -104,4 +98,26 @@ test("every change asks about a script's MCP call, unless its tool is marked as 
   assert.match(put.card, /Allow mcp__notes__put\?.*"text": "hi"/s);
   assert.match(put.result, /Denied by the user/);
   assert.deepEqual([logged().tool, logged().input], ["mcp__notes__put", '{"text":"hi"}']);
+});
+
+test("an approval ends with the script that made the call", async (t) => {
+  const settings = { approvals: { rules: [{ command: "touch *", action: "ask" }] } };
+  const { owner, model, busy, world } = await connected(t, {
+    settings,
+    args: ["-e", ROOT, "--tools", "bash,codemode"],
+  });
+  const code = `await Promise.race([
+    tools.bash({ command: "touch made" }),
+    tools.bash({ command: "until [ -e ../go ]; do sleep 0.02; done" }),
+  ])`;
+  const run = await busy();
+  const next = model.hold();
+  run.call(["codemode", { code }]);
+  const question = await owner.sees("Allow bash?");
+  world.write("go", "");
+  await next;
+  await until(() => question.buttons.length === 0);
+  await until(() => existsSync(join(world.spool, "audit.jsonl")));
+  assert.match(readFileSync(join(world.spool, "audit.jsonl"), "utf8"), /"denied","by":"stopped"/);
+  assert.deepEqual(readdirSync(world.cwd), []);
 });
