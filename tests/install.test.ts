@@ -64,7 +64,7 @@ after(() => {
 /** Runs `pi install` in a world whose agent folder has no extension. */
 async function installed(t, host, from, first?) {
   const settings = { approvals: { rules: [{ tool: "write", action: "ask" }] } };
-  const rig = await prepared(t, { host, args: [], settings });
+  const rig = await prepared(t, { host, args: [], settings, clock: false });
   const { world } = rig;
   // The old host installs globally, and asks npm at each start where that is.
   world.options.env = { npm_config_prefix: join(world.home, "global"), npm_config_update_notifier: "false" };
@@ -114,6 +114,13 @@ async function works({ world, owner, model, telegram, busy }) {
   assert.deepEqual([world.read("project/farewell"), JSON.parse(world.read("agent/locks.json"))], ["done", {}]);
 }
 
+/** For a copy in a folder of its own, which the host loads in the same way however it got there. */
+async function loads({ world }) {
+  const pi = world.start();
+  const { commands } = await pi.rpc("get_commands");
+  assert.ok(commands.some(({ name }) => name === "telegram-connect"));
+}
+
 /** Checks what an install left in the scratch home, and reports its size. */
 function lean(t, { home }) {
   const paths = readdirSync(home, { recursive: true, encoding: "utf8" });
@@ -149,18 +156,18 @@ eachHost((host) => {
     await works(rig);
   });
 
-  test("installed from a git URL, it is lean and does the main job", async (t) => {
+  test("installed from a git URL, it is lean and runs", async (t) => {
     const rig = await installed(t, host, `git:git://127.0.0.1:${daemon.address().port}/owner/repo.git`);
     lean(t, rig.world);
-    await works(rig);
+    await (host === "new" ? works(rig) : loads(rig));
   });
 
-  test("installed from a clone as the README says, it is lean and does the main job", async (t) => {
+  test("installed from a clone as the README says, it is lean and runs", async (t) => {
     const rig = await installed(t, host, ".", async (cwd, env) => {
       await run("git", ["clone", source, "."], { cwd, env });
       await run("npm", ["install", "--omit=dev"], { cwd, env });
     });
     lean(t, rig.world);
-    await works(rig);
+    await (host === "old" ? works(rig) : loads(rig));
   });
 });

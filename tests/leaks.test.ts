@@ -15,7 +15,8 @@ test("memory and open files stay flat over 600 turns", {
       await pi.rpc("new_session");
       for (const list of [telegram.messages, telegram.calls, model.requests, pi.events]) list.length = 0;
     }
-    return { ...(await pi.tell({ measure: true })), files: readdirSync(`/proc/${pi.process.pid}/fd`).length };
+    const { heap } = await pi.tell({ measure: true });
+    return { heap, files: readdirSync(`/proc/${pi.process.pid}/fd`).length };
   };
   const before = await turns(200);
   const after = await turns(400);

@@ -9,7 +9,7 @@ import { after, test } from "node:test";
 import lockfile from "proper-lockfile";
 import { SELF } from "../lib/base-processes.ts";
 import { exclusive, holder, release, rivalry, swap } from "../lib/spool-locks.ts";
-import { ROOT } from "./rig/index.ts";
+import { ROOT } from "./rig/pi.ts";
 
 const agent = mkdtempSync(join(tmpdir(), "locks-"));
 process.env.PI_CODING_AGENT_DIR = agent;

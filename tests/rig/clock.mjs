@@ -31,7 +31,7 @@ Agent.prototype.addRequest = function (request, ...rest) {
   return addRequest.call(this, request, ...rest);
 };
 
-process.on("message", ({ id, skip = 0, held, measure, forget }) => {
+process.on("message", ({ id, skip = 0, held, measure, forget, env = [] }) => {
   // A skip would time out a call that is about to be answered, and would miss the timers that its answer sets.
   const busy = held && [...calls].some(({ socket }) => !held.includes(socket?.localPort));
   if (busy) return process.send({ id, busy });
@@ -43,6 +43,10 @@ process.on("message", ({ id, skip = 0, held, measure, forget }) => {
   // The extension keeps its state in globals, so without them it starts afresh with the next session.
   const ours = forget ? Object.getOwnPropertyNames(globalThis).filter((name) => name.startsWith("__piTelegram")) : [];
   for (const name of ours) if (name !== "__piTelegramParent__") delete globalThis[name];
+  for (const [name, value] of env) {
+    if (value === null) delete process.env[name];
+    else process.env[name] = value;
+  }
   process.send({ id, heap: process.memoryUsage().heapUsed });
 });
 process.channel?.unref();

@@ -27,6 +27,17 @@ export const HOSTS = {
 
 export type HostName = keyof typeof HOSTS;
 
+interface Order {
+  skip?: number;
+  /** Skip only if no call is under way from any port but these. */
+  held?: number[];
+  /** Collect the garbage, so that the answer's `heap` is what lives. */
+  measure?: boolean;
+  /** Drop the extension's state, and put the clock right. */
+  forget?: boolean;
+  env?: [name: string, value?: string][];
+}
+
 /** A test's Pi is too short-lived to gain from V8's optimiser, or from collecting its garbage early. */
 const THRIFT = ["--no-opt", "--min-semi-space-size=16"];
 
@@ -117,7 +128,7 @@ export class Pi {
   }
 
   /** Gives clock.mjs an order. Resolves to its answer, or to nothing if Pi exits first. */
-  async tell(order: { skip?: number; held?: number[]; measure?: boolean; forget?: boolean }): Promise<any> {
+  async tell(order: Order): Promise<any> {
     const id = this.sent++;
     this.process.send({ id, ...order }, () => {});
     await this.waits(() => this.told.has(id) || !this.process.connected, "the clock's answer");

@@ -1,4 +1,4 @@
-// Starting Pi is most of what a test costs, so the tests of one file pass their Pi on.
+// Starting Pi is most of what a test costs, so tests pass their Pi on.
 // Only the process is passed on. The next test gets a new chat, model, folder, session and clock, and its extensions
 // are loaded afresh, so it cannot tell whether it runs alone.
 import { symlinkSync } from "node:fs";
@@ -10,11 +10,21 @@ import { type Options, World } from "./world.ts";
 const spares = new Map<string, { world: World; pi: Pi }>();
 let links = 0;
 
-after(() => Promise.all([...spares.values()].map(({ world }) => world.close())));
+export async function closeSpares(): Promise<void> {
+  const worlds = [...spares.values()].map(({ world }) => world);
+  spares.clear();
+  await Promise.all(worlds.map((world) => world.close()));
+}
+
+after(closeSpares);
+
+/** The variables that only a start reads: those of Node, of proxies, and of Pi itself. */
+const READ_AT_START = /^NODE_|_PROXY$|^PI_(?!TELEGRAM_)|_PARENT$/i;
 
 /** What is fixed when a Pi starts. It reads its settings, models and other files again for each session. */
-function kindOf({ host = "new", args, env, folder }: Options): string {
-  return JSON.stringify([host, args, env, folder]);
+function kindOf({ host = "new", args, env = {}, folder }: Options): string {
+  const fixed = Object.entries(env).filter(([name]) => READ_AT_START.test(name));
+  return JSON.stringify([host, args, fixed, folder]);
 }
 
 const isOwn = ({ fresh, binary, clock }: Options) => fresh || binary || clock === false;
@@ -22,12 +32,14 @@ const isOwn = ({ fresh, binary, clock }: Options) => fresh || binary || clock ==
 /** Moves the extensions from Pi's arguments to its settings, by way of a link to this checkout. */
 function loadedBySettings(options: Options, link: string): Options {
   const { args = ["-e", ROOT], extensions = [] } = options;
+  // The old host needs no link, and would compile the entry again under each new name.
+  const root = options.host === "old" ? ROOT : join("..", link);
   const paths = [...args.filter((_, i) => args[i - 1] === "-e"), ...extensions.map(fixture)];
   return {
     ...options,
     args: args.filter((arg, i) => arg !== "-e" && args[i - 1] !== "-e"),
     extensions: [],
-    pi: { ...options.pi, extensions: paths.map((path) => path.replace(ROOT, join("..", link))) },
+    pi: { ...options.pi, extensions: paths.map((path) => path.replace(ROOT, root)) },
   };
 }
 
@@ -47,7 +59,9 @@ export async function withPi(wanted: Options): Promise<World> {
   const { pi } = spare;
   world.started.push(pi);
   await closeOnFailure(world, async () => {
-    await pi.tell({ forget: true });
+    const { env } = world;
+    const names = Object.keys({ ...spare.world.options.env, ...options.env });
+    await pi.tell({ forget: true, env: names.map((name) => [name, env[name]]) });
     pi.events.length = 0;
     await pi.rpc("new_session");
   });
