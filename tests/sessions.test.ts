@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { test } from "node:test";
-import { BETWEEN, connected, eachHost, fixture, labels, prepared, started, TOKEN, until } from "./rig/index.ts";
+import { BETWEEN, connected, eachHost, fixture, labels, started, TOKEN, until } from "./rig/index.ts";
 
 const ourTools = ({ body }) => body.tools.filter((tool) => tool.function.name.startsWith("telegram_")).length;
 const ends = (pi) => pi.events.filter(({ type }) => type === "agent_end").length;
@@ -30,8 +30,7 @@ eachHost((host) => {
   test("apart from our text and tools, the model's request is the same connected and not", async (t) => {
     const notes = { command: process.execPath, args: [fixture("mcp-notes.mjs")] };
     const files = { "agent/mcp.json": JSON.stringify({ mcpServers: { notes } }) };
-    const { world, model } = await prepared(t, { host, args: BETWEEN, files });
-    const pi = world.start();
+    const { pi, model } = await started(t, { host, args: BETWEEN, files });
     const fresh = async (text) => {
       await pi.rpc("new_session");
       model.requests.length = 0;

@@ -20,12 +20,12 @@ function claim(entry: string): boolean {
 function runFile(name: string): Promise<void> {
   return new Promise((resolve) => {
     describe(name, async () => {
+      after(() => resolve());
       try {
         await import(`../${name}`);
       } catch (error) {
         test("the file loads", () => Promise.reject(error));
       }
-      after(() => resolve());
     });
   });
 }

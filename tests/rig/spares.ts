@@ -1,6 +1,7 @@
 // Starting Pi is most of what a test costs, so tests pass their Pi on.
 // Only the process is passed on. The next test gets a new chat, model, folder, session and clock, and its extensions
 // are loaded afresh, so it cannot tell whether it runs alone.
+import assert from "node:assert/strict";
 import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { after } from "node:test";
@@ -62,10 +63,28 @@ export async function withPi(wanted: Options): Promise<World> {
     const { env } = world;
     const names = Object.keys({ ...spare.world.options.env, ...options.env });
     await pi.tell({ forget: true, env: names.map((name) => [name, env[name]]) });
-    pi.events.length = 0;
-    await pi.rpc("new_session");
+    await renew(pi);
   });
   return world;
+}
+
+/** Starts a new session, and says yes to whatever the earlier test's extensions ask before they let go of theirs. */
+async function renew(pi: Pi): Promise<void> {
+  pi.events.length = 0;
+  let done = false;
+  const renewed = pi.rpc("new_session").finally(() => {
+    done = true;
+  });
+  const agree = async () => {
+    for (;;) {
+      await pi.waits(() => done || pi.dialogs[0]);
+      if (done) return;
+      const dialog = await pi.answers("", true);
+      pi.events.splice(pi.events.indexOf(dialog), 1);
+    }
+  };
+  const [{ cancelled }] = await Promise.all([renewed, agree()]);
+  assert.ok(!cancelled, "An earlier test's extension keeps its session. Give that test `fresh: true`.");
 }
 
 /** Keeps one of the world's Pis for a later test if one is fit for that, and ends all else. */
