@@ -5,23 +5,35 @@ import { eachHost, prepared, ROOT, started, until } from "./rig/index.ts";
 import { needs } from "./rig/programs.ts";
 import { proxy, secured } from "./rig/proxies.ts";
 
-for (const [kind, where] of [
+const files = { "project/out.txt": "up" };
+/** Nothing listens here, so only a proxy leads to the server. */
+const NOWHERE = "http://localhost:1";
+
+async function movesFiles({ owner, model }) {
+  owner.sends("document", "down", { file_name: "in.txt" });
+  await model.receives("down");
+  assert.equal(String((await owner.asks("/file out.txt", "out.txt")).file?.bytes), "up");
+}
+
+for (const [kind, variable] of [
   ["http", "HTTP_PROXY"],
   ["socks5", "ALL_PROXY"],
-  ["http", "proxy"],
-  ["socks5", "proxy"],
 ] as const) {
-  test(`${where} with an ${kind} proxy covers calls, downloads and uploads, but not Pi's traffic`, async (t) => {
-    const { world, owner, telegram, model } = await prepared(t, { files: { "project/out.txt": "up" } });
-    const { url, asked } = await proxy(t, kind, telegram.url);
-    // Nothing listens here, so only the proxy leads to the server.
-    const env = { PI_TELEGRAM_API_BASE: "http://localhost:1", NO_PROXY: "127.0.0.1" };
-    if (where === "proxy") world.configure({ proxy: url });
-    else env[where] = url;
-    await world.start({ env }).types("/telegram-connect");
-    owner.sends("document", "down", { file_name: "in.txt" });
-    await model.receives("down");
-    await owner.asks("/file out.txt", "out.txt");
+  test(`${variable} (${kind}) covers calls, downloads and uploads, but not Pi's traffic`, async (t) => {
+    const rig = await prepared(t, { files });
+    const { url, asked } = await proxy(t, kind, rig.telegram.url);
+    const env = { PI_TELEGRAM_API_BASE: NOWHERE, NO_PROXY: "127.0.0.1", [variable]: url };
+    await rig.world.start({ env }).types("/telegram-connect");
+    await movesFiles(rig);
+    assert.deepEqual([...new Set(asked)], ["localhost:1"]);
+  });
+
+  test(`the proxy setting (${kind}) covers calls, downloads and uploads, but not Pi's traffic`, async (t) => {
+    const rig = await started(t, { files, env: { PI_TELEGRAM_API_BASE: NOWHERE } });
+    const { url, asked } = await proxy(t, kind, rig.telegram.url);
+    rig.world.configure({ proxy: url });
+    await rig.pi.types("/telegram-connect");
+    await movesFiles(rig);
     assert.deepEqual([...new Set(asked)], ["localhost:1"]);
   });
 }
@@ -29,7 +41,7 @@ for (const [kind, where] of [
 eachHost((host) => {
   for (const kind of ["no", "http", "socks5"] as const) {
     test(`calls, downloads and uploads work over TLS with ${kind} proxy`, needs("openssl"), async (t) => {
-      const { world, owner, model } = await prepared(t, { host, files: { "project/out.txt": "up" } });
+      const { world, owner, model } = await prepared(t, { host, files });
       const { url, cert } = await secured(t, world);
       const via = kind === "no" ? undefined : await proxy(t, kind, url);
       const env = {
@@ -38,9 +50,7 @@ eachHost((host) => {
         NODE_EXTRA_CA_CERTS: cert,
       };
       await world.start({ env }).types("/telegram-connect");
-      owner.sends("document", "down", { file_name: "in.txt" });
-      await model.receives("down");
-      assert.equal(String((await owner.asks("/file out.txt", "out.txt")).file?.bytes), "up");
+      await movesFiles({ owner, model });
     });
   }
 });

@@ -14,7 +14,8 @@ const relay = (socket, port) => pipeline(socket, connect(port, "127.0.0.1"), soc
 /** The local Bot API behind TLS, with a certificate of its own for localhost. */
 export async function secured(t, world: World) {
   const [key, cert] = ["key.pem", "cert.pem"].map((name) => join(world.home, name));
-  const request = "req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=localhost -addext subjectAltName=DNS:localhost";
+  const subject = "-subj /CN=localhost -addext subjectAltName=DNS:localhost";
+  const request = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 ${subject}`;
   execFileSync("openssl", [...request.split(" "), "-keyout", key, "-out", cert], { stdio: "ignore" });
   const port = Number(new URL(world.telegram.url).port);
   const server = createTls({ key: readFileSync(key), cert: readFileSync(cert) }, (socket) => relay(socket, port));
