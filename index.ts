@@ -1,6 +1,6 @@
 // Registers the terminal commands, and loads everything else on first use: a Pi that never connects pays almost nothing.
 import type { ExtensionAPI } from "@mariozechner/pi-coding-agent";
-import type { Home, Terminal, Verb } from "./lib/app-extension.ts";
+import type { Extension, Home, Verb } from "./lib/app-extension.ts";
 import { wasConnected } from "./lib/base-paths.ts";
 import { interceptors, sections } from "./lib/base-registry.ts";
 
@@ -19,10 +19,10 @@ sections();
 home.__piTelegramParent__ ??= process.env.PI_TELEGRAM_PARENT ?? "";
 process.env.PI_TELEGRAM_PARENT = String(process.pid);
 
-async function load(): Promise<Terminal> {
+async function load(): Promise<Extension> {
   if (home.__piTelegramConsole__) return home.__piTelegramConsole__;
-  const { Terminal } = await import("./lib/app-extension.ts");
-  home.__piTelegramConsole__ ??= new Terminal();
+  const { Extension } = await import("./lib/app-extension.ts");
+  home.__piTelegramConsole__ ??= new Extension();
   return home.__piTelegramConsole__;
 }
 
@@ -44,9 +44,9 @@ export default function telegram(pi: ExtensionAPI): void {
 
   pi.on("session_start", async ({ reason }, ctx) => {
     const resume = reason === "startup" && ctx.hasUI && wasConnected(ctx.cwd) && !(await isChild());
-    const terminal = resume ? await load() : home.__piTelegramConsole__;
-    terminal?.enter(pi, ctx);
-    if (resume) void terminal?.reconnect();
+    const extension = resume ? await load() : home.__piTelegramConsole__;
+    extension?.enter(pi, ctx);
+    if (resume) void extension?.reconnect();
   });
 
   pi.on("session_shutdown", ({ reason }) => home.__piTelegramConsole__?.leave(reason === "quit"));

@@ -1,52 +1,55 @@
-// The four terminal commands, and the console's life across Pi's sessions. There is one of these a process.
+// The extension as a whole: Pi's four commands, and the console's life across sessions. There is one in a process.
 import {
   type ExtensionAPI,
   type ExtensionCommandContext,
   type ExtensionContext,
   VERSION,
 } from "@mariozechner/pi-coding-agent";
-import { Console, type Farewell } from "./app-console.ts";
-import { setup, status } from "./app-terminal.ts";
+import { Console, type Farewell, type Loss } from "./app-console.ts";
+import { askForToken, statusReport } from "./app-terminal.ts";
 import { Log, reason } from "./base-log.ts";
 import { code } from "./base-text.ts";
 import { sleep } from "./base-time.ts";
 import { FOR_CONTEXT, Host } from "./pi-host.ts";
 import { guardToken } from "./pi-secrets.ts";
 import { versionWarning } from "./pi-session.ts";
-import { Tools } from "./pi-tools.ts";
 import { Settings } from "./settings-file.ts";
 import { Spool } from "./spool-layout.ts";
 import { exclusive } from "./spool-locks.ts";
-import { consoleName, Roster } from "./spool-roster.ts";
+import { consoleName, type Member, Roster } from "./spool-roster.ts";
 import { Self } from "./spool-self.ts";
 
 export type Verb = "setup" | "connect" | "disconnect" | "status";
 
-/** Where the one `Terminal` lives, since Pi evaluates our modules afresh for each session. It is private. */
+/** Pi evaluates our modules afresh for each session, so these live on `globalThis`. They are private. */
 export interface Home {
-  __piTelegramConsole__?: Terminal;
+  __piTelegramConsole__?: Extension;
   /** `PI_TELEGRAM_PARENT` as this process inherited it. */
   __piTelegramParent__?: string;
 }
 
+/** Whether a console becomes the current one, stays in the background, or takes up where an earlier Pi left off. */
+type Role = "current" | "background" | "resume";
+
 const JOIN = "Join, and make this the current console";
 const BACKGROUND = "Join in the background";
 const TAKE_OVER = "Take over, and disconnect the other";
-const LOST = {
+const TAKE_OVER_PATIENCE = 3000;
+const LOST: Record<Loss, string> = {
   revoked:
     "Telegram rejected the bot token, so this console has stopped. Get a new one from @BotFather, and run /telegram-setup.",
   dismissed: "Another Pi took Telegram over. /telegram-connect joins it again.",
   "other bot": "The bot in telegram.json changed.",
 };
 
-export class Terminal {
-  console?: Console;
-  private readonly log: Log = new Log((text) => this.host.screen.notify(text, "warning"));
-  readonly host = new Host(this.log);
-  private readonly tools = new Tools(this.host);
+export class Extension {
+  private console?: Console;
+  private readonly log: Log = new Log(
+    (text) => this.host.screen.notify(text, "warning"),
+    (text) => this.settings.redact(text),
+  );
+  private readonly host = new Host(this.log);
   private readonly settings = new Settings(this.log);
-  /** Approvals outlast the console until its run ends, or a disconnect would let the run's next call through. */
-  private gated?: AbortController;
   /** Connecting and disconnecting take turns. */
   private line: Promise<unknown> = Promise.resolve();
 
@@ -60,7 +63,7 @@ export class Terminal {
     if (args === FOR_CONTEXT) return;
     this.settings.refresh();
     const { screen } = this.host;
-    if (verb === "status") return screen.notify(status(this.settings, this.log, this.console));
+    if (verb === "status") return screen.notify(statusReport(this.settings, this.log, this.console?.app));
     await this.inTurn(async () => {
       if (verb === "connect") return this.connect(args.trim());
       if (verb === "setup") return this.setup();
@@ -83,9 +86,7 @@ export class Terminal {
   reconnect(): Promise<void> {
     return this.inTurn(async () => {
       this.settings.refresh();
-      if (this.console || !this.settings.token) return;
-      const consoles = this.consoles();
-      if (consoles.vacant(this.host.cwd)?.connected) await this.open(consoles, "", "resume");
+      if (!this.console && this.settings.token) await this.open(this.roster(), "", "resume");
     });
   }
 
@@ -99,73 +100,54 @@ export class Terminal {
   }
 
   private async setup(): Promise<void> {
-    if (this.settings.broken) throw new Error(this.settings.broken);
-    if (!(await setup(this.settings, this.host.screen, this.log))) return;
+    const { settings, host } = this;
+    if (settings.broken) throw new Error(settings.broken);
     const next = this.console ? "" : " Now run /telegram-connect.";
-    this.host.screen.notify(`Saved the token of @${this.settings.now.botUsername}.${next}`);
+    if (!(await askForToken(settings, host.screen, this.log))) return;
+    host.screen.notify(`Saved the token of @${settings.now.botUsername}.${next}`);
   }
 
+  /** `wish` is the name that was asked for, if any was. */
   private async connect(wish: string): Promise<void> {
-    const { settings, host } = this;
-    if (this.console && (!wish || consoleName(wish) === this.console.self.name)) {
+    const { settings, host, console } = this;
+    if (console && (!wish || consoleName(wish) === console.app.self.name)) {
       host.screen.notify("Telegram is connected already.");
-      return this.console.invite();
+      return console.pairing.invite();
     }
     if (settings.broken) throw new Error(settings.broken);
-    if (!settings.token && !(await setup(settings, host.screen, this.log))) return;
-    const consoles = this.consoles();
-    const others = this.console ? [] : consoles.running();
-    const title = `Telegram is connected in ${others.map(({ name, cwd }) => `${name} (${cwd})`).join(", ")}.`;
-    const ask = others.length > 0 && host.screen.interactive;
-    const choice = ask
-      ? await host.screen.ask({ kind: "select", title, options: [JOIN, BACKGROUND, TAKE_OVER, "Cancel"] })
-      : JOIN;
+    if (!settings.token && !(await askForToken(settings, host.screen, this.log))) return;
+    const roster = this.roster();
+    const choice = console ? JOIN : await this.howToJoin(roster.running());
     if (choice === undefined || choice === "Cancel") return;
     await this.close("disconnect");
-    if (choice === TAKE_OVER) {
-      for (const { name } of consoles.running()) consoles.dismiss(name);
-      for (let left = 3000; left > 0 && consoles.running().length > 0; left -= 50) await sleep(50);
-    }
-    await this.open(consoles, wish, choice === BACKGROUND ? "background" : "current");
+    if (choice === TAKE_OVER) await dismissAll(roster);
+    await this.open(roster, wish, choice === BACKGROUND ? "background" : "current");
   }
 
-  private consoles(): Roster {
+  private async howToJoin(others: Member[]): Promise<string | undefined> {
+    const { screen } = this.host;
+    if (others.length === 0 || !screen.interactive) return JOIN;
+    const places = others.map(({ name, cwd }) => `${name} (${cwd})`);
+    const title = `Telegram is connected in ${places.join(", ")}.`;
+    return screen.ask({ kind: "select", title, options: [JOIN, BACKGROUND, TAKE_OVER, "Cancel"] });
+  }
+
+  private roster(): Roster {
     const { bot, now } = this.settings;
-    return new Roster(new Spool(bot, this.log, String(now.botId ?? bot) === bot ? now.lastUpdateId : undefined));
+    const sameBot = String(now.botId ?? bot) === bot;
+    return new Roster(new Spool(bot, this.log, sameBot ? now.lastUpdateId : undefined));
   }
 
-  private async open(consoles: Roster, wish: string, as: "current" | "background" | "resume"): Promise<void> {
+  private async open(roster: Roster, wish: string, role: Role): Promise<void> {
     const { host } = this;
-    const claimed = await exclusive(() => {
-      // Another Pi in this folder may have taken it up meanwhile.
-      if (as === "resume" && !consoles.vacant(host.cwd)?.connected) return undefined;
-      const claim = consoles.claim(host.cwd, wish);
-      const current = consoles.current();
-      const alone = as === "resume" && consoles.running().length === 1;
-      // What was sent to a console that left with its Pi still waits for it.
-      if (as === "current" || alone || !current?.connected)
-        consoles.use(claim.member.name, current?.connected ? Date.now() : 0);
-      return { ...claim, ousted: alone && current?.connected && current.name !== claim.member.name && current.name };
-    });
+    const claimed = await exclusive(() => claim(roster, host.cwd, wish, role));
     if (!claimed) return;
     const warning = versionWarning(VERSION);
     if (warning) this.log.warn(warning);
-    const console = new Console(host, this.tools, this.settings, new Self(consoles, claimed.member), this.log);
+    const self = new Self(roster, claimed.member);
+    const console = new Console(host, this.settings, self);
     this.console = console;
-    this.gated?.abort();
-    this.gated = new AbortController();
-    host.gate(({ toolName, input }, signal) => console.approvals.check(toolName, input, signal), this.gated.signal);
-    console.onLost = (why) => {
-      const closed = this.close(why === "revoked" ? why : "disconnect");
-      this.log.note(LOST[why]);
-      void this.inTurn(async () => {
-        await closed;
-        host.screen.notify(LOST[why], "warning");
-        if (why === "revoked") host.screen.status("tg: ⚠ bad token");
-        if (why === "other bot" && this.settings.token) await this.open(this.consoles(), wish, "current");
-      });
-    };
-    this.tools.offer();
+    console.on("lost", (why) => this.lost(why, wish));
     try {
       await console.start(claimed.lastSeen);
     } catch (error) {
@@ -173,24 +155,67 @@ export class Terminal {
       throw error;
     }
     if (claimed.ousted)
-      void console.outbox.say(`Now using ${code(console.self.name)}, since ${code(claimed.ousted)} is down.`);
-    if (as !== "resume")
-      host.screen.notify(`Telegram is connected${console.self.shared ? ` as "${console.self.name}"` : ""}.`);
-    await console.invite();
+      void console.app.outbox.say(`Now using ${code(self.name)}, since ${code(claimed.ousted)} is down.`);
+    const as = self.shared ? ` as "${self.name}"` : "";
+    if (role !== "resume") host.screen.notify(`Telegram is connected${as}.`);
+    await console.pairing.invite();
+  }
+
+  private lost(why: Loss, wish: string): void {
+    const { screen } = this.host;
+    const closed = this.close(why === "revoked" ? why : "disconnect");
+    this.log.note(LOST[why]);
+    void this.inTurn(async () => {
+      await closed;
+      screen.notify(LOST[why], "warning");
+      if (why === "revoked") screen.status("tg: ⚠ bad token");
+      if (why === "other bot" && this.settings.token) await this.open(this.roster(), wish, "current");
+    });
   }
 
   private async close(why: Farewell): Promise<void> {
-    const { console, host } = this;
+    const { console } = this;
     if (!console) return;
     this.console = undefined;
-    if (why !== "quit") this.tools.withdraw();
-    await console
-      .close(why)
-      .catch((error) => this.log.note(`Telegram: ${reason(error)}. The next connection clears up.`));
-    host.screen.status(undefined);
-    const { gated } = this;
-    if (why === "quit") return;
-    if (host.run.going) host.run.on("settled", () => gated?.abort(), gated?.signal);
-    else gated?.abort();
+    try {
+      await console.close(why);
+    } catch (error) {
+      this.log.note(`Telegram: ${reason(error)}. The next connection clears up.`);
+    }
+    this.host.screen.status(undefined);
   }
+}
+
+/** Asks the other consoles to disconnect, and gives them a moment to. */
+async function dismissAll(roster: Roster): Promise<void> {
+  roster.reread();
+  for (const { name } of roster.running()) roster.dismiss(name);
+  for (let left = TAKE_OVER_PATIENCE; left > 0 && roster.running().length > 0; left -= 50) {
+    await sleep(50);
+    roster.reread();
+  }
+}
+
+interface Claimed {
+  member: Member;
+  lastSeen: number;
+  /** The console that was current, and is down. */
+  ousted?: string;
+}
+
+/** Takes a name, and perhaps becomes the current console. No other console may be doing the same. */
+function claim(roster: Roster, cwd: string, wish: string, role: Role): Claimed | undefined {
+  roster.reread();
+  roster.spool.reread();
+  // There may be nothing to resume, or another Pi in this folder may have been quicker.
+  if (role === "resume" && !roster.vacant(cwd)?.connected) return undefined;
+  const claimed = roster.claim(cwd, wish);
+  const { name } = claimed.member;
+  const current = roster.current();
+  const alone = role === "resume" && roster.running().length === 1;
+  // What was sent to a console that left with its Pi still waits for that console.
+  const since = current?.connected ? Date.now() : 0;
+  if (role === "current" || alone || !current?.connected) roster.use(name, since);
+  const ousts = alone && current?.connected && current.name !== name;
+  return ousts ? { ...claimed, ousted: current.name } : claimed;
 }

@@ -1,6 +1,5 @@
-// /telegram-setup: asks for the bot token, checks it with Telegram, and saves it.
+// What Pi's commands ask and show at the terminal: the bot's token, and the state of the connection.
 
-import type { Console } from "./app-console.ts";
 import { type Log, reason } from "./base-log.ts";
 import { isAlive, isSelf } from "./base-processes.ts";
 import { TOKEN_VARS } from "./base-redact.ts";
@@ -11,16 +10,36 @@ import type { Settings } from "./settings-file.ts";
 import { Spool } from "./spool-layout.ts";
 import { holder } from "./spool-locks.ts";
 import { Api, ApiError } from "./telegram-api.ts";
+import type { App } from "./ui-app.ts";
+
+const SHOWN_FAULTS = 5;
 
 /** Finds the token in whatever was pasted around it. */
 function findToken(text: string): string | undefined {
-  const [best] = (text.match(/\d+:[\w-]+/g) ?? []).sort((a, b) => b.length - a.length);
+  const [longest] = (text.match(/\d+:[\w-]+/g) ?? []).sort((a, b) => b.length - a.length);
   // A one-line input glues the next line of BotFather's message to the token.
-  return best?.replace(/(?<=:[\w-]{30,})Keep$/, "");
+  return longest?.replace(/(?<=:[\w-]{30,})Keep$/, "");
 }
 
-/** Resolves to whether a token was saved. */
-export async function setup(settings: Settings, screen: Screen, log: Log): Promise<boolean> {
+/** Resolves to the name and id of the token's bot. */
+async function checkToken(settings: Settings, token: string): Promise<{ username: string; id: number }> {
+  const api = new Api(settings, undefined, token);
+  try {
+    return await api.call("getMe", {}, new AbortController().signal);
+  } catch (error) {
+    if (error instanceof ApiError && error.kind === "token") {
+      throw new Error("Telegram rejected that token. Copy it again from @BotFather, and run /telegram-setup.");
+    }
+    throw new Error(
+      `Telegram could not be reached (${reason(error)}), so nothing was saved. Check the network or proxy.`,
+    );
+  } finally {
+    api.close();
+  }
+}
+
+/** Asks for the bot token, checks it with Telegram, and saves it. Resolves to whether it did. */
+export async function askForToken(settings: Settings, screen: Screen, log: Log): Promise<boolean> {
   const variable = TOKEN_VARS.find((name) => process.env[name]?.trim());
   const offered = settings.token || findToken(process.env[variable ?? ""] ?? "");
   const source = settings.token ? "the saved one" : `the one in ${variable}`;
@@ -28,21 +47,11 @@ export async function setup(settings: Settings, screen: Screen, log: Log): Promi
   const typed = await screen.ask({ kind: "input", title: `Paste the bot token from @BotFather${keep}` });
   if (typed === undefined) return false;
   const token = typed.trim() ? findToken(typed) : offered;
-  if (!token)
+  if (!token) {
     throw new Error("That holds no bot token. One looks like 123456:ABC-def; @BotFather gives it after /newbot.");
+  }
 
-  const api = new Api(settings, token);
-  const me = await api
-    .call("getMe", {}, new AbortController().signal)
-    .catch((error) => {
-      if (error instanceof ApiError && error.kind === "token") {
-        throw new Error("Telegram rejected that token. Copy it again from @BotFather, and run /telegram-setup.");
-      }
-      throw new Error(
-        `Telegram could not be reached (${reason(error)}), so nothing was saved. Check the network or proxy.`,
-      );
-    })
-    .finally(() => api.close());
+  const me = await checkToken(settings, token);
   // Opening its spool now keeps the old bot's `lastUpdateId` from being taken for the new one's.
   const bot = token.split(":")[0] ?? "";
   if (settings.token && settings.bot !== bot) new Spool(bot, log);
@@ -50,28 +59,32 @@ export async function setup(settings: Settings, screen: Screen, log: Log): Promi
   return true;
 }
 
-function poller(): string {
+function pollerLine(): string {
   const lock = holder();
   if (!lock || !isAlive(lock)) return "none";
   return isSelf(lock) ? `this Pi (pid ${lock.pid})` : `${lock.console} (pid ${lock.pid}, in ${lock.cwd})`;
 }
 
-export function status(settings: Settings, log: Log, console: Console | undefined): string {
-  const { allowedUserId, botUsername } = settings.now;
-  const name = console?.intake.bot || botUsername;
+function botLine(settings: Settings, app: App | undefined): string {
+  if (!settings.token) return "none. Run /telegram-setup.";
+  const name = app?.outbox.line.botName || settings.now.botUsername;
+  return name ? `@${name}, id ${settings.bot}` : `id ${settings.bot}`;
+}
+
+/** The text of `/telegram-status`. */
+export function statusReport(settings: Settings, log: Log, app: App | undefined): string {
   const lines = [
-    `Telegram: ${console ? `connected as "${console.self.name}"` : "not connected. Run /telegram-connect."}`,
-    `Bot: ${settings.token ? `${name ? `@${name}, ` : ""}id ${settings.bot}` : "none. Run /telegram-setup."}`,
-    `Owner: ${allowedUserId ?? "none. /telegram-connect shows a pairing link."}`,
-    `Poller: ${poller()}`,
+    app ? `Telegram: connected as "${app.self.name}"` : "Telegram: not connected. Run /telegram-connect.",
+    `Bot: ${botLine(settings, app)}`,
+    `Owner: ${settings.now.allowedUserId ?? "none. /telegram-connect shows a pairing link."}`,
+    `Poller: ${pollerLine()}`,
   ];
-  if (console)
-    lines.push(
-      `Queue: ${console.dispatch.state}, ${console.queue.items.length} waiting, ${console.outbox.size} unsent`,
-    );
-  for (const { id, status: state, lastError } of sections().getDiagnostics()) {
-    lines.push(`Section ${id}: ${state}${lastError ? ` (${lastError})` : ""}`);
+  if (app) lines.push(`Queue: ${app.dispatch.state}, ${app.queue.items.length} waiting, ${app.outbox.size} unsent`);
+  for (const { reason } of app?.queue.holds ?? []) lines.push(`The queue waits for ${reason}`);
+  for (const { id, status, lastError } of sections().getDiagnostics()) {
+    lines.push(lastError ? `Section ${id}: ${status} (${lastError})` : `Section ${id}: ${status}`);
   }
-  const faults = log.recent.slice(-5).map(({ at, text }) => `  ${ago(at)}: ${text}`);
-  return settings.redact([...lines, `Faults:${faults.length > 0 ? "" : " none"}`, ...faults].join("\n"));
+  const faults = log.recent.slice(-SHOWN_FAULTS).map(({ at, text }) => `  ${ago(at)}: ${text}`);
+  lines.push(faults.length > 0 ? "Faults:" : "Faults: none", ...faults);
+  return settings.redact(lines.join("\n"));
 }

@@ -6,7 +6,7 @@ type Listener<Args extends unknown[]> = (...args: Args) => unknown;
 export class Emitter<Events extends Record<keyof Events, unknown[]>> {
   private readonly listeners: { [Name in keyof Events]?: Listener<Events[Name]>[] } = {};
 
-  constructor(protected readonly log: Log) {}
+  constructor(readonly log: Log) {}
 
   /** Listens until the signal fires. Without one, it listens for as long as this object lives. */
   on<Name extends keyof Events>(name: Name, listener: Listener<Events[Name]>, signal?: AbortSignal): void {

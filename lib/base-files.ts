@@ -134,27 +134,48 @@ export class Folder<T extends object> {
 
 /** JSON lines that several processes append to. It keeps two files of 512 KB at most. */
 export class Journal<T> {
+  /** The file as `news` last saw it. */
+  private seen?: { ino: number; size: number };
+
   constructor(private readonly path: string) {}
 
   add(line: T): void {
-    if ((fs.statSync(this.path, { throwIfNoEntry: false })?.size ?? 0) > JOURNAL_BYTES) {
-      fs.renameSync(this.path, `${this.path}.1`);
-    }
+    const size = fs.statSync(this.path, { throwIfNoEntry: false })?.size ?? 0;
+    if (size > JOURNAL_BYTES) fs.renameSync(this.path, `${this.path}.1`);
     // The break comes first, so that a line cut short by a full disk spoils only itself.
     fs.appendFileSync(this.path, `\n${JSON.stringify(line)}`, { mode: 0o600 });
   }
 
-  /** The lines, oldest first; with `containing`, only those that have this text in them. */
-  read(containing = ""): T[] {
-    return [`${this.path}.1`, this.path]
-      .flatMap((path) => (fs.existsSync(path) ? fs.readFileSync(path, "utf8").split("\n") : []))
-      .filter((line) => line.includes(containing))
-      .flatMap((line) => {
-        try {
-          return [JSON.parse(line)];
-        } catch {
-          return [];
-        }
-      });
+  /** All lines, the oldest first. */
+  read(): T[] {
+    const text = (path: string): string => (fs.existsSync(path) ? fs.readFileSync(path, "utf8") : "");
+    return parseLines(text(`${this.path}.1`) + text(this.path));
   }
+
+  /** The lines that were added since the last call. At first, and when a new file has begun, it is the `whole` log. */
+  news(): { lines: T[]; whole: boolean } {
+    const { ino = 0, size = 0 } = fs.statSync(this.path, { throwIfNoEntry: false }) ?? {};
+    const before = this.seen;
+    this.seen = { ino, size };
+    if (ino !== before?.ino || size < before.size) return { lines: this.read(), whole: true };
+    if (size === before.size) return { lines: [], whole: false };
+    const bytes = Buffer.alloc(size - before.size);
+    const file = fs.openSync(this.path, "r");
+    try {
+      fs.readSync(file, bytes, { position: before.size });
+    } finally {
+      fs.closeSync(file);
+    }
+    return { lines: parseLines(bytes.toString()), whole: false };
+  }
+}
+
+function parseLines<T>(text: string): T[] {
+  return text.split("\n").flatMap((line) => {
+    try {
+      return line ? [JSON.parse(line)] : [];
+    } catch {
+      return [];
+    }
+  });
 }

@@ -16,17 +16,27 @@ export class Log {
   readonly recent: Fault[] = [];
   /** Faults that still hold, by source, each as a word or two for the status bar. */
   readonly standing = new Map<string, string>();
-  mask = (text: string): string => text;
-  onChange = (): void => {};
+  private readonly watchers = new Set<() => void>();
 
-  constructor(private readonly tell: (text: string) => void) {}
+  /** `tell` shows a fault in the terminal, and `mask` takes the secrets out of it first. */
+  constructor(
+    private readonly tell: (text: string) => void,
+    private readonly mask = (text: string): string => text,
+  ) {}
+
+  /** Calls `changed` when a standing fault starts or ends, until the signal fires. */
+  watch(changed: () => void, signal: AbortSignal): void {
+    this.watchers.add(changed);
+    signal.addEventListener("abort", () => this.watchers.delete(changed));
+  }
 
   /** Records a fault for `/telegram-status`. Returns false when it is a repeat. */
   note(raw: string): boolean {
     const text = clip(this.mask(raw), 600);
     const known = this.recent.findIndex((fault) => fault.text === text);
     if (known >= 0) this.recent.splice(known, 1);
-    if (this.recent.push({ at: Date.now(), text }) > KEPT) this.recent.shift();
+    this.recent.push({ at: Date.now(), text });
+    if (this.recent.length > KEPT) this.recent.shift();
     return known < 0;
   }
 
@@ -35,28 +45,31 @@ export class Log {
     if (this.note(text)) this.tell(this.mask(text));
   }
 
-  /** Starts a standing fault. The terminal is told once, unless the fault is one that mends itself. */
+  /** Starts a standing fault. The terminal is told once, or with `quiet` not at all, for a fault that mends itself. */
   raise(source: string, label: string, text: string, quiet = false): void {
     this.note(text);
     if (this.standing.get(source) === label) return;
     this.standing.set(source, label);
     if (!quiet) this.tell(this.mask(text));
-    this.onChange();
+    for (const changed of this.watchers) changed();
   }
 
   clear(source: string): void {
-    if (this.standing.delete(source)) this.onChange();
+    if (!this.standing.delete(source)) return;
+    for (const changed of this.watchers) changed();
   }
 
   /** Runs work that nobody waits for. An error that escaped from it would end Pi. */
   guard(work: () => unknown): void {
-    const fail = (error: unknown): void =>
-      this.warn(`Telegram: ${reason(error)}. If this lasts, run /telegram-disconnect and connect again.`);
     try {
       const result = work();
-      if (result instanceof Promise) result.catch(fail);
+      if (result instanceof Promise) result.catch((error) => this.escaped(error));
     } catch (error) {
-      fail(error);
+      this.escaped(error);
     }
+  }
+
+  private escaped(error: unknown): void {
+    this.warn(`Telegram: ${reason(error)}. If this lasts, run /telegram-disconnect and connect again.`);
   }
 }

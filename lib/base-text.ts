@@ -1,4 +1,5 @@
 // Text for the chat: Telegram's HTML, lengths that fit a phone, and numbers as people read them.
+import { homedir } from "node:os";
 
 /** The first half of a surrogate pair, at the end of a text. */
 const HALF_CHARACTER = /[\ud800-\udbff]$/;
@@ -64,4 +65,16 @@ export function tokens(n: number): string {
 export function cost(dollars: number): string {
   const digits = dollars > 0 && dollars < 0.1 ? 4 : 2;
   return `$${dollars.toFixed(digits)}`;
+}
+
+/** A path with the home folder as `~`. */
+export function shortPath(path: string): string {
+  const inHome = `${path}/`.startsWith(`${homedir()}/`);
+  return clip(inHome ? `~${path.slice(homedir().length)}` : path, 200);
+}
+
+/** The text before the first separator, and the text after it. */
+export function splitOnce(text: string, separator: string): [string, string] {
+  const at = text.indexOf(separator);
+  return at < 0 ? [text, ""] : [text.slice(0, at), text.slice(at + separator.length)];
 }

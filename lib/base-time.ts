@@ -19,6 +19,28 @@ export function after(ms: number, act: () => void, signal?: AbortSignal): () => 
   return cancel;
 }
 
+/** Runs `act` every `ms`, until the signal fires. */
+export function every(ms: number, act: () => void, signal: AbortSignal): void {
+  const fire = (): void => {
+    every(ms, act, signal);
+    act();
+  };
+  after(ms, fire, signal);
+}
+
+/** A function that has `act` run `ms` later, once for a whole burst of calls. */
+export function batched(ms: number, act: () => void, signal: AbortSignal): () => void {
+  let due = false;
+  const fire = (): void => {
+    due = false;
+    act();
+  };
+  return () => {
+    if (!due) after(ms, fire, signal);
+    due = true;
+  };
+}
+
 /** The promise's value, or undefined once `ms` have passed or one of the signals has fired. */
 export async function within<T>(ms: number, work: Promise<T>, ...signals: AbortSignal[]): Promise<T | undefined> {
   let end = (): void => {};

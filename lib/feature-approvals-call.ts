@@ -3,7 +3,7 @@
 import { resolve } from "node:path";
 import { realPath, resolveLiterally, resolvePath, spellingRead } from "./pi-paths.ts";
 
-export type Input = Record<string, unknown>;
+export type Args = Record<string, unknown>;
 
 /** What Pi says of a tool in `getAllTools()`, and which host runs it. */
 export interface ToolFacts {
@@ -23,13 +23,13 @@ export interface CallFile {
   names: string[];
 }
 
-export interface Call {
+export interface ToolCall {
   tool: string;
   /** The tool is one of `KNOWN`, so its command or files say what it does. */
   known: boolean;
   readOnly: boolean;
   /** The arguments that the tool may act on, the declared ones first. */
-  input: Input;
+  input: Args;
   command?: string;
   files: CallFile[];
   /** For `command` and `path`: true when the tool does not declare that argument, and may or may not act on it. */
@@ -55,7 +55,7 @@ const SEARCHING = ["grep", "find", "ls"];
 /** These only reach other tools, whose calls are judged one by one. */
 const REACHING = ["codemode", "tool_search"];
 
-export function callOf(tool: string, given: Input, cwd: string, facts: ToolFacts = {}): Call {
+export function callOf(tool: string, given: Args, cwd: string, facts: ToolFacts = {}): ToolCall {
   const usual = KNOWN.get(tool);
   const declared = facts.parameters ? Object.keys(facts.parameters.properties ?? {}) : (usual ?? []);
   // An extension can replace one of Pi's tools. If the replacement declares further arguments, it may do anything.
@@ -79,7 +79,7 @@ export function callOf(tool: string, given: Input, cwd: string, facts: ToolFacts
 }
 
 /** What the audit log records, and what "Always" covers: the command, the files, or else every argument. */
-export function subjectOf({ known, command, files, input }: Call): string {
+export function subjectOf({ known, command, files, input }: ToolCall): string {
   if (known && command !== undefined) return command;
   if (!known || files.length === 0) return JSON.stringify(input);
   return files.map(({ path, real }) => (path === real ? path : `${path} → ${real}`)).join("\n");

@@ -1,6 +1,6 @@
 // How a tool call is shown to the person who must approve it: as its command, a diff, or its arguments.
 import { readFile, stat } from "node:fs/promises";
-import { type Call, subjectOf } from "./feature-approvals-call.ts";
+import { subjectOf, type ToolCall } from "./feature-approvals-call.ts";
 import { MB } from "./settings-file.ts";
 import { isCredentials } from "./telegram-uploads.ts";
 
@@ -16,7 +16,7 @@ interface Edit {
   newText?: string;
 }
 
-export async function cardOf(call: Call): Promise<Card> {
+export async function cardOf(call: ToolCall): Promise<Card> {
   const { tool, known, command, input } = call;
   const file = known ? call.files[0] : undefined;
   const files = file ? subjectOf(call) : "";

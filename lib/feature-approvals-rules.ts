@@ -3,7 +3,7 @@
 import { isAbsolute, parse, relative, sep } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import picomatch from "picomatch";
-import { callOf, type Input, type ToolFacts } from "./feature-approvals-call.ts";
+import { type Args, callOf, type ToolFacts } from "./feature-approvals-call.ts";
 import { type Command, commands, unwrap } from "./feature-approvals-shell.ts";
 import { realPath, resolvePath } from "./pi-paths.ts";
 
@@ -81,7 +81,7 @@ interface Part {
 }
 
 /** The first matching rule decides for each part of a command and each name of a file; the strictest result holds. */
-export function judge(rules: Rule[], tool: string, input: Input, cwd: string, facts?: ToolFacts): Verdict {
+export function judge(rules: Rule[], tool: string, input: Args, cwd: string, facts?: ToolFacts): Verdict {
   const { command, files, readOnly, stray } = callOf(tool, input, cwd, facts);
   const own = rules.filter((rule) => coversTool(rule, tool, readOnly));
   const hasCommandRule = own.some((rule) => rule.command !== undefined);

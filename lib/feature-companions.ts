@@ -1,23 +1,31 @@
-// What a connected console does for companions.
+// What a connected console does for companion extensions: it sends and asks for them, and passes their buttons to Pi.
 import { resolve } from "node:path";
-import type { Service } from "./base-registry.ts";
-import type { Dialogs } from "./feature-dialogs.ts";
-import type { Host } from "./pi-host.ts";
-import type { Uploads } from "./telegram-uploads.ts";
-import type { Replies } from "./turn-replies.ts";
+import { shared } from "./base-registry.ts";
+import type { App } from "./ui-app.ts";
+import { askOwner } from "./ui-ask.ts";
 
-export function service(host: Host, replies: Replies, uploads: Uploads, dialogs: Dialogs): Service {
-  return {
+export function companions(app: App): void {
+  const { host, replies, outbox } = app;
+
+  shared.__piTelegramService__ = {
     async sendMessage(text, { silent }) {
       if (typeof text !== "string" || !text.trim()) throw new Error("A Telegram message needs some text.");
       replies.offer({ text, silent });
     },
     async sendFile(path) {
-      replies.offer({ text: "", files: await uploads.stage([resolve(host.cwd, path)]) });
+      replies.offer({ text: "", files: await outbox.uploads.stage([resolve(host.cwd, path)]) });
     },
-    async ask({ timeoutSeconds, signal, ...ask }) {
-      const answer = await dialogs.ask(ask, signal, timeoutSeconds);
-      return answer.by === "nobody" ? undefined : { picked: answer.picked, text: answer.text };
+    async ask({ timeoutSeconds, signal, ...question }) {
+      const result = await askOwner(app, question, signal, timeoutSeconds);
+      return result.by === "nobody" ? undefined : { picked: result.picked, text: result.text };
     },
   };
+  app.signal.addEventListener("abort", () => {
+    shared.__piTelegramService__ = undefined;
+  });
+
+  // The empty prefix gets the buttons that nobody else has a prefix for.
+  app.taps.add("", ({ rest, message, arrival }) => {
+    app.dispatch.submit({ messages: [], text: `[callback] ${rest}`, bare: true, replyTo: message }, arrival);
+  });
 }

@@ -1,73 +1,75 @@
 // The home screen: where the session stands, and the way to every other screen.
-import { homedir } from "node:os";
 import type { InlineKeyboardButton } from "@grammyjs/types";
-import { clip, code, cost, esc, excerpt, tokens } from "./base-text.ts";
+import type { Section } from "./base-registry.ts";
+import { clip, code, cost, esc, excerpt, shortPath, tokens } from "./base-text.ts";
 import { within } from "./base-time.ts";
-import { git } from "./feature-diff.ts";
 import { sessionUsage } from "./pi-history.ts";
-import type { Host } from "./pi-host.ts";
 import { modelName } from "./pi-session.ts";
-import type { Settings } from "./settings-file.ts";
-import { button } from "./telegram-parts.ts";
-import type { Dispatch } from "./turn-dispatch.ts";
-import type { Queue } from "./turn-queue.ts";
-import type { Commands, Controls } from "./ui-commands.ts";
-import { companions, HOME, type Menu, type Place, view } from "./ui-menu.ts";
+import { type Buttons, button } from "./telegram-buttons.ts";
+import { runGit } from "./template-child.ts";
+import type { App } from "./ui-app.ts";
+import { helpLines } from "./ui-commands.ts";
+import { guests, inRows, OPEN, type Spot, view } from "./ui-menu.ts";
 
-export function folder(cwd: string): string {
-  return code(clip(`${cwd}/`.startsWith(`${homedir()}/`) ? `~${cwd.slice(homedir().length)}` : cwd, 200));
-}
+const MAX_GUESTS = 60;
+/** Any other button in one of our namespaces is from an older menu, which is drawn afresh. */
+const NAMESPACES = ["menu:", "model:", "thinking:", "status:", "settings:", "queue:"];
 
-export function homeControls(
-  menu: Menu,
-  host: Host,
-  dispatch: Dispatch,
-  queue: Queue,
-  commands: Commands,
-  settings: Settings,
-  signal: AbortSignal,
-): Controls {
-  async function home(place: Place, more = ""): Promise<void> {
-    const branch = (await within(1000, git(host.cwd, settings, signal, "branch", "--show-current")))?.stdout.trim();
+export function home(app: App): void {
+  const { host, dispatch, queue, menu, commands } = app;
+
+  async function facts(): Promise<string[]> {
+    const git = runGit(["branch", "--show-current"], host.cwd, app.settings.token, app.signal);
+    const branch = (await within(1000, git))?.stdout.trim();
     const used = sessionUsage(host.ctx);
-    const context = host.ctx.getContextUsage();
     const name = host.pi.getSessionName();
     const waiting = queue.items.length;
-    const facts = {
-      Folder: folder(host.cwd),
+    const reasons = queue.holds.map((hold) => hold.reason);
+    const all = {
+      Folder: code(shortPath(host.cwd)),
       Branch: branch && code(clip(branch, 100)),
       Session: name ? esc(excerpt(name)) : "unnamed",
-      State: dispatch.state + (waiting ? `, ${waiting} waiting` : ""),
+      State: waiting ? `${dispatch.state}, ${waiting} waiting` : dispatch.state,
+      "Waits for": waiting > 0 && esc(reasons.join("; ")),
       Model: code(clip(modelName(host.ctx.model), 200)),
       Thinking: host.pi.getThinkingLevel(),
-      Context:
-        context &&
-        `${context.percent === null ? "?" : Math.round(context.percent)}% of ${tokens(context.contextWindow)}`,
+      Context: contextUsed(),
       Tokens: `${tokens(used.input)} in, ${tokens(used.output)} out`,
       Cost: cost(used.cost),
     };
-    const lines = Object.entries(facts).flatMap(([key, value]) => (value ? `<b>${key}:</b> ${value}` : []));
-    const to = (label: string, token = label.toLowerCase()): InlineKeyboardButton =>
-      button(label, `menu:open:${token}`);
-    const guests = companions(({ order }) => order)
-      .slice(0, 60)
-      .map(({ section, token }) => [to(section.label || section.id, token)]);
-    const rows = [[to("Model"), to("Thinking")], [to("Queue"), to("Sessions")], ...guests, [to("Settings")]];
-    menu.draw(view(lines.join("\n") + more, rows), place);
+    return Object.entries(all).flatMap(([key, value]) => (value ? `<b>${key}:</b> ${value}` : []));
   }
 
-  // Any other button in one of our namespaces is from an older menu, which is drawn afresh.
-  const older = ["menu:", "model:", "thinking:", "status:", "settings:", "queue:", HOME];
-  return {
-    commands: [
-      { name: "start", help: "Open the menu", run: ({ replyTo }) => home({ replyTo }) },
-      { name: "status", help: "Show the session's state", run: ({ replyTo }) => home({ replyTo }) },
-      {
-        name: "help",
-        help: "Show the menu and the commands",
-        run: ({ replyTo }) => home({ replyTo }, `\n\n${commands.lines()}`),
-      },
-    ],
-    taps: Object.fromEntries(older.map((prefix) => [prefix, (tap) => home(tap)])),
-  };
+  function contextUsed(): string | undefined {
+    const context = host.ctx.getContextUsage();
+    if (!context) return undefined;
+    const percent = context.percent === null ? "?" : Math.round(context.percent);
+    return `${percent}% of ${tokens(context.contextWindow)}`;
+  }
+
+  /** Our screens in pairs, then the companions', and last those of ours that have no `order`. */
+  function screens(): Buttons {
+    const to = ({ label, id }: Section, token = id): InlineKeyboardButton => button(label || id, OPEN + token);
+    const placed = menu.sections.filter(({ order }) => order !== undefined);
+    const first = placed.sort((a, b) => (a.order ?? 0) - (b.order ?? 0)).map((section) => to(section));
+    const last = menu.sections.filter(({ order }) => order === undefined).map((section) => to(section));
+    const theirs = guests(({ order }) => order).slice(0, MAX_GUESTS);
+    return [...inRows(first, 2), ...theirs.map(({ section, token }) => [to(section, token)]), ...inRows(last, 2)];
+  }
+
+  async function draw(spot: Spot, more = ""): Promise<void> {
+    const text = (await facts()).join("\n");
+    menu.draw(view(text + more, screens()), spot);
+  }
+
+  commands.add(
+    { name: "start", help: "Open the menu", run: ({ replyTo }) => draw({ replyTo }) },
+    { name: "status", help: "Show the session's state", run: ({ replyTo }) => draw({ replyTo }) },
+    {
+      name: "help",
+      help: "Show the menu and the commands",
+      run: ({ replyTo }) => draw({ replyTo }, `\n\n${helpLines(commands.own)}`),
+    },
+  );
+  for (const prefix of NAMESPACES) app.taps.add(prefix, (tap) => draw(tap));
 }

@@ -1,64 +1,73 @@
 // The silent notice under each prompt that has to wait. It goes away when the prompt starts.
 
 import { ago, esc, excerpt } from "./base-text.ts";
-import type { Inbox, Prompt } from "./route-inbox.ts";
-import { Card, type Outbox } from "./telegram-outbox.ts";
-import { type Buttons, button } from "./telegram-parts.ts";
-import type { Dispatch } from "./turn-dispatch.ts";
-import { describe } from "./turn-prompt.ts";
-import type { Item, Queue } from "./turn-queue.ts";
+import { batched } from "./base-time.ts";
+import type { Prompt } from "./route-inbox.ts";
+import { type Buttons, button } from "./telegram-buttons.ts";
+import { Card } from "./telegram-outbox.ts";
+import { describe } from "./telegram-request.ts";
+import type { Item } from "./turn-queue.ts";
+import type { App } from "./ui-app.ts";
 
 /** `data` makes a button's data from its action. */
 export function promptButtons(prompt: Prompt, data: (action: string) => string): Buttons {
   const drop = button("Drop", data("drop"));
   if (prompt.state === "parked") return [[button("Run", data("run")), drop]];
-  return prompt.steer ? [[drop]] : [[button("Steer now", data("steer")), button("Next", data("next")), drop]];
+  if (prompt.steer) return [[drop]];
+  return [[button("Steer now", data("steer")), button("Next", data("next")), drop]];
 }
 
-export class Notices {
-  /** A notice is drawn again when its prompt changes, but not each time the queue moves up: that would flood the chat. */
-  private readonly shown = new Map<Item, { card: Card; look: string }>();
+export function showNotices(app: App): void {
+  const { queue, dispatch, outbox } = app;
+  /** `look` is what a notice was drawn from. It leaves out the place in line, or each move would flood the chat. */
+  const shown = new Map<Item, { card: Card; look: string }>();
 
-  constructor(
-    private readonly queue: Queue,
-    private readonly dispatch: Dispatch,
-    private readonly inbox: Inbox,
-    private readonly outbox: Outbox,
-  ) {}
+  function text(prompt: Prompt, place: number): string {
+    if (prompt.state === "parked") {
+      const about = esc(excerpt(describe(prompt), 300));
+      return `⏸ Sent ${ago(prompt.sent)}, while Pi was away. Run it now?\n<blockquote>${about}</blockquote>`;
+    }
+    const lines = [
+      prompt.steer ? "↪️ Steering: Pi reads this at its next step." : `⏳ Waiting: number ${place} in line.`,
+    ];
+    if (app.questions.waiting) lines.push("❓ A question is open. To answer it, tap a button there or reply to it.");
+    return lines.join("\n");
+  }
 
-  refresh(): void {
-    const items = new Set(this.queue.items);
-    for (const [item, { card }] of this.shown) {
+  function draw(item: Item, place: number): void {
+    const { prompt } = item;
+    const look = `${prompt.state} ${prompt.lane} ${prompt.rank} ${prompt.steer}`;
+    const old = shown.get(item);
+    if (old?.look === look) return;
+    const html = text(prompt, place);
+    const buttons = promptButtons(prompt, (action) => `queue:${action}:${prompt.id}`);
+    if (old) {
+      old.look = look;
+      return old.card.show(html, buttons);
+    }
+    const card = new Card(outbox, "notices", [{ kind: "text", html, buttons, replyTo: prompt.replyTo, silent: true }]);
+    shown.set(item, { card, look });
+    void card.sent.then((notice) => queue.get(prompt.id) && queue.note(prompt, { notice }));
+  }
+
+  function refresh(): void {
+    const items = new Set(queue.items);
+    for (const [item, { card }] of shown) {
       if (items.has(item)) continue;
       card.close();
-      this.shown.delete(item);
+      shown.delete(item);
     }
     let place = 0;
     for (const item of items) {
       const parked = item.prompt.state === "parked";
       if (!parked) place++;
-      if (item.stage.name !== "gathering" && (parked || place > 1 || this.dispatch.occupied)) this.draw(item, place);
+      const waits = parked || place > 1 || dispatch.occupied;
+      if (waits && item.stage.name !== "gathering") draw(item, place);
     }
   }
 
-  private draw(item: Item, place: number): void {
-    const { prompt } = item;
-    const look = `${prompt.state} ${prompt.lane} ${prompt.rank} ${prompt.steer}`;
-    const old = this.shown.get(item);
-    if (old?.look === look) return;
-    let html = `⏳ Waiting: number ${place} in line.`;
-    if (prompt.steer) html = "↪️ Steering: Pi reads this at its next step.";
-    if (this.dispatch.questions > 0)
-      html += "\n❓ A question is open. To answer it, tap a button there or reply to it.";
-    if (prompt.state === "parked")
-      html = `⏸ Sent ${ago(prompt.sent)}, while Pi was away. Run it now?\n<blockquote>${esc(excerpt(describe(prompt), 300))}</blockquote>`;
-    const buttons = promptButtons(prompt, (action) => `queue:${action}:${prompt.id}`);
-    const card =
-      old?.card ??
-      new Card(this.outbox, "notices", [{ kind: "text", html, buttons, replyTo: prompt.replyTo, silent: true }]);
-    this.shown.set(item, { card, look });
-    if (old) return card.show(html, buttons);
-    // Its id is stored so that the next process can clear it away.
-    void card.sent.then((notice) => this.queue.get(prompt.id) && this.inbox.save(Object.assign(prompt, { notice })));
-  }
+  dispatch.on(
+    "change",
+    batched(10, () => app.log.guard(refresh), app.signal),
+  );
 }

@@ -1,90 +1,76 @@
 // The Settings screen. A tap saves one key, and it takes effect at once.
-import { isDeepStrictEqual } from "node:util";
+
 import { reason } from "./base-log.ts";
-import type { SectionContext, View } from "./base-registry.ts";
-import { PRESETS, rulesInForce } from "./feature-approvals-rules.ts";
-import type { Settings } from "./settings-file.ts";
-import { Schema, type Values } from "./settings-schema.ts";
-import { type Buttons, button } from "./telegram-parts.ts";
-import type { Controls } from "./ui-commands.ts";
-import { companions, type Menu, SETTINGS, view } from "./ui-menu.ts";
+import type { CallbackContext, SectionContext, View } from "./base-registry.ts";
+import { splitOnce } from "./base-text.ts";
+import { type Buttons, button } from "./telegram-buttons.ts";
+import type { App } from "./ui-app.ts";
+import { type Choice, choice, guests, labelOf, OPEN_SETTINGS, SETTINGS, ticked, view } from "./ui-menu.ts";
 
-const SWITCH = { on: true, off: false };
-const named = (values: string[]): Record<string, string> => Object.fromEntries(values.map((value) => [value, value]));
-
-/** Each key's label, and its values by their labels. */
-const CHOICES = {
-  whenBusy: ["When busy", named(Schema.properties.whenBusy.enum)],
-  progress: ["Progress", named(Schema.properties.progress.enum)],
-  preview: ["Preview", named(Schema.properties.preview.enum)],
-  footer: ["Footer", SWITCH],
-  proactivePush: ["Push terminal answers", SWITCH],
-  redact: ["Mask keys", SWITCH],
-  approvals: ["Approvals", { off: PRESETS.off, "risky commands": PRESETS.risky, "every change": PRESETS.changes }],
-} satisfies { [K in keyof Values]?: [string, Record<string, unknown>] };
-
-type Key = keyof typeof CHOICES;
+/** The rows for the core's own settings. Features add theirs to `menu.choices`. */
+const CORE: Choice[] = [
+  choice("whenBusy", "When busy"),
+  choice("progress", "Progress"),
+  choice("preview", "Preview"),
+  choice("footer", "Footer"),
+  choice("proactivePush", "Push terminal answers"),
+  choice("redact", "Mask keys"),
+];
 
 function guestRows(): Buttons {
-  return companions(({ settings }) => settings?.order).flatMap((entry) => {
+  return guests(({ settings }) => settings?.order).flatMap((entry) => {
     const { settings, id } = entry.section;
     if (!settings) return [];
-    let label = settings.label;
+    let { label } = settings;
     try {
       label = settings.getLabel?.() || label;
     } catch (error) {
       entry.lastError = reason(error);
     }
-    return [[button(String(label || id), `settings:open:${entry.token}`)]];
+    return [[button(String(label || id), OPEN_SETTINGS + entry.token)]];
   });
 }
 
-export function settingsControls(menu: Menu, settings: Settings): Controls {
-  function current(key: Key): string {
-    if (key === "approvals" && settings.brokenRule) return "broken";
-    const value = key === "approvals" ? rulesInForce(settings.now.approvals.rules) : settings.now[key];
-    return Object.entries(CHOICES[key][1]).find(([, choice]) => isDeepStrictEqual(choice, value))?.[0] ?? "custom";
+export function settingsScreen(app: App): void {
+  const { settings, menu } = app;
+  const all = (): Choice[] => [...CORE, ...menu.choices];
+
+  /** The label of the value in force. */
+  function current(row: Choice): string {
+    return row.current?.() ?? labelOf(row, settings.now[row.key]);
   }
 
-  function list(ctx: SectionContext): View {
-    const rows = (Object.keys(CHOICES) as Key[]).map((key) => [
-      button(`${CHOICES[key][0]}: ${current(key)}`, ctx.callbackData("key", key)),
-    ]);
+  function overview(ctx: SectionContext): View {
+    const rows = all().map((row) => [button(`${row.label}: ${current(row)}`, ctx.callbackData("key", row.key))]);
     return view("<b>Settings</b>", [...guestRows(), ...rows]);
   }
 
-  function choose(ctx: SectionContext, key: Key): View {
-    const [label, values] = CHOICES[key];
-    const now = current(key);
-    const { description } = Schema.properties[key] as { description?: string };
-    const warning =
-      now === "custom" || now === "broken" ? "\n⚠️ A tap replaces what you wrote in the settings file." : "";
-    const rows = Object.keys(values).map((name) => [
-      button(name === now ? `✓ ${name}` : name, ctx.callbackData("set", `${key}:${name}`)),
+  function options(ctx: SectionContext, row: Choice): View {
+    const now = current(row);
+    const lines = [`<b>${row.label}:</b> ${now}`, `${row.about}.`];
+    if (!Object.hasOwn(row.values, now)) lines.push("⚠️ A tap replaces what you wrote in the settings file.");
+    const rows = Object.keys(row.values).map((name) => [
+      button(ticked(name, name === now), ctx.callbackData("set", `${row.key}:${name}`)),
     ]);
-    return view(`<b>${label}:</b> ${now}\n${description}.${warning}`, [[button("‹ Back", SETTINGS)], ...rows]);
+    return view(lines.join("\n"), [[button("‹ Back", SETTINGS)], ...rows]);
   }
 
-  menu.add({
-    id: "settings",
-    label: "Settings",
-    render: list,
-    async handleCallback(ctx) {
-      const [name = "", choice = ""] = ctx.payload.split(":");
-      const key = Object.hasOwn(CHOICES, name) ? (name as Key) : undefined;
-      const value = key && (CHOICES[key][1] as Record<string, unknown>)[choice];
-      if (key && value !== undefined) {
-        settings.save({ [key === "approvals" ? "approvals.rules" : key]: value });
-        await ctx.answerCallback("Saved.");
-      }
-      await ctx.edit(key && ctx.action === "key" ? choose(ctx, key) : list(ctx));
-      return "handled" as const;
-    },
-  });
+  async function tapped(ctx: CallbackContext): Promise<View> {
+    const [key, name] = splitOnce(ctx.payload, ":");
+    const row = all().find((one) => one.key === key);
+    if (row && ctx.action === "key") return options(ctx, row);
+    if (row && Object.hasOwn(row.values, name)) {
+      settings.save({ [row.path ?? row.key]: row.values[name] });
+      await ctx.answerCallback("Saved.");
+    }
+    return overview(ctx);
+  }
 
-  return {
-    commands: [
-      { name: "settings", help: "Change the settings", run: ({ replyTo }) => menu.open("settings", { replyTo }) },
-    ],
-  };
+  menu.add({ id: "settings", label: "Settings", render: overview, tapped });
+  app.taps.add(SETTINGS, (tap) => menu.open("settings", tap));
+  app.commands.add({
+    name: "settings",
+    help: "Change the settings",
+    run: ({ replyTo }) => menu.open("settings", { replyTo }),
+  });
 }

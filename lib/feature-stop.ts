@@ -1,16 +1,10 @@
-// The commands and buttons that steer, stop and follow a run.
+// Ending a run: /stop, /abort, /next, the lone word "stop", and the Stop buttons.
 
 import { count, esc, excerpt } from "./base-text.ts";
-import { lastAnswer } from "./pi-history.ts";
-import type { Host } from "./pi-host.ts";
-import type { Outbox } from "./telegram-outbox.ts";
-import { button } from "./telegram-parts.ts";
-import { CLOCK_SLACK } from "./telegram-updates.ts";
-import type { Dispatch } from "./turn-dispatch.ts";
-import { describe } from "./turn-prompt.ts";
-import type { Item, Queue } from "./turn-queue.ts";
-import type { Replies } from "./turn-replies.ts";
-import type { Call, Command, Controls } from "./ui-commands.ts";
+import { describe } from "./telegram-request.ts";
+import { CLOCK_SLACK, ref, STOP_BUTTON } from "./telegram-updates.ts";
+import { type Item, STOPPED } from "./turn-queue.ts";
+import type { App } from "./ui-app.ts";
 
 const NAMED = 15;
 const TOO_OLD = "That was sent before this run began, so the run goes on. Send it again to end this one.";
@@ -19,112 +13,87 @@ const NO_CANCEL =
   "⏹ This Pi cannot cancel a compaction from the chat. If one is still going, Escape at the terminal can.";
 
 function dropped(items: Item[]): string {
-  const lines = items.slice(0, NAMED).map(({ prompt }) => `• ${esc(excerpt(describe(prompt)))}`);
-  if (items.length > NAMED) lines.push(`and ${items.length - NAMED} more`);
-  return [`Dropped ${count(items.length, "waiting prompt")}:`, ...lines].join("\n");
+  const named = items.slice(0, NAMED).map(({ prompt }) => `• ${esc(excerpt(describe(prompt)))}`);
+  if (items.length > NAMED) named.push(`and ${items.length - NAMED} more`);
+  return [`Dropped ${count(items.length, "waiting prompt")}:`, ...named].join("\n");
 }
 
-function words(name: string, args: string): string {
-  if (!args) throw new Error(`Add the text after the command: /${name} your words`);
-  return args;
+function lines(...all: string[]): string {
+  return all.filter(Boolean).join("\n");
 }
 
-export function runControls(
-  host: Host,
-  dispatch: Dispatch,
-  queue: Queue,
-  replies: Replies,
-  outbox: Outbox,
-  signal: AbortSignal,
-): Controls {
+export function stop(app: App): void {
+  const { host, dispatch, queue, outbox } = app;
+
+  /** Ends the run, and with `hold`, keeps the queue where it is. */
+  function abort(hold: boolean): void {
+    if (hold) queue.hold(STOPPED);
+    dispatch.abort();
+    if (!hold) queue.resume();
+  }
+
+  /** The same for a command, unless that is older than the run. Returns what to say. */
+  function end(sent: number, hold: boolean): string {
+    const { turn } = dispatch;
+    if ((turn?.askedAt ?? 0) > sent + CLOCK_SLACK) return TOO_OLD;
+    let said = turn || host.run.compacting ? "⏹ Stopped." : "Nothing is running.";
+    // A run that the chat follows reports its own stop.
+    if (turn?.watched) said = "";
+    if (host.run.compacting && !host.can("cancelCompaction")) said = NO_CANCEL;
+    abort(hold);
+    return said;
+  }
+
+  function stopAll(sent: number): string {
+    const items = queue.items.filter(({ prompt }) => prompt.sent <= sent + CLOCK_SLACK);
+    queue.drop(items);
+    app.replies.hurry();
+    const said = end(sent, false);
+    return items.length > 0 ? lines(said || "Ended the run.", dropped(items)) : said;
+  }
+
+  function next(sent: number): string {
+    const { turn } = dispatch;
+    const waiting = queue.first;
+    const said = end(sent, false);
+    if (!waiting) return lines(said, "Nothing is waiting.");
+    return turn ? said : "";
+  }
+
+  function held(): string {
+    if (!queue.first || !queue.heldBy("stop")) return "";
+    return `The queue is held with ${count(queue.items.length, "prompt")}. /next goes on.`;
+  }
+
   function stuck(): void {
     const leavable = host.can("leaveStuckRun");
     const way = leavable ? "A new session gets past it." : "The queue goes on once it ends.";
-    const buttons = leavable ? [[button("New session", "section:sessions:open::")]] : [];
+    const buttons = leavable ? [[app.intake.button("New session", "new")]] : [];
     void outbox.say(`${STUCK} ${way}`, { replyTo: dispatch.turn?.replyTo, buttons, silent: false });
   }
-  host.run.on("stuck", stuck, signal);
 
-  /** A run that the chat follows reports its own stop. */
-  const end = ({ sent }: Call, hold: boolean): string => {
-    if ((dispatch.turn?.askedAt ?? 0) > sent + CLOCK_SLACK) return TOO_OLD;
-    let said = dispatch.live ? "" : dispatch.turn || host.run.compacting ? "⏹ Stopped." : "Nothing is running.";
-    if (host.run.compacting && !host.can("cancelCompaction")) said = NO_CANCEL;
-    dispatch.abort(hold);
-    return said;
-  };
-  const held = (): string =>
-    queue.first ? `The queue is held with ${count(queue.items.length, "prompt")}. /next goes on.` : "";
-  const join = (...lines: string[]): string => lines.filter(Boolean).join("\n");
+  app.commands.add(
+    { name: "stop", help: "End the run and clear the queue", run: ({ sent }) => stopAll(sent) },
+    { name: "abort", help: "End the run and hold the queue", run: ({ sent }) => lines(end(sent, true), held()) },
+    { name: "next", help: "Skip to the next prompt", run: ({ sent }) => next(sent) },
+  );
 
-  const commands: Command[] = [
-    {
-      name: "stop",
-      help: "End the run and clear the queue",
-      run(call) {
-        const items = queue.items.filter(({ prompt }) => prompt.sent <= call.sent + CLOCK_SLACK);
-        queue.drop(items);
-        replies.hurry();
-        const said = end(call, false);
-        return items.length > 0 ? join(said || "Ended the run.", dropped(items)) : said;
-      },
-    },
-    {
-      name: "abort",
-      help: "End the run and hold the queue",
-      run: (call) => join(end(call, true), dispatch.held ? held() : ""),
-    },
-    {
-      name: "next",
-      help: "Skip to the next prompt",
-      run(call) {
-        if (!queue.first) return join(end(call, false), "Nothing is waiting.");
-        const running = dispatch.turn;
-        const said = end(call, false);
-        return running ? said : "";
-      },
-    },
-    {
-      name: "steer",
-      help: "Tell the running turn something",
-      prompt: (args) => ({ text: words("steer", args), steer: true }),
-    },
-    {
-      name: "followup",
-      help: "Queue a prompt for its own turn",
-      prompt: (args) => ({ text: words("followup", args), steer: false }),
-    },
-    {
-      name: "continue",
-      help: "Tell Pi to go on, next",
-      prompt: (args) => ({ text: `continue ${args}`.trim(), lane: "priority", steer: false }),
-    },
-    {
-      name: "watch",
-      help: "Follow a run started at the terminal",
-      run({ replyTo }) {
-        if (dispatch.live) return "This run is in the chat already.";
-        return dispatch.watch(replyTo) ? "" : "Nothing is running. /last sends the latest answer.";
-      },
-    },
-    {
-      name: "last",
-      help: "Send the latest answer again",
-      run({ replyTo }) {
-        const text = dispatch.lastAnswer || lastAnswer(host.ctx);
-        return text ? replies.deliver({ text, replyTo }) : "This session has no answer yet.";
-      },
-    },
-  ];
+  app.taps.add(STOP_BUTTON, ({ rest }) => {
+    if (dispatch.turn?.id !== rest) return "That run is over.";
+    abort(true);
+    return held() || "Stopped.";
+  });
 
-  return {
-    commands,
-    taps: {
-      "status:stop:": ({ rest }) => {
-        if (dispatch.turn?.id !== rest) return "That run is over.";
-        dispatch.abort(true);
-        return held() || "Stopped.";
-      },
-    },
-  };
+  app.intake.claim((input, { sent }) => {
+    if (input.kind !== "stop") return false;
+    if (input.by === "draft" && input.draft === dispatch.turn?.draft) abort(true);
+    // With nothing to stop, the word is a prompt like any other.
+    const working = dispatch.state !== "idle" || queue.first !== undefined;
+    if (input.by !== "word" || !input.message || !working) return false;
+    const said = stopAll(sent);
+    if (said) void outbox.say(said, { replyTo: ref(input.message) });
+    return true;
+  });
+
+  host.run.on("stuck", stuck, app.signal);
 }

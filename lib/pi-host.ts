@@ -20,6 +20,7 @@ import { OldHost } from "./pi-old.ts";
 import { Run } from "./pi-run.ts";
 import { Screen } from "./pi-screen.ts";
 import { type Abilities, hostOf, modelName, type Session } from "./pi-session.ts";
+import { Tools } from "./pi-tools.ts";
 
 /** The argument with which we call our own command, just for its context. */
 export const FOR_CONTEXT = "--context";
@@ -48,6 +49,9 @@ export class Host extends Emitter<Events> {
   private last?: { cwd: string; can: Abilities };
   private command?: ExtensionCommandContext;
   private readonly hooks = new Set<{ name: EventName; hook: AnyHook }>();
+  /** Ends the gate of a console that has closed during a run. */
+  private lingering?: AbortController;
+  readonly tools: Tools = new Tools(this);
 
   /** False between two sessions, when Pi's objects throw if touched. */
   get ready(): boolean {
@@ -92,9 +96,9 @@ export class Host extends Emitter<Events> {
   detach(): void {
     this.emit("leave");
     this.attached?.life.abort();
-    this.run.leave();
     this.attached = undefined;
     this.command = undefined;
+    this.run.leave();
     this.screen.detach();
   }
 
@@ -106,7 +110,10 @@ export class Host extends Emitter<Events> {
     this.listen(name);
   }
 
-  /** Asks `gate` before each tool call. If it throws, Pi blocks the call too. */
+  /**
+   * Asks `gate` before each tool call. If it throws, Pi blocks the call too.
+   * A gate outlasts its signal until the run is over, or leaving would let that run's next call through.
+   */
   gate(gate: Gate, signal: AbortSignal): void {
     const check = async (call: ToolCallEvent, ctx: ExtensionContext): Promise<object | undefined> => {
       const wanted = lifetime(ctx.signal);
@@ -119,7 +126,16 @@ export class Host extends Emitter<Events> {
       await this.attached?.session.blocked(call.toolCallId);
       return { block: true, reason };
     };
-    this.hook("tool_call", check, signal);
+    this.lingering?.abort();
+    const open = new AbortController();
+    this.hook("tool_call", check, open.signal);
+    signal.addEventListener("abort", () => {
+      if (!this.run.going) return open.abort();
+      this.lingering = open;
+      // Between two sessions Pi may be quitting, with a call of the stopped run still to come.
+      this.run.on("settled", () => this.ready && open.abort(), open.signal);
+      this.on("enter", () => open.abort(), open.signal);
+    });
   }
 
   /** Only a command's context can change sessions, so the latest one is kept. */

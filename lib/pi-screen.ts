@@ -5,6 +5,7 @@ import {
   type ExtensionUIContext,
   type ExtensionUIDialogOptions,
 } from "@mariozechner/pi-coding-agent";
+import { onAbort } from "./base-time.ts";
 import type { Session } from "./pi-session.ts";
 
 /** `blockedKind` tells the new host's terminal what kind of wait it is. */
@@ -32,6 +33,8 @@ export class Screen {
   private tui = false;
   /** The old host's terminal loses a dialog when a second one opens, so there they take turns. */
   private line?: Promise<unknown>;
+  private readonly waiting = new Set<Promise<unknown>>();
+  /** The text in the status bar. */
   private shown?: string;
   private readonly originals = new WeakMap<ExtensionUIContext, ExtensionUIContext>();
 
@@ -48,6 +51,7 @@ export class Screen {
   detach(): void {
     this.status(undefined);
     // A session change drops open dialogs without answering them.
+    this.waiting.clear();
     if (this.line) this.line = Promise.resolve();
   }
 
@@ -70,13 +74,10 @@ export class Screen {
 
   /** Lines that stay above the editor. */
   widget(lines: string[] | undefined): void {
-    if (!lines || !this.tui) this.ui?.setWidget(KEY, lines);
-    // Plain lines are cut after ten, which a QR code is not.
-    else
-      this.ui?.setWidget(KEY, () => ({
-        invalidate() {},
-        render: (width) => lines.flatMap((line) => fold(line, width)),
-      }));
+    if (!lines || !this.tui) return this.ui?.setWidget(KEY, lines);
+    // The terminal UI cuts plain lines after ten, which is too few for a QR code.
+    const render = (width: number): string[] => lines.flatMap((line) => fold(line, width));
+    this.ui?.setWidget(KEY, () => ({ invalidate() {}, render }));
   }
 
   /** Whether anyone can answer a dialog here. */
@@ -84,12 +85,24 @@ export class Screen {
     return this.ui !== undefined;
   }
 
+  /** Whether a dialog waits for its answer. */
+  get asking(): boolean {
+    return this.waiting.size > 0;
+  }
+
   /** Opens a dialog in the terminal alone. */
   ask(dialog: Dialog): Promise<Reply> {
-    if (!this.line) return this.open(dialog);
-    const reply = this.line.then(() => this.open(dialog));
-    this.line = reply.catch(() => {});
-    return reply;
+    const reply = this.line ? this.line.then(() => this.open(dialog)) : this.open(dialog);
+    if (this.line) this.line = reply.catch(() => {});
+    return this.track(reply, dialog.signal);
+  }
+
+  /** In RPC mode an editor stays open after its signal has fired, but nobody waits for it then. */
+  private track<T>(reply: Promise<T>, signal?: AbortSignal): Promise<T> {
+    this.waiting.add(reply);
+    const over = (): void => void this.waiting.delete(reply);
+    const release = onAbort([signal], over);
+    return reply.finally(over).finally(release);
   }
 
   private async open(dialog: Dialog): Promise<Reply> {
@@ -124,7 +137,7 @@ export class Screen {
     ui.custom = (factory, options) => {
       const closed = new AbortController();
       if (this.tui) this.listener?.custom(closed.signal);
-      return own.custom(factory, options).finally(() => closed.abort());
+      return this.track(own.custom(factory, options)).finally(() => closed.abort());
     };
     ui.notify = (text, level) => {
       own.notify(text, level);

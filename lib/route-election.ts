@@ -1,67 +1,128 @@
-// Polls while it is this console's turn to, and steps down when it is not.
-
-import { isSelf } from "./base-processes.ts";
+// Which console polls: this one takes over from a poller that is gone or hangs, and steps down when it is replaced.
+import { Emitter } from "./base-events.ts";
+import { agentPath } from "./base-paths.ts";
+import { isAlive, isSelf, SELF } from "./base-processes.ts";
+import { after } from "./base-time.ts";
 import { poll, type Receiver } from "./route-poll.ts";
 import type { Router } from "./route-router.ts";
-import { holder } from "./spool-locks.ts";
+import { type Holder, holder, rivalry, swap } from "./spool-locks.ts";
+import { SILENCE } from "./spool-roster.ts";
 import type { Self } from "./spool-self.ts";
 import type { Api } from "./telegram-api.ts";
 
+/** How long a poll lasts, in seconds. */
 const ALONE = 30;
 /** Short enough that the poll of a console that hangs is over before another takes its place. */
 const SHARED = 5;
+/** While another process polls, how often to look whether it is still there. Its end sends no event. */
+const LOOK_GAP = 1500;
 
-export class Poller {
-  onCaughtUp = (_online: boolean): void => {};
-  private loop?: { seconds: number; stop: AbortController };
-  private electing = false;
-  private stopped = false;
+type State =
+  /** Another process polls. `silent` is for how long its sign of life has been `sign`. */
+  { phase: "waiting"; sign: string; silent: number } | { phase: "polling"; seconds: number; stop: AbortController };
+
+export class Election extends Emitter<{ caughtUp: [online: boolean] }> {
+  private state: State = { phase: "waiting", sign: "", silent: 0 };
+  /** Looks take turns, since taking the lock can take a moment. */
+  private looking = Promise.resolve();
+  private cancelLook = (): void => {};
 
   constructor(
     private readonly api: Api,
     private readonly self: Self,
     private readonly router: Router,
-  ) {}
+    private readonly signal: AbortSignal,
+  ) {
+    super(self.log);
+  }
 
   get polling(): boolean {
-    return this.loop !== undefined;
+    return this.state.phase === "polling";
   }
 
-  async tick(): Promise<void> {
-    if (this.electing || this.stopped) return;
-    this.electing = true;
-    const elected = await this.self.elect().finally(() => {
-      this.electing = false;
+  /** Resolves once it is settled who polls. */
+  async start(): Promise<void> {
+    const { self, signal } = this;
+    signal.addEventListener("abort", () => this.stepDown());
+    self.on("company", () => this.look(), signal);
+    self.on("beat", () => this.polling && this.look(), signal);
+    self.watch(agentPath(), (file) => file === "locks.json" && this.look(), signal);
+    await this.look();
+  }
+
+  /** `waited` is the time since the last look, where that was spent waiting for a sign of life. */
+  private look(waited = 0): Promise<void> {
+    const looked = this.looking.then(async () => {
+      if (this.signal.aborted) return;
+      const elected = await this.elect(waited);
+      if (elected && !this.signal.aborted) this.poll();
+      else this.stepDown();
     });
-    const seconds = this.self.shared ? SHARED : ALONE;
-    if (!elected || this.stopped) return this.stepDown();
-    if (this.loop?.seconds === seconds) return;
-    if (!this.loop) this.router.takeOver();
+    this.looking = looked.catch(() => {}).then(() => this.planLook());
+    return looked;
+  }
+
+  private planLook(): void {
+    this.cancelLook();
+    if (this.polling) return;
+    this.cancelLook = after(LOOK_GAP, () => this.log.guard(() => this.look(LOOK_GAP)), this.signal);
+  }
+
+  private async elect(waited: number): Promise<boolean> {
+    const { log, self } = this;
+    const rival = rivalry();
+    if (rival) {
+      log.raise("rival", "other bridge", rival);
+      return false;
+    }
+    log.clear("rival");
+    const poller = holder();
+    if (isSelf(poller)) return true;
+    const alive = poller?.started !== undefined && isAlive(poller);
+    if (alive && this.silenceOf(poller, waited) < SILENCE) return false;
+    await swap(poller, { ...SELF, cwd: self.member.cwd, console: self.name }, log);
+    return isSelf(holder());
+  }
+
+  /** This adds up our own waits and ignores the clock, so that a laptop's sleep does not look like a hang. */
+  private silenceOf(poller: Holder, waited: number): number {
+    const { state } = this;
+    if (state.phase !== "waiting") return 0;
+    const sign = `${poller.pid} ${this.self.roster.seen(poller.console ?? "")}`;
+    state.silent = sign === state.sign ? state.silent + waited : 0;
+    state.sign = sign;
+    return state.silent;
+  }
+
+  private poll(): void {
+    const { api, router, self, state } = this;
+    const seconds = self.shared ? SHARED : ALONE;
+    if (state.phase === "polling" && state.seconds === seconds) return;
+    if (state.phase === "waiting") {
+      self.spool.reread();
+      router.takeOver();
+    }
+    // The new poll need not wait for the old one to close: Telegram gives its 409 to the older of two.
     this.stepDown();
-    const { spool } = this.self.consoles;
     const stop = new AbortController();
-    this.loop = { seconds, stop };
+    this.state = { phase: "polling", seconds, stop };
     const receiver: Receiver = {
       elected: () => {
-        const mine = isSelf(holder());
-        if (!mine) this.stepDown();
-        return mine;
+        if (isSelf(holder())) return true;
+        this.stepDown();
+        this.planLook();
+        return false;
       },
-      receive: (updates) => this.router.receive(updates),
-      caughtUp: (online) => this.onCaughtUp(online),
+      receive: (updates) => router.receive(updates, api.skew),
+      caughtUp: (online) => this.emit("caughtUp", online),
     };
-    // The new poll need not wait for the old one to close: Telegram gives its 409 to the older of two.
-    spool.log.guard(() => poll(this.api, spool, receiver, seconds, stop.signal));
-  }
-
-  stop(): void {
-    this.stopped = true;
-    this.stepDown();
+    this.log.guard(() => poll(api, self.spool, receiver, seconds, stop.signal));
   }
 
   private stepDown(): void {
-    this.loop?.stop.abort();
-    this.loop = undefined;
-    this.self.consoles.spool.log.clear("poll");
+    if (this.state.phase !== "polling") return;
+    this.state.stop.abort();
+    this.state = { phase: "waiting", sign: "", silent: 0 };
+    this.log.clear("poll");
   }
 }

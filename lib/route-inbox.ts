@@ -1,9 +1,12 @@
 // A console's inbox: one file for each update, which stays until its command is done or its answer is stored.
-import { watch } from "node:fs";
-import type { Message, Update } from "@grammyjs/types";
+import type { Update } from "@grammyjs/types";
+import { Emitter } from "./base-events.ts";
 import { Folder, makeDir } from "./base-files.ts";
 import type { Spool } from "./spool-layout.ts";
-import type { Ref } from "./telegram-updates.ts";
+import type { Self } from "./spool-self.ts";
+import type { Line } from "./telegram-line.ts";
+import type { Request } from "./telegram-request.ts";
+import { classify, type Input } from "./telegram-updates.ts";
 
 export const MAX_WAITING = 500;
 const REMEMBERED = 1000;
@@ -22,16 +25,9 @@ export interface Arrival extends Stored {
   company?: boolean;
 }
 
-/** What to ask of Pi. */
-export interface Request {
-  messages: Message[];
-  /** Stands in for the first message's own words. */
-  text?: string;
-  /** The text goes to Pi as it is, without the `[telegram]` mark. */
-  bare?: boolean;
-  /** Ids of files to leave out. */
-  skip?: string[];
-  replyTo?: Ref;
+/** An arrival, with what kind of input it is. That is worked out once, and is not stored. */
+export interface Received extends Arrival {
+  input: Input;
 }
 
 /** An arrival's file becomes this when it turns out to be a prompt. */
@@ -42,6 +38,7 @@ export interface Prompt extends Stored, Request {
   /** Its place within the lane, when that is not its time. */
   rank?: number;
   steer?: boolean;
+  /** Its notice and its live message in the chat, which the next process clears away after a crash. */
   notice?: number;
   live?: number;
 }
@@ -49,48 +46,60 @@ export interface Prompt extends Stored, Request {
 export type Entry = Arrival | Prompt;
 
 export function inboxOf(spool: Spool, console: string): Folder<Entry> {
-  const valid = (entry: Entry): unknown =>
-    entry.id && entry.at && ("update" in entry ? entry.update : Array.isArray(entry.messages));
-  return new Folder(spool.path(console, "inbox"), spool.log, valid);
+  const hasContent = (entry: Entry): unknown => ("update" in entry ? entry.update : Array.isArray(entry.messages));
+  return new Folder(spool.path(console, "inbox"), spool.log, (entry) => entry.id && entry.at && hasContent(entry));
 }
 
-export class Inbox {
-  readonly files: Folder<Entry>;
-  onEntry = (_entry: Entry): void => {};
+interface Events {
+  arrival: [received: Received];
+  /** A prompt that an earlier process stored, or that another console passed on. */
+  prompt: [prompt: Prompt];
+}
+
+export class Inbox extends Emitter<Events> {
+  private readonly files: Folder<Entry>;
+  /** What each file is that this process is dealing with. */
   private readonly open = new Map<string, "arrival" | "prompt">();
-  /** A poller that died before it confirmed an update has a successor that brings it again. */
+  /** Finished entries. When a poller dies before it confirms an update, its successor brings that update again. */
   private readonly done = new Set<string>();
 
   constructor(
-    private readonly spool: Spool,
-    name: string,
+    private readonly self: Self,
+    private readonly line: Line,
   ) {
-    this.files = inboxOf(spool, name);
+    super(self.log);
+    this.files = inboxOf(self.spool, self.name);
   }
 
-  /** Follows the folder, which another console may be writing to. `scan` on a timer makes up for a watch that fails. */
-  watch(signal: AbortSignal): void {
+  /** Takes up what is there, and from now on what other consoles put there. */
+  start(signal: AbortSignal): void {
+    const changed = (file = ""): void => {
+      const id = file.replace(/\.json$/, "");
+      if (!this.open.has(id) && !this.done.has(id)) this.scan();
+    };
     try {
-      watch(makeDir(this.files.dir), { signal, persistent: false }, (_, name) => {
-        const id = name?.replace(/\.json$/, "") ?? "";
-        if (!id.startsWith(".") && !this.open.has(id) && !this.done.has(id)) this.spool.log.guard(() => this.scan());
-      }).on("error", () => {});
-    } catch {}
+      makeDir(this.files.dir);
+    } catch {
+      // The first save reports it.
+    }
+    this.self.watch(this.files.dir, changed, signal);
+    this.self.on("beat", () => this.scan(), signal);
+    this.scan();
   }
 
-  scan(): void {
-    const fresh = this.files.ids().filter((id) => !this.open.has(id));
-    for (const entry of fresh.flatMap((id) => this.files.get(id) ?? []).sort((a, b) => a.at - b.at)) this.take(entry);
-  }
-
-  take(entry: Entry): void {
-    if (this.done.has(entry.id)) this.files.remove(entry.id);
-    else if (!this.open.has(entry.id)) {
-      this.open.set(entry.id, "update" in entry ? "arrival" : "prompt");
-      this.onEntry(entry);
+  take(entry: Entry | Received): void {
+    if (this.done.has(entry.id)) return this.files.remove(entry.id);
+    if (this.open.has(entry.id)) return;
+    if ("update" in entry) {
+      this.open.set(entry.id, "arrival");
+      this.emit("arrival", "input" in entry ? entry : { ...entry, input: classify(entry.update, this.line.botName) });
+    } else {
+      this.open.set(entry.id, "prompt");
+      this.emit("prompt", entry);
     }
   }
 
+  /** Returns false when it could not be written. */
   save(prompt: Prompt): boolean {
     this.open.set(prompt.id, "prompt");
     return this.files.save(prompt.id, prompt);
@@ -104,12 +113,26 @@ export class Inbox {
   finish(id: string): void {
     this.files.remove(id);
     this.open.delete(id);
-    this.done.add(id);
-    if (this.done.size > REMEMBERED) this.done.delete(this.done.values().next().value ?? "");
+    remember(this.done, id, REMEMBERED);
   }
 
-  /** Whether the file was moved or dropped by another console, while this one hung. */
+  /** Whether another console moved or dropped the file while this one hung. If so, it is forgotten here too. */
   isGone(id: string): boolean {
-    return !this.files.has(id) && !this.spool.log.standing.has(this.files.dir) && this.open.delete(id);
+    const neverWritten = this.log.standing.has(this.files.dir);
+    if (this.files.has(id) || neverWritten) return false;
+    return this.open.delete(id);
   }
+
+  private scan(): void {
+    const fresh = this.files.ids().filter((id) => !this.open.has(id));
+    const entries = fresh.flatMap((id) => this.files.get(id) ?? []);
+    for (const entry of entries.sort((a, b) => a.at - b.at)) this.take(entry);
+  }
+}
+
+/** Adds an id to a set that keeps only the latest ones. */
+export function remember(ids: Set<string>, id: string, most: number): void {
+  ids.add(id);
+  const [oldest] = ids;
+  if (oldest && ids.size > most) ids.delete(oldest);
 }

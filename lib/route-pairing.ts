@@ -2,17 +2,19 @@
 import { randomBytes, timingSafeEqual } from "node:crypto";
 import type { Message } from "@grammyjs/types";
 import { excerpt } from "./base-text.ts";
-import { MINUTE } from "./base-time.ts";
+import { after, MINUTE } from "./base-time.ts";
 import type { Screen } from "./pi-screen.ts";
 import type { Settings } from "./settings-file.ts";
 import type { Spool } from "./spool-layout.ts";
 import type { Outbox } from "./telegram-outbox.ts";
-import { commandOf } from "./telegram-updates.ts";
+import type { Input } from "./telegram-updates.ts";
 
 const LIFE = 10 * MINUTE;
+/** Past this many strangers, the terminal is not asked any more. */
+const MAX_DECLINED = 1000;
 
 export class Pairing {
-  /** The link on the screen. */
+  /** The code of the link on the screen. */
   private shown?: string;
   private asking?: AbortController;
   /** When each user was last turned down, or went unanswered. */
@@ -23,21 +25,31 @@ export class Pairing {
     private readonly spool: Spool,
     private readonly screen: Screen,
     private readonly outbox: Outbox,
-  ) {}
+    private readonly signal: AbortSignal,
+  ) {
+    settings.on("change", () => this.check(), signal);
+    spool.on("change", (key) => key === "pairing" && this.check(), signal);
+    signal.addEventListener("abort", () => spool.log.guard(() => this.close()));
+  }
 
   /** A broken file may hold an owner that we cannot read. */
   get open(): boolean {
     return !this.settings.now.allowedUserId && !this.settings.broken;
   }
 
-  /** Shows the link. It is in the spool, since the console that polls may be another. */
-  async offer(bot: string): Promise<void> {
+  /** Shows the link, if the bot has no owner. Its code is in the spool, since the console that polls may be another. */
+  async invite(): Promise<void> {
+    if (!this.open) return;
+    const { line } = this.outbox;
+    const bot = line.botName || this.settings.now.botUsername || (await line.identify()).username;
     const { renderUnicodeCompact } = await import("uqr");
     const code = randomBytes(16).toString("base64url");
     const link = `https://t.me/${bot}?start=${code}`;
     this.spool.set("pairing", { code, expires: Date.now() + LIFE });
     this.declined.clear();
     this.shown = code;
+    // A timer can fire a moment early by the clock.
+    after(LIFE + 1, () => this.spool.log.guard(() => this.check()), this.signal);
     // White on black whatever the theme, or a camera cannot read it.
     const qr = renderUnicodeCompact(link, { border: 2 })
       .split("\n")
@@ -47,7 +59,7 @@ export class Pairing {
   }
 
   /** Takes the link down once it has been used, replaced or has run out. */
-  check(): void {
+  private check(): void {
     if (!this.shown) return;
     const { code, expires = 0 } = this.spool.get("pairing") ?? {};
     if (this.open && code === this.shown && Date.now() < expires) return;
@@ -55,7 +67,7 @@ export class Pairing {
     if (this.open) this.screen.notify("The pairing link has expired. Run /telegram-connect for a new one.");
   }
 
-  close(): void {
+  private close(): void {
     if (this.shown && this.spool.get("pairing")?.code === this.shown) this.spool.set("pairing", undefined);
     if (this.shown) this.screen.widget(undefined);
     this.shown = undefined;
@@ -63,19 +75,19 @@ export class Pairing {
   }
 
   /** A message from someone, while the bot has no owner. */
-  receive(message: Message): void {
-    const command = commandOf(message);
-    if (command?.name !== "start" || !this.open) return;
+  receive({ message, command }: Input): void {
+    if (!message || command?.name !== "start" || !this.open) return;
     if (!command.args) return this.spool.log.guard(() => this.ask(message));
     const { code = "", expires = 0 } = this.spool.get("pairing") ?? {};
     const [given, real] = [Buffer.from(command.args), Buffer.from(code)];
-    if (Date.now() < expires && given.length === real.length && timingSafeEqual(given, real))
-      this.spool.log.guard(() => this.pair(message));
+    const matches = given.length === real.length && timingSafeEqual(given, real);
+    if (matches && Date.now() < expires) this.pair(message);
   }
 
   private async ask(message: Message): Promise<void> {
     const { id } = message.chat;
-    if (this.asking || Date.now() - (this.declined.get(id) ?? 0) < MINUTE || this.declined.size > 1000) return;
+    const justDeclined = Date.now() - (this.declined.get(id) ?? 0) < MINUTE;
+    if (this.asking || justDeclined || this.declined.size > MAX_DECLINED) return;
     this.asking = new AbortController();
     const reply = await this.screen.ask({
       kind: "confirm",

@@ -3,8 +3,9 @@ import { existsSync, lstatSync, readFileSync, realpathSync, statSync } from "nod
 import { dirname } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { decodeUnicode, encode } from "./base-bytes.ts";
+import { Emitter } from "./base-events.ts";
 import { makeDir, writeWhole } from "./base-files.ts";
-import { type Log, reason } from "./base-log.ts";
+import { reason } from "./base-log.ts";
 import { agentPath } from "./base-paths.ts";
 import { redactor } from "./base-redact.ts";
 import { approvalsIn, editSettings, type Parsed, parseSettings } from "./settings-parse.ts";
@@ -17,7 +18,7 @@ function limit(...names: string[]): number {
   return names.map((name) => Number(process.env[name])).find((bytes) => bytes > 0) ?? 50 * MB;
 }
 
-export class Settings {
+export class Settings extends Emitter<{ change: [] }> {
   readonly path = agentPath("telegram.json");
   readonly downloadLimit = limit("PI_TELEGRAM_INBOUND_FILE_MAX_BYTES", "TELEGRAM_MAX_FILE_SIZE_BYTES");
   readonly uploadLimit = limit("PI_TELEGRAM_OUTBOUND_ATTACHMENT_MAX_BYTES", "TELEGRAM_MAX_ATTACHMENT_SIZE_BYTES");
@@ -25,13 +26,11 @@ export class Settings {
   now: Values = parseSettings("").settings;
   /** Why the file cannot be used as it stands. */
   broken?: string;
+  /** What is wrong under `approvals`. While it is set, every tool call is denied. */
   brokenRule?: string;
   redact = (text: string): string => text;
-  private stamp?: string;
-
-  constructor(private readonly log: Log) {
-    log.mask = (text) => this.redact(text);
-  }
+  /** The file's size and times when it was last read. */
+  private version?: string;
 
   get token(): string {
     return this.now.botToken ?? "";
@@ -49,14 +48,21 @@ export class Settings {
   refresh(): void {
     try {
       const stat = statSync(this.path, { throwIfNoEntry: false });
-      const stamp = `${stat?.ino} ${stat?.size} ${stat?.mtimeMs} ${stat?.ctimeMs}`;
-      if (stamp === this.stamp) return;
-      this.stamp = stamp;
+      const version = `${stat?.ino} ${stat?.size} ${stat?.mtimeMs} ${stat?.ctimeMs}`;
+      if (version === this.version) return;
+      this.version = version;
       this.load();
     } catch (error) {
-      this.broken = `${this.path}: ${reason(error).replace(/[^?]$/, "$&.")} Mend the file; it was not changed.`;
+      const sentence = reason(error).replace(/[^?]$/, "$&.");
+      this.broken = `${this.path}: ${sentence} Mend the file; it was not changed.`;
       this.log.raise("settings", "check settings", this.broken);
     }
+    this.emit("change");
+  }
+
+  /** The file itself, where `path` is a link to it. */
+  get realPath(): string {
+    return existsSync(this.path) ? realpathSync(this.path) : this.path;
   }
 
   /** Saves these keys and leaves the rest of the file as it is. A dot leads into an object. */
@@ -67,7 +73,7 @@ export class Settings {
     let text = file.text.trim() ? file.text : "{}\n";
     for (const [key, value] of Object.entries(changes).reverse()) text = editSettings(text, key.split("."), value);
     makeDir(dirname(this.path));
-    writeWhole(existsSync(this.path) ? realpathSync(this.path) : this.path, encode(text, file));
+    writeWhole(this.realPath, encode(text, file));
     this.refresh();
   }
 
@@ -78,11 +84,8 @@ export class Settings {
     const bytes = readFileSync(this.path);
     const file = decodeUnicode(bytes);
     if (file) return file;
-    const line =
-      bytes
-        .toString()
-        .split("\n")
-        .findIndex((text) => text.includes("\ufffd")) + 1;
+    const lines = bytes.toString().split("\n");
+    const line = lines.findIndex((text) => text.includes("\ufffd")) + 1;
     throw new Error(`line ${line || 1}: this is not UTF-8 or UTF-16 text; save it as UTF-8`);
   }
 

@@ -1,5 +1,6 @@
 // The layout of one bot's folder, which all of its consoles share.
 import { join } from "node:path";
+import { Emitter } from "./base-events.ts";
 import { Folder, Journal, makeDir } from "./base-files.ts";
 import type { Log } from "./base-log.ts";
 import { agentPath, list } from "./base-paths.ts";
@@ -10,37 +11,64 @@ const FORMAT = 1;
 interface Shared {
   format: { version: number };
   offset: { offset: number };
-  /** Messages sent before `since` were meant for `previous`. */
+  /** The current console. Messages that were sent before `since` were meant for `previous`. */
   current: { name: string; since: number; previous?: string };
   pairing: { code: string; expires: number };
+  /** The end of a pause that Telegram asked for. */
   hold: { until: number };
   /** A pause that covers only the typing sign and drafts. */
   "hold-signs": { until: number };
+  /** When any console last sent a preview. */
   pace: { at: number };
 }
 
 /** Which console a chat message belongs to, and which update brought it. */
-export interface Route {
+interface Route {
   message?: number;
   console: string;
   update?: string;
 }
 
-export class Spool {
+/** The log of routes, with the part that has been read so far in memory. */
+class Routes {
+  private readonly journal: Journal<Route>;
+  private readonly consoles = new Map<number | undefined, string>();
+
+  constructor(dir: string) {
+    this.journal = new Journal(join(dir, "routes.jsonl"));
+  }
+
+  add(route: Route): void {
+    this.journal.add(route);
+  }
+
+  consoleOf(message: number): string | undefined {
+    const { lines, whole } = this.journal.news();
+    if (whole) this.consoles.clear();
+    for (const route of lines) this.consoles.set(route.message, route.console);
+    return this.consoles.get(message);
+  }
+
+  /** The keys of the updates that were routed lately, the oldest first. */
+  updates(): string[] {
+    return this.journal.read().flatMap(({ update }) => update ?? []);
+  }
+}
+
+export class Spool extends Emitter<{ change: [key: string] }> {
   readonly dir: string;
-  readonly routes: Journal<Route>;
+  readonly routes: Routes;
   private readonly shared: Folder<object>;
+  /** The shared values as last read or written. */
+  private readonly known = new Map<string, object | undefined>();
 
   /** `lastUpdateId` comes from the settings of another bridge, and counts only for the first bot ever used here. */
-  constructor(
-    bot: string,
-    readonly log: Log,
-    lastUpdateId?: number,
-  ) {
+  constructor(bot: string, log: Log, lastUpdateId?: number) {
+    super(log);
     const first = list(agentPath("telegram")).length === 0;
     this.dir = makeDir(agentPath("telegram", bot));
     this.shared = new Folder(this.dir, log);
-    this.routes = new Journal(join(this.dir, "routes.jsonl"));
+    this.routes = new Routes(this.dir);
     const format = this.get("format");
     if (format && format.version > FORMAT) {
       throw new Error(
@@ -53,13 +81,21 @@ export class Spool {
     this.shared.put("format", { version: FORMAT });
   }
 
-  get<K extends keyof Shared>(key: K): Shared[K] | undefined {
-    return this.shared.get(key) as Shared[K] | undefined;
+  get<Key extends keyof Shared>(key: Key): Shared[Key] | undefined {
+    if (!this.known.has(key)) this.known.set(key, this.shared.get(key));
+    return this.known.get(key) as Shared[Key] | undefined;
   }
 
-  set<K extends keyof Shared>(key: K, value: Shared[K] | undefined): void {
+  set<Key extends keyof Shared>(key: Key, value: Shared[Key] | undefined): void {
+    this.known.set(key, value);
     if (value) this.shared.save(key, value);
     else this.shared.remove(key);
+  }
+
+  /** Has a file read again at its next use, since another process may have changed it. Without a name, all of them. */
+  reread(file?: string): void {
+    const keys = file ? [file.replace(/\.json$/, "")] : [...this.known.keys()];
+    for (const key of keys) if (this.known.delete(key)) this.emit("change", key);
   }
 
   /** A path in one console's folder. */

@@ -1,4 +1,4 @@
-// The consoles of one bot: their records on disk, their names, and which one is current.
+// The list of one bot's consoles: their records, their names, and which one is current.
 import { existsSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { Folder, remove, touch } from "./base-files.ts";
@@ -9,6 +9,7 @@ import type { Spool } from "./spool-layout.ts";
 /** A console that shows no sign of life for this long hangs. It is longer than a poll lasts among several consoles. */
 export const SILENCE = 7000;
 
+/** A console's record. */
 export interface Member extends Process {
   name: string;
   cwd: string;
@@ -33,36 +34,59 @@ export function consoleName(wish: string): string {
   return letters.join("").replace(/^all$/i, "$&-1") || "pi";
 }
 
+/** Whether a console's process is there, hanging or not. */
+export function isRunning(member: Member): boolean {
+  return member.connected && isAlive(member);
+}
+
 export class Roster {
-  constructor(readonly spool: Spool) {}
+  readonly dir: string;
+  /** The records as last read or written. */
+  private readonly members = new Map<string, Member>();
+
+  constructor(readonly spool: Spool) {
+    this.dir = join(spool.dir, "consoles");
+    this.reread();
+  }
+
+  /** Reads one record from disk again, or without a name, all of them. */
+  reread(name?: string): void {
+    for (const one of name ? [name] : new Set([...this.members.keys(), ...list(this.dir)])) {
+      const member = this.folder(one).get("console");
+      if (member) this.members.set(one, member);
+      else this.members.delete(one);
+    }
+  }
 
   all(): Member[] {
-    return list(join(this.spool.dir, "consoles")).flatMap((name) => this.get(name) ?? []);
+    return [...this.members.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
   }
 
   get(name: string): Member | undefined {
-    return this.folder(name).get("console");
+    return this.members.get(name);
   }
 
   save(member: Member): void {
+    this.members.set(member.name, member);
     this.folder(member.name).save("console", member);
   }
 
-  /** Those whose process is there, hanging or not. */
   running(): Member[] {
-    return this.all().filter((member) => member.connected && isAlive(member));
+    return this.all().filter(isRunning);
   }
 
+  /** Whether a console is running, and does not hang. */
   isUp(member: Member): boolean {
-    return member.connected && (isSelf(member) || (isAlive(member) && Date.now() - this.seen(member.name) < SILENCE));
+    if (!isRunning(member)) return false;
+    return isSelf(member) || Date.now() - this.seen(member.name) < SILENCE;
   }
 
-  /** When the console last gave a sign of life. */
+  /** When the console last gave a sign of life, which is the time of its record's file. */
   seen(name: string): number {
     return statSync(this.folder(name).path("console"), { throwIfNoEntry: false })?.mtimeMs ?? 0;
   }
 
-  beat(member: Member): void {
+  signOfLife(member: Member): void {
     if (!touch(this.folder(member.name).path("console"))) this.save(member);
   }
 
@@ -76,9 +100,8 @@ export class Roster {
 
   /** The console that a Pi in this folder left behind, and that the next one takes up. */
   vacant(cwd: string): Member | undefined {
-    return this.all()
-      .filter((member) => member.cwd === cwd && !(member.connected && isAlive(member)))
-      .sort((a, b) => Number(b.connected) - Number(a.connected))[0];
+    const left = this.all().filter((member) => member.cwd === cwd && !isRunning(member));
+    return left.find(({ connected }) => connected) ?? left[0];
   }
 
   /** Takes a name for this process. A name stays with its folder, so that its prompts never run elsewhere. */
@@ -87,29 +110,33 @@ export class Roster {
     for (let n = 1; ; n++) {
       const wanted = n === 1 ? base : `${base}-${n}`;
       const old = this.all().find((member) => member.name.toLowerCase() === wanted.toLowerCase());
-      if (old && (old.cwd !== cwd || (old.connected && isAlive(old)))) continue;
+      const taken = old && (old.cwd !== cwd || isRunning(old));
+      if (taken) continue;
       const name = old?.name ?? wanted;
       const lastSeen = this.seen(name);
       const member = { name, cwd, ...SELF, connected: true, held: old?.held, topic: old?.topic };
       this.folder(name).put("console", member);
+      this.members.set(name, member);
       remove(this.spool.path(name, "leave"));
       return { member, lastSeen };
     }
   }
 
-  /** Where a message sent at this time goes when nothing else decides. */
+  /** Where a message that was sent at this time goes, when nothing else decides. */
   current(sent = Number.POSITIVE_INFINITY): Member | undefined {
     const current = this.spool.get("current");
     if (!current) return undefined;
-    return (current.previous && sent < current.since && this.get(current.previous)) || this.get(current.name);
+    const earlier = current.previous && sent < current.since ? this.get(current.previous) : undefined;
+    return earlier ?? this.get(current.name);
   }
 
-  /** Messages sent before `since` still go to the console that was current then. */
+  /** Makes a console the current one. Messages that were sent before `since` still go to the one before. */
   use(name: string, since = 0): void {
     const previous = this.current()?.name;
     if (previous !== name || !since) this.spool.set("current", { name, since, previous });
   }
 
+  /** Asks a console to disconnect. */
   dismiss(name: string): void {
     writeFileSync(this.spool.path(name, "leave"), "", { mode: 0o600 });
   }
@@ -120,6 +147,7 @@ export class Roster {
 
   forget(name: string): void {
     rmSync(this.spool.path(name), { recursive: true, force: true });
+    this.members.delete(name);
   }
 
   private folder(name: string): Folder<Member> {

@@ -1,65 +1,140 @@
-// This process as one of a bot's consoles: its record, its sign of life, and its turn at polling.
+// This process as one of a bot's consoles: its record, its sign of life, and its ear for what other processes change.
+// Changes arrive by `fs.watch`. One slow timer, the beat, makes up for whatever a watch misses.
+import { setMaxListeners } from "node:events";
+import { watch } from "node:fs";
+import { Emitter } from "./base-events.ts";
+import { isMissing } from "./base-files.ts";
+import { list } from "./base-paths.ts";
+import { after, lifetime } from "./base-time.ts";
+import type { Spool } from "./spool-layout.ts";
+import { isRunning, type Member, type Roster } from "./spool-roster.ts";
 
-import { isAlive, isSelf, SELF } from "./base-processes.ts";
-import { MINUTE } from "./base-time.ts";
-import { holder, rivalry, swap } from "./spool-locks.ts";
-import { type Member, type Roster, SILENCE } from "./spool-roster.ts";
+const BEAT_ALONE = 30_000;
+/** Other consoles take one that is silent for `SILENCE` to hang. */
+const BEAT_SHARED = 2000;
 
-export const TICK = 1000;
+interface Events {
+  beat: [];
+  /** Another console has come, gone or been forgotten. */
+  company: [];
+  /** Another console asks this one to disconnect. */
+  dismissed: [];
+}
 
-export class Self {
-  /** Whether another console is running. With just one, the chat shows nothing about consoles. */
-  shared = false;
-  /** How many other consoles are known, running or not. */
-  others = 0;
-  private beatAt = Date.now();
-  private watched = { sign: "", ticks: 0 };
+export class Self extends Emitter<Events> {
+  readonly spool: Spool;
+  /** Fires when the console is over, after its last words have had their chance to go out. */
+  readonly signal: AbortSignal;
+  private readonly life = new AbortController();
+  /** The other consoles' names, and whether each is running. */
+  private company = new Map<string, boolean>();
+  /** The watch on each console's folder. */
+  private readonly watched = new Map<string, AbortController>();
+  /** A watch could not be set, so the beat has to be quick. */
+  private deaf = false;
+  private cancelBeat = (): void => {};
 
   constructor(
-    readonly consoles: Roster,
+    readonly roster: Roster,
     readonly member: Member,
-  ) {}
+  ) {
+    super(roster.spool.log);
+    this.spool = roster.spool;
+    this.signal = this.life.signal;
+    setMaxListeners(0, this.signal);
+  }
 
   get name(): string {
     return this.member.name;
   }
 
-  update(changes: Partial<Member>): void {
-    if (Object.entries(changes).every(([key, value]) => this.member[key as keyof Member] === value)) return;
-    this.consoles.save(Object.assign(this.member, changes));
+  /** Whether another console is running. With just one, the chat shows nothing about consoles. */
+  get shared(): boolean {
+    return [...this.company.values()].includes(true);
   }
 
-  /** Looks for other consoles, and gives a sign of life: each tick in company, once a minute alone. */
-  beat(): void {
-    const others = this.consoles.all().filter((member) => member.name !== this.name);
-    this.others = others.length;
-    this.shared = others.some((member) => member.connected && isAlive(member));
-    if (!this.shared && Date.now() - this.beatAt < MINUTE) return;
-    this.beatAt = Date.now();
-    this.consoles.beat(this.member);
+  /** A path in this console's folder. */
+  path(...parts: string[]): string {
+    return this.spool.path(this.name, ...parts);
+  }
+
+  start(): void {
+    this.watch(this.spool.dir, (file) => this.spool.reread(file));
+    this.watch(this.roster.dir, () => this.look());
+    this.beat();
+  }
+
+  update(changes: Partial<Member>): void {
+    const same = Object.entries(changes).every(([key, value]) => this.member[key as keyof Member] === value);
+    if (!same && !this.signal.aborted) this.roster.save(Object.assign(this.member, changes));
+  }
+
+  /** Calls `changed` with the name of each file that changes in a folder. Listen to the beat as well. */
+  watch(dir: string, changed: (file: string | undefined) => unknown, signal = this.signal): void {
+    const failed = (error: unknown): void => {
+      if (!isMissing(error)) this.deaf = true;
+    };
+    const heard = (_: string, file: string | null): void => {
+      // A name with a dot in front is a file that is still being written.
+      if (!signal.aborted && !file?.startsWith(".")) this.log.guard(() => changed(file ?? undefined));
+    };
+    try {
+      watch(dir, { signal, persistent: false }, heard).on("error", failed);
+    } catch (error) {
+      failed(error);
+    }
   }
 
   /** With `comeBack`, the next Pi in this folder reconnects. */
   leave(comeBack: boolean, held: boolean): void {
-    this.consoles.save(Object.assign(this.member, { pid: 0, connected: comeBack, held }));
+    this.life.abort();
+    this.roster.save(Object.assign(this.member, { pid: 0, connected: comeBack, held }));
   }
 
-  /** Whether this process should poll. Call it once a tick; it takes over from a poller that is gone or hangs. */
-  async elect(): Promise<boolean> {
-    const { log } = this.consoles.spool;
-    const rival = rivalry();
-    if (rival) {
-      log.raise("rival", "other bridge", rival);
-      return false;
+  private beat(): void {
+    this.log.guard(() => {
+      this.roster.signOfLife(this.member);
+      this.spool.reread();
+      this.look();
+    });
+    this.emit("beat");
+    this.planBeat();
+  }
+
+  private planBeat(): void {
+    this.cancelBeat();
+    const gap = this.shared || this.deaf ? BEAT_SHARED : BEAT_ALONE;
+    this.cancelBeat = after(gap, () => this.beat(), this.signal);
+  }
+
+  /** Reads one console's record again, or all of them, and tells what has changed. */
+  private look(name?: string): void {
+    if (!name) this.watchConsoles();
+    this.roster.reread(name);
+    if (this.roster.isDismissed(this.name)) return this.emit("dismissed");
+    const others = this.roster.all().filter((member) => member.name !== this.name);
+    const company = new Map(others.map((member) => [member.name, isRunning(member)]));
+    if (String([...company]) === String([...this.company])) return;
+    this.company = company;
+    // A newcomer must not take our slow beat for a hang.
+    this.roster.signOfLife(this.member);
+    this.planBeat();
+    this.emit("company");
+  }
+
+  private watchConsoles(): void {
+    const names = list(this.roster.dir);
+    for (const [name, life] of this.watched) {
+      if (names.includes(name)) continue;
+      life.abort();
+      this.watched.delete(name);
     }
-    log.clear("rival");
-    const poller = holder();
-    if (isSelf(poller)) return true;
-    // Counting our own ticks, not the clock, keeps a laptop's sleep from looking like a hang.
-    const sign = `${poller?.pid} ${this.consoles.seen(poller?.console ?? "")}`;
-    this.watched = { sign, ticks: sign === this.watched.sign ? this.watched.ticks + 1 : 0 };
-    if (poller?.started !== undefined && isAlive(poller) && this.watched.ticks < SILENCE / TICK) return false;
-    await swap(poller, { ...SELF, cwd: this.member.cwd, console: this.name }, log);
-    return isSelf(holder());
+    for (const name of names.filter((one) => !this.watched.has(one))) {
+      const life = lifetime(this.signal);
+      this.watched.set(name, life);
+      // We know our own record, so in our own folder only a request to leave is news.
+      const wanted = name === this.name ? "leave" : "console.json";
+      this.watch(this.spool.path(name), (file = wanted) => file === wanted && this.look(name), life.signal);
+    }
   }
 }

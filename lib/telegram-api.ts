@@ -2,6 +2,7 @@
 import type { Readable } from "node:stream";
 import { text } from "node:stream/consumers";
 import type { ApiMethods, ApiResponse, Opts } from "@grammyjs/types";
+import type { Log } from "./base-log.ts";
 import { redactor } from "./base-redact.ts";
 import { after, MINUTE, onAbort } from "./base-time.ts";
 import type { Settings } from "./settings-file.ts";
@@ -14,6 +15,7 @@ export type Result<M extends Method> = ReturnType<Methods[M]>;
 
 type Kind = "network" | "flood" | "token" | "blocked" | "conflict" | "loggedOut" | "refused";
 const KINDS: Record<number, Kind> = { 401: "token", 403: "blocked", 409: "conflict", 429: "flood" };
+const CHORE_RETRY = 15_000;
 
 export const LOGGED_OUT =
   "Telegram: the bot was logged out of this server. Set apiBase to the server that it moved to. Replies wait on disk.";
@@ -50,18 +52,34 @@ function cause(error: unknown): string {
   return error.cause ? cause(error.cause) : error.message || error.name;
 }
 
+/** A function that starts occasional work. If the network fails it, it is tried again soon. */
+export function chore(log: Log, signal: AbortSignal, work: () => Promise<unknown>): () => void {
+  let cancelRetry = (): void => {};
+  const start = (): void => {
+    cancelRetry();
+    work().catch((error) => {
+      if (refused(error)) log.note(`Telegram refused a call (${error.message}). Prompts and commands still work.`);
+      else cancelRetry = after(CHORE_RETRY, start, signal);
+    });
+  };
+  return start;
+}
+
 export class Api {
-  /** How far Telegram's clock is ahead of ours. */
-  skew = 0;
-  /** Called when Telegram rejects the token. */
-  onRevoked = (): void => {};
+  private ahead = 0;
   private http?: Http;
 
-  /** `trial` is a token to try before it is saved. */
+  /** `revoked` is called when Telegram rejects the token. `trial` is a token to try before it is saved. */
   constructor(
     private readonly settings: Settings,
+    private readonly revoked?: () => void,
     private readonly trial?: string,
   ) {}
+
+  /** How far Telegram's clock is ahead of ours. */
+  get skew(): number {
+    return this.ahead;
+  }
 
   /** `patience` is how long the whole call may take. */
   async call<M extends Method>(
@@ -72,7 +90,7 @@ export class Api {
   ): Promise<Result<M>> {
     const path = `/bot${this.trial ?? this.settings.token}/${method}`;
     const [status, json] = await this.request(path, params, signal, patience, async ({ status, date, body }) => {
-      if (Date.parse(date)) this.skew = Date.parse(date) + 500 - Date.now();
+      if (Date.parse(date)) this.ahead = Date.parse(date) + 500 - Date.now();
       return [status, await text(body)] as const;
     });
     let answer: ApiResponse<Result<M>> | undefined;
@@ -85,7 +103,7 @@ export class Api {
     if (answer?.ok !== false) throw new ApiError("network", `HTTP ${status} from a gateway or the wrong server`);
     const description = String(answer.description);
     const kind = kindOf(method, answer.error_code, description);
-    if (kind === "token") this.onRevoked();
+    if (kind === "token") this.revoked?.();
     throw new ApiError(kind, this.mask(description), (answer.parameters?.retry_after ?? 5) * 1000);
   }
 

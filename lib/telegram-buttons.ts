@@ -1,12 +1,15 @@
-// What a button stands for, kept on disk: its 64 bytes hold only an id, and it still works after a restart.
+// Buttons, and what they stand for. That is kept on disk: a button holds only 64 bytes, and must outlive a restart.
 import { createHash } from "node:crypto";
 import { join } from "node:path";
 import type { InlineKeyboardButton } from "@grammyjs/types";
-import { Folder, newId, sweep } from "./base-files.ts";
-import { DAY } from "./base-time.ts";
-import type { Request } from "./route-inbox.ts";
+import { Folder, newId } from "./base-files.ts";
 import type { Spool } from "./spool-layout.ts";
-import { button } from "./telegram-parts.ts";
+import type { Request } from "./telegram-request.ts";
+
+/** The data of a button that queues a stored request, before that request's id. */
+export const REQUEST_BUTTON = "tgbtn:";
+
+export type Buttons = InlineKeyboardButton[][];
 
 interface Stored {
   request?: Request;
@@ -14,6 +17,10 @@ interface Stored {
   once?: boolean;
   usedAt?: number;
   payload?: string;
+}
+
+export function button(text: string, data: string): InlineKeyboardButton {
+  return { text, callback_data: data };
 }
 
 export class ButtonStore {
@@ -27,7 +34,7 @@ export class ButtonStore {
   offer(label: string, { messages, text, bare, skip, replyTo }: Request, once = true): InlineKeyboardButton {
     const id = newId();
     this.files.save(id, { request: { messages, text, bare, skip, replyTo }, once });
-    return button(label, `tgbtn:${id}`);
+    return button(label, REQUEST_BUTTON + id);
   }
 
   /** Stores a payload that is too long for a button, and returns its id. */
@@ -37,7 +44,7 @@ export class ButtonStore {
     return id;
   }
 
-  sweep(): void {
-    sweep(this.files.dir, 30 * DAY, 10_000);
+  kept(id: string): string | undefined {
+    return this.files.get(id)?.payload;
   }
 }

@@ -1,19 +1,26 @@
 // The only way to the chat: letters wait on disk, go out in order, and are tried until Telegram takes or refuses them.
 
+import { Emitter } from "./base-events.ts";
 import { Folder, newId, remove } from "./base-files.ts";
-import { type Log, reason } from "./base-log.ts";
+import { reason } from "./base-log.ts";
 import { clip, esc } from "./base-text.ts";
 import { backoff, MINUTE, sleep, stamp } from "./base-time.ts";
-import { ApiError, LOGGED_OUT } from "./telegram-api.ts";
-import type { Chat } from "./telegram-chat.ts";
-import type { Buttons, Part, TextPart } from "./telegram-parts.ts";
+import type { Settings } from "./settings-file.ts";
+import type { Self } from "./spool-self.ts";
+import { type Api, ApiError, LOGGED_OUT } from "./telegram-api.ts";
+import { ButtonStore, type Buttons } from "./telegram-buttons.ts";
+import { Chat, type Part, type TextPart } from "./telegram-chat.ts";
+import { Line } from "./telegram-line.ts";
+import { Uploads } from "./telegram-uploads.ts";
 
 /** Each lane keeps its own order, so that a slow upload or a row of notices never delays the answer to `/stop`. */
 export type Lane = "replies" | "notes" | "notices" | "chores";
 
+/** So many parts of a letter, or notices in a row, go at once. The rest follow `GAP` apart. */
 const BURST = 3;
 const NOTICE_BURST = 8;
 const GAP = 1000;
+/** How often a file may fail while other calls work. */
 const STRIKES = 5;
 export const MAX_LETTERS = 2000;
 
@@ -31,21 +38,32 @@ interface Job {
   done(message: number | undefined): void;
 }
 
-export class Outbox {
-  /** The cards that wait for an answer. */
-  readonly questions = new Set<Card>();
+export class Outbox extends Emitter<{ full: []; room: [] }> {
+  readonly line: Line;
+  readonly chat: Chat;
+  /** The files and the requests that letters refer to. */
+  readonly uploads: Uploads;
+  readonly buttons: ButtonStore;
+  private readonly signal: AbortSignal;
   private readonly letters: Folder<Letter>;
   private readonly lanes: Record<Lane, Job[]> = { replies: [], notes: [], notices: [], chores: [] };
   private readonly failing = new Set<Lane>();
+  /** Ends the waits between attempts. */
   private alarm = new AbortController();
 
   constructor(
-    dir: string,
-    readonly chat: Chat,
-    private readonly log: Log,
-    private readonly signal: AbortSignal,
+    api: Api,
+    private readonly settings: Settings,
+    self: Self,
   ) {
-    this.letters = new Folder(dir, log, (letter) => letter.id && letter.lane in this.lanes && letter.parts.length > 0);
+    super(self.log);
+    this.signal = self.signal;
+    this.line = new Line(api, settings, self);
+    this.chat = new Chat(this.line, settings, self);
+    this.uploads = new Uploads(self.path("uploads"), settings);
+    this.buttons = new ButtonStore(self.spool);
+    const valid = (letter: Letter): unknown => letter.id && letter.lane in this.lanes && letter.parts.length > 0;
+    this.letters = new Folder(self.path("outbox"), this.log, valid);
   }
 
   get size(): number {
@@ -54,7 +72,7 @@ export class Outbox {
 
   /** Whether something that is worthless later, such as a preview, may be tried now. */
   get open(): boolean {
-    return this.failing.size === 0 && this.chat.hold <= 0;
+    return this.failing.size === 0 && this.line.hold <= 0;
   }
 
   /** Whether an earlier answer is still on its way. */
@@ -72,11 +90,8 @@ export class Outbox {
   }
 
   /** Resolves, perhaps much later, to the id of the last message sent. It never rejects. */
-  post(
-    lane: Lane,
-    parts: Part[],
-    { id = newId(), signal }: { id?: string; signal?: AbortSignal } = {},
-  ): Promise<number | undefined> {
+  post(lane: Lane, parts: Part[], options: { id?: string; signal?: AbortSignal } = {}): Promise<number | undefined> {
+    const { id = newId(), signal } = options;
     const letter = { id, at: stamp(), lane, parts: [...parts] };
     if (!signal) this.letters.save(id, letter);
     return new Promise((done) => this.enqueue({ letter, signal, done }));
@@ -97,14 +112,15 @@ export class Outbox {
 
   /** Ends a tap's spinner. Telegram forgets a tap within minutes, so this is tried only briefly. */
   async answer(tap: string, text?: string): Promise<void> {
-    const params = { callback_query_id: tap, text: text && clip(this.log.mask(text), 200) };
-    for (let failures = 1; failures <= 3 && this.chat.hold < 2 * MINUTE; failures++) {
+    const { line } = this;
+    const params = { callback_query_id: tap, text: text && clip(this.settings.redact(text), 200) };
+    for (let failures = 1; failures <= 3 && line.hold < 2 * MINUTE; failures++) {
       try {
-        await this.chat.call("answerCallbackQuery", params);
+        await line.call("answerCallbackQuery", params);
         return;
       } catch (error) {
         if (!(error instanceof ApiError) || error.kind === "refused") return;
-        await sleep(Math.max(this.chat.hold, backoff(failures, 0)), this.signal);
+        await sleep(Math.max(line.hold, backoff(failures, 0)), this.signal);
       }
     }
   }
@@ -118,19 +134,24 @@ export class Outbox {
 
   private enqueue(job: Job): void {
     const { lane } = job.letter;
+    const idle = this.lanes[lane].length === 0;
+    this.lanes[lane].push(job);
+    if (this.size === MAX_LETTERS) this.emit("full");
     // The microtask lets the caller finish its own bookkeeping on disk before anything is sent.
-    if (this.lanes[lane].push(job) === 1) queueMicrotask(() => this.log.guard(() => this.drain(lane)));
+    if (idle) queueMicrotask(() => this.log.guard(() => this.drain(lane)));
   }
 
   private async drain(lane: Lane): Promise<void> {
     const jobs = this.lanes[lane];
-    let streak = 0;
+    let notices = 0;
     for (let job = jobs[0]; job; job = jobs[0]) {
-      if (lane === "notices" && !job.signal?.aborted && ++streak > NOTICE_BURST) await sleep(GAP, this.signal);
+      const isNotice = lane === "notices" && !job.signal?.aborted;
+      if (isNotice && ++notices > NOTICE_BURST) await sleep(GAP, this.signal);
       const message = await this.deliver(job);
       if (this.signal.aborted) return;
       jobs.shift();
       job.done(message);
+      if (this.size === MAX_LETTERS - 1) this.emit("room");
     }
   }
 
@@ -150,43 +171,23 @@ export class Outbox {
     return last;
   }
 
+  /** Tries one part until it is sent, refused or withdrawn. */
   private async insist(part: Part, { letter: { lane }, signal }: Job): Promise<number | undefined> {
     const since = Date.now();
     let strikes = 0;
     try {
       for (let failures = 1; !this.signal.aborted && !signal?.aborted; failures++) {
         try {
-          if (!this.chat.id) throw new ApiError("blocked", "the bot has no owner");
+          if (!this.line.chatId) throw new ApiError("blocked", "the bot has no owner");
           return await this.chat.send(part);
         } catch (error) {
           if (this.signal.aborted) break;
           if (!(error instanceof ApiError) || error.kind === "refused") return this.giveUp(part, lane, error);
           // A gateway that takes everything but this file must not hold up the answers behind it for ever.
-          if (
-            part.kind === "file" &&
-            error.kind === "network" &&
-            (await this.chat.reachable()) &&
-            ++strikes === STRIKES
-          )
-            return this.giveUp(part, lane, error);
+          if (part.kind === "file" && error.kind === "network" && (await this.reachable())) strikes++;
+          if (strikes === STRIKES) return this.giveUp(part, lane, error);
           this.failing.add(lane);
-          if (error.kind === "blocked") {
-            this.log.raise(
-              "send",
-              "bot blocked",
-              `Telegram: ${error.message}. Unblock the bot; replies wait until then.`,
-            );
-          } else if (error.kind === "loggedOut") {
-            // Polling meets the same fault, and one warning in the terminal is enough.
-            this.log.raise("send", "logged out", LOGGED_OUT, this.log.standing.get("poll") === "logged out");
-          } else if (error.kind !== "flood") {
-            this.log.raise(
-              "send",
-              "offline",
-              `Telegram cannot be reached: ${error.message}. Replies wait on disk.`,
-              true,
-            );
-          }
+          this.report(error);
           const wait = error.kind === "flood" ? error.retryAfter : backoff(failures, Date.now() - since);
           await sleep(wait, this.signal, this.alarm.signal);
         }
@@ -198,11 +199,28 @@ export class Outbox {
     }
   }
 
+  private reachable(): Promise<boolean> {
+    return this.line.call("getMe", {}).then(Boolean, () => false);
+  }
+
+  private report({ kind, message }: ApiError): void {
+    const { log } = this;
+    if (kind === "blocked") {
+      log.raise("send", "bot blocked", `Telegram: ${message}. Unblock the bot; replies wait until then.`);
+    } else if (kind === "loggedOut") {
+      // Polling meets the same fault, and one warning in the terminal is enough.
+      log.raise("send", "logged out", LOGGED_OUT, log.standing.get("poll") === "logged out");
+    } else if (kind !== "flood") {
+      log.raise("send", "offline", `Telegram cannot be reached: ${message}. Replies wait on disk.`, true);
+    }
+  }
+
   private giveUp(part: Part, lane: Lane, error: unknown): undefined {
-    const what = part.kind === "file" ? `the file ${part.name}` : "a message";
-    const way =
-      part.kind === "file" ? "Ask for it again, or in another form." : "If it was an answer, /last sends it again.";
-    const text = `Telegram did not take ${what} (${reason(error)}). ${way}`;
+    const why = reason(error);
+    const text =
+      part.kind === "file"
+        ? `Telegram did not take the file ${part.name} (${why}). Ask for it again, or in another form.`
+        : `Telegram did not take a message (${why}). If it was an answer, /last sends it again.`;
     this.log.warn(text);
     // This note goes by another lane, so its own refusal cannot start a loop.
     if (lane === "replies") void this.say(`⚠️ ${esc(text)}`);
@@ -212,21 +230,25 @@ export class Outbox {
 
 /** A message that can be changed or taken back, before or after it has gone out. */
 export class Card {
-  message?: number;
   readonly sent: Promise<number | undefined>;
+  private id?: number;
   private readonly withdrawn = new AbortController();
 
-  /** The last of the parts is the card itself. A card among the notes is a question. */
+  /** The last of the parts is the card itself. */
   constructor(
     private readonly outbox: Outbox,
     lane: Lane,
     parts: Part[],
   ) {
-    if (lane === "notes") outbox.questions.add(this);
     this.sent = outbox.post(lane, parts, { signal: this.withdrawn.signal }).then((message) => {
-      this.message = message;
+      this.id = message;
       return message;
     });
+  }
+
+  /** The card's message, once it has gone out. */
+  get message(): number | undefined {
+    return this.id;
   }
 
   show(html: string, buttons?: Buttons): void {
@@ -236,7 +258,6 @@ export class Card {
   /** Leaves `html` in its place, or nothing. A card that has not gone out never will. */
   close(html?: string): void {
     this.withdrawn.abort();
-    this.outbox.questions.delete(this);
     if (html) this.show(html);
     else void this.sent.then((message) => message && this.outbox.delete(message));
   }

@@ -1,34 +1,86 @@
-// Which messages make one prompt: an album, a paste that Telegram split, or forwards and their comment.
+// A request to Pi, as the owner's messages make it: an album, a paste that Telegram split, or forwards and their comment.
 import type { Message } from "@grammyjs/types";
-import type { Prompt } from "./route-inbox.ts";
+import { clip } from "./base-text.ts";
+import type { Remote } from "./telegram-downloads.ts";
+import { externalFiles, filesOf, originOf, wordsOf } from "./telegram-message.ts";
+import { type Ref, repliedTo } from "./telegram-updates.ts";
 
-export const MAX_PARTS = 200;
-/** Parts of a paste arrive up to a second apart, and nothing marks the last. */
-export const GATHER = 1500;
+/** A client splits a paste into parts that are at least this long, apart from the last. */
 const SHORTEST_PART = 2000;
-const COMMENT_LEAD = 10_000;
+const LONGEST_PART = 4096;
+/** The most time between two parts of a paste, in Telegram's whole seconds. */
+const PART_GAP = 2;
+const MAX_QUOTED = 1000;
 
-/** Whether more of the same prompt may follow. An ordinary short message never waits. */
+/** What to ask of Pi. It is stored in the spool. */
+export interface Request {
+  messages: Message[];
+  /** Stands in for the first message's own words. */
+  text?: string;
+  /** The text goes to Pi as it is, without the `[telegram]` mark. */
+  bare?: boolean;
+  /** Ids of files to leave out. */
+  skip?: string[];
+  replyTo?: Ref;
+}
+
+function isLong(message: Message): boolean {
+  return (message.text?.length ?? 0) >= SHORTEST_PART;
+}
+
+/** Whether more of the same request may follow. An ordinary short message never waits. */
 export function expectsMore(message: Message): boolean {
-  return Boolean(message.media_group_id || message.forward_origin) || (message.text?.length ?? 0) >= SHORTEST_PART;
+  return Boolean(message.media_group_id || message.forward_origin) || isLong(message);
 }
 
-/** Whether a message is the next part of an album or a paste, and so goes to the same console. */
+/** Whether a message is the next part of an album or a paste. */
 export function continues(last: Message, message: Message): boolean {
+  if (last.message_thread_id !== message.message_thread_id) return false;
   if (last.media_group_id) return last.media_group_id === message.media_group_id;
-  const close = message.date - last.date <= 2 && last.message_thread_id === message.message_thread_id;
-  return close && (last.text?.length ?? 0) >= SHORTEST_PART && message.text !== undefined;
+  return isLong(last) && message.text !== undefined && message.date - last.date <= PART_GAP;
 }
 
-/** Whether a message belongs to the newest waiting prompt. */
-export function joins(prompt: Prompt, gathering: boolean, message: Message, sent: number): boolean {
-  const last = prompt.messages.at(-1);
-  // After an outage, messages that were sent far apart arrive together.
-  const close = last && Math.abs(message.date - last.date) * 1000 <= COMMENT_LEAD;
-  if (!last || last.message_thread_id !== message.message_thread_id) return false;
-  if (message.media_group_id && message.media_group_id === last.media_group_id) return true;
-  if (message.forward_origin)
-    return gathering ? Boolean(close) : !last.forward_origin && sent - prompt.sent <= COMMENT_LEAD;
-  if (!gathering || !close || message.text === undefined) return false;
-  return Boolean(last.forward_origin) || (last.text?.length ?? 0) >= SHORTEST_PART;
+/** What stands between two messages of one request. */
+function seam(before: Message, next: Message): string {
+  if (before.forward_origin || next.forward_origin || !before.text) return "\n\n";
+  // A client cuts a paste at a line or word break, and drops that break. A full part without one was cut mid-word.
+  const midWord = before.text.length >= LONGEST_PART && !/\s/.test(before.text.slice(LONGEST_PART / 2));
+  return midWord ? "" : "\n";
+}
+
+export function requestText({ messages, text }: Request): string {
+  if (messages.length === 0) return text ?? "";
+  let whole = "";
+  for (const [i, message] of messages.entries()) {
+    const origin = message.forward_origin ? `[forwarded from ${originOf(message.forward_origin)}]\n` : "";
+    const own = i === 0 && text !== undefined ? text : wordsOf(message);
+    const words = (origin + own).replace(/\n$/, "");
+    if (whole && words) whole += seam(messages[i - 1] ?? message, message);
+    whole += words;
+  }
+  return whole;
+}
+
+/** The request's own files, then those of the messages that it replies to. */
+export function requestFiles({ messages, skip }: Request): Remote[] {
+  const answered = messages.flatMap((message) => repliedTo(message) ?? []);
+  const files = [...messages, ...answered].flatMap(filesOf).concat(messages.flatMap(externalFiles));
+  const distinct = new Map(files.map((file) => [file.id, file]));
+  return [...distinct.values()].filter((file) => !skip?.includes(file.id));
+}
+
+/** The words that the request replies to; empty when it is no reply. */
+export function requestQuote({ messages }: Request): string {
+  const message = messages.find((one) => one.quote ?? repliedTo(one) ?? one.external_reply);
+  const external = message?.external_reply;
+  const target = repliedTo(message) ?? external;
+  const quoted = message?.quote?.text ?? (target ? wordsOf(target) : "");
+  const words = clip(quoted, MAX_QUOTED + 1);
+  return external ? `[from ${originOf(external.origin)}] ${words}`.trimEnd() : words;
+}
+
+/** Something to know a request by. */
+export function describe(request: Request): string {
+  const names = (): string[] => requestFiles(request).map((file) => file.name);
+  return requestText(request) || names().join(", ");
 }

@@ -1,5 +1,6 @@
-// What an update says about itself: who sent it, which message it concerns, and whether it is a command.
-import type { Message, Update } from "@grammyjs/types";
+// What an update says about itself: who sent it, which message it concerns, and what kind of input it is.
+import type { CallbackQuery, Message, MessageReactionUpdated, Update } from "@grammyjs/types";
+import { wordsOf } from "./telegram-message.ts";
 import { typedText } from "./telegram-message-rich.ts";
 
 export const ALLOWED_UPDATES = [
@@ -12,6 +13,11 @@ export const ALLOWED_UPDATES = [
 
 /** Telegram's dates are whole seconds, and so is our reading of its clock. */
 export const CLOCK_SLACK = 3000;
+/** The data of a live message's Stop button, before the turn's id. */
+export const STOP_BUTTON = "status:stop:";
+
+const COMMAND = /^\/([\p{L}\p{N}_:.-]+)(?:@(\w+))?(?:\s+(.*))?$/su;
+const STOP_COMMANDS = ["stop", "abort", "next"];
 
 /** A message in the chat, with the topic that it stands in. The id 0 means just that topic. */
 export interface Ref {
@@ -19,8 +25,62 @@ export interface Ref {
   thread?: number;
 }
 
+/** Text in the shape of a command, which may still be none of ours. */
+export interface Typed {
+  name: string;
+  /** The arguments as plain text. */
+  args: string;
+  /** The same with their formatting, as Markdown. */
+  markdown: string;
+  /** It stands under a file, where only a command that makes a prompt counts. */
+  caption: boolean;
+}
+
+/** What a kind of input lacks reads as undefined, so that `input.message` needs no check of the kind. */
+interface Parts {
+  /** A new message. */
+  message?: Message;
+  command?: Typed;
+  tap?: CallbackQuery;
+}
+
+export type Input = Parts &
+  (
+    | { kind: "prompt"; message: Message }
+    | { kind: "command"; message: Message; command: Typed }
+    /** It may end a run, and so waits for nothing. */
+    | { kind: "stop"; by: "command" | "word" | "button" | "draft"; draft?: number }
+    | { kind: "tap"; tap: CallbackQuery }
+    | { kind: "edit"; edited: Message }
+    | { kind: "reaction"; reaction: MessageReactionUpdated }
+    | { kind: "other" }
+  );
+
+/** `bot` is our bot's name, once it is known, for commands such as `/stop@name`. */
+export function classify(update: Update, bot = ""): Input {
+  const { message, edited_message: edited, callback_query: tap, message_reaction: reaction } = update;
+  if (message) {
+    const command = commandOf(message, bot);
+    const stops = command && !command.caption && STOP_COMMANDS.includes(command.name);
+    if (stops) return { kind: "stop", by: "command", message, command };
+    if (command) return { kind: "command", message, command };
+    return isStopWord(message) ? { kind: "stop", by: "word", message } : { kind: "prompt", message };
+  }
+  if (edited) return { kind: "edit", edited, command: commandOf(edited, bot) };
+  if (tap) return tap.data?.startsWith(STOP_BUTTON) ? { kind: "stop", by: "button", tap } : { kind: "tap", tap };
+  if (reaction) return { kind: "reaction", reaction };
+  const stopped = update.stopped_message_generation;
+  // The reference calls a draft's id a number, but the server sends it as a string.
+  return stopped ? { kind: "stop", by: "draft", draft: Number(stopped.draft_id) } : { kind: "other" };
+}
+
 export function ref(message: Pick<Message, "message_id" | "message_thread_id">): Ref {
   return { id: message.message_id, thread: message.message_thread_id };
+}
+
+/** The same topic, without quoting the message. */
+export function topicOf(message: Ref | undefined): Ref | undefined {
+  return message && { ...message, id: 0 };
 }
 
 /** The user behind an update in their own private chat with the bot; undefined for anything else. */
@@ -42,34 +102,29 @@ export function keyOf(update: Update): string {
   return `${update.update_id}-${subject(update)?.message_id ?? 0}`;
 }
 
-/** In a topic, every message "replies" to the topic's opening notice. */
+/** In a topic, every message "replies" to the topic's opening notice, which does not count. */
 export function repliedTo(message: Message | undefined): Message | undefined {
   const target = message?.reply_to_message;
   return target?.forum_topic_created ? undefined : (target as Message | undefined);
 }
 
-/** The text that a command is looked for in. A rich message has no `text`. */
-function textOf(message: Message | undefined): string {
-  return message?.text ?? typedText(message?.rich_message?.blocks);
+/** What the owner typed, without formatting. A rich message has no `text`, and a forward was typed by someone else. */
+function typedIn(message: Message): string {
+  if (message.forward_origin) return "";
+  return message.text ?? typedText(message.rich_message?.blocks);
 }
 
-/** Text in the shape of a command, which may still be none of ours. Forwarded text is never a command. */
-export function commandOf(message: Message | undefined, bot = ""): { name: string; args: string } | undefined {
-  if (message?.forward_origin) return undefined;
-  const [, name, to, args = ""] = /^\/([\p{L}\p{N}_:.-]+)(?:@(\w+))?(?:\s+(.*))?$/su.exec(textOf(message)) ?? [];
-  if (!name || (to && bot && to.toLowerCase() !== bot.toLowerCase())) return undefined;
-  return { name: name.toLowerCase(), args: args.trim() };
+function commandOf(message: Message, bot = ""): Typed | undefined {
+  const caption = message.caption !== undefined && !message.forward_origin;
+  const [, name, to, rest = ""] = COMMAND.exec(caption ? (message.caption ?? "") : typedIn(message)) ?? [];
+  const forAnother = to && bot && to.toLowerCase() !== bot.toLowerCase();
+  if (!name || forAnother) return undefined;
+  const args = rest.trim();
+  // Where the formatting covers the command's name too, the plain arguments have to do.
+  const markdown = COMMAND.exec(wordsOf(message))?.[3]?.trim() ?? args;
+  return { name: name.toLowerCase(), args, markdown, caption };
 }
 
-export function isStopWord(message: Message | undefined): boolean {
-  return !message?.forward_origin && /^\s*stop[.!]*\s*$/i.test(textOf(message));
-}
-
-/** Whether an update may end a run, and so must wait for nothing. */
-export function isUrgent(update: Update): boolean {
-  return (
-    ["stop", "abort", "next"].includes(commandOf(update.message)?.name ?? "") ||
-    isStopWord(update.message) ||
-    Boolean(update.stopped_message_generation || update.callback_query?.data?.startsWith("status:stop:"))
-  );
+function isStopWord(message: Message): boolean {
+  return /^\s*stop[.!]*\s*$/i.test(typedIn(message));
 }

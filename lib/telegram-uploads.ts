@@ -1,13 +1,13 @@
 // Files on their way out: checked, then copied into the spool so that they arrive as they were, whenever that is.
 import { constants, createReadStream, statSync, writeFileSync } from "node:fs";
-import { chmod, copyFile, stat } from "node:fs/promises";
-import { basename, join } from "node:path";
+import { chmod, copyFile, realpath, stat } from "node:fs/promises";
+import { basename, isAbsolute, join, relative, resolve, sep } from "node:path";
 import { imageType } from "./base-bytes.ts";
 import { isMissing, makeDir, newId, remove } from "./base-files.ts";
 import { agentPath, list } from "./base-paths.ts";
 import { size } from "./base-text.ts";
 import { MB, type Settings, TELEGRAM } from "./settings-file.ts";
-import type { FilePart } from "./telegram-parts.ts";
+import type { FilePart } from "./telegram-chat.ts";
 
 const CREDENTIALS = ["telegram.json", "auth.json", "models.json", "oauth.json"];
 const MAX_WAITING_BYTES = 4096 * MB;
@@ -27,6 +27,16 @@ export function isCredentials(path: string): boolean {
     statSync(one, { throwIfNoEntry: false }),
   );
   return secrets.some((secret) => secret && secret.ino === file?.ino && secret.dev === file.dev);
+}
+
+/** The real path of a file in the project, or undefined when that lies outside it. */
+export async function insideProject(cwd: string, name: string): Promise<string | undefined> {
+  const root = await realpath(cwd);
+  const path = resolve(root, name);
+  const real = await realpath(path).catch(() => path);
+  const way = relative(root, real);
+  const outside = way.split(sep)[0] === ".." || isAbsolute(way);
+  return outside ? undefined : real;
 }
 
 export class Uploads {
@@ -72,13 +82,12 @@ export class Uploads {
     if (!file.isFile()) throw new Error(`${path} is not a file. Pack a folder into an archive first.`);
     if (isCredentials(path)) throw new Error(`${path} holds credentials, and is never sent.`);
     if (file.size === 0) throw new Error(`${path} is empty, and Telegram refuses empty files.`);
-    const limit = Math.min(this.settings.uploadLimit, (this.settings.apiBase === TELEGRAM ? 50 : 2000) * MB);
+    const serverLimit = this.settings.apiBase === TELEGRAM ? 50 * MB : 2000 * MB;
+    const limit = Math.min(this.settings.uploadLimit, serverLimit);
     if (file.size > limit)
       throw new Error(`${path} is ${size(file.size)}, over the limit of ${size(limit)}. Split or compress it.`);
-    const waiting = list(this.dir).reduce(
-      (sum, name) => sum + (statSync(join(this.dir, name), { throwIfNoEntry: false })?.size ?? 0),
-      0,
-    );
+    const sizeOf = (name: string): number => statSync(join(this.dir, name), { throwIfNoEntry: false })?.size ?? 0;
+    const waiting = list(this.dir).reduce((sum, name) => sum + sizeOf(name), 0);
     if (waiting > MAX_WAITING_BYTES)
       throw new Error(`${size(waiting)} of files still wait to be sent. Try again when they have gone.`);
     if (await contains(path, this.settings.token)) throw new Error(`${path} holds the bot token, and is never sent.`);

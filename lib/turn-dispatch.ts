@@ -1,191 +1,189 @@
 // One prompt at a time from the queue into Pi, and each run of Pi's into a turn.
-import { EventEmitter } from "node:events";
-import type { Log } from "./base-log.ts";
-import { sleep } from "./base-time.ts";
+import { Emitter } from "./base-events.ts";
+import { after, batched, sleep } from "./base-time.ts";
 import type { Host } from "./pi-host.ts";
-import type { Outcome } from "./pi-run.ts";
+import type { Outcome, Pause } from "./pi-run.ts";
 import type { Arrival } from "./route-inbox.ts";
 import type { Ref } from "./telegram-updates.ts";
-import type { Ending, Endings } from "./turn-endings.ts";
-import type { Live } from "./turn-live.ts";
-import type { Item, Order, Queue } from "./turn-queue.ts";
+import type { Hold, Item, Order, Queue } from "./turn-queue.ts";
 import { Turn } from "./turn-record.ts";
 
 /** Pi drops a prompt without a word. This much idle time after sending one means that it has. */
 const DEADLINE = 8000;
+/** How long after an extension's command its dialogs and runs count as the chat's. */
 const ATTENTION = 10_000;
+/** How soon to try again when Pi is busy with something whose end it does not announce. */
+const RETRY = 500;
+/** How long a run gets to end before the session is changed under it. */
+const ENDING_PATIENCE = 15_000;
 const SWALLOWED = "Another extension may have taken it, or Pi refused it. See the terminal.";
+const ASKED_STOP: Outcome = { end: "stopped", asked: true };
 
-type Phase =
-  | { name: "idle" }
-  | { name: "starting"; turn: Turn; live?: Live; text: string; since: number; stop?: boolean }
-  | { name: "running"; turn: Turn; live?: Live };
+export type Ending = Outcome | { end: "unstarted"; reason: string } | { end: "interrupted" } | { end: "disconnected" };
 
-export class Dispatch extends EventEmitter<{ change: []; stop: []; watch: [] }> {
-  /** After `/abort`, the queue waits for `/next` or a new message. */
-  held = false;
-  /** Each of these keeps the queue from moving while it is there. */
-  readonly brakes = new Set<unknown>();
-  /** How many questions are open. */
-  questions = 0;
-  /** The text of this session's latest turn that had any. */
-  lastAnswer = "";
-  /** How many session changes and compactions from the chat are under way. */
-  private chores = 0;
+/** Pi has been sent `text`, and has not begun on it. With `stop`, the run is ended as soon as it starts. */
+type Starting = { name: "starting"; turn: Turn; text: string; stop?: boolean };
+type Phase = { name: "idle" } | Starting | { name: "running"; turn: Turn };
+
+/** A run that Pi may start by itself, and that the chat asked for all the same. */
+type Expected =
+  | { after: "command"; replyTo: Ref; until: number }
+  /** We sent this text, but it has not shown up in a run yet. */
+  | { after: "text"; replyTo?: Ref; text: string };
+
+interface Events {
+  /** The queue, the turn or Pi's state has changed. */
+  change: [];
+  /** The chat begins to follow a turn. */
+  watch: [turn: Turn];
+  /** The turn has something new to show. */
+  progress: [turn: Turn];
+  /** The owner has asked for the run to end. */
+  stop: [];
+  ended: [turn: Turn, ending: Ending];
+}
+
+export class Dispatch extends Emitter<Events> {
   private phase: Phase = { name: "idle" };
-  /** A run that starts before this time was asked for from the chat. */
-  private expected: { until: number; replyTo?: Ref; text?: string } = { until: 0 };
+  private expected?: Expected;
+  private readonly retry: () => void;
 
   constructor(
     private readonly host: Host,
-    private readonly queue: Queue,
-    private readonly endings: Endings,
-    private readonly log: Log,
-    signal: AbortSignal,
-    private readonly show: (turn: Turn) => Live,
+    readonly queue: Queue,
+    private readonly signal: AbortSignal,
   ) {
-    super();
-    const { run } = host;
-    run.on("start", () => this.started(), signal);
-    run.on("user", (text, typed) => this.bind(text, typed), signal);
-    run.on("attempt", () => this.record((turn) => turn.resume()), signal);
-    run.on("stream", (event) => this.record((turn) => turn.stream(event)), signal);
-    run.on("said", (message) => this.record((turn) => turn.said(message), false), signal);
-    run.on("tool", (tool) => this.record((turn) => turn.tool(tool)), signal);
-    run.on("toolEnd", (id, failed) => this.record((turn) => turn.toolEnd(id, failed)), signal);
-    run.on(
-      "pause",
-      (why) => {
-        if (this.phase.name === "idle") return;
-        this.phase.turn.doing = why;
-        if (why === "compaction") this.phase.live?.poke();
-      },
-      signal,
-    );
-    run.on("retracted", () => this.record((turn) => turn.retract()), signal);
-    run.on("step", () => this.steer(), signal);
-    run.on("settled", (outcome) => this.settled(outcome), signal);
-    if (run.going) this.started();
+    super(queue.log);
+    this.retry = batched(RETRY, () => this.log.guard(() => this.changed()), signal);
   }
 
   get turn(): Turn | undefined {
     return this.phase.name === "idle" ? undefined : this.phase.turn;
   }
 
-  get live(): Live | undefined {
-    return this.phase.name === "idle" ? undefined : this.phase.live;
-  }
-
   /** Whether a prompt that came now would have to wait. */
   get occupied(): boolean {
-    return this.phase.name !== "idle" || this.held || this.host.run.compacting || this.chores > 0;
+    return this.turn !== undefined || this.host.run.compacting || this.queue.heldBy("stop", "wait", "chore");
   }
 
   /** Whether the owner is following from the phone. */
   get attended(): boolean {
-    return this.live !== undefined || this.expecting || this.chores > 0;
+    return Boolean(this.turn?.watched || this.commanded) || this.queue.heldBy("chore");
   }
 
-  get expecting(): boolean {
-    return !this.expected.text && Date.now() < this.expected.until;
+  /** The message that has just sent an extension's command, if one has. */
+  get commanded(): Ref | undefined {
+    const { expected } = this;
+    return expected?.after === "command" && Date.now() < expected.until ? expected.replyTo : undefined;
   }
 
-  get state(): string {
+  get state(): "compacting" | "running" | "held" | "idle" {
     if (this.host.run.compacting) return "compacting";
-    return this.turn ? "running" : this.held && this.queue.first ? "held" : "idle";
+    if (this.turn) return "running";
+    return this.queue.first && this.queue.heldBy("stop", "wait") ? "held" : "idle";
   }
 
-  private get free(): boolean {
-    return !this.held && this.brakes.size + this.chores === 0 && this.host.ready && !this.host.run.busy;
+  start(): void {
+    const { run } = this.host;
+    const { signal } = this;
+    this.queue.on("change", () => this.changed(), signal);
+    run.on("change", () => this.changed(), signal);
+    run.on("start", () => this.started(), signal);
+    run.on("user", (text, typed) => this.bind(text, typed), signal);
+    run.on("attempt", () => this.record((turn) => turn.resume()), signal);
+    run.on("stream", (event) => this.record((turn) => turn.stream(event)), signal);
+    run.on("said", (message) => this.running?.said(message), signal);
+    run.on("retracted", () => this.record((turn) => turn.retract()), signal);
+    run.on("tool", (tool) => this.record((turn) => turn.tool(tool)), signal);
+    run.on("toolEnd", (id, failed) => this.record((turn) => turn.toolEnd(id, failed)), signal);
+    run.on("pause", (why) => this.paused(why), signal);
+    run.on("step", () => this.steer(), signal);
+    run.on("settled", (outcome) => this.settled(outcome), signal);
+    if (run.going) this.started();
   }
 
-  /** Starts whatever is due. It is cheap, and is called after every change and once a tick. */
-  pump(): void {
-    const { phase, host } = this;
-    if (phase.name === "starting" && (host.run.busy || this.questions > 0)) phase.since = Date.now();
-    else if (phase.name === "starting" && Date.now() - phase.since > DEADLINE) this.giveUp(phase);
-    if (this.phase.name !== "idle" || !this.free) return;
-    const { first } = this.queue;
-    if (first?.stage.name === "ready") this.begin(first, new Turn());
+  /** Queues what the owner asked for, which also ends the hold after a stop. Throws when the queue is full. */
+  submit(order: Order, from?: Arrival): void {
+    this.queue.add({ ...order, steer: order.steer && this.turn !== undefined }, from);
+    this.queue.resume();
   }
 
   /** Shows the run in the chat from now on. Returns false when there is none. */
   watch(replyTo?: Ref): boolean {
-    if (this.phase.name === "idle") return false;
-    if (!this.phase.live) {
-      this.phase.turn.replyTo = replyTo;
-      this.phase.live = this.show(this.phase.turn);
-      this.emit("watch");
+    const { turn } = this;
+    if (turn && !turn.watched) {
+      turn.watch(replyTo);
+      this.emit("watch", turn);
     }
-    return true;
+    return turn !== undefined;
   }
 
   /** An extension's command was sent from the chat, and may open a dialog or start a run. */
   expect(replyTo: Ref): void {
-    this.expected = { until: Date.now() + ATTENTION, replyTo };
+    this.expected = { after: "command", replyTo, until: Date.now() + ATTENTION };
   }
 
-  /** A question is open until the returned function is called. A command that asked it goes on after that. */
-  asking(): () => void {
-    const { expecting, expected } = this;
-    this.questions++;
-    return () => {
-      this.questions--;
-      if (expecting) this.expected = { ...expected, until: Date.now() + ATTENTION };
-    };
-  }
-
-  /** Ends the run, whoever started it. With `hold`, the queue stays where it is. */
-  abort(hold: boolean): void {
-    this.held = hold;
+  /** Ends the run, whoever started it. */
+  abort(): void {
     if (this.phase.name === "starting") this.phase.stop = true;
     this.host.run.abort();
     this.emit("stop");
-    this.emit("change");
+    this.changed();
   }
 
-  /** Queues what the owner asked for, which also ends a hold. Throws when the queue is full. */
-  submit(order: Order, from?: Arrival): void {
-    this.held = false;
-    this.queue.add({ ...order, steer: order.steer && this.turn !== undefined }, from);
-  }
-
-  release(): void {
-    this.held = false;
-    this.emit("change");
-  }
-
-  /** Ends the run, and keeps the queue back until `work` is done. */
-  async alone<T>(work: () => Promise<T>): Promise<T> {
-    this.chores++;
+  /** Ends the run, and holds the queue for `reason` until `work` is done. */
+  async alone<T>(reason: string, work: () => Promise<T>): Promise<T> {
+    const { run } = this.host;
+    const hold: Hold = { reason, kind: "chore" };
+    this.queue.hold(hold);
     try {
-      if (this.turn) this.abort(this.held);
-      const { run } = this.host;
+      if (this.turn) this.abort();
       const ending = (): boolean => !run.stuck && (this.turn !== undefined || (run.busy && !run.compacting));
-      for (let waited = 0; ending() && waited < 15_000; waited += 20) await sleep(20);
+      for (let waited = 0; ending() && waited < ENDING_PATIENCE; waited += 20) await sleep(20);
       return await work();
     } finally {
-      this.chores--;
-      this.emit("change");
+      this.queue.release(hold);
     }
   }
 
   finish(ending: Ending): void {
-    const { phase } = this;
-    if (phase.name === "idle") return;
+    const { turn, queue } = this;
+    if (!turn) return;
     this.phase = { name: "idle" };
-    this.lastAnswer = phase.turn.text || this.lastAnswer;
-    this.log.guard(() => this.endings.turn(phase.turn, ending, phase.live?.close()));
+    this.emit("ended", turn, ending);
     // With no run left to steer, these wait like any other prompt.
-    for (const item of this.queue.items.filter(({ prompt }) => prompt.steer)) this.queue.update(item, { steer: false });
+    for (const item of queue.items.filter(({ prompt }) => prompt.steer)) queue.update(item, { steer: false });
+    this.changed();
+  }
+
+  private get running(): Turn | undefined {
+    return this.phase.name === "running" ? this.phase.turn : undefined;
+  }
+
+  private get free(): boolean {
+    return this.queue.holds.length === 0 && this.host.ready && !this.host.run.busy;
+  }
+
+  /** The next steer that Pi could be given. */
+  private get nextSteer(): Item | undefined {
+    return this.queue.items.find(({ prompt, stage }) => prompt.steer && stage.name === "ready");
+  }
+
+  /** Starts the next prompt if it is due. That comes before anything that only shows the change. */
+  private changed(): void {
+    if (this.signal.aborted) return;
+    const { first, holds } = this.queue;
+    const due = !this.turn && holds.length === 0 && first?.stage.name === "ready";
+    if (due && !(this.free && this.begin(first, new Turn()))) this.retry();
     this.emit("change");
   }
 
-  private begin(item: Item, turn: Turn, live?: Live): boolean {
+  private begin(item: Item, turn: Turn): boolean {
     if (item.stage.name !== "ready") return false;
     const { text, images } = item.stage.prepared;
     const before = this.phase;
-    const phase: Phase = { name: "starting", turn, live, text, since: Date.now() };
+    const phase: Starting = { name: "starting", turn, text };
+    // Claiming changes the queue, which must not start a second prompt.
     this.phase = phase;
     if (!this.queue.claim(item)) {
       this.phase = before;
@@ -196,77 +194,98 @@ export class Dispatch extends EventEmitter<{ change: []; stop: []; watch: [] }> 
     const { obstacle } = this.host;
     if (obstacle) this.finish({ end: "unstarted", reason: obstacle });
     else this.host.send(text, images);
-    this.emit("change");
+    this.awaitStart(phase, Date.now());
     return true;
   }
 
-  private giveUp({ turn, text, stop }: Phase & { name: "starting" }): void {
-    // Should it start after all, its answer is still delivered.
-    if (!stop) this.expected = { until: Number.POSITIVE_INFINITY, replyTo: turn.replyTo, text };
-    this.finish(stop ? { end: "stopped", asked: true } : { end: "unstarted", reason: SWALLOWED });
+  /** Gives up on a prompt once Pi has been idle for too long. Time in another extension's dialog does not count. */
+  private awaitStart(phase: Starting, idleSince: number): void {
+    const look = (): void => {
+      if (this.phase !== phase) return;
+      if (this.host.run.busy || this.host.screen.asking) this.awaitStart(phase, Date.now());
+      else if (Date.now() - idleSince > DEADLINE) this.giveUp(phase);
+      else this.awaitStart(phase, idleSince);
+    };
+    after(1000, () => this.log.guard(look), this.signal);
+  }
+
+  private giveUp({ turn, text, stop }: Starting): void {
+    if (stop) return this.finish(ASKED_STOP);
+    // If Pi starts on the prompt after all, its answer is still delivered.
+    this.expected = { after: "text", replyTo: turn.replyTo, text };
+    this.finish({ end: "unstarted", reason: SWALLOWED });
   }
 
   private started(): void {
     if (this.phase.name === "starting" && this.phase.stop) this.host.run.abort();
-    if (this.phase.name !== "idle") return;
+    if (this.turn) return;
     this.phase = { name: "running", turn: new Turn() };
-    if (this.expecting) this.watch(this.expected.replyTo);
-    this.emit("change");
+    if (this.commanded) this.watch(this.commanded);
+    this.changed();
   }
 
-  /** Another extension may have rewritten our text, so only a prompt from the terminal is taken for someone else's. */
+  /** A user message has entered the run, which tells whose run it is. */
   private bind(text: string, typed: boolean): void {
     const { phase, expected } = this;
-    const late = expected.text !== undefined && text.includes(expected.text);
-    if (phase.name === "starting" && (typed || late) && !text.includes(phase.text)) {
-      this.giveUp(phase);
-      this.started();
-      if (late) this.watch(expected.replyTo);
-    } else if (phase.name === "starting") {
-      this.phase = { name: "running", turn: phase.turn, live: phase.live };
-      phase.turn.resume();
-    } else if (late) {
-      this.expected = { until: 0 };
+    const late = expected?.after === "text" && text.includes(expected.text);
+    if (phase.name !== "starting") {
+      if (!late) return;
+      this.expected = undefined;
       this.watch(expected.replyTo);
+      return;
     }
+    // Another extension may have rewritten our text, so an unknown text from an extension still counts as ours.
+    const ours = text.includes(phase.text) || !(typed || late);
+    if (ours) {
+      this.phase = { name: "running", turn: phase.turn };
+      phase.turn.resume();
+      return;
+    }
+    this.giveUp(phase);
+    this.started();
+    if (late) this.watch(expected.replyTo);
   }
 
-  private record(note: (turn: Turn) => void, show = true): void {
-    if (this.phase.name !== "running") return;
-    note(this.phase.turn);
-    if (show) this.phase.live?.poke();
+  private record(note: (turn: Turn) => void): void {
+    const turn = this.running;
+    if (!turn) return;
+    note(turn);
+    this.emit("progress", turn);
   }
 
-  private get steers(): Item[] {
-    return this.queue.items.filter(({ prompt, stage }) => prompt.steer && stage.name === "ready");
+  private paused(why: Pause): void {
+    const { turn } = this;
+    turn?.pause(why);
+    // Most errors are final, so word of a retry waits for the next preview.
+    if (turn && why === "compaction") this.emit("progress", turn);
   }
 
+  /** Hands over one steer a step. Pi reads just one, and a second could outlive a stop in Pi's own queue. */
   private steer(): void {
-    if (this.phase.name !== "running") return;
-    // One a step, since Pi reads just one, and another could outlive a stop in its queue.
-    const [item] = this.steers;
-    if (item?.stage.name !== "ready" || !this.queue.claim(item)) return;
-    this.phase.turn.prompts.push(item.prompt);
-    this.watch(item.prompt.replyTo);
+    const turn = this.running;
+    const item = this.nextSteer;
+    if (!turn || item?.stage.name !== "ready" || !this.queue.claim(item)) return;
+    const { replyTo } = item.prompt;
     const { text, images } = item.stage.prepared;
-    // Should it miss this run, the run that it starts is followed too.
-    this.expected = { until: Number.POSITIVE_INFINITY, replyTo: item.prompt.replyTo, text };
+    turn.prompts.push(item.prompt);
+    this.watch(replyTo);
+    // If the run ends before Pi reads this steer, Pi starts a new run for it. The chat follows that run too.
+    this.expected = { after: "text", replyTo, text };
     this.host.send(text, images, "steer");
   }
 
   private settled(outcome: Outcome): void {
-    const { phase } = this;
-    if (phase.name !== "running") {
-      if (phase.name === "starting" && (phase.stop || !this.host.ready)) this.finish({ end: "stopped", asked: true });
-      return;
-    }
-    if (outcome.end !== "done" || this.steers.length === 0) return this.finish(outcome);
-    // The run ended before it read a steer, so the same turn goes on with it once Pi is idle.
-    this.log.guard(async () => {
-      await sleep(0);
-      if (this.phase !== phase || this.host.run.going) return;
-      const [item] = this.steers;
-      if (!item || !this.free || !this.begin(item, phase.turn, phase.live)) this.finish(outcome);
-    });
+    const { phase, host } = this;
+    if (phase.name === "starting" && (phase.stop || !host.ready)) this.finish(ASKED_STOP);
+    if (phase.name !== "running") return;
+    if (outcome.end !== "done" || !this.nextSteer) return this.finish(outcome);
+    // The run ended before it read a steer, so the same turn goes on with that steer once Pi is idle.
+    const goOn = (): void => {
+      if (this.phase !== phase || host.run.going) return;
+      const item = this.nextSteer;
+      const begun = item && this.free && this.begin(item, phase.turn);
+      if (!begun) this.finish(outcome);
+    };
+    after(0, () => this.log.guard(goOn), this.signal);
   }
 }

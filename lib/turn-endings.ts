@@ -1,109 +1,135 @@
-// How a turn or a prompt ends in the chat. Its file leaves the inbox only once that is stored.
+// How a turn shows in the chat, and how it or a prompt ends there. A prompt's file goes only once that is stored.
 
 import { reason } from "./base-log.ts";
 import { settled } from "./base-redact.ts";
 import { clip, code, esc, excerpt } from "./base-text.ts";
 import type { Host } from "./pi-host.ts";
-import type { Outcome } from "./pi-run.ts";
 import type { Inbox, Prompt } from "./route-inbox.ts";
 import type { Settings } from "./settings-file.ts";
 import { refused } from "./telegram-api.ts";
-import type { ButtonStore } from "./telegram-buttons.ts";
-import type { Buttons } from "./telegram-parts.ts";
-import type { Left } from "./turn-live.ts";
+import type { ButtonStore, Buttons } from "./telegram-buttons.ts";
+import { describe, type Request } from "./telegram-request.ts";
+import type { Dispatch, Ending } from "./turn-dispatch.ts";
+import { Live } from "./turn-live.ts";
 import { details, footer, SHORT } from "./turn-progress.ts";
-import { DownloadError, describe, requestFiles, requestText } from "./turn-prompt.ts";
+import { DownloadError } from "./turn-prompt.ts";
 import type { Turn } from "./turn-record.ts";
-import type { Answer, Replies } from "./turn-replies.ts";
-
-export type Ending = Outcome | { end: "unstarted"; reason: string } | { end: "interrupted" } | { end: "disconnected" };
+import { type Answer, type Left, NO_TEXT, type Replies } from "./turn-replies.ts";
 
 const INTERRUPTED = "⚠️ Interrupted: Pi ended during this run. Some of its work may be done.";
-const CUT = "✂️ The answer was cut at the model's length limit.";
-const NOTES = {
-  stopped: "⏹ Stopped.",
-  interrupted: INTERRUPTED,
-  disconnected: "⏏️ Disconnected at the terminal. The run goes on there.",
-};
+const CUT_SHORT = "✂️ The answer was cut at the model's length limit.";
+const GO_ON: Request = { messages: [], text: "continue" };
 
 export class Endings {
+  /** The live message of the running turn, while the chat follows it. */
+  private live?: Live;
+  private readonly buttons: ButtonStore;
+
   constructor(
+    dispatch: Dispatch,
     private readonly host: Host,
     private readonly settings: Settings,
     private readonly inbox: Inbox,
-    private readonly store: ButtonStore,
     private readonly replies: Replies,
-  ) {}
-
-  /** `live` is given when the chat was following the turn. */
-  turn(turn: Turn, ending: Ending, live: Promise<Left> | undefined): void {
-    const { settings, host } = this;
-    const { files, replyTo, prompts } = turn;
-    const wanted = live || (settings.now.proactivePush && (ending.end === "done" || ending.end === "failed"));
-    if (!wanted) {
-      if (files.length > 0) this.replies.offer({ text: "", files });
-      return;
-    }
-    // A run that was cut may end in half a secret.
-    const text = ending.end === "done" && !turn.cut ? turn.text : settled(turn.text, settings.token);
-    const notes: (string | undefined | false)[] = [];
-    if (ending.end === "failed")
-      notes.push(`⚠️ The provider failed: ${code(clip(settings.redact(ending.reason), 1200))}`);
-    else if (ending.end === "unstarted") notes.push(`⚠️ This prompt did not start. ${esc(ending.reason)}`);
-    else if (ending.end !== "done") notes.push(NOTES[ending.end]);
-    else if (turn.cut) notes.push(CUT);
-    else if (!text && files.length === 0) notes.push("✓ The run finished, with no text.");
-    notes.push(settings.now.progress === "verbose" && details(turn, settings));
-    notes.push(settings.now.footer && turn.model && host.ready && footer(turn, host.ctx.getContextUsage()?.percent));
-    const silent = ending.end === "stopped" || ending.end === "disconnected";
-    const answer: Answer = {
-      text,
-      notes: notes.filter((note): note is string => Boolean(note)),
-      buttons: this.waysOn(turn, ending),
-      files,
-      replyTo,
-      silent,
-      live: prompts[0]?.live,
-      inPlace: silent || Date.now() - turn.startedAt <= SHORT,
-    };
-    if (live) this.close(prompts, answer, live);
-    else this.replies.offer(answer);
+  ) {
+    this.buttons = replies.outbox.buttons;
+    dispatch.on("watch", (turn) => {
+      const opened = (live: number): void => turn.prompts[0] && dispatch.queue.note(turn.prompts[0], { live });
+      this.live = new Live(turn, replies, settings, host.screen, opened);
+    });
+    dispatch.on("progress", () => this.live?.poke());
+    dispatch.on("ended", (turn, ending) => this.ended(turn, ending));
+    dispatch.queue.on("failed", (prompt, error) => this.unprepared(prompt, error));
   }
 
   /** A prompt that was running when an earlier process ended. It never runs again unasked. */
   interrupted(prompt: Prompt): void {
     if (this.replies.answered(prompt.id)) return this.inbox.finish(prompt.id);
-    const note = `${INTERRUPTED}\n<blockquote>${esc(excerpt(this.settings.redact(describe(prompt)), 200))}</blockquote>`;
+    // Its live message keeps the text, and loses the Stop button.
+    if (prompt.live) this.replies.outbox.change(prompt.live, undefined);
+    const about = excerpt(this.settings.redact(describe(prompt)), 200);
+    const note = `${INTERRUPTED}\n<blockquote>${esc(about)}</blockquote>`;
     this.close([prompt], { text: "", notes: [note], buttons: this.retry(prompt), replyTo: prompt.replyTo });
   }
 
-  /** A prompt that could not be prepared. */
-  failed(prompt: Prompt, error: unknown): void {
-    const buttons = error instanceof DownloadError && refused(error.cause) ? [] : this.retry(prompt);
+  private ended(turn: Turn, ending: Ending): void {
+    const left = this.live?.close();
+    this.live = undefined;
+    const pushed = this.settings.now.proactivePush && (ending.end === "done" || ending.end === "failed");
+    if (left) this.close(turn.prompts, this.answer(turn, ending), left);
+    else if (pushed) this.replies.offer(this.answer(turn, ending));
+    else if (turn.files.length > 0) this.replies.offer({ text: "", files: turn.files });
+  }
+
+  private answer(turn: Turn, ending: Ending): Answer {
+    const { settings, host } = this;
+    const whole = ending.end === "done" && !turn.cut;
+    // A text that was cut may end in half a secret.
+    const text = whole ? turn.text : settled(turn.text, settings.token);
+    const withFooter = settings.now.footer && turn.model && host.ready;
+    const notes = [
+      this.verdict(turn, ending),
+      settings.now.progress === "verbose" ? details(turn, settings) : undefined,
+      withFooter ? footer(turn, host.ctx.getContextUsage()?.percent) : undefined,
+    ];
+    const silent = ending.end === "stopped" || ending.end === "disconnected";
+    return {
+      text,
+      notes: notes.filter((note) => note !== undefined),
+      buttons: this.waysOn(turn, ending),
+      files: turn.files,
+      replyTo: turn.replyTo,
+      silent,
+      live: turn.prompts[0]?.live,
+      inPlace: silent || Date.now() - turn.startedAt <= SHORT,
+    };
+  }
+
+  /** The line that says how a turn ended. An ordinary answer needs none. */
+  private verdict(turn: Turn, ending: Ending): string | undefined {
+    switch (ending.end) {
+      case "failed":
+        return `⚠️ The provider failed: ${code(clip(this.settings.redact(ending.reason), 1200))}`;
+      case "unstarted":
+        return `⚠️ This prompt did not start. ${esc(ending.reason)}`;
+      case "stopped":
+        return "⏹ Stopped.";
+      case "interrupted":
+        return INTERRUPTED;
+      case "disconnected":
+        return "⏏️ Disconnected at the terminal. The run goes on there.";
+      case "done":
+        if (turn.cut) return CUT_SHORT;
+        return turn.text || turn.files.length > 0 ? undefined : NO_TEXT;
+    }
+  }
+
+  private waysOn({ prompts, cut }: Turn, ending: Ending): Buttons {
+    if (ending.end === "done") return cut ? [[this.buttons.offer("Continue", GO_ON)]] : [];
+    if (ending.end === "disconnected") return [];
+    // A stop from elsewhere gets Retry, since it may be a quit that other extensions are slow to let through.
+    if (ending.end === "stopped" && (ending.asked || prompts.length === 0)) return [];
+    return this.retry(ending.end === "unstarted" ? prompts.at(-1) : prompts[0]);
+  }
+
+  private unprepared(prompt: Prompt, error: unknown): void {
+    const hopeless = error instanceof DownloadError && refused(error.cause);
+    const buttons = hopeless ? [] : this.retry(prompt);
     let note = `⚠️ This prompt could not be prepared: ${esc(reason(error))}.`;
     if (error instanceof DownloadError) {
       const rest = { ...prompt, skip: [...(prompt.skip ?? []), error.file.id] };
-      if (requestText(rest) || requestFiles(rest).length > 0)
-        buttons.push([this.store.offer("Run without the file", rest)]);
+      if (describe(rest)) buttons.push([this.buttons.offer("Run without the file", rest)]);
       note = `⚠️ Could not fetch ${code(clip(error.file.name, 100))}: ${esc(error.message)}.`;
     }
     this.close([prompt], { text: "", notes: [note], buttons, replyTo: prompt.replyTo });
   }
 
-  private waysOn({ prompts, cut }: Turn, ending: Ending): Buttons {
-    if (ending.end === "done") return cut ? [[this.store.offer("Continue", { messages: [], text: "continue" })]] : [];
-    if (ending.end === "disconnected") return [];
-    // A stop from elsewhere may be a quit that other extensions are slow to let through.
-    if (ending.end === "stopped" && (ending.asked || prompts.length === 0)) return [];
-    return this.retry(ending.end === "unstarted" ? prompts.at(-1) : prompts[0]);
+  private retry(request: Request = GO_ON): Buttons {
+    return [[this.buttons.offer("Retry", request)]];
   }
 
-  private retry(prompt: Prompt | undefined): Buttons {
-    return [[this.store.offer("Retry", prompt ?? { messages: [], text: "continue" })]];
-  }
-
-  private close(prompts: Prompt[], answer: Answer, live?: Promise<Left>): void {
-    this.replies.deliver({ ...answer, prompts: prompts.map(({ id }) => id) }, live);
+  private close(prompts: Prompt[], answer: Answer, left?: Promise<Left>): void {
+    this.replies.deliver({ ...answer, prompts: prompts.map(({ id }) => id) }, left);
     for (const { id } of prompts) this.inbox.finish(id);
   }
 }

@@ -1,21 +1,17 @@
 // From the owner's messages to what Pi reads: downloads, inbound handlers and the prompt's shape.
 import { readFile, stat } from "node:fs/promises";
-import type { Message } from "@grammyjs/types";
 import type { ImageContent } from "@mariozechner/pi-ai";
 import { decode, imageType } from "./base-bytes.ts";
 import { reason } from "./base-log.ts";
 import { clip, code, esc } from "./base-text.ts";
 import { renderPlain } from "./render-markdown.ts";
-import type { Request } from "./route-inbox.ts";
 import { MB, type Settings } from "./settings-file.ts";
 import type { Api } from "./telegram-api.ts";
 import { download, type Remote, tempDir } from "./telegram-downloads.ts";
-import { externalFiles, filesOf, originOf, wordsOf } from "./telegram-message.ts";
 import type { Outbox } from "./telegram-outbox.ts";
-import { repliedTo } from "./telegram-updates.ts";
+import { type Request, requestFiles, requestQuote, requestText } from "./telegram-request.ts";
 import type { Handlers } from "./turn-handlers.ts";
 
-const MAX_QUOTED = 1000;
 const MAX_TEXT_FILE = MB;
 /** Providers refuse larger pictures, and then every later request of the session. Pi's own `read` shrinks them. */
 const MAX_IMAGE = 3.75 * MB;
@@ -36,47 +32,8 @@ export class DownloadError extends Error {
   }
 }
 
-/** A client cuts a paste at a line or word break, and drops that break. Only a full part without one was cut mid-word. */
-function seam(before: Message, next: Message): string {
-  if (before.forward_origin || next.forward_origin || !before.text) return "\n\n";
-  return before.text.length >= 4096 && !/\s/.test(before.text.slice(2048)) ? "" : "\n";
-}
-
-export function requestText({ messages, text }: Request): string {
-  if (messages.length === 0) return text ?? "";
-  return messages.reduce((sum, message, i) => {
-    const origin = message.forward_origin ? `[forwarded from ${originOf(message.forward_origin)}]\n` : "";
-    const words = (origin + ((i === 0 ? text : undefined) ?? wordsOf(message))).replace(/\n$/, "");
-    return sum && words ? sum + seam(messages[i - 1] ?? message, message) + words : sum + words;
-  }, "");
-}
-
-/** The request's own files, then those of the messages that it replies to. */
-export function requestFiles({ messages, skip }: Request): Remote[] {
-  const files = [...messages, ...messages.flatMap((message) => repliedTo(message) ?? [])].flatMap(filesOf);
-  files.push(...messages.flatMap(externalFiles));
-  return [...new Map(files.map((file) => [file.id, file])).values()].filter((file) => !skip?.includes(file.id));
-}
-
-/** Something to know a request by. */
-export function describe(request: Request): string {
-  return (
-    requestText(request) ||
-    requestFiles(request)
-      .map((file) => file.name)
-      .join(", ")
-  );
-}
-
-function quoted(messages: Message[]): string {
-  const message = messages.find((m) => m.quote ?? repliedTo(m) ?? m.external_reply);
-  const external = message?.external_reply;
-  const target = repliedTo(message) ?? external;
-  const words = clip(message?.quote?.text ?? (target ? wordsOf(target) : ""), MAX_QUOTED + 1);
-  return external ? `[from ${originOf(external.origin)}] ${words}`.trimEnd() : words;
-}
-
 export class Preparer {
+  /** Whether the owner has been told how to get transcripts. */
   private hinted = false;
 
   constructor(
@@ -113,7 +70,7 @@ export class Preparer {
     }
 
     const paths = saved.map(([, path]) => path);
-    const reply = quoted(request.messages);
+    const reply = requestQuote(request);
     const listed = (head: string, lines: string[]): string => (lines.length > 0 ? [head, ...lines].join("\n- ") : "");
     const parts = [
       `[telegram] ${words}`.trimEnd(),

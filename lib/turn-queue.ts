@@ -1,88 +1,151 @@
-// The waiting prompts, in order. It is a view of the inbox's files, and prepares each prompt while it holds its place.
-import { EventEmitter } from "node:events";
+// The waiting prompts in their order, and what holds them back. It is a view of the inbox's files.
+// Each prompt is prepared while it keeps its place.
 import type { Message } from "@grammyjs/types";
+import { Emitter } from "./base-events.ts";
 import { newId } from "./base-files.ts";
 import { after, MINUTE, onAbort, stamp } from "./base-time.ts";
-import { type Arrival, type Inbox, MAX_WAITING, type Prompt, type Request } from "./route-inbox.ts";
-import { expectsMore, GATHER, joins, MAX_PARTS } from "./telegram-request.ts";
+import { type Arrival, type Inbox, MAX_WAITING, type Prompt } from "./route-inbox.ts";
+import { continues, expectsMore, type Request } from "./telegram-request.ts";
 import type { Prepared, Preparer } from "./turn-prompt.ts";
 
 /** A prompt that has waited this long for Pi to come back may be unwanted by now. */
 export const STALE = 15 * MINUTE;
 const LANES = ["control", "priority", "default"];
+const MAX_PARTS = 200;
+/** Parts of a paste arrive up to a second apart, and nothing marks the last. */
+const GATHER = 1500;
+/** The most time between a comment and its forwards. */
+const COMMENT_LEAD = 10_000;
 
 export type Order = Request & Partial<Pick<Prompt, "lane" | "steer">>;
 
 export interface Item {
   prompt: Prompt;
   stage: { name: "gathering" | "preparing" | "parked" } | { name: "ready"; prepared: Prepared };
-  /** Ends the wait for company, the downloads and the handlers. */
+  /** Ends the wait for further parts, the downloads and the handlers. */
   work: AbortController;
 }
 
-export class Queue extends EventEmitter<{ change: []; failed: [Prompt, unknown] }> {
-  items: Item[] = [];
+/** A reason for which no prompt may start. */
+export interface Hold {
+  /** It completes "The queue waits for …". */
+  reason: string;
+  /**
+   * - `stop` lasts until `/next` or a new message, through a restart too.
+   * - `wait` lasts until whoever set it ends it.
+   * - `chore` is something that the owner asked for from the chat, and is waiting to see done.
+   * - `quiet` is our own business, so that prompts get no notice for it.
+   */
+  kind: "stop" | "wait" | "chore" | "quiet";
+}
+
+export const STOPPED: Hold = { reason: "/next or a new message", kind: "stop" };
+
+/** Whether a message belongs to the newest waiting prompt. */
+function joins({ prompt, stage }: Item, message: Message, sent: number): boolean {
+  const last = prompt.messages.at(-1);
+  if (!last || last.message_thread_id !== message.message_thread_id) return false;
+  const gathering = stage.name === "gathering";
+  // A late picture of an album is worth preparing the prompt again.
+  if (continues(last, message) && (gathering || message.media_group_id)) return true;
+  // After an outage, messages that were sent far apart arrive together.
+  const close = Math.abs(message.date - last.date) * 1000 <= COMMENT_LEAD;
+  if (gathering) return close && Boolean(message.forward_origin || (last.forward_origin && message.text));
+  const followsComment = !last.forward_origin && sent - prompt.sent <= COMMENT_LEAD;
+  return Boolean(message.forward_origin) && followsComment;
+}
+
+export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error: unknown] }> {
+  private waiting: Item[] = [];
+  private readonly held = new Set<Hold>();
 
   constructor(
     private readonly inbox: Inbox,
     private readonly preparer: Preparer,
     private readonly signal: AbortSignal,
   ) {
-    super();
+    super(inbox.log);
     onAbort([signal], () => {
-      for (const item of this.items) item.work.abort();
+      for (const item of this.waiting) item.work.abort();
     });
+  }
+
+  get items(): readonly Item[] {
+    return this.waiting;
   }
 
   /** The prompt whose turn it is, ready or not. */
   get first(): Item | undefined {
-    return this.items.find((item) => item.prompt.state === "waiting");
+    return this.waiting.find((item) => item.prompt.state === "waiting");
+  }
+
+  get holds(): Hold[] {
+    return [...this.held];
+  }
+
+  heldBy(...kinds: Hold["kind"][]): boolean {
+    return this.holds.some(({ kind }) => kinds.includes(kind));
+  }
+
+  hold(hold: Hold): void {
+    if (this.held.has(hold)) return;
+    this.held.add(hold);
+    this.changed();
+  }
+
+  release(hold: Hold): void {
+    if (this.held.delete(hold)) this.changed();
+  }
+
+  /** Ends the holds that the owner's word ends. */
+  resume(): void {
+    for (const hold of this.held) if (hold.kind === "stop") this.release(hold);
   }
 
   get(id: string): Item | undefined {
-    return this.items.find((item) => item.prompt.id === id);
+    return this.waiting.find((item) => item.prompt.id === id);
   }
 
+  /** The prompt that this message is a part of. */
   holding(message: number): Item | undefined {
-    return this.items.find(
-      ({ prompt }) => prompt.notice === message || prompt.messages.some((m) => m.message_id === message),
-    );
+    return this.waiting.find(({ prompt }) => prompt.messages.some(({ message_id }) => message_id === message));
   }
 
   /** Queues a request, in the file of the arrival that brought it. Throws when the queue is full. */
-  add(request: Order, from?: Arrival): void {
+  add(order: Order, from?: Arrival): void {
     const message = from?.update.message;
-    if (from && message && this.merge(from, message, request)) return;
-    if (this.items.length >= MAX_WAITING) {
+    if (from && message && this.merge(from, message, order)) return;
+    if (this.waiting.length >= MAX_WAITING) {
       throw new Error(`${MAX_WAITING} prompts are waiting, so this one was not taken. Send it later, or clear /queue`);
     }
     const { id = newId(), at = stamp(), sent = at } = from ?? {};
-    const prompt: Prompt = {
-      lane: "default",
-      ...request,
-      id,
-      at,
-      sent,
-      state: Date.now() - sent > STALE ? "parked" : "waiting",
-    };
+    const state = Date.now() - sent > STALE ? "parked" : "waiting";
+    const prompt: Prompt = { lane: "default", ...order, id, at, sent, state };
     this.inbox.save(prompt);
-    this.adopt(prompt, Boolean(message && (from?.company || expectsMore(message))));
+    this.take(prompt, Boolean(message && (from?.company || expectsMore(message))));
   }
 
-  /** Takes in a prompt that is already stored. */
-  adopt(prompt: Prompt, gather = false): void {
-    const item: Item = { prompt, stage: { name: "parked" }, work: new AbortController() };
-    this.items.push(item);
-    this.prepare(item, gather);
+  /** Takes in a prompt that another process stored. If it is `stale`, it waits for a tap. */
+  adopt(stored: Prompt, stale: boolean): void {
+    const prompt: Prompt = { ...stored, steer: false, notice: undefined, state: stale ? "parked" : stored.state };
+    // The next start would not know how long it has waited.
+    if (stale) this.inbox.save(prompt);
+    this.take(prompt, false);
   }
 
   /** Changes a prompt's lane, state or mode. */
   update(item: Item, changes: Partial<Prompt>): void {
-    this.inbox.save(Object.assign(item.prompt, changes));
+    this.note(item.prompt, changes);
     if (item.stage.name === "parked") this.prepare(item);
     else this.changed();
   }
 
+  /** Stores something about a waiting or running prompt that does not affect its turn. */
+  note(prompt: Prompt, changes: Partial<Prompt>): void {
+    this.inbox.save(Object.assign(prompt, changes));
+  }
+
+  /** One of a prompt's messages was edited. `text` stands in for its words. */
   rewrite(item: Item, message: Message, text: string | undefined): void {
     const { prompt } = item;
     prompt.messages = prompt.messages.map((old) => (old.message_id === message.message_id ? message : old));
@@ -100,73 +163,76 @@ export class Queue extends EventEmitter<{ change: []; failed: [Prompt, unknown] 
     return !gone;
   }
 
-  drop(items: Item[]): void {
+  drop(items: readonly Item[]): void {
     for (const item of items) this.inbox.finish(item.prompt.id);
     this.remove(items);
   }
 
-  private remove(items: Item[]): void {
+  private take(prompt: Prompt, gather: boolean): void {
+    const item: Item = { prompt, stage: { name: "parked" }, work: new AbortController() };
+    this.waiting.push(item);
+    this.prepare(item, gather);
+  }
+
+  private remove(items: readonly Item[]): void {
     for (const item of items) if (item.stage.name !== "ready") item.work.abort();
-    this.items = this.items.filter((item) => !items.includes(item));
+    this.waiting = this.waiting.filter((item) => !items.includes(item));
     this.changed();
   }
 
-  private merge(from: Arrival, message: Message, request: Request): boolean {
-    const item = this.items.reduce<Item | undefined>((a, b) => (a && a.prompt.at > b.prompt.at ? a : b), undefined);
-    // A crash between the two writes below brings a merged message again.
+  /** Adds a message to the newest prompt, if it belongs there. */
+  private merge(from: Arrival, message: Message, order: Order): boolean {
+    // A crash between saving the prompt and finishing the arrival brings a merged message again.
     if (!this.holding(message.message_id)) {
-      if (
-        !item ||
-        request.text !== undefined ||
-        !joins(item.prompt, item.stage.name === "gathering", message, from.sent)
-      )
-        return false;
-      if (item.prompt.messages.length >= MAX_PARTS) {
-        this.prepare(item, true);
+      const [newest] = this.waiting.toSorted((a, b) => b.prompt.at - a.prompt.at);
+      const isCommand = order.text !== undefined;
+      if (!newest || isCommand || !joins(newest, message, from.sent)) return false;
+      if (newest.prompt.messages.length >= MAX_PARTS) {
+        this.prepare(newest, true);
         throw new Error(
           `One prompt takes ${MAX_PARTS} messages, so this part was left out. Send a long text as a file`,
         );
       }
-      item.prompt.messages.push(message);
-      this.inbox.save(item.prompt);
-      this.prepare(item, Boolean(from.company) || expectsMore(message));
+      newest.prompt.messages.push(message);
+      this.inbox.save(newest.prompt);
+      this.prepare(newest, Boolean(from.company) || expectsMore(message));
     }
     this.inbox.finish(from.id);
     return true;
   }
 
+  /** Starts afresh on a prompt. With `gather`, it first waits a moment for further parts. */
   private prepare(item: Item, gather = false): void {
     if (item.stage.name !== "parked") {
       item.work.abort();
       item.work = new AbortController();
     }
-    const { signal } = item.work;
     if (gather) {
       item.stage = { name: "gathering" };
-      after(GATHER, () => this.prepare(item), signal);
+      after(GATHER, () => this.prepare(item), item.work.signal);
     } else if (item.prompt.state === "parked") item.stage = { name: "parked" };
-    else {
-      item.stage = { name: "preparing" };
-      this.preparer.prepare(item.prompt, signal).then(
-        (prepared) => {
-          if (signal.aborted) return;
-          item.stage = { name: "ready", prepared };
-          this.changed();
-        },
-        (error) => {
-          if (signal.aborted) return;
-          this.emit("failed", item.prompt, error);
-          this.drop([item]);
-        },
-      );
-    }
+    else this.log.guard(() => this.makeReady(item, item.work.signal));
     this.changed();
+  }
+
+  private async makeReady(item: Item, signal: AbortSignal): Promise<void> {
+    item.stage = { name: "preparing" };
+    try {
+      const prepared = await this.preparer.prepare(item.prompt, signal);
+      if (signal.aborted) return;
+      item.stage = { name: "ready", prepared };
+      this.changed();
+    } catch (error) {
+      if (signal.aborted) return;
+      this.emit("failed", item.prompt, error);
+      this.drop([item]);
+    }
   }
 
   private changed(): void {
     const lane = ({ prompt }: Item): number => LANES.indexOf(prompt.lane);
     const place = ({ prompt }: Item): number => prompt.rank ?? prompt.at;
-    this.items.sort((a, b) => lane(a) - lane(b) || place(a) - place(b));
+    this.waiting.sort((a, b) => lane(a) - lane(b) || place(a) - place(b));
     if (!this.signal.aborted) this.emit("change");
   }
 }

@@ -1,35 +1,43 @@
 // What one run has said and done so far.
+import { randomInt } from "node:crypto";
 import type { AssistantMessage, AssistantMessageEvent } from "@mariozechner/pi-ai";
 import { newId } from "./base-files.ts";
 import { addUsage, spoken, type Used } from "./pi-history.ts";
 import type { Pause, Tool } from "./pi-run.ts";
 import type { Prompt } from "./route-inbox.ts";
-import type { FilePart } from "./telegram-parts.ts";
+import type { FilePart } from "./telegram-chat.ts";
 import type { Ref } from "./telegram-updates.ts";
 
 const KEPT_STEPS = 200;
 const KEPT_THOUGHT = 1200;
+const KEPT_ABOUT = 2000;
 
 export type Step =
   | { kind: "thought"; text: string }
   | { kind: "tool"; id: string; name: string; about: string; state: "running" | "done" | "failed" };
 
+/** Only its own methods change a turn. */
 export class Turn {
   readonly id = newId();
+  /** The id under which Telegram shows its text as a draft. */
+  readonly draft = randomInt(1, 2 ** 31);
   readonly startedAt = Date.now();
   /** The prompt that began it, then those that steered it. Empty for a run from the terminal. */
   readonly prompts: Prompt[] = [];
+  /** The files that go with the answer. */
   readonly files: FilePart[] = [];
   readonly steps: Step[] = [];
   usage: Used = { input: 0, output: 0, cost: 0 };
+  /** Whether the chat follows it, and in reply to what. */
+  watched = false;
   replyTo?: Ref;
+  /** How many tools it has called. */
   tools = 0;
   model = "";
   doing?: Pause | "thinking";
   private finished = "";
   /** The text of the message being written, or of one that failed. A retry writes it afresh. */
   private partial = "";
-
   /** While the last message is one that ended at the model's length limit: the text that came before it. */
   private beforeCut?: string;
 
@@ -38,12 +46,18 @@ export class Turn {
   }
 
   get text(): string {
-    return this.finished && this.partial ? `${this.finished}\n\n${this.partial}` : this.finished || this.partial;
+    if (this.finished && this.partial) return `${this.finished}\n\n${this.partial}`;
+    return this.finished || this.partial;
   }
 
   /** When the owner asked for it, which tells whether a late `/stop` can have meant it. */
   get askedAt(): number {
     return this.prompts[0]?.sent ?? this.startedAt;
+  }
+
+  watch(replyTo: Ref | undefined): void {
+    this.watched = true;
+    this.replyTo = replyTo;
   }
 
   /** Runs for every token, so it only appends. */
@@ -58,6 +72,10 @@ export class Turn {
       if (last?.kind === "thought" && last.text.length < KEPT_THOUGHT) last.text += event.delta;
       this.doing = "thinking";
     }
+  }
+
+  pause(why: Pause): void {
+    this.doing = why;
   }
 
   /** A new attempt begins. */
@@ -84,11 +102,10 @@ export class Turn {
   }
 
   tool({ id, name, args }: Tool): void {
-    const about = [args.command, args.pattern, args.path, args.url, args.query].find(
-      (value) => typeof value === "string",
-    );
+    const telling = [args.command, args.pattern, args.path, args.url, args.query];
+    const about = telling.find((value) => typeof value === "string") ?? "";
     this.tools++;
-    this.step({ kind: "tool", id, name, about: String(about ?? "").slice(0, 2000), state: "running" });
+    this.step({ kind: "tool", id, name, about: about.slice(0, KEPT_ABOUT), state: "running" });
   }
 
   toolEnd(id: string, failed: boolean): void {
@@ -97,6 +114,7 @@ export class Turn {
   }
 
   private step(step: Step): void {
-    if (this.steps.push(step) > KEPT_STEPS) this.steps.shift();
+    this.steps.push(step);
+    if (this.steps.length > KEPT_STEPS) this.steps.shift();
   }
 }

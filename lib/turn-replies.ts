@@ -1,23 +1,25 @@
-// From a finished answer to a letter: outbound handlers, voice, buttons and files. It is stored first, since handlers are slow.
+// From a finished answer to a letter: outbound handlers, voice, buttons and files.
+// The answer is stored first, since handlers can be slow.
 
 import { Folder, newId } from "./base-files.ts";
-import { type Log, reason } from "./base-log.ts";
+import { reason } from "./base-log.ts";
 import { clip, code, excerpt } from "./base-text.ts";
 import { onAbort, stamp } from "./base-time.ts";
 import { renderMarkdown, renderPlain } from "./render-markdown.ts";
 import type { Settings } from "./settings-file.ts";
-import type { ButtonStore } from "./telegram-buttons.ts";
+import type { Self } from "./spool-self.ts";
+import type { Buttons } from "./telegram-buttons.ts";
+import type { FilePart, Part, TextPart } from "./telegram-chat.ts";
 import { MAX_LETTERS, type Outbox } from "./telegram-outbox.ts";
-import type { Buttons, FilePart, Part } from "./telegram-parts.ts";
-import type { Ref } from "./telegram-updates.ts";
-import type { Uploads } from "./telegram-uploads.ts";
+import { type Ref, topicOf } from "./telegram-updates.ts";
 import type { Handlers } from "./turn-handlers.ts";
-import type { Left } from "./turn-live.ts";
-import { parseMarkup } from "./turn-markup.ts";
+import { type Markup, parseMarkup } from "./turn-markup.ts";
 
 const MAX_MESSAGES = 5;
 const MAX_BUTTONS = 40;
+export const NO_TEXT = "✓ The run finished, with no text.";
 
+/** It is stored in the spool. */
 export interface Answer {
   /** Markdown, as the model wrote it. */
   text: string;
@@ -27,41 +29,67 @@ export interface Answer {
   files?: FilePart[];
   replyTo?: Ref;
   silent?: boolean;
-  /** The prompts that this answers. */
+  /** The ids of the prompts that this answers. */
   prompts?: string[];
+  /** The turn's live message. */
   live?: number;
   /** The live message becomes the answer, instead of making way for it. */
   inPlace?: boolean;
 }
 
+/** The live message as a turn leaves it. When `unsure`, an edit may still be on its way to it. */
+export interface Left {
+  message?: number;
+  unsure?: boolean;
+}
+
 type Stored = Answer & { id: string; at: number };
-type Voice = ReturnType<typeof parseMarkup>["voices"][number];
+type Voice = Markup["voices"][number];
 
 /** Counts the markup too, and so errs on the safe side of every limit. */
 function fits(html: string): boolean {
   return html.length <= 4000 && html.split("</").length <= 96;
 }
 
+/** Puts each note under the last message, or in one of its own where there is no room. */
+function withNotes(messages: string[], notes: string[]): string[] {
+  const all = [...messages];
+  for (const note of new Set(notes)) {
+    const joined = `${all.at(-1)}\n\n${note}`;
+    if (all.length > 0 && fits(joined)) all[all.length - 1] = joined;
+    else all.push(note);
+  }
+  return all;
+}
+
 export class Replies {
-  /** How many answers have yet to reach the outbox. */
-  size = 0;
   private readonly files: Folder<Stored>;
+  /** The prompts whose answers an earlier process had stored. */
   private readonly recovered = new Set<string>();
+  /** Answers are composed one after another. */
   private line = Promise.resolve();
+  private composing = 0;
+  /** Ends the handlers that are running. */
   private work = new AbortController();
 
   constructor(
-    dir: string,
+    readonly outbox: Outbox,
     private readonly settings: Settings,
     private readonly handlers: Handlers,
-    private readonly store: ButtonStore,
-    private readonly uploads: Uploads,
-    private readonly outbox: Outbox,
-    private readonly log: Log,
-    private readonly signal: AbortSignal,
+    private readonly self: Self,
   ) {
-    this.files = new Folder(dir, log, (answer) => answer.id && typeof answer.text === "string");
-    onAbort([signal], () => this.work.abort());
+    this.files = new Folder(self.path("replies"), self.log, (answer) => answer.id && typeof answer.text === "string");
+    onAbort([self.signal], () => this.work.abort());
+  }
+
+  /** How many answers have yet to reach the outbox. */
+  get size(): number {
+    return this.composing;
+  }
+
+  /** How many answers and letters have yet to reach Telegram. */
+  get unsent(): number {
+    return this.composing + this.outbox.size;
   }
 
   recover(): void {
@@ -78,15 +106,15 @@ export class Replies {
     return this.recovered.has(prompt);
   }
 
-  deliver(answer: Answer, live?: Promise<Left>): void {
+  deliver(answer: Answer, left?: Promise<Left>): void {
     const stored = { ...answer, id: newId(), at: stamp() };
     this.files.save(stored.id, stored);
-    this.enqueue(stored, live);
+    this.enqueue(stored, left);
   }
 
   /** Delivers what no prompt asked for. Nothing else holds such answers back, so it throws when too many wait. */
   offer(answer: Answer): void {
-    if (this.outbox.size + this.size >= MAX_LETTERS) {
+    if (this.unsent >= MAX_LETTERS) {
       throw new Error(`${MAX_LETTERS} messages wait for Telegram, so this one was not sent. See /telegram-status`);
     }
     this.deliver(answer);
@@ -94,83 +122,81 @@ export class Replies {
 
   /** Kills the handlers that are running. Their answers go out without them. */
   hurry(): void {
-    if (this.size === 0) return;
+    if (this.composing === 0) return;
     this.work.abort();
     this.work = new AbortController();
   }
 
-  private enqueue(answer: Stored, live?: Promise<Left>): void {
+  private enqueue(answer: Stored, left?: Promise<Left>): void {
     const { signal } = this.work;
-    this.size++;
+    this.composing++;
     this.line = this.line.then(async () => {
-      const parts = await this.compose(answer, signal).catch((error): Part[] => {
-        this.log.warn(`Telegram: an answer could not be formatted (${reason(error)}), so it went as plain text.`);
-        const texts = [...renderPlain(this.settings.redact(answer.text)), ...(answer.notes ?? [])];
-        return [
-          ...texts.map((html) => ({ kind: "text" as const, html, replyTo: answer.replyTo })),
-          ...(answer.files ?? []),
-        ];
-      });
-      const { message, unsure } = (await live) ?? { message: answer.live };
+      const parts = await this.compose(answer, signal).catch((error) => this.unformatted(answer, error));
+      const { message, unsure } = (await left) ?? { message: answer.live };
       const [first] = parts;
-      if (message && first?.kind === "text" && answer.inPlace && !unsure) first.edit = message;
+      const reusable = first?.kind === "text" && answer.inPlace && !unsure;
+      if (message && reusable) first.edit = message;
       else if (message) parts.splice(1, 0, { kind: "delete", message });
-      this.size--;
-      if (this.signal.aborted) return;
+      this.composing--;
+      if (this.self.signal.aborted) return;
       if (parts.length > 0) void this.outbox.post("replies", parts, { id: answer.id });
       this.files.remove(answer.id);
     });
   }
 
-  private async compose(answer: Answer, signal: AbortSignal): Promise<Part[]> {
-    const markup = parseMarkup(this.settings.redact(answer.text));
-    const text = this.settings.redact(await this.handlers.textOut(markup.text, signal));
-    const notes = [...(answer.notes ?? [])];
-    const files = [...(answer.files ?? [])];
-    let texts = renderMarkdown(text);
-    if (texts.length > MAX_MESSAGES) {
-      texts = texts.slice(0, 1);
-      notes.unshift("<i>The whole answer is in the file below.</i>");
-      files.unshift(this.uploads.write("answer.md", text));
-    }
-    for (const voice of markup.voices) {
-      const spoken = await this.speak(voice, signal);
-      if (typeof spoken !== "string") files.push(spoken);
-      else texts.push(...renderPlain(`🔇 ${voice.text}`));
-      if (typeof spoken === "string") notes.unshift(`⚠️ No voice note: ${code(clip(spoken, 500))}`);
-    }
-    const buttons: Buttons = [];
-    for (const { label, prompt } of markup.buttons.slice(0, MAX_BUTTONS)) {
-      const shown = excerpt(await this.handlers.textOut(label, signal), 64);
-      buttons.push([this.store.offer(shown, { messages: [], text: prompt }, false)]);
-    }
-    if (markup.buttons.length > MAX_BUTTONS) notes.push(`<i>Only the first ${MAX_BUTTONS} buttons are shown.</i>`);
-    buttons.push(...(answer.buttons ?? []));
-    if (texts.length === 0 && markup.buttons.length > 0) texts.push("Choose one:");
-    for (const note of new Set(notes)) {
-      const joined = `${texts.at(-1)}\n\n${note}`;
-      if (texts.length > 0 && fits(joined)) texts[texts.length - 1] = joined;
-      else texts.push(note);
-    }
-    if (texts.length + files.length === 0) texts.push("✓ The run finished, with no text.");
-    const parts = texts.map((html, i) => ({
-      kind: "text" as const,
-      html,
-      buttons: i === texts.length - 1 ? buttons : undefined,
-    }));
-    // Only the first part rings and quotes the prompt; the others just keep to its topic.
-    const follows = answer.replyTo && { ...answer.replyTo, id: 0 };
-    return [...parts, ...files].map((part, i) => ({
-      ...part,
-      replyTo: i ? follows : answer.replyTo,
-      silent: i > 0 || answer.silent,
-    }));
+  private unformatted({ text, notes = [], files = [], replyTo }: Answer, error: unknown): Part[] {
+    this.self.log.warn(`Telegram: an answer could not be formatted (${reason(error)}), so it went as plain text.`);
+    const messages = [...renderPlain(this.settings.redact(text)), ...notes];
+    return [...messages.map((html): Part => ({ kind: "text", html, replyTo })), ...files];
   }
 
-  /** The voice note, or why there is none. */
-  private async speak(voice: Voice, signal: AbortSignal): Promise<FilePart | string> {
+  private async compose(answer: Answer, signal: AbortSignal): Promise<Part[]> {
+    const { redact } = this.settings;
+    const markup = parseMarkup(redact(answer.text));
+    const text = redact(await this.handlers.textOut(markup.text, signal));
+    const notes = [...(answer.notes ?? [])];
+    const files = [...(answer.files ?? [])];
+    let messages = renderMarkdown(text);
+    if (messages.length > MAX_MESSAGES) {
+      messages = messages.slice(0, 1);
+      notes.unshift("<i>The whole answer is in the file below.</i>");
+      files.unshift(this.outbox.uploads.write("answer.md", text));
+    }
+    for (const voice of markup.voices) {
+      try {
+        files.push(...(await this.speak(voice, signal)));
+      } catch (error) {
+        messages.push(...renderPlain(`🔇 ${voice.text}`));
+        notes.unshift(`⚠️ No voice note: ${code(clip(reason(error), 500))}`);
+      }
+    }
+    const buttons = [...(await this.modelButtons(markup, signal)), ...(answer.buttons ?? [])];
+    if (markup.buttons.length > MAX_BUTTONS) notes.push(`<i>Only the first ${MAX_BUTTONS} buttons are shown.</i>`);
+    if (messages.length === 0 && markup.buttons.length > 0) messages.push("Choose one:");
+    messages = withNotes(messages, notes);
+    if (messages.length + files.length === 0) messages.push(NO_TEXT);
+
+    const texts = messages.map((html): TextPart => ({ kind: "text", html }));
+    Object.assign(texts.at(-1) ?? {}, { buttons });
+    // Only the first part rings and quotes the prompt; the others just keep to its topic.
+    const leading = { replyTo: answer.replyTo, silent: answer.silent };
+    const following = { replyTo: topicOf(answer.replyTo), silent: true };
+    return [...texts, ...files].map((part, i) => ({ ...part, ...(i === 0 ? leading : following) }));
+  }
+
+  private async modelButtons(markup: Markup, signal: AbortSignal): Promise<Buttons> {
+    const rows: Buttons = [];
+    for (const { label, prompt } of markup.buttons.slice(0, MAX_BUTTONS)) {
+      const shown = excerpt(await this.handlers.textOut(label, signal), 64);
+      rows.push([this.outbox.buttons.offer(shown, { messages: [], text: prompt }, false)]);
+    }
+    return rows;
+  }
+
+  /** Throws with the reason when there is no voice note. */
+  private async speak(voice: Voice, signal: AbortSignal): Promise<FilePart[]> {
     const { output, error = "no voice handler is set in outboundHandlers" } = await this.handlers.speak(voice, signal);
-    if (!output) return error;
-    return this.uploads.stage([output], "voice").then(([part]) => part ?? error, reason);
+    if (!output) throw new Error(error);
+    return this.outbox.uploads.stage([output], "voice");
   }
 }

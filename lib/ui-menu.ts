@@ -1,30 +1,52 @@
 // Draws sections, ours and companions' alike, as one message that is edited in place.
+import { isDeepStrictEqual } from "node:util";
 import type { InlineKeyboardButton } from "@grammyjs/types";
 import { reason } from "./base-log.ts";
-import { type Registered, type Section, type SectionContext, sections, type View } from "./base-registry.ts";
+import {
+  type CallbackContext,
+  type Registered,
+  type Section,
+  type SectionContext,
+  sections,
+  type View,
+} from "./base-registry.ts";
 import { esc } from "./base-text.ts";
-import type { ButtonStore } from "./telegram-buttons.ts";
+import { Schema, type Values } from "./settings-schema.ts";
+import { type Buttons, button } from "./telegram-buttons.ts";
 import type { Outbox } from "./telegram-outbox.ts";
-import { type Buttons, button } from "./telegram-parts.ts";
-import type { Ref } from "./telegram-updates.ts";
+import { type Ref, topicOf } from "./telegram-updates.ts";
 import type { Dispatch } from "./turn-dispatch.ts";
-import type { Tap, Taps } from "./ui-commands.ts";
+import type { Tap, Taps } from "./ui-taps.ts";
 
+// The data of buttons. Companions may use the first two, and the others are followed by a section's token.
 export const HOME = "menu:back";
 export const SETTINGS = "settings:list";
+export const OPEN = "menu:open:";
+export const OPEN_SETTINGS = "settings:open:";
+
 const PAGE = 8;
 const GONE = "That section has been removed. Open /start again.";
 
 /** Where a view goes: into a message that was tapped, or in reply to a command. */
-export type Place = Tap | { replyTo: Ref };
+export type Spot = Tap | { replyTo: Ref };
 
 export function view(text: string, rows: Buttons = []): View {
   return { text, replyMarkup: { inline_keyboard: rows } };
 }
 
+/** A label, with a tick if it is the one in force. */
+export function ticked(label: string, current: boolean): string {
+  return current ? `✓ ${label}` : label;
+}
+
+export function inRows(buttons: InlineKeyboardButton[], width: number): Buttons {
+  const rows = Math.ceil(buttons.length / width);
+  return Array.from({ length: rows }, (_, row) => buttons.slice(row * width, (row + 1) * width));
+}
+
 /** One page of a list, and the row that turns it. */
 export function paged<T>(
-  all: T[],
+  all: readonly T[],
   wanted: number,
   data: (page: number) => string,
 ): { items: T[]; first: number; nav: Buttons } {
@@ -36,38 +58,75 @@ export function paged<T>(
 }
 
 /** Companions' sections, by `order` and then id. */
-export function companions(order: (section: Section) => number | undefined): Registered[] {
+export function guests(order: (section: Section) => number | undefined): Registered[] {
   return [...sections().entries.values()]
     .filter(({ removed }) => !removed)
     .sort(({ section: a }, { section: b }) => (order(a) ?? 0) - (order(b) ?? 0) || a.id.localeCompare(b.id));
 }
 
+/** A row of the settings screen: one key of `telegram.json`, and the values that a tap can give it. */
+export interface Choice {
+  key: keyof Values;
+  /** Where a tap saves, if that is inside the key's object. */
+  path?: string;
+  label: string;
+  /** A line on what it does. */
+  about: string;
+  /** The values, by their labels. */
+  values: Record<string, unknown>;
+  /** The label of the value in force, where comparing the stored one would not tell it. */
+  current?(): string;
+}
+
+/** The row for a setting that is a switch or has a list of values. */
+export function choice(key: keyof Values, label: string): Choice {
+  const schema = Schema.properties[key] as { description?: string; enum?: string[] };
+  const values = schema.enum ? Object.fromEntries(schema.enum.map((name) => [name, name])) : { on: true, off: false };
+  return { key, label, about: schema.description ?? "", values };
+}
+
+export function labelOf({ values }: Choice, value: unknown): string {
+  return Object.keys(values).find((label) => isDeepStrictEqual(values[label], value)) ?? "custom";
+}
+
+/** A feature's screen. It is a section as companions write them, with one function for all of its buttons. */
+export interface Page extends Pick<Section, "id" | "label" | "order" | "render"> {
+  /** Resolves to what the screen shows next. */
+  tapped(ctx: CallbackContext): View | Promise<View>;
+}
+
 export class Menu {
+  /** Features add their rows of the settings screen here. */
+  readonly choices: Choice[] = [];
   private readonly own: Registered[] = [];
 
   constructor(
     private readonly outbox: Outbox,
     private readonly dispatch: Dispatch,
-    private readonly store: ButtonStore,
-  ) {}
-
-  add(section: Section): void {
-    this.own.push({ section, token: section.id });
+    taps: Taps,
+  ) {
+    taps.add(OPEN, (tap) => this.open(tap.rest, tap));
+    taps.add(OPEN_SETTINGS, (tap) => this.open(tap.rest, tap, true));
+    taps.add("section:", (tap) => this.callback(tap));
   }
 
-  get taps(): Taps {
-    return {
-      "menu:open:": (tap) => this.open(tap.rest, tap),
-      [SETTINGS]: (tap) => this.open("settings", tap),
-      "settings:open:": (tap) => this.open(tap.rest, tap, true),
-      "section:": (tap) => this.callback(tap),
+  /** The features' screens. The home screen has a button for each. */
+  get sections(): Section[] {
+    return this.own.map(({ section }) => section);
+  }
+
+  add({ tapped, ...page }: Page): void {
+    const handleCallback = async (ctx: CallbackContext): Promise<"handled"> => {
+      await ctx.edit(await tapped(ctx));
+      return "handled";
     };
+    this.own.push({ section: { ...page, handleCallback }, token: page.id });
   }
 
   /** Resolves to what went wrong, if anything did. */
-  open(token: string, place: Place, settings = false): Promise<string | undefined> {
+  open(token: string, spot: Spot, settings = false): Promise<string | undefined> {
     return this.attempt(token, async (entry) => {
-      const ctx = this.context(entry, place, settings);
+      const ctx = this.context(entry, spot, settings);
       const drawn = await (settings ? entry.section.settings?.open(ctx) : entry.section.render(ctx));
       if (!drawn) throw new Error("it returned no view");
       await ctx.edit(drawn);
@@ -76,11 +135,11 @@ export class Menu {
   }
 
   /** Acts as if a button of this section had been tapped. */
-  act(token: string, place: Place, action: string, payload = ""): Promise<string | undefined> {
+  act(token: string, spot: Spot, action: string, payload = ""): Promise<string | undefined> {
     return this.attempt(token, async (entry) => {
       const { section } = entry;
-      const ctx = (settings: boolean): SectionContext & { action: string; payload: string } => ({
-        ...this.context(entry, place, settings),
+      const ctx = (settings: boolean): CallbackContext => ({
+        ...this.context(entry, spot, settings),
         action,
         payload,
       });
@@ -90,16 +149,14 @@ export class Menu {
     });
   }
 
-  draw({ text, parseMode, replyMarkup }: View, place: Place, back?: string): void {
+  /** `back` is the data of a Back button, for a view that has none of its own. */
+  draw({ text, parseMode, replyMarkup }: View, spot: Spot, back?: string): void {
     const rows = replyMarkup?.inline_keyboard ?? [];
-    const hasBack = rows
-      .flat()
-      .some(
-        (b) =>
-          "callback_data" in b && (b.callback_data === back || b.callback_data === HOME || /^\W*back$/i.test(b.text)),
-      );
+    const leadsBack = (one: InlineKeyboardButton): boolean =>
+      "callback_data" in one && ([back, HOME].includes(one.callback_data) || /^\W*back$/i.test(one.text));
+    const hasBack = rows.flat().some(leadsBack);
     const buttons = back && !hasBack ? [[button("‹ Back", back)], ...rows] : rows;
-    const where = "message" in place ? { edit: place.message.id, replyTo: { ...place.message, id: 0 } } : place;
+    const where = "message" in spot ? { edit: spot.message.id, replyTo: topicOf(spot.message) } : spot;
     if (typeof text !== "string" || !text.trim()) throw new Error("its view has no text");
     void this.outbox.say(parseMode === "plain" ? esc(text) : text, { ...where, buttons });
   }
@@ -107,7 +164,7 @@ export class Menu {
   private callback(tap: Tap): Promise<string | undefined> {
     const [token = "", head = "", ...tail] = tap.rest.split(":");
     if (!head.startsWith("#")) return this.act(token, tap, head, tail.join(":"));
-    const kept = this.store.files.get(head.slice(1))?.payload;
+    const kept = this.outbox.buttons.kept(head.slice(1));
     if (!kept) return this.open(token, tap);
     const [action, payload] = JSON.parse(kept);
     return this.act(token, tap, action, payload);
@@ -127,22 +184,24 @@ export class Menu {
     }
   }
 
-  private context({ section, token }: Registered, place: Place, settings: boolean): SectionContext {
-    const tap = "message" in place ? place : undefined;
-    const topic = { ...("message" in place ? place.message : place.replyTo), id: 0 };
+  private context({ section, token }: Registered, spot: Spot, settings: boolean): SectionContext {
+    const tap = "message" in spot ? spot : undefined;
+    const topic = { ...("message" in spot ? spot.message : spot.replyTo), id: 0 };
     return {
       sectionId: section.id,
-      chatId: this.outbox.chat.id,
+      chatId: this.outbox.line.chatId,
       messageId: tap?.message.id,
       answerCallback: async (text) => tap?.answer(text),
-      edit: async (next) => this.draw(next, place, settings ? SETTINGS : HOME),
+      edit: async (next) => this.draw(next, spot, settings ? SETTINGS : HOME),
       open: async (next) => this.draw(next, { replyTo: topic }),
       enqueuePrompt: async (text) => this.dispatch.submit({ messages: [], text: String(text), replyTo: tap?.message }),
       deleteMessage: async () => tap && this.outbox.delete(tap.message.id),
       callbackData: (action, payload) => {
-        const data = `section:${token}:${action}${payload ? `:${payload}` : ""}`;
-        if (Buffer.byteLength(data) <= 64 && !/^#|:/.test(action)) return data;
-        return `section:${token}:#${this.store.keep(JSON.stringify([action, payload ?? ""]))}`;
+        const data = payload ? `section:${token}:${action}:${payload}` : `section:${token}:${action}`;
+        const ambiguous = /^#|:/.test(action);
+        if (Buffer.byteLength(data) <= 64 && !ambiguous) return data;
+        // What a button cannot hold is stored, and the button has its id after a "#".
+        return `section:${token}:#${this.outbox.buttons.keep(JSON.stringify([action, payload ?? ""]))}`;
       },
     };
   }

@@ -3,16 +3,19 @@ import type { Message } from "@grammyjs/types";
 import { newId } from "./base-files.ts";
 import { clip, esc, excerpt } from "./base-text.ts";
 import { after, onAbort } from "./base-time.ts";
+import { type Buttons, button } from "./telegram-buttons.ts";
+import type { Part } from "./telegram-chat.ts";
 import { wordsOf } from "./telegram-message.ts";
 import { Card, type Outbox } from "./telegram-outbox.ts";
-import { type Buttons, button, type Part } from "./telegram-parts.ts";
-import { repliedTo } from "./telegram-updates.ts";
+import { repliedTo, topicOf } from "./telegram-updates.ts";
 import type { Dispatch } from "./turn-dispatch.ts";
-import type { Tap, Taps } from "./ui-commands.ts";
 import { paged } from "./ui-menu.ts";
+import type { Tap, Taps } from "./ui-taps.ts";
 
+const ASK_BUTTON = "menu:ask:";
 const FITS_A_BUTTON = 32;
-const SPELT_OUT = 300;
+/** The characters that the long options of one page share, where they are written out above their buttons. */
+const SPELT_OUT = 2400;
 
 export interface Given {
   picked: string[];
@@ -20,7 +23,7 @@ export interface Given {
 }
 
 type Why = "timeout" | "stopped" | "dismissed" | "disconnected";
-export type Answer = (Given & { by: "phone" | "terminal" }) | { by: "nobody"; why: Why };
+export type Asked = (Given & { by: "phone" | "terminal" }) | { by: "nobody"; why: Why };
 
 export interface Question {
   /** At most 1,400 characters beside long options, or 3,400 beside short ones. */
@@ -42,12 +45,14 @@ export interface Question {
 }
 
 interface Open {
+  id: string;
   question: Question;
   ticked: Set<number>;
   page: number;
+  /** Its message, once it is shown in the chat. */
   card?: Card;
-  show(): void;
-  end(answer: Answer): void;
+  /** Ends its timers and its dialog at the terminal, and gives the asker the result. */
+  settle(result: Asked): void;
 }
 
 const ENDINGS: Record<Why, string> = {
@@ -57,7 +62,7 @@ const ENDINGS: Record<Why, string> = {
   disconnected: "⏏️ Disconnected at the terminal.",
 };
 
-function outcome(answer: Answer): string {
+function outcome(answer: Asked): string {
   if (answer.by === "nobody") return ENDINGS[answer.why];
   const words = excerpt(answer.text ?? answer.picked.join(", "), 300) || "nothing";
   return `→ <b>${esc(words)}</b>${answer.by === "terminal" ? " (at the terminal)" : ""}`;
@@ -65,73 +70,53 @@ function outcome(answer: Answer): string {
 
 export class Questions {
   private readonly open = new Map<string, Open>();
-  private closed = false;
 
   constructor(
     private readonly outbox: Outbox,
     private readonly dispatch: Dispatch,
+    taps: Taps,
+    private readonly signal: AbortSignal,
   ) {
+    taps.add(ASK_BUTTON, (tap) => this.tapped(tap));
     dispatch.on("stop", () => this.endAll("stopped"));
     dispatch.on("watch", () => {
-      for (const open of this.open.values()) open.show();
+      for (const open of this.open.values()) this.show(open);
     });
+    signal.addEventListener("abort", () => this.endAll("disconnected"));
   }
 
-  get taps(): Taps {
-    return { "menu:ask:": (tap) => this.tapped(tap) };
+  /** Whether any question waits for its answer. */
+  get waiting(): boolean {
+    return this.open.size > 0;
   }
 
-  ask(question: Question): Promise<Answer> {
-    if (this.closed) return Promise.resolve({ by: "nobody", why: "disconnected" });
-    const id = newId();
+  ask(question: Question): Promise<Asked> {
+    if (this.signal.aborted) return Promise.resolve({ by: "nobody", why: "disconnected" });
     const life = new AbortController();
-    life.signal.addEventListener("abort", this.dispatch.asking());
+    const { commanded } = this.dispatch;
     return new Promise((resolve) => {
-      const open: Open = {
-        question,
-        ticked: new Set(),
-        page: 0,
-        show: () => {
-          if (open.card || !this.open.has(id)) return;
-          const replyTo = this.dispatch.turn?.replyTo;
-          const lead = (question.lead ?? []).map((part) => ({ ...part, replyTo: replyTo && { ...replyTo, id: 0 } }));
-          open.card = new Card(this.outbox, "notes", [...lead, { kind: "text", ...this.draw(id, open), replyTo }]);
-        },
-        end: (answer) => {
-          if (this.open.delete(id)) open.card?.close(`${question.html}\n\n${outcome(answer)}`);
-          if (question.foreign && answer.by === "nobody" && answer.why === "disconnected") return;
-          release();
-          life.abort();
-          resolve(answer);
-        },
+      const settle = (result: Asked): void => {
+        if (life.signal.aborted) return;
+        life.abort();
+        // The command that asked goes on now, and may still start a run.
+        if (commanded) this.dispatch.expect(commanded);
+        resolve(result);
       };
-      let release = (): void => {};
-      this.open.set(id, open);
-      release = onAbort([question.signal], () => open.end({ by: "nobody", why: "stopped" }));
+      const open: Open = { id: newId(), question, ticked: new Set(), page: 0, settle };
+      this.open.set(open.id, open);
+      const release = onAbort([question.signal], () => this.end(open, { by: "nobody", why: "stopped" }));
+      onAbort([life.signal], release);
       if (life.signal.aborted) return;
-      if (question.timeout) after(question.timeout, () => open.end({ by: "nobody", why: "timeout" }), life.signal);
-      if (question.delay) after(question.delay, open.show, life.signal);
-      else open.show();
-      // The terminal gets a signal of its own: firing it after an answer there would close the next dialog.
-      const dialog = new AbortController();
-      const spare = onAbort([life.signal], () => dialog.abort());
-      question
-        .terminal?.(dialog.signal)
-        .catch(() => undefined)
-        .then((given) => {
-          spare();
-          open.end(given ? { ...given, by: "terminal" } : { by: "nobody", why: "dismissed" });
-        });
+      const { timeout, delay } = question;
+      if (timeout) after(timeout, () => this.end(open, { by: "nobody", why: "timeout" }), life.signal);
+      if (delay) after(delay, () => this.show(open), life.signal);
+      else this.show(open);
+      void this.askAtTerminal(open, life.signal);
     });
   }
 
   endAll(why: Why): void {
-    for (const open of this.open.values()) open.end({ by: "nobody", why });
-  }
-
-  close(): void {
-    this.closed = true;
-    this.endAll("disconnected");
+    for (const open of this.open.values()) this.end(open, { by: "nobody", why });
   }
 
   /** Takes a message that replies to an open question. Returns false for any other. */
@@ -142,15 +127,38 @@ export class Questions {
     const text = message.text ?? (message.rich_message && wordsOf(message));
     const { options, typed } = open.question;
     const picked = options.filter((option) => option.toLowerCase() === text?.trim().toLowerCase()).slice(0, 1);
-    if (text && typed) open.end({ by: "phone", picked: [], text });
-    else if (picked.length > 0) open.end({ by: "phone", picked });
+    if (text && typed) this.end(open, { by: "phone", picked: [], text });
+    else if (picked.length > 0) this.end(open, { by: "phone", picked });
     else {
-      void this.outbox.say(
-        `That question is still open. ${typed ? "Reply to it with text" : "Tap one of its buttons"}; your message waits as a prompt.`,
-      );
+      const how = typed ? "Reply to it with text" : "Tap one of its buttons";
+      void this.outbox.say(`That question is still open. ${how}; your message waits as a prompt.`);
       return false;
     }
     return true;
+  }
+
+  private show(open: Open): void {
+    if (open.card || !this.open.has(open.id)) return;
+    const replyTo = this.dispatch.turn?.replyTo;
+    const lead = (open.question.lead ?? []).map((part) => ({ ...part, replyTo: topicOf(replyTo) }));
+    open.card = new Card(this.outbox, "notes", [...lead, { kind: "text", ...this.draw(open), replyTo }]);
+  }
+
+  private async askAtTerminal(open: Open, ended: AbortSignal): Promise<void> {
+    if (!open.question.terminal) return;
+    // The dialog gets a signal of its own: firing one after an answer there would close the next dialog.
+    const dialog = new AbortController();
+    const spare = onAbort([ended], () => dialog.abort());
+    const given = await open.question.terminal(dialog.signal).catch(() => undefined);
+    spare();
+    this.end(open, given ? { ...given, by: "terminal" } : { by: "nobody", why: "dismissed" });
+  }
+
+  private end(open: Open, result: Asked): void {
+    const { question } = open;
+    if (this.open.delete(open.id)) open.card?.close(`${question.html}\n\n${outcome(result)}`);
+    const disconnected = result.by === "nobody" && result.why === "disconnected";
+    if (!(question.foreign && disconnected)) open.settle(result);
   }
 
   private tapped({ rest, message }: Tap): string | undefined {
@@ -165,29 +173,32 @@ export class Questions {
     if (action === "page") open.page = index;
     else if (action === "pick" && !open.ticked.delete(index)) open.ticked.add(index);
     if (action === "done" || (action === "pick" && !multiple)) {
-      open.end({ by: "phone", picked: options.filter((_, i) => open.ticked.has(i)) });
+      this.end(open, { by: "phone", picked: options.filter((_, i) => open.ticked.has(i)) });
     } else {
-      const { html, buttons } = this.draw(id, open);
+      const { html, buttons } = this.draw(open);
       open.card?.show(html, buttons);
     }
     return undefined;
   }
 
-  private draw(id: string, { question, ticked, page }: Open): { html: string; buttons: Buttons } {
+  private draw({ id, question, ticked, page }: Open): { html: string; buttons: Buttons } {
     const { options, multiple, typed } = question;
-    const { items, first, nav } = paged(options, page, (to) => `menu:ask:${id}:page:${to}`);
+    const data = (action: string): string => `${ASK_BUTTON}${id}:${action}`;
+    const { items, first, nav } = paged(options, page, (to) => data(`page:${to}`));
     const long = items.some((option) => option.length > FITS_A_BUTTON);
     const rows = items.map((option, i) => {
-      const box = multiple ? (ticked.has(first + i) ? "☑ " : "☐ ") : "";
-      const label = box + (long ? `${first + i + 1}. ` : "") + (excerpt(option, FITS_A_BUTTON) || "(blank)");
-      return [button(label, `menu:ask:${id}:pick:${first + i}`)];
+      const index = first + i;
+      let label = excerpt(option, FITS_A_BUTTON) || "(blank)";
+      if (long) label = `${index + 1}. ${label}`;
+      if (multiple) label = `${ticked.has(index) ? "☑" : "☐"} ${label}`;
+      return [button(label, data(`pick:${index}`))];
     });
-    // Few long options share the room of many.
-    const room = Math.floor((8 * SPELT_OUT) / items.length);
-    const spelt = long && items.map((option, i) => `${first + i + 1}. ${esc(clip(option, room))}`).join("\n");
-    return {
-      html: [question.html, spelt, typed && `<i>${typed}</i>`].filter(Boolean).join("\n\n"),
-      buttons: [...rows, ...nav, ...(multiple && options.length > 0 ? [[button("Done", `menu:ask:${id}:done`)]] : [])],
-    };
+    rows.push(...nav);
+    if (multiple && options.length > 0) rows.push([button("Done", data("done"))]);
+
+    const room = Math.floor(SPELT_OUT / items.length);
+    const spelt = long ? items.map((option, i) => `${first + i + 1}. ${esc(clip(option, room))}`) : [];
+    const paragraphs = [question.html, spelt.join("\n"), typed && `<i>${typed}</i>`];
+    return { html: paragraphs.filter(Boolean).join("\n\n"), buttons: rows };
   }
 }

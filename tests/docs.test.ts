@@ -43,6 +43,10 @@ test("every example in the manual is valid", () => {
         assert.ok(existsSync(join(ROOT, path ?? "")), line);
       }
     },
+    ts(text) {
+      // The architecture test runs this example in a real Pi.
+      for (const [, path] of text.matchAll(/from "\.\/(.*)"/g)) assert.ok(existsSync(join(ROOT, "lib", path)), path);
+    },
     text(diagram) {
       for (const [, module] of diagram.matchAll(/[←→] ([a-z]+) /g))
         assert.ok(

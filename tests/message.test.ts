@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { wordsOf } from "../lib/telegram-message.ts";
-import { commandOf, isStopWord } from "../lib/telegram-updates.ts";
-import { requestFiles } from "../lib/turn-prompt.ts";
+import { requestFiles } from "../lib/telegram-request.ts";
+import { classify } from "../lib/telegram-updates.ts";
 
 const rich = (...blocks): any => ({ rich_message: { blocks } });
 const paragraph = (...text) => ({ type: "paragraph", text });
@@ -36,7 +36,8 @@ test("a rich message can be a command or the stop word", () => {
     [rich({ type: "pre", text: "/stop" }), undefined, false],
     [{ ...rich(paragraph("/stop")), forward_origin: {} }, undefined, false],
   ]) {
-    assert.deepEqual([commandOf(message), isStopWord(message)], [found, stops]);
+    const { command, by } = classify({ update_id: 1, message });
+    assert.deepEqual([command && { name: command.name, args: command.args }, by === "word"], [found, stops]);
   }
 });
 

@@ -1,0 +1,48 @@
+// Every feature. Their commands are listed in this order.
+
+import { approvals } from "./feature-approvals.ts";
+import { ask } from "./feature-ask.ts";
+import { attach } from "./feature-attach.ts";
+import { borrowed } from "./feature-borrowed.ts";
+import { companions } from "./feature-companions.ts";
+import { consoles } from "./feature-consoles.ts";
+import { dialogs } from "./feature-dialogs.ts";
+import { diff } from "./feature-diff.ts";
+import { edits } from "./feature-edits.ts";
+import { file } from "./feature-file.ts";
+import { guidance } from "./feature-guidance.ts";
+import { home } from "./feature-home.ts";
+import { commandList } from "./feature-list.ts";
+import { model } from "./feature-model.ts";
+import { queueing } from "./feature-queue.ts";
+import { sessions } from "./feature-sessions.ts";
+import { settingsScreen } from "./feature-settings.ts";
+import { steer } from "./feature-steer.ts";
+import { stop } from "./feature-stop.ts";
+import { tidy } from "./feature-tidy.ts";
+import { watch } from "./feature-watch.ts";
+import type { Feature } from "./ui-app.ts";
+
+export const FEATURES: Feature[] = [
+  home,
+  stop,
+  steer,
+  watch,
+  queueing,
+  edits,
+  model,
+  sessions,
+  diff,
+  file,
+  settingsScreen,
+  approvals,
+  consoles,
+  dialogs,
+  guidance,
+  attach,
+  ask,
+  borrowed,
+  commandList,
+  companions,
+  tidy,
+];

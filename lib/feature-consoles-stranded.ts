@@ -1,0 +1,104 @@
+// Messages that wait for a console that is down. The chat is told of them, and can move or drop them.
+import { renameSync } from "node:fs";
+import { makeDir } from "./base-files.ts";
+import { isSelf } from "./base-processes.ts";
+import { code, count, shortPath, splitOnce } from "./base-text.ts";
+import { batched } from "./base-time.ts";
+import { type Entry, inboxOf } from "./route-inbox.ts";
+import { holder } from "./spool-locks.ts";
+import type { Member, Roster } from "./spool-roster.ts";
+import { type Buttons, button } from "./telegram-buttons.ts";
+import { classify, ref } from "./telegram-updates.ts";
+import type { App } from "./ui-app.ts";
+
+const MAX_TARGETS = 8;
+
+function isWaitingMessage(entry: Entry): boolean {
+  if (!("update" in entry)) return entry.state !== "running";
+  const { kind, message } = classify(entry.update);
+  return message !== undefined && kind !== "stop";
+}
+
+/** The messages in a console's inbox that have not run, the oldest first. */
+export function waitingFor(roster: Roster, { name }: Member): Entry[] {
+  const entries = inboxOf(roster.spool, name).all();
+  return entries.filter(isWaitingMessage).sort((a, b) => a.at - b.at);
+}
+
+export function offerStranded(app: App): void {
+  const { self, outbox } = app;
+  const { roster, spool } = self;
+  /** For each console that is down, the time of the newest message that the chat was told about. */
+  const offered = new Map<string, number>();
+
+  /** What waits for a console, provided that it is down. */
+  function stranded(name: string): Entry[] {
+    const member = roster.get(name);
+    return member && !roster.isUp(member) ? waitingFor(roster, member) : [];
+  }
+
+  function offerAll(): void {
+    const down = roster.all().filter((member) => !roster.isUp(member));
+    for (const name of offered.keys()) if (!down.some((member) => member.name === name)) offered.delete(name);
+    // Only the console that polls speaks for those that are down.
+    if (down.length > 0 && isSelf(holder())) down.forEach(offer);
+  }
+
+  function offer({ name, cwd }: Member): void {
+    const waiting = stranded(name);
+    const last = waiting.at(-1);
+    if (!last || last.at <= (offered.get(name) ?? 0)) return;
+    offered.set(name, last.at);
+    const replyTo = "update" in last ? last.update.message && ref(last.update.message) : last.replyTo;
+    const text =
+      `⏸ ${code(name)} is down, with ${count(waiting.length, "message")} waiting for it. ` +
+      `Start Pi in ${code(shortPath(cwd))}, or pick another console with /consoles.`;
+    void outbox.say(text, { replyTo, buttons: ways(name, last.at), silent: false });
+  }
+
+  function ways(name: string, newest: number): Buttons {
+    const targets = roster.all().filter((other) => roster.isUp(other));
+    // Two names do not fit in a button, so the target goes by its pid.
+    const moves = targets.map((other) => [button(`Move to ${other.name}`, `menu:move:${name}:${other.pid}`)]);
+    // Drop holds the time of the newest message, so that an old tap spares what came later.
+    const drop = button("Drop", `menu:discard:${name}:${Math.ceil(newest).toString(36)}`);
+    return [...moves.slice(0, MAX_TARGETS), [drop]];
+  }
+
+  function move(name: string, pid: string): string {
+    const target = roster.running().find((member) => String(member.pid) === pid);
+    if (!target) {
+      // The messages are offered again, with the consoles that there are now.
+      offered.delete(name);
+      offerAll();
+      return "That console is gone too, so nothing was moved.";
+    }
+    const from = inboxOf(spool, name);
+    const to = inboxOf(spool, target.name);
+    const entries = stranded(name);
+    for (const entry of entries) {
+      // The tap is the owner's word that the message is still wanted, however old it is.
+      from.put(entry.id, { ...entry, sent: Date.now() });
+      makeDir(to.dir);
+      // One rename moves it, so it is never in both places.
+      renameSync(from.path(entry.id), to.path(entry.id));
+      const moved = "update" in entry ? [entry.update.message] : entry.messages;
+      for (const message of moved) spool.routes.add({ message: message?.message_id, console: target.name });
+    }
+    return `Moved ${count(entries.length, "message")} from ${code(name)} to ${code(target.name)}.`;
+  }
+
+  function discard(name: string, newest: string): string {
+    const entries = stranded(name).filter(({ at }) => at <= Number.parseInt(newest, 36));
+    for (const { id } of entries) inboxOf(spool, name).remove(id);
+    return `Dropped ${count(entries.length, "message")} for ${code(name)}.`;
+  }
+
+  const soon = batched(200, () => app.log.guard(offerAll), app.signal);
+  app.router.on("stranded", soon);
+  self.on("company", soon);
+  // A console that hangs sends no event.
+  self.on("beat", offerAll, app.signal);
+  app.taps.add("menu:move:", ({ rest, message }) => outbox.change(message.id, move(...splitOnce(rest, ":"))));
+  app.taps.add("menu:discard:", ({ rest, message }) => outbox.change(message.id, discard(...splitOnce(rest, ":"))));
+}

@@ -1,0 +1,27 @@
+// The commands that say when a prompt is to be read: in the running turn, in a turn of its own, or next.
+import type { App } from "./ui-app.ts";
+
+function required(name: string, args: string): string {
+  if (!args) throw new Error(`Add the text after the command: /${name} your words`);
+  return args;
+}
+
+export function steer(app: App): void {
+  app.commands.add(
+    {
+      name: "steer",
+      help: "Tell the running turn something",
+      prompt: (args) => ({ text: required("steer", args), steer: true }),
+    },
+    {
+      name: "followup",
+      help: "Queue a prompt for its own turn",
+      prompt: (args) => ({ text: required("followup", args), steer: false }),
+    },
+    {
+      name: "continue",
+      help: "Tell Pi to go on, next",
+      prompt: (args) => ({ text: `continue ${args}`.trim(), lane: "priority", steer: false }),
+    },
+  );
+}

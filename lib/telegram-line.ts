@@ -1,0 +1,171 @@
+// This console's line to the owner's chat: every call honours Telegram's pauses, and goes to the right topic.
+import type { UserFromGetMe } from "@grammyjs/types";
+import { duration } from "./base-text.ts";
+import { after, every, MINUTE } from "./base-time.ts";
+import type { Settings } from "./settings-file.ts";
+import type { Self } from "./spool-self.ts";
+import { type Api, ApiError, chore, type Method, type Params, type Result, refused } from "./telegram-api.ts";
+import type { Ref } from "./telegram-updates.ts";
+
+const NO_THREAD = /thread|topic|not a forum/i;
+/** Telegram passes these on by another call than messages, so a pause for them need not hold back an answer. */
+const SIGNS: Method[] = ["sendChatAction", "sendMessageDraft"];
+/** How often to ask for the bot's name, and whether it has topics. */
+const IDENTIFY_GAP = 10 * MINUTE;
+/** In an outage Telegram calls every topic missing, and a new one for each message would litter the chat. */
+const REMAKE_GAP = 10 * MINUTE;
+const PREVIEW_GAP = 1000;
+
+type Hold = "hold" | "hold-signs";
+
+export interface Place {
+  chat_id: number;
+  message_thread_id?: number;
+}
+
+export class Line {
+  /** What Telegram last said about the bot. */
+  private me?: UserFromGetMe;
+  /** The end of each pause, as far as we know it. */
+  private readonly heldUntil: Record<Hold, number> = { hold: 0, "hold-signs": 0 };
+  private makingTopic?: Promise<void>;
+  private remadeAt = 0;
+  private previewedAt = 0;
+
+  constructor(
+    private readonly api: Api,
+    private readonly settings: Settings,
+    private readonly self: Self,
+  ) {}
+
+  /** The owner's chat; 0 while there is no owner. */
+  get chatId(): number {
+    return this.settings.now.allowedUserId ?? 0;
+  }
+
+  /** The bot's name; empty until Telegram has told it. */
+  get botName(): string {
+    return this.me?.username ?? "";
+  }
+
+  /** How long Telegram still wants every console to keep quiet. */
+  get hold(): number {
+    return this.left("hold");
+  }
+
+  /** How long until the next preview may go. Telegram counts by chat, so the consoles share one a second. */
+  get previewWait(): number {
+    const others = this.self.shared ? (this.self.spool.get("pace")?.at ?? 0) : 0;
+    // The clock may have been set back since.
+    const since = Math.abs(Date.now() - Math.max(this.previewedAt, others));
+    return PREVIEW_GAP - since;
+  }
+
+  /** Call this on sending something that is only worth its moment. */
+  previewed(): void {
+    const at = Date.now();
+    this.previewedAt = at;
+    // The preview goes first.
+    if (this.self.shared) setImmediate(() => this.self.spool.set("pace", { at }));
+  }
+
+  /** Keeps up with the bot's name, and gives this console its topic as soon as it needs one. */
+  start(): void {
+    const { log, signal } = this.self;
+    const makeTopic = chore(log, signal, async () => this.chatId && this.thread());
+    const identify = chore(log, signal, () => this.identify().then(makeTopic));
+    this.self.on("company", makeTopic);
+    identify();
+    every(IDENTIFY_GAP, identify, signal);
+  }
+
+  async identify(): Promise<UserFromGetMe> {
+    this.me = await this.call("getMe", {});
+    return this.me;
+  }
+
+  /** A call that honours `retry_after`, whichever console was told it. */
+  async call<M extends Method>(method: M, params: Params<M>, patience?: number): Promise<Result<M>> {
+    const key = SIGNS.includes(method) ? "hold-signs" : "hold";
+    const hold = Math.max(this.hold, this.left(key));
+    if (hold > 0) throw new ApiError("flood", "Telegram asked for a pause", hold);
+    try {
+      return await this.api.call(method, params, this.self.signal, patience);
+    } catch (error) {
+      if (error instanceof ApiError && error.kind === "flood") this.pause(key, error.retryAfter);
+      throw error;
+    }
+  }
+
+  /** Makes a call in the topic of `replyTo`, or else in ours. If that topic is gone, it goes to another place. */
+  async inTopic<T>(replyTo: Ref | undefined, act: (place: Place) => Promise<T>): Promise<T> {
+    let thread = replyTo ? replyTo.thread : await this.thread();
+    for (let tries = 0; ; tries++) {
+      try {
+        return await act({ chat_id: this.chatId, message_thread_id: thread });
+      } catch (error) {
+        if (!thread || !refused(error, NO_THREAD)) throw error;
+        await this.lost(thread);
+        const ours = await this.thread();
+        const worthTrying = ours !== thread && tries === 0;
+        thread = worthTrying ? ours : undefined;
+      }
+    }
+  }
+
+  private left(key: Hold): number {
+    try {
+      this.heldUntil[key] = Math.max(this.heldUntil[key], this.self.spool.get(key)?.until ?? 0);
+    } catch {
+      // The file cannot be read, perhaps for lack of descriptors, so what we know has to do.
+    }
+    return this.heldUntil[key] - Date.now();
+  }
+
+  private pause(key: Hold, ms: number): void {
+    const { spool, signal } = this.self;
+    this.heldUntil[key] = Date.now() + Math.max(ms, this.left(key));
+    spool.set(key, { until: this.heldUntil[key] });
+    const asked = `Telegram asked for a pause of ${duration(ms)}`;
+    if (key === "hold-signs") {
+      spool.log.note(`${asked} in the typing sign and drafts. Replies go out as usual.`);
+      return;
+    }
+    spool.log.raise("flood", "flood wait", `${asked}. Replies wait, and then go out.`, ms < 10_000);
+    const clearWhenOver = (): void => {
+      if (this.hold > 0) after(this.hold, clearWhenOver, signal);
+      else spool.log.clear("flood");
+    };
+    clearWhenOver();
+  }
+
+  /** This console's topic. It is made once there are several consoles, and kept from then on. */
+  private async thread(): Promise<number | undefined> {
+    const { self } = this;
+    if (this.me?.has_topics_enabled && self.shared && !self.member.topic) await this.makeTopic();
+    const switchedOff = this.me && !this.me.has_topics_enabled;
+    return switchedOff ? undefined : self.member.topic;
+  }
+
+  /** A send to this topic failed: it was deleted, or topics were switched off. */
+  private async lost(thread: number): Promise<void> {
+    const { has_topics_enabled } = await this.identify();
+    if (!has_topics_enabled || thread !== this.self.member.topic) return;
+    if (Date.now() - this.remadeAt < REMAKE_GAP) return;
+    await this.makeTopic();
+    this.remadeAt = Date.now();
+  }
+
+  private makeTopic(): Promise<void> {
+    this.makingTopic ??= this.call("createForumTopic", { chat_id: this.chatId, name: this.self.name })
+      .then((topic) => this.self.update({ topic: topic.message_thread_id }))
+      .catch((error) => {
+        if (!refused(error)) throw error;
+        if (this.me) this.me.has_topics_enabled = false;
+      })
+      .finally(() => {
+        this.makingTopic = undefined;
+      });
+    return this.makingTopic;
+  }
+}

@@ -1,0 +1,63 @@
+// A question in plain words, as the model and companions ask it: with options, or in the owner's own words.
+
+import { clip, esc } from "./base-text.ts";
+import type { Screen } from "./pi-screen.ts";
+import { renderPlain } from "./render-markdown.ts";
+import type { Settings } from "./settings-file.ts";
+import type { Part } from "./telegram-chat.ts";
+import type { App } from "./ui-app.ts";
+import type { Asked, Given, Question } from "./ui-questions.ts";
+
+const OWN_WORDS = "Type an answer…";
+const LONGEST = 1400;
+const MAX_LEAD = 10;
+
+export interface Ask {
+  question: string;
+  options?: string[];
+  multiple?: boolean;
+}
+
+/** A question's text. One that is too long for its message goes ahead of it. */
+export function wording(settings: Settings, raw: string): Pick<Question, "html" | "lead"> {
+  const text = settings.redact(raw);
+  if (text.length <= LONGEST) return { html: `❓ ${esc(text)}` };
+  const pieces = renderPlain(text).slice(0, MAX_LEAD);
+  const lead = pieces.map((html): Part => ({ kind: "text", html, silent: true }));
+  return { html: `❓ ${esc(clip(text, 200))}`, lead };
+}
+
+export function askOwner(app: App, ask: Ask, signal?: AbortSignal, seconds?: number): Promise<Asked> {
+  const { question, options = [], multiple } = ask;
+  const { screen } = app.host;
+  const typed =
+    options.length > 0 ? "Or reply to this message in your own words." : "Reply to this message with your answer.";
+  return app.questions.ask({
+    ...wording(app.settings, question),
+    options,
+    multiple,
+    typed,
+    timeout: (seconds ?? app.settings.now.askTimeoutSeconds) * 1000,
+    signal,
+    terminal: screen.interactive ? (closed) => atTerminal(screen, ask, closed) : undefined,
+  });
+}
+
+async function atTerminal(screen: Screen, ask: Ask, signal: AbortSignal): Promise<Given | undefined> {
+  const { question, options = [], multiple } = ask;
+  if (options.length > 0 && !multiple) {
+    const choice = await screen.ask({ kind: "select", title: question, options: [...options, OWN_WORDS], signal });
+    if (choice === undefined) return undefined;
+    if (choice !== OWN_WORDS) return { picked: [choice] };
+  }
+  // Pi has no dialog for picking several, so the options get numbers.
+  const lines = [question];
+  if (options.length > 0 && multiple) {
+    lines.push(...options.map((option, i) => `${i + 1}. ${option}`), "Type numbers, such as 1, 3, or an answer.");
+  }
+  const text = await screen.ask({ kind: "input", title: lines.join("\n"), signal });
+  if (text === undefined) return undefined;
+  const numbers = text.trim().split(/[\s,]+/);
+  const picked = numbers.map((number) => options[Number(number) - 1]);
+  return multiple && picked.every((option) => option !== undefined) ? { picked } : { picked: [], text };
+}
