@@ -78,3 +78,21 @@ export function splitOnce(text: string, separator: string): [string, string] {
   const at = text.indexOf(separator);
   return at < 0 ? [text, ""] : [text.slice(0, at), text.slice(at + separator.length)];
 }
+
+/**
+ * A time that the phone shows in its own zone and language. Where it cannot, it shows `fallback`.
+ * The format is "r" for a relative time, or in this order: w (weekday), d or D (date), t or T (time).
+ */
+export function timeTag(at: number, format: string, fallback: string): string {
+  return `<tg-time unix="${Math.floor(at / 1000)}" format="${format}">${esc(fallback)}</tg-time>`;
+}
+
+/** Like `ago`, as HTML that the phone keeps up to date. */
+export function agoTag(at: number): string {
+  return timeTag(at, "r", ago(at));
+}
+
+/** Undoes a phone's curly and angled quotes. */
+export function straightQuotes(text: string): string {
+  return text.replace(/[‘’‚‛]/g, "'").replace(/[“”„‟«»]/g, '"');
+}

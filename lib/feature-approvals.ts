@@ -1,7 +1,7 @@
 // Tool calls that the settings deny or want asked about, and the audit log of those decisions.
 import { join } from "node:path";
 import { Journal } from "./base-files.ts";
-import { ago, clip, code, esc, excerpt } from "./base-text.ts";
+import { agoTag, clip, code, esc, excerpt } from "./base-text.ts";
 import { type Args, callOf, subjectOf, type ToolCall, type ToolFacts } from "./feature-approvals-call.ts";
 import { cardOf } from "./feature-approvals-card.ts";
 import { judge, PRESETS, type Rule, rulesForRewrite, rulesInForce } from "./feature-approvals-rules.ts";
@@ -63,7 +63,7 @@ function watchChanges(input: Args, vet: (changed: Args) => void): void {
 
 function auditLine({ at, tool, input, outcome, by }: Audit): string {
   const mark = outcome === "allowed" ? "✓" : "✗";
-  return `${mark} ${esc(clip(tool, 40))} ${outcome} by ${by}, ${ago(Date.parse(at))}\n${code(excerpt(input, 160))}`;
+  return `${mark} ${esc(clip(tool, 40))} ${outcome} by ${by}, ${agoTag(Date.parse(at))}\n${code(excerpt(input, 160))}`;
 }
 
 export function approvals(app: App): void {
@@ -171,6 +171,7 @@ export function approvals(app: App): void {
       html: html.filter(Boolean).join("\n"),
       lead: long ? [app.outbox.uploads.write(isDiff ? "change.diff" : "call.txt", body)] : [],
       options: OPTIONS,
+      styles: ["success", "danger"],
       typed: "Or reply in words to deny, and Pi gets them.",
       timeout: (settings.now.approvals.timeoutSeconds ?? DEFAULT_SECONDS) * 1000,
       terminal: host.screen.interactive ? terminal : undefined,

@@ -13,7 +13,7 @@ export function ask(app: App): void {
       multiple: Type.Optional(Type.Boolean()),
     }),
     async run(question, signal) {
-      const result = await askOwner(app, question, signal);
+      const result = await askOwner(app, question, { signal });
       if (result.by === "nobody") {
         return result.why === "timeout" ? "Nobody answered in time." : `Nobody answered: ${result.why}.`;
       }

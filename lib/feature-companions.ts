@@ -16,7 +16,7 @@ export function companions(app: App): void {
       replies.offer({ text: "", files: await outbox.uploads.stage([resolve(host.cwd, path)]) });
     },
     async ask({ timeoutSeconds, signal, ...question }) {
-      const result = await askOwner(app, question, signal, timeoutSeconds);
+      const result = await askOwner(app, question, { signal, seconds: timeoutSeconds });
       return result.by === "nobody" ? undefined : { picked: result.picked, text: result.text };
     },
   };

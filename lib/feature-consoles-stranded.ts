@@ -61,7 +61,7 @@ export function offerStranded(app: App): void {
     // Two names do not fit in a button, so the target goes by its pid.
     const moves = targets.map((other) => [button(`Move to ${other.name}`, `menu:move:${name}:${other.pid}`)]);
     // Drop holds the time of the newest message, so that an old tap spares what came later.
-    const drop = button("Drop", `menu:discard:${name}:${Math.ceil(newest).toString(36)}`);
+    const drop = button("Drop", `menu:discard:${name}:${Math.ceil(newest).toString(36)}`, "danger");
     return [...moves.slice(0, MAX_TARGETS), [drop]];
   }
 

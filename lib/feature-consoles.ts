@@ -1,7 +1,6 @@
 // Several consoles in the chat: the list, /use, /to and /stop all.
-
 import { list } from "./base-paths.ts";
-import { ago, clip, code, shortPath } from "./base-text.ts";
+import { agoTag, clip, code, shortPath } from "./base-text.ts";
 import { offerStranded, waitingFor } from "./feature-consoles-stranded.ts";
 import { isRunning, type Member } from "./spool-roster.ts";
 import { button } from "./telegram-buttons.ts";
@@ -55,7 +54,7 @@ export function consoles(app: App): void {
 
   function entry(member: Member): string {
     const up = roster.isUp(member);
-    const state = up ? (member.state ?? "idle") : `down, seen ${ago(roster.seen(member.name))}`;
+    const state = up ? (member.state ?? "idle") : `down, seen ${agoTag(roster.seen(member.name))}`;
     const waiting = up ? (member.waiting ?? 0) : waitingFor(roster, member).length;
     return [
       `<b>${member.name}</b> · ${state} · ${waiting} waiting`,

@@ -1,14 +1,10 @@
 // Other extensions' dialogs and notifications, in the chat as well as at the terminal.
-
 import { clip, esc } from "./base-text.ts";
-import { after } from "./base-time.ts";
 import type { Dialog, Reply } from "./pi-screen.ts";
 import { Card } from "./telegram-outbox.ts";
 import type { App } from "./ui-app.ts";
 import { wording } from "./ui-ask.ts";
 
-/** Someone who is at the terminal gets this long before the phone rings. */
-const AT_THE_DESK = 30_000;
 const CUSTOM = "🖥 Pi is waiting at the terminal, in a dialog that the chat cannot show.";
 
 function unstyled(text: string): string {
@@ -25,7 +21,6 @@ function contentOf(dialog: Dialog): { options: string[]; more?: string } {
 
 export function dialogs(app: App): void {
   const { host, dispatch, outbox, settings } = app;
-  const delay = (): number => (dispatch.attended ? 0 : AT_THE_DESK);
 
   async function dialog(opened: Dialog): Promise<Reply> {
     const { options, more } = contentOf(opened);
@@ -36,7 +31,7 @@ export function dialogs(app: App): void {
       ...wording(settings, unstyled([opened.title, more].filter(Boolean).join("\n\n"))),
       options: labels,
       typed: options.length > 0 ? undefined : `Reply to this message with ${wanted}.`,
-      delay: delay(),
+      deskFirst: true,
       foreign: true,
       signal: opened.signal,
       timeout: opened.timeout,
@@ -55,7 +50,7 @@ export function dialogs(app: App): void {
       const card = new Card(outbox, "notes", [{ kind: "text", html: CUSTOM, replyTo: dispatch.turn?.replyTo }]);
       closed.addEventListener("abort", () => card.close());
     };
-    after(delay(), show, closed);
+    app.desk.whenUnattended(show, closed);
   }
 
   /** A command that was sent from the chat answers with notifications. */

@@ -1,6 +1,6 @@
 // The silent notice under each prompt that has to wait. It goes away when the prompt starts.
 
-import { ago, esc, excerpt } from "./base-text.ts";
+import { agoTag, esc, excerpt } from "./base-text.ts";
 import { batched } from "./base-time.ts";
 import type { Prompt } from "./route-inbox.ts";
 import { type Buttons, button } from "./telegram-buttons.ts";
@@ -11,7 +11,7 @@ import type { App } from "./ui-app.ts";
 
 /** `data` makes a button's data from its action. */
 export function promptButtons(prompt: Prompt, data: (action: string) => string): Buttons {
-  const drop = button("Drop", data("drop"));
+  const drop = button("Drop", data("drop"), "danger");
   if (prompt.state === "parked") return [[button("Run", data("run")), drop]];
   if (prompt.steer) return [[drop]];
   return [[button("Steer now", data("steer")), button("Next", data("next")), drop]];
@@ -25,7 +25,7 @@ export function showNotices(app: App): void {
   function text(prompt: Prompt, place: number): string {
     if (prompt.state === "parked") {
       const about = esc(excerpt(describe(prompt), 300));
-      return `⏸ Sent ${ago(prompt.sent)}, while Pi was away. Run it now?\n<blockquote>${about}</blockquote>`;
+      return `⏸ Sent ${agoTag(prompt.sent)}, while Pi was away. Run it now?\n<blockquote>${about}</blockquote>`;
     }
     const lines = [
       prompt.steer ? "↪️ Steering: Pi reads this at its next step." : `⏳ Waiting: number ${place} in line.`,

@@ -69,7 +69,7 @@ export function queueing(app: App): void {
     });
     // The button holds the newest prompt's time, so that an old tap spares what came later.
     const newest = Math.max(...queue.items.map(({ prompt }) => prompt.at));
-    const clear = button("Clear all", ctx.callbackData("clear", String(newest)));
+    const clear = button("Clear all", ctx.callbackData("clear", String(newest)), "danger");
     const held = queue.heldBy("stop") ? " It is held; /next goes on." : "";
     return view(`<b>Queue:</b> ${count(queue.items.length, "prompt")} waiting.${held}`, [...rows, ...nav, [clear]]);
   }

@@ -45,6 +45,7 @@ export function sessions(app: App): void {
       const yes = button(
         path ? "Stop and switch" : "Stop and start new",
         ctx.callbackData("open", `${turn.id}:${path}`),
+        "danger",
       );
       const no = button("Cancel", ctx.callbackData("page"));
       return view("A run is going, and this ends it. Waiting prompts are kept.", [[yes, no]]);

@@ -29,8 +29,15 @@ type EventName = ExtensionEvent["type"];
 type Hook<Name extends EventName> = (event: Extract<ExtensionEvent, { type: Name }>, ctx: ExtensionContext) => unknown;
 type AnyHook = (event: ExtensionEvent, ctx: ExtensionContext) => unknown;
 
+export interface GatedCall {
+  toolName: string;
+  input: Record<string, unknown>;
+  /** The owner gave this command in person, so there is nobody to ask. */
+  byOwner?: boolean;
+}
+
 /** Resolves to the reason why a tool call must not run. The signal fires when the call is not wanted any more. */
-export type Gate = (call: ToolCallEvent, signal: AbortSignal) => Promise<string | undefined>;
+export type Gate = (call: GatedCall, signal: AbortSignal) => Promise<string | undefined>;
 
 interface Events {
   /** A session has started. */
@@ -49,6 +56,7 @@ export class Host extends Emitter<Events> {
   private last?: { cwd: string; can: Abilities };
   private command?: ExtensionCommandContext;
   private readonly hooks = new Set<{ name: EventName; hook: AnyHook }>();
+  private readonly gates = new Set<Gate>();
   /** Ends the gate of a console that has closed during a run. */
   private lingering?: AbortController;
   readonly tools: Tools = new Tools(this);
@@ -121,7 +129,7 @@ export class Host extends Emitter<Events> {
       const { parentToolCallId } = call as { parentToolCallId?: string };
       this.run.on("toolEnd", (id) => id === parentToolCallId && wanted.abort(), wanted.signal);
       this.run.on("settled", () => wanted.abort(), wanted.signal);
-      const reason = await gate(call, wanted.signal).finally(() => wanted.abort());
+      const reason = await gate(call as GatedCall, wanted.signal).finally(() => wanted.abort());
       if (!reason) return undefined;
       await this.attached?.session.blocked(call.toolCallId);
       return { block: true, reason };
@@ -129,13 +137,25 @@ export class Host extends Emitter<Events> {
     this.lingering?.abort();
     const open = new AbortController();
     this.hook("tool_call", check, open.signal);
+    this.gates.add(gate);
     signal.addEventListener("abort", () => {
+      this.gates.delete(gate);
       if (!this.run.going) return open.abort();
       this.lingering = open;
       // Between two sessions Pi may be quitting, with a call of the stopped run still to come.
       this.run.on("settled", () => this.ready && open.abort(), open.signal);
       this.on("enter", () => open.abort(), open.signal);
     });
+  }
+
+  /** Asks the gates about a command that the owner gives in person. Resolves to the reason why it must not run. */
+  async vet(command: string): Promise<string | undefined> {
+    const call = { toolName: "bash", input: { command }, byOwner: true };
+    for (const gate of this.gates) {
+      const reason = await gate(call, new AbortController().signal);
+      if (reason) return reason;
+    }
+    return undefined;
   }
 
   /** Only a command's context can change sessions, so the latest one is kept. */

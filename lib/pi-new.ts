@@ -15,6 +15,7 @@ const PLACEHOLDER = /\$(?:(\d+|@|ARGUMENTS)|\{(\d+|@|ARGUMENTS):-([^}]*)\}|\{@:(
 // We compile against the old host's types, which lack these.
 type Context = ExtensionContext & { mode: string; scopedModels: { model: Model<Api> }[] };
 type On = (name: string, handler: (event: { aborted?: boolean; willRetry?: boolean }) => void) => void;
+type WithSettings = { getSettings(): { shellPath?: string; shellCommandPrefix?: string } };
 type PromptOptions = { sections?: Record<string, string>; forceSystemPrompt?: string };
 
 export function newHost(pi: ExtensionAPI, context: ExtensionContext, run: Run): Session {
@@ -55,6 +56,12 @@ export function newHost(pi: ExtensionAPI, context: ExtensionContext, run: Run): 
 
     scopedModels: (all) =>
       ctx.scopedModels.flatMap(({ model }) => all.filter((m) => modelName(m) === modelName(model))),
+
+    shell() {
+      // These leave out the settings of a project that is not trusted.
+      const { shellPath, shellCommandPrefix } = (pi as unknown as WithSettings).getSettings();
+      return { path: shellPath, prefix: shellCommandPrefix };
+    },
 
     fillTemplate(body, args) {
       const words = [...args.matchAll(WORD)].map(([word, quote, inner = "", rest]) =>

@@ -108,6 +108,11 @@ export class OldHost implements Session {
     });
   }
 
+  shell(): { path?: string; prefix?: string } {
+    const settings = SettingsManager.create(this.ctx.cwd);
+    return { path: settings.getShellPath(), prefix: settings.getShellCommandPrefix() };
+  }
+
   fillTemplate(body: string, args: string): string {
     // Quotes open anywhere, an open one runs to the end, and a line break does not part arguments.
     const quoted = args.match(/(?:"[^"]*"?|'[^']*'?|[^ \t"'])+/g) ?? [];

@@ -35,6 +35,8 @@ export interface Session {
   blocked(id: string): Promise<void>;
   /** Those of `all` that the user picked with `--models` or in Pi's settings. */
   scopedModels(all: Model<Api>[]): Model<Api>[];
+  /** Pi's settings for its shell. */
+  shell(): { path?: string; prefix?: string };
   /** Fills in a prompt template's arguments. Neither host offers its own code for that. */
   fillTemplate(body: string, args: string): string;
 }

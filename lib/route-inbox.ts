@@ -38,6 +38,8 @@ export interface Prompt extends Stored, Request {
   /** Its place within the lane, when that is not its time. */
   rank?: number;
   steer?: boolean;
+  /** By this, the feature that queued the prompt knows it again. */
+  tag?: string;
   /** Its notice and its live message in the chat, which the next process clears away after a crash. */
   notice?: number;
   live?: number;

@@ -40,6 +40,11 @@ export class Settings extends Emitter<{ change: [] }> {
     return this.token.split(":")[0] ?? "";
   }
 
+  /** The zone in which the owner's times of day are meant. */
+  get timeZone(): string {
+    return this.now.timeZone ?? Intl.DateTimeFormat().resolvedOptions().timeZone;
+  }
+
   get apiBase(): string {
     return (process.env.PI_TELEGRAM_API_BASE?.trim() || this.now.apiBase || TELEGRAM).replace(/\/+$/, "");
   }

@@ -72,6 +72,7 @@ function nearest(key: string): string | undefined {
 function problem(key: keyof Values, value: unknown): string | undefined {
   const schema = Schema.properties[key];
   const [error] = Value.Errors(schema, value);
+  if (!error && key === "timeZone" && !isZone(String(value))) return '"timeZone" must be a zone such as Europe/Berlin';
   if (!error) return undefined;
   const params = error.params as { allowedValues?: string[]; additionalProperties?: string[] };
   // "/rules/0/tool" becomes ".rules[0].tool".
@@ -84,6 +85,14 @@ function problem(key: keyof Values, value: unknown): string | undefined {
   const { description, type } = schema as { description?: string; type?: string };
   if (type === "boolean") return `${where} is not valid: use true or false`;
   return `${where} is not valid (${description})`;
+}
+
+function isZone(timeZone: string): boolean {
+  try {
+    return Boolean(new Intl.DateTimeFormat("en", { timeZone }));
+  } catch {
+    return false;
+  }
 }
 
 /** Throws with the line or the key when the text cannot be used. */

@@ -51,6 +51,9 @@ export const Schema = Type.Object({
     default: 600,
     ...note("The number of seconds that telegram_ask waits"),
   }),
+  timeZone: Type.Optional(
+    Type.String(note("The zone for times of day, such as Europe/Berlin; by default the machine's")),
+  ),
   approvals: Approvals,
   inboundHandlers: Type.Array(Handler, { default: [], ...note("Programs that read incoming text and files") }),
   attachmentHandlers: Type.Array(Handler, { default: [], ...note("An older name; runs after inboundHandlers") }),

@@ -85,6 +85,22 @@ export class Self extends Emitter<Events> {
     }
   }
 
+  /** Runs `act` once the clock shows `time`. Unlike a plain timer, this notices time that the machine slept through. */
+  at(time: number, act: () => unknown, signal: AbortSignal): void {
+    const waiting = lifetime(signal);
+    let cancel = (): void => {};
+    const look = (): void => {
+      cancel();
+      if (Date.now() < time) cancel = after(time - Date.now(), look, waiting.signal);
+      else {
+        waiting.abort();
+        this.log.guard(act);
+      }
+    };
+    this.on("beat", look, waiting.signal);
+    cancel = after(Math.max(0, time - Date.now()), look, waiting.signal);
+  }
+
   /** With `comeBack`, the next Pi in this folder reconnects. */
   leave(comeBack: boolean, held: boolean): void {
     this.life.abort();

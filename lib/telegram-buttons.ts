@@ -19,8 +19,11 @@ interface Stored {
   payload?: string;
 }
 
-export function button(text: string, data: string): InlineKeyboardButton {
-  return { text, callback_data: data };
+/** Red, green or blue. */
+export type Style = InlineKeyboardButton["style"];
+
+export function button(text: string, data: string, style?: Style): InlineKeyboardButton {
+  return { text, callback_data: data, style };
 }
 
 export class ButtonStore {
@@ -31,9 +34,9 @@ export class ButtonStore {
   }
 
   /** A button that queues this request. */
-  offer(label: string, { messages, text, bare, skip, replyTo }: Request, once = true): InlineKeyboardButton {
+  offer(label: string, { messages, text, bare, mark, skip, replyTo }: Request, once = true): InlineKeyboardButton {
     const id = newId();
-    this.files.save(id, { request: { messages, text, bare, skip, replyTo }, once });
+    this.files.save(id, { request: { messages, text, bare, mark, skip, replyTo }, once });
     return button(label, REQUEST_BUTTON + id);
   }
 

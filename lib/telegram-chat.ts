@@ -15,10 +15,11 @@ import type { Ref } from "./telegram-updates.ts";
 const BAD_MARKUP = /can't parse entities|too[ _]long/i;
 const BAD_BUTTONS = /button|reply.markup|keyboard/i;
 const SAME = /message is not modified/i;
-const TAG = /<\/?(?:b|i|u|s|a|code|pre|blockquote|tg-spoiler)(?: [^<>]*)?>/g;
+const TAG = /<\/?(?:b|i|u|s|a|code|pre|blockquote|tg-spoiler|tg-time)(?: [^<>]*)?>/g;
 /** The text between two tags, or a link's address. */
 const CONTENT = /(?<=^|>)[^<>]+|(?<=href=")[^"]+/g;
 const NO_PREVIEW = { link_preview_options: { is_disabled: true } };
+const METHODS = { delete: "deleteMessage", pin: "pinChatMessage", unpin: "unpinChatMessage" } as const;
 const UPLOAD_PATIENCE = 30 * MINUTE;
 
 // Parts are stored in the outbox, so their shape belongs to the spool's format.
@@ -26,6 +27,8 @@ const UPLOAD_PATIENCE = 30 * MINUTE;
 interface Sent {
   replyTo?: Ref;
   silent?: boolean;
+  /** It rings even where the owner has asked for quiet. */
+  urgent?: boolean;
 }
 
 export interface TextPart extends Sent {
@@ -52,7 +55,7 @@ export interface ChangePart {
   buttons?: Buttons;
 }
 
-export type Part = TextPart | FilePart | ChangePart | { kind: "delete"; message: number };
+export type Part = TextPart | FilePart | ChangePart | { kind: "delete" | "pin" | "unpin"; message: number };
 
 interface Target extends Place {
   disable_notification?: boolean;
@@ -79,7 +82,7 @@ export class Chat {
     if (part.kind === "file") return this.file(part);
     try {
       if (part.kind === "change") await this.change(part, patience);
-      else await this.line.call("deleteMessage", { chat_id: this.line.chatId, message_id: part.message });
+      else await this.line.call(METHODS[part.kind], { chat_id: this.line.chatId, message_id: part.message });
     } catch (error) {
       if (!refused(error)) throw error;
     }

@@ -48,6 +48,7 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
   private readonly letters: Folder<Letter>;
   private readonly lanes: Record<Lane, Job[]> = { replies: [], notes: [], notices: [], chores: [] };
   private readonly failing = new Set<Lane>();
+  private readonly filters: ((part: Part) => Part)[] = [];
   /** Ends the waits between attempts. */
   private alarm = new AbortController();
 
@@ -78,6 +79,11 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
   /** Whether an earlier answer is still on its way. */
   get replying(): boolean {
     return this.lanes.replies.length > 0;
+  }
+
+  /** Lets `filter` change each part at the moment that it is sent. */
+  use(filter: (part: Part) => Part): void {
+    this.filters.push(filter);
   }
 
   /** Takes up what an earlier process left unsent. */
@@ -179,7 +185,7 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
       for (let failures = 1; !this.signal.aborted && !signal?.aborted; failures++) {
         try {
           if (!this.line.chatId) throw new ApiError("blocked", "the bot has no owner");
-          return await this.chat.send(part);
+          return await this.chat.send(this.filters.reduce((changed, filter) => filter(changed), part));
         } catch (error) {
           if (this.signal.aborted) break;
           if (!(error instanceof ApiError) || error.kind === "refused") return this.giveUp(part, lane, error);

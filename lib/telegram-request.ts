@@ -19,6 +19,8 @@ export interface Request {
   text?: string;
   /** The text goes to Pi as it is, without the `[telegram]` mark. */
   bare?: boolean;
+  /** Stands in the brackets in place of "telegram", for a request that the owner did not just send. */
+  mark?: string;
   /** Ids of files to leave out. */
   skip?: string[];
   replyTo?: Ref;

@@ -1,4 +1,5 @@
 // One prompt at a time from the queue into Pi, and each run of Pi's into a turn.
+
 import { Emitter } from "./base-events.ts";
 import { after, batched, sleep } from "./base-time.ts";
 import type { Host } from "./pi-host.ts";
@@ -46,6 +47,8 @@ interface Events {
 export class Dispatch extends Emitter<Events> {
   private phase: Phase = { name: "idle" };
   private expected?: Expected;
+  /** Work beside Pi's run, which the owner's stop ends too. */
+  readonly jobs = new Set<AbortController>();
   private readonly retry: () => void;
 
   constructor(

@@ -20,7 +20,11 @@ const INTERRUPTED = "⚠️ Interrupted: Pi ended during this run. Some of its w
 const CUT_SHORT = "✂️ The answer was cut at the model's length limit.";
 const GO_ON: Request = { messages: [], text: "continue" };
 
+/** Changes the answer to a turn before it is stored. */
+export type AnswerStep = (answer: Answer, turn: Turn, ending: Ending) => void;
+
 export class Endings {
+  private readonly steps: AnswerStep[] = [];
   /** The live message of the running turn, while the chat follows it. */
   private live?: Live;
   private readonly buttons: ButtonStore;
@@ -40,6 +44,10 @@ export class Endings {
     dispatch.on("progress", () => this.live?.poke());
     dispatch.on("ended", (turn, ending) => this.ended(turn, ending));
     dispatch.queue.on("failed", (prompt, error) => this.unprepared(prompt, error));
+  }
+
+  use(step: AnswerStep): void {
+    this.steps.push(step);
   }
 
   /** A prompt that was running when an earlier process ended. It never runs again unasked. */
@@ -73,7 +81,7 @@ export class Endings {
       withFooter ? footer(turn, host.ctx.getContextUsage()?.percent) : undefined,
     ];
     const silent = ending.end === "stopped" || ending.end === "disconnected";
-    return {
+    const answer: Answer = {
       text,
       notes: notes.filter((note) => note !== undefined),
       buttons: this.waysOn(turn, ending),
@@ -83,6 +91,8 @@ export class Endings {
       live: turn.prompts[0]?.live,
       inPlace: silent || Date.now() - turn.startedAt <= SHORT,
     };
+    for (const step of this.steps) this.inbox.log.guard(() => step(answer, turn, ending));
+    return answer;
   }
 
   /** The line that says how a turn ended. An ordinary answer needs none. */

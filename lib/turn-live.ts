@@ -174,7 +174,7 @@ export class Live {
 
   private async sendMessage(html: string): Promise<void> {
     const { id, replyTo } = this.turn;
-    const buttons = [[button("⏹ Stop", STOP_BUTTON + id)]];
+    const buttons = [[button("⏹ Stop", STOP_BUTTON + id, "danger")]];
     const edit = this.left.message;
     const message = await this.outbox.chat.send({ kind: "text", html, buttons, edit, replyTo, silent: true }, PATIENCE);
     if (!message || message === edit) return;

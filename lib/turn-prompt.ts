@@ -73,7 +73,7 @@ export class Preparer {
     const reply = requestQuote(request);
     const listed = (head: string, lines: string[]): string => (lines.length > 0 ? [head, ...lines].join("\n- ") : "");
     const parts = [
-      `[telegram] ${words}`.trimEnd(),
+      `[${request.mark ?? "telegram"}] ${words}`.trimEnd(),
       reply && `[reply] ${reply}`,
       listed(`[attachments] ${tempDir()}`, paths),
       listed("[outputs]", outputs),

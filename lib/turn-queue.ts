@@ -17,7 +17,7 @@ const GATHER = 1500;
 /** The most time between a comment and its forwards. */
 const COMMENT_LEAD = 10_000;
 
-export type Order = Request & Partial<Pick<Prompt, "lane" | "steer">>;
+export type Order = Request & Partial<Pick<Prompt, "id" | "lane" | "steer" | "tag">>;
 
 export interface Item {
   prompt: Prompt;
@@ -118,7 +118,7 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
     if (this.waiting.length >= MAX_WAITING) {
       throw new Error(`${MAX_WAITING} prompts are waiting, so this one was not taken. Send it later, or clear /queue`);
     }
-    const { id = newId(), at = stamp(), sent = at } = from ?? {};
+    const { id = order.id ?? newId(), at = stamp(), sent = at } = from ?? {};
     const state = Date.now() - sent > STALE ? "parked" : "waiting";
     const prompt: Prompt = { lane: "default", ...order, id, at, sent, state };
     this.inbox.save(prompt);

@@ -29,6 +29,7 @@ export interface Answer {
   files?: FilePart[];
   replyTo?: Ref;
   silent?: boolean;
+  urgent?: boolean;
   /** The ids of the prompts that this answers. */
   prompts?: string[];
   /** The turn's live message. */
@@ -179,7 +180,7 @@ export class Replies {
     const texts = messages.map((html): TextPart => ({ kind: "text", html }));
     Object.assign(texts.at(-1) ?? {}, { buttons });
     // Only the first part rings and quotes the prompt; the others just keep to its topic.
-    const leading = { replyTo: answer.replyTo, silent: answer.silent };
+    const leading = { replyTo: answer.replyTo, silent: answer.silent, urgent: answer.urgent };
     const following = { replyTo: topicOf(answer.replyTo), silent: true };
     return [...texts, ...files].map((part, i) => ({ ...part, ...(i === 0 ? leading : following) }));
   }

@@ -15,6 +15,7 @@ import { Preparer } from "./turn-prompt.ts";
 import { type Hold, Queue, STALE } from "./turn-queue.ts";
 import { Replies } from "./turn-replies.ts";
 import type { Commands } from "./ui-commands.ts";
+import { Desk } from "./ui-desk.ts";
 import { Intake } from "./ui-intake.ts";
 import { Menu } from "./ui-menu.ts";
 import { Questions } from "./ui-questions.ts";
@@ -33,6 +34,8 @@ export class App {
   readonly queue: Queue;
   /** The running turn. */
   readonly dispatch: Dispatch;
+  readonly endings: Endings;
+  readonly desk: Desk;
   readonly intake: Intake;
   readonly commands: Commands;
   readonly taps: Taps;
@@ -40,7 +43,6 @@ export class App {
   readonly questions: Questions;
   readonly handlers: Handlers;
   private readonly inbox: Inbox;
-  private readonly endings: Endings;
 
   /**
    * `host` and `settings` outlive the console, so listeners on them need the `signal`.
@@ -66,7 +68,8 @@ export class App {
     this.commands = this.intake.commands;
     this.taps = this.intake.taps;
     this.menu = new Menu(this.outbox, this.dispatch, this.taps);
-    this.questions = new Questions(this.outbox, this.dispatch, this.taps, signal);
+    this.desk = new Desk(this.dispatch);
+    this.questions = new Questions(this.outbox, this.dispatch, this.desk, this.taps, signal);
   }
 
   /** Takes up what earlier processes left. `lastSeen` is this console's last sign of life before now. */

@@ -27,7 +27,14 @@ export function wording(settings: Settings, raw: string): Pick<Question, "html" 
   return { html: `❓ ${esc(clip(text, 200))}`, lead };
 }
 
-export function askOwner(app: App, ask: Ask, signal?: AbortSignal, seconds?: number): Promise<Asked> {
+/** How a question is put. Unlike `Ask`, none of this is for the model to choose. */
+export interface Manner {
+  signal?: AbortSignal;
+  seconds?: number;
+  urgent?: boolean;
+}
+
+export function askOwner(app: App, ask: Ask, { signal, seconds, urgent }: Manner): Promise<Asked> {
   const { question, options = [], multiple } = ask;
   const { screen } = app.host;
   const typed =
@@ -39,6 +46,7 @@ export function askOwner(app: App, ask: Ask, signal?: AbortSignal, seconds?: num
     typed,
     timeout: (seconds ?? app.settings.now.askTimeoutSeconds) * 1000,
     signal,
+    urgent,
     terminal: screen.interactive ? (closed) => atTerminal(screen, ask, closed) : undefined,
   });
 }

@@ -1,6 +1,8 @@
 // The command table. Running a command, the help texts and Telegram's own list are all read from it.
 
+import type { Message } from "@grammyjs/types";
 import { esc, excerpt } from "./base-text.ts";
+import type { Arrival } from "./route-inbox.ts";
 import type { Ref } from "./telegram-updates.ts";
 import type { Order } from "./turn-queue.ts";
 
@@ -12,6 +14,8 @@ export interface Call {
   replyTo: Ref;
   /** When the owner sent it. */
   sent: number;
+  /** The message in which the owner typed it. A command from a button has none. */
+  typed?: { message: Message; arrival: Arrival };
 }
 
 interface Row {

@@ -1,9 +1,10 @@
 // What each of the owner's inputs does in this console, once companions' interceptors have had their say.
 // A known command runs, and a tap goes to its handler. Features may claim anything else; the rest is a prompt.
 import type { InlineKeyboardButton, Message } from "@grammyjs/types";
+import { Emitter } from "./base-events.ts";
 import { reason } from "./base-log.ts";
 import { interceptors } from "./base-registry.ts";
-import { ago, clip, esc } from "./base-text.ts";
+import { agoTag, clip, esc } from "./base-text.ts";
 import { after, within } from "./base-time.ts";
 import type { Arrival, Inbox, Received } from "./route-inbox.ts";
 import type { Settings } from "./settings-file.ts";
@@ -31,7 +32,7 @@ const UNSUPPORTED = "That kind of message is not supported. Send text, a picture
 /** Returns false to pass an input on. With a promise, the input stays on disk until that has settled. */
 export type Claim = (input: Input, arrival: Arrival) => boolean | Promise<void>;
 
-export class Intake {
+export class Intake extends Emitter<{ input: [input: Input, arrival: Arrival] }> {
   readonly commands = new Commands();
   readonly taps: Taps;
   private readonly claims: Claim[] = [];
@@ -47,6 +48,7 @@ export class Intake {
     private readonly settings: Settings,
     private readonly signal: AbortSignal,
   ) {
+    super(inbox.log);
     this.taps = new Taps(outbox, dispatch);
     this.taps.add(COMMAND_BUTTON, (tap) => this.runButton(tap));
     inbox.on("arrival", (received) => this.take(received));
@@ -97,17 +99,18 @@ export class Intake {
 
   private async handle({ input, ...arrival }: Received): Promise<void> {
     this.settings.refresh();
+    this.emit("input", input, arrival);
     const { message, command: typed, tap } = input;
     if (tap) return this.taps.handle(tap, arrival);
     const named = message && typed && !typed.caption ? typed : undefined;
     const command = named && this.commands.find(named.name);
 
     if (message && command && "run" in command) {
-      const call = { args: named.args, replyTo: ref(message), sent: arrival.sent };
+      const call = { args: named.args, replyTo: ref(message), sent: arrival.sent, typed: { message, arrival } };
       const stale = Date.now() - call.sent > STALE && input.kind !== "stop" && !command.timeless;
       if (!stale) return this.run(command, call);
       return this.say(
-        `This was sent ${ago(call.sent)}, while Pi was away. Send it again if you still want it.`,
+        `This was sent ${agoTag(call.sent)}, while Pi was away. Send it again if you still want it.`,
         call.replyTo,
       );
     }

@@ -3,12 +3,13 @@ import type { Message } from "@grammyjs/types";
 import { newId } from "./base-files.ts";
 import { clip, esc, excerpt } from "./base-text.ts";
 import { after, onAbort } from "./base-time.ts";
-import { type Buttons, button } from "./telegram-buttons.ts";
+import { type Buttons, button, type Style } from "./telegram-buttons.ts";
 import type { Part } from "./telegram-chat.ts";
 import { wordsOf } from "./telegram-message.ts";
 import { Card, type Outbox } from "./telegram-outbox.ts";
 import { repliedTo, topicOf } from "./telegram-updates.ts";
 import type { Dispatch } from "./turn-dispatch.ts";
+import type { Desk } from "./ui-desk.ts";
 import { paged } from "./ui-menu.ts";
 import type { Tap, Taps } from "./ui-taps.ts";
 
@@ -31,11 +32,14 @@ export interface Question {
   /** What is too long for that goes ahead of it. */
   lead?: Part[];
   options: string[];
+  /** The colours of the options' buttons, in their order. */
+  styles?: Style[];
   multiple?: boolean;
   /** Says how to answer in words. Without it, only the options count. */
   typed?: string;
-  /** How long the terminal has it to itself. */
-  delay?: number;
+  /** The terminal has it to itself for a while, if someone may be there. */
+  deskFirst?: boolean;
+  urgent?: boolean;
   timeout?: number;
   signal?: AbortSignal;
   /** Asks at the terminal; undefined when it is dismissed there. */
@@ -74,14 +78,12 @@ export class Questions {
   constructor(
     private readonly outbox: Outbox,
     private readonly dispatch: Dispatch,
+    private readonly desk: Desk,
     taps: Taps,
     private readonly signal: AbortSignal,
   ) {
     taps.add(ASK_BUTTON, (tap) => this.tapped(tap));
     dispatch.on("stop", () => this.endAll("stopped"));
-    dispatch.on("watch", () => {
-      for (const open of this.open.values()) this.show(open);
-    });
     signal.addEventListener("abort", () => this.endAll("disconnected"));
   }
 
@@ -107,9 +109,9 @@ export class Questions {
       const release = onAbort([question.signal], () => this.end(open, { by: "nobody", why: "stopped" }));
       onAbort([life.signal], release);
       if (life.signal.aborted) return;
-      const { timeout, delay } = question;
+      const { timeout, deskFirst } = question;
       if (timeout) after(timeout, () => this.end(open, { by: "nobody", why: "timeout" }), life.signal);
-      if (delay) after(delay, () => this.show(open), life.signal);
+      if (deskFirst) this.desk.whenUnattended(() => this.show(open), life.signal);
       else this.show(open);
       void this.askAtTerminal(open, life.signal);
     });
@@ -141,7 +143,8 @@ export class Questions {
     if (open.card || !this.open.has(open.id)) return;
     const replyTo = this.dispatch.turn?.replyTo;
     const lead = (open.question.lead ?? []).map((part) => ({ ...part, replyTo: topicOf(replyTo) }));
-    open.card = new Card(this.outbox, "notes", [...lead, { kind: "text", ...this.draw(open), replyTo }]);
+    const card: Part = { kind: "text", ...this.draw(open), replyTo, urgent: open.question.urgent };
+    open.card = new Card(this.outbox, "notes", [...lead, card]);
   }
 
   private async askAtTerminal(open: Open, ended: AbortSignal): Promise<void> {
@@ -191,7 +194,7 @@ export class Questions {
       let label = excerpt(option, FITS_A_BUTTON) || "(blank)";
       if (long) label = `${index + 1}. ${label}`;
       if (multiple) label = `${ticked.has(index) ? "☑" : "☐"} ${label}`;
-      return [button(label, data(`pick:${index}`))];
+      return [button(label, data(`pick:${index}`), question.styles?.[index])];
     });
     rows.push(...nav);
     if (multiple && options.length > 0) rows.push([button("Done", data("done"))]);
