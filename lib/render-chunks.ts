@@ -6,6 +6,8 @@ export interface Mark {
   tag: "b" | "i" | "s" | "a" | "code" | "pre" | "blockquote";
   open: string;
   close: string;
+  /** Where a link leads. */
+  url?: string;
 }
 
 export interface Run {
@@ -14,20 +16,27 @@ export interface Run {
   marks: Mark[];
   /** The space between two blocks, which is the best place to cut. */
   gap?: boolean;
+  /** The source of the formula that the text shows. */
+  tex?: string;
 }
 
-// UTF-16 units, which are never fewer than code points.
+// Lengths are in UTF-16 units. Telegram counts code points, of which there are never more.
 const MESSAGE = { length: 4000, entities: 96 };
 const PREVIEW = { length: 3198, entities: 85 };
-// A unit of text is at most six bytes (`&quot;`), so this one budget bounds both the raw size and the entity data.
+// Telegram allows 32 KB of HTML and about 9 KB of entities. Text takes at most 24 KB, at six bytes for a `&quot;`,
+// so this budget for tags keeps both limits.
 const TAG_BYTES = 8000;
-// Telegram takes these for white space too.
-const VISIBLE = /[^\s\p{Cc}\u180e\u200b-\u200f\u202a-\u202e\u2060\u2800\u3164]/u;
+// A character that Telegram does not take for white space. It refuses a message without one.
+export const VISIBLE = /[^\s\p{Cc}\u180e\u200b-\u200f\u202a-\u202e\u2060\u2800\u3164]/u;
 
 let graphemes: Intl.Segmenter | undefined;
 
-export function mark(tag: Mark["tag"], attributes = ""): Mark {
-  return { tag, open: `<${tag}${attributes}>`, close: `</${tag}>` };
+export function mark(tag: Mark["tag"]): Mark {
+  return { tag, open: `<${tag}>`, close: `</${tag}>` };
+}
+
+export function linkMark(url: string): Mark {
+  return { tag: "a", open: `<a href="${esc(url)}">`, close: "</a>", url };
 }
 
 export function textOf(runs: Run[]): string {
@@ -54,14 +63,22 @@ export function tail(runs: Run[], clipped: boolean): string {
   const text = textOf(runs);
   let from = text.length - fit(runs, PREVIEW);
   if (from === 0 && !clipped) return html(runs);
-  if (from > 0) {
-    const start = text.slice(from, from + Math.min(200, (text.length - from) >> 1));
-    from += start.indexOf("\n") + 1 || start.indexOf(" ") + 1 || (boundary(text, from)?.end ?? from) - from;
-  }
+  if (from > 0) from = cleanStart(text, from);
   const rest = runs.toReversed();
   take(rest, from);
   const shown = html(rest.reverse());
-  return shown && `…${/^<(pre|blockquote)/.test(shown) ? "\n" : ""}${shown}`;
+  if (!shown) return "";
+  const opensWithBlock = /^<(pre|blockquote)/.test(shown);
+  return opensWithBlock ? `…\n${shown}` : `…${shown}`;
+}
+
+/** The start of the next line after `from` if one is near, else of the next word, else of the next grapheme. */
+function cleanStart(text: string, from: number): number {
+  const reach = Math.min(200, (text.length - from) >> 1);
+  const near = text.slice(from, from + reach);
+  const skip = near.indexOf("\n") + 1 || near.indexOf(" ") + 1;
+  if (skip) return from + skip;
+  return boundary(text, from)?.end ?? from;
 }
 
 /** How much text fits one message, counting from the last run backwards. */
@@ -108,7 +125,8 @@ function cut(runs: Run[], next: Run): number {
   const place = [block, text.lastIndexOf("\n") + 1, text.lastIndexOf(" ") + 1].find(late);
   if (place) return place;
   const whole = text + next.text.slice(0, 2);
-  return boundary(whole, text.length)?.start || text.length - (text.isWellFormed() ? 0 : 1);
+  const lastCodePoint = text.isWellFormed() ? text.length : text.length - 1;
+  return boundary(whole, text.length)?.start || lastCodePoint;
 }
 
 /** The grapheme that holds the unit at `at`. One of absurd length is taken a code point at a time. */
@@ -119,6 +137,7 @@ function boundary(text: string, at: number): { start: number; end: number } | un
   return /[\udc00-\udfff]/.test(text.charAt(at)) ? { start: at - 1, end: at + 1 } : undefined;
 }
 
+/** How many marks, from the outermost on, two runs have in common. */
 function shared(a: Mark[], b: Mark[]): number {
   let count = 0;
   while (count < a.length && a[count] === b[count]) count++;

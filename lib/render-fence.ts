@@ -19,18 +19,27 @@ export function fenceAt(text: string, at: number): Fence | undefined {
   const line = text.lastIndexOf("\n", at) + 1;
   const start = lineEnd(text, at);
   const prefix = text.slice(line, at);
-  if (prefix.length > 80 || !/^(?:[ \t>]|[-*+] |\d+[.)] )*$/.test(prefix)) return undefined;
+  const onlyMarkers = prefix.length <= 80 && /^(?:[ \t>]|[-*+] |\d+[.)] )*$/.test(prefix);
+  if (!onlyMarkers) return undefined;
   const ticks = /^(?:`+(?=[^`]*$)|~+)/.exec(text.slice(at, Math.min(start, at + 1000)))?.[0];
   if (!ticks) return undefined;
   const nested = /\S/.test(prefix) || (prefix !== "" && followsItem(text, line));
-  if (!nested && /\t| {4}/.test(prefix)) return undefined;
-  const indent = nested ? `[ \\t${prefix.includes(">") ? ">" : ""}]{0,${prefix.length + 3}}` : " {0,3}";
-  // A fence also ends with the quote or the list item that holds it.
-  const outside = /^ *>/.test(prefix) ? "(?! *>)|" : nested ? "(?=\\S)|" : "";
-  const closer = new RegExp(`\\n(?:${outside}${indent}${ticks[0]}{${ticks.length},}[ \\t\\r]*(?=\\n|$))`, "g");
+  const indentedCode = !nested && /\t| {4}/.test(prefix);
+  if (indentedCode) return undefined;
+  const closer = closerOf(ticks, prefix, nested);
   closer.lastIndex = start;
   const end = closer.test(text) ? closer.lastIndex : text.length;
   return { opener: text.slice(line, start), prefix, end };
+}
+
+/** Matches the line that closes a fence. A `nested` fence also ends with the quote or the list item that holds it. */
+function closerOf(ticks: string, prefix: string, nested: boolean): RegExp {
+  const margin = prefix.includes(">") ? "[ \\t>]" : "[ \\t]";
+  const indent = nested ? `${margin}{0,${prefix.length + 3}}` : " {0,3}";
+  const ends = [`${indent}${ticks[0]}{${ticks.length},}[ \\t\\r]*(?=\\n|$)`];
+  if (/^ *>/.test(prefix)) ends.unshift("(?! *>)");
+  else if (nested) ends.unshift("(?=\\S)");
+  return new RegExp(`\\n(?:${ends.join("|")})`, "g");
 }
 
 /** Whether the last line with text before `line` is a list item, or indented as if in one. */

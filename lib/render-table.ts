@@ -2,27 +2,27 @@
 import { createRequire } from "node:module";
 import type { Token, Tokens } from "marked";
 import { type Mark, mark, type Run, textOf } from "./render-chunks.ts";
+import { inlineFormula } from "./render-formula.ts";
+import { inline } from "./render-inline.ts";
 import type { Reader } from "./render-lex.ts";
 
 const COLUMNS = 42;
 
 let measure: ((text: string) => number) | undefined;
 
-/** `inline` renders one cell inside the given marks. */
-export function table(
-  token: Tokens.Table,
-  marks: Mark[],
-  reader: Reader,
-  inline: (tokens: Token[], marks: Mark[]) => Run[],
-): Run[] {
+export function table(token: Tokens.Table, marks: Mark[], reader: Reader): Run[] {
   const rows = cells(token, reader);
   const shown = rows.map((row) => row.map((cell) => inline(cell, marks)));
-  // A code block cannot hold a link, so its target would be lost.
+  // A code block cannot hold a link or a strike, and either carries meaning.
   const linked = shown.flat(2).some((run) => run.marks.some(({ tag }) => tag === "a" || tag === "s"));
   const texts = shown.map((row) => row.map(textOf));
   const grid = linked ? undefined : align(texts, token.align);
   if (grid) return [{ text: grid, marks: [...marks, mark("pre")] }];
+  return records(rows, marks, reader);
+}
 
+/** Each row as lines of "heading: value", the first of them bold. */
+function records(rows: Token[][][], marks: Mark[], reader: Reader): Run[] {
   const [header = [], ...body] = rows;
   const runs: Run[] = [];
   const add = (more: Run[]): void => {
@@ -37,6 +37,7 @@ export function table(
       const value = inline(cell, style);
       // An empty cell is left out, except in the first record, so that every heading shows once.
       if (!value.length && (!label.length || row !== body[0])) return;
+      // Headings repeat in every record, so a small table could otherwise grow without bound.
       reader.spend(20 * textOf(label).length);
       if (runs.length > start) runs.push({ text: "\n", marks });
       add(label.length ? [...label, { text: ": ", marks: style }] : []);
@@ -47,25 +48,41 @@ export function table(
 }
 
 /** Every row's cells, the header first. GFM drops surplus cells, so such a row is cut again here. */
-function cells(token: Tokens.Table, reader: Reader): Token[][][] {
+export function cells(token: Tokens.Table, reader: Reader): Token[][][] {
   const lines = token.raw.split("\n").slice(2);
   const count = token.header.length;
   const body = token.rows.map((row, i) => {
     const line = (lines[i] ?? "").trim().replace(/^\||(?<!\\)\|$/g, "");
-    if (line.replace(/\\./g, "").split("|").length <= count) return row.map((cell) => cell.tokens);
-    // The usual cause is a pipe inside code.
-    const texts = line.replace(/\\.|`[^`]*`|\|/g, (found) => (found === "|" ? "\n" : found)).split("\n");
+    const written = line.replace(/\\./g, "").split("|").length;
+    if (written <= count) return row.map((cell) => cell.tokens);
+    const texts = splitRow(line);
     const kept = [...texts.slice(0, count - 1), texts.slice(count - 1).join("|")];
-    return row.map((_, column) => reader.inlineTokens((kept[column] ?? "").trim().replaceAll("\\|", "|")));
+    return row.map((_, column) => reader.spans((kept[column] ?? "").trim().replaceAll("\\|", "|")));
   });
   return [token.header.map((cell) => cell.tokens), ...body].map((row) => row.map((cell) => cell.map(lineBreak)));
 }
 
-// A cell has no other way to write one.
+/** A row's cells, where a pipe inside code or a formula ends none. */
+function splitRow(line: string): string[] {
+  const texts: string[] = [];
+  const signs = /\\.|`[^`]*`|[$|]/g;
+  let start = 0;
+  for (let found = signs.exec(line); found; found = signs.exec(line)) {
+    const formula = inlineFormula(line, found.index);
+    if (formula) signs.lastIndex = found.index + formula.raw.length;
+    if (found[0] !== "|") continue;
+    texts.push(line.slice(start, found.index));
+    start = signs.lastIndex;
+  }
+  return [...texts, line.slice(start)];
+}
+
+/** `<br>` as a line break, since a cell has no other way to write one. */
 function lineBreak(token: Token): Token {
   return token.type === "html" && /^<br ?\/?>$/i.test(token.raw) ? { type: "br", raw: token.raw } : token;
 }
 
+/** The rows as lines of aligned columns, or undefined if they are too wide for a phone. */
 function align(rows: string[][], sides: Tokens.Table["align"]): string | undefined {
   if (rows.some((row) => row.some((text) => text.length > COLUMNS * 8 || text.includes("\n")))) return undefined;
   const widths = sides.map(() => 1);
@@ -73,7 +90,8 @@ function align(rows: string[][], sides: Tokens.Table["align"]): string | undefin
   for (const row of rows) {
     const sizes = row.map((text) => ({ text, size: width(text) }));
     for (const [column, { size }] of sizes.entries()) widths[column] = Math.max(widths[column] ?? 0, size);
-    if (widths.reduce((sum, size) => sum + size + 2, -2) > COLUMNS) return undefined;
+    const gaps = 2 * (widths.length - 1);
+    if (widths.reduce((sum, size) => sum + size, gaps) > COLUMNS) return undefined;
     sized.push(sizes);
   }
   const lines = sized.map((row) =>
@@ -96,7 +114,7 @@ function width(text: string): number {
     // Loading it takes longer than everything else here together, and few tables need it.
     measure ??= createRequire(import.meta.url)("string-width").default;
   } catch {
-    // Node 22 before 22.12 cannot require an ES module. Records need no widths.
+    // Node 22 before 22.12 cannot require an ES module. The table then counts as too wide, and goes as records.
     measure = () => Infinity;
   }
   return measure?.(text) ?? Infinity;
