@@ -50,21 +50,21 @@ export function delimiter(text: string, at: number, length: number, from: number
   if (sign === "*") run.kind = starKind(before, length, after);
   if (sign === "_") run.kind = underscoreKind(before, length, after);
 
-  const outerLeft = side(left);
-  const outerRight = side(right);
-  run.opens = outerRight !== "space";
-  run.closes = outerLeft !== "space";
+  const leftSide = side(left);
+  const rightSide = side(right);
+  run.opens = rightSide !== "space";
+  run.closes = leftSide !== "space";
   if (sign === "_") {
-    run.opens &&= outerLeft !== "letter";
-    run.closes &&= outerRight !== "letter";
+    run.opens &&= leftSide !== "letter";
+    run.closes &&= rightSide !== "letter";
     return run;
   }
   // Chinese, Japanese and Korean put no space beside emphasis, and models leave it out after a label's colon.
   const spaceless = CJK.test(left) || CJK.test(right);
-  if (outerLeft === "letter" && outerRight === "punctuation") {
+  if (leftSide === "letter" && rightSide === "punctuation") {
     run.opens = spaceless;
     run.cramped = "opener";
-  } else if (outerLeft === "punctuation" && outerRight === "letter") {
+  } else if (leftSide === "punctuation" && rightSide === "letter") {
     run.closes = spaceless || (left === ":" && length === 2);
     run.cramped = "closer";
   }
@@ -84,12 +84,17 @@ function starKind(before: string, length: number, after: string): Delimiter["kin
   const beforeType = /^\.(?:[a-z\d{[]|\*(?!\*))/.test(after);
   if (afterSlash && length <= 2 && (beforeSlash || beforeType)) return "text";
   if (length === 1 && isWildcard(before, after)) return "text";
+  // A later opener in `**a**/**b**/**c**`.
+  if (/[^\s*/\\]\*+\/$/.test(before) && side(after[0] ?? " ") === "letter") return "mark";
   if (afterSlash || beforeSlash) return "edge";
   if (length > 2) return beforeType || /[._-]/.test(left) ? "edge" : "mark";
-  if (/^(?:kw)?args\b/.test(after)) return "edge";
+  const parameter = length === 1 ? /^args(?![\w*])/ : /^kwargs(?![\w*])/;
+  if (parameter.test(after)) return "text";
   if (length === 2) return /[\w)\]]/.test(left) && /^(?:-?\d|[a-z]\b)/i.test(after) ? "operator" : "mark";
   if (/[a-z\d)\]]/i.test(left) && /^[a-z\d(]/i.test(after)) return "operator";
-  return /[._-]/.test(left) || /^(?:[_-][a-z]|\))/i.test(after) ? "edge" : "mark";
+  // `test_*`, `*-dev`, `(char *)`
+  const affix = /[._-]/.test(left) || /^(?:[_-][a-z\d]+\b|\))/i.test(after);
+  return affix ? "edge" : "mark";
 }
 
 /** Whether a single star with this text around it can only be a wildcard. */
@@ -99,7 +104,7 @@ function isWildcard(before: string, after: string): boolean {
   // `src/*a`, but not the third star of `*and*/*or*`
   if (/^\w/.test(after) && /(?<![^\s*/\\]\*)[/\\]$|\w\.$/.test(before)) return true;
   // The last star of `src/*a*` and of `*.env*`
-  if (/(?:(?<![^\s*/\\]\*)[/\\]\*|(?<![\w*])\*\.)[\w-]+$/.test(before) && !after.startsWith("*")) return true;
+  if (/(?:(?<![^\s*/\\]\*)[/\\]\*|(?<![\w*])\*\.)[\w.-]+$/.test(before) && !after.startsWith("*")) return true;
   // `COUNT(*)`, `"*"`
   return ["()", "[]", '""', "''"].includes(before.slice(-1) + after.charAt(0));
 }
@@ -110,26 +115,35 @@ function underscoreKind(before: string, length: number, after: string): Delimite
   const name = head + "_".repeat(length) + tail;
   const left = before.slice(0, before.length - head.length);
   const right = after.slice(tail.length);
+  if (!head && !tail) return /[/\\]$/.test(left) || right[0] === "/" ? "edge" : "mark";
   if (SPECIAL_NAME.test(name)) return "text";
-  // `_a_/_b_` is two words in italics.
-  const wrapped = /^_[^_].*_$/.test(name);
-  const member = /[\w)\]]\.$|\w->$|\w::$/.test(left) || (/[/\\]$/.test(left) && !(wrapped && left.endsWith("_/")));
-  const owner = /^(?:\.[a-z_]|[/\\][^\s_]|\(|\*[.\s]|\*$)/.test(right);
-  if (member && !head && tail) return "text";
-  if (owner && (name[0] === "_" ? wrapped || name.startsWith("__") : !tail && right[0] !== "*")) return "text";
+  const wrapped = /^_.*[^_]_+$/.test(name);
+  // `self._a` and `src/_a`, but `_a_/_b_` is two words in italics.
+  const afterDot = /[\w)\]]\.$|\w->$|\w::$/.test(left);
+  const afterSlash = /[/\\]$/.test(left) && !(wrapped && /(?<![\w/\\])(?:_[^\W_]+_\/)+$/.test(left));
+  if ((afterDot || afterSlash) && (!head || wrapped)) return "text";
+  // `_a_.py`, `__a__(`, `a_/b` and `a_*`
+  const owner = /^(?:\.[a-z_]|[/\\][^\s_]|\()/.test(right);
+  if (owner && (wrapped || !tail)) return "text";
+  if (right[0] === "*" && !tail && !wrapped) return "text";
   const snake = /[^_]_[^_]/.test(name) && !wrapped;
   const afterStar = left.endsWith("*") && !name.endsWith("_");
-  if (member && head.startsWith("_")) return "edge";
-  return member || owner || snake || afterStar ? "edge" : "mark";
+  return owner || snake || afterStar ? "edge" : "mark";
 }
 
 /** Matches closers with openers much as CommonMark does, sets `opened` and `closed`, and returns those still open. */
 export function pair(runs: Delimiter[], text: string): Delimiter[] {
   const open: Delimiter[] = [];
-  /** The last closer, if it may have been the end of a glob instead. */
+  /** The last closer, if it may have been a part of a glob or a product instead. */
   let guess: Delimiter | undefined;
   for (const run of runs) {
     if (run.kind === "text") continue;
+    if (guess?.sign === run.sign && guess.closed === run.length && isStray(run, open, text)) {
+      // In `**see src/** first**`, only the last run shows that the one in the middle was a glob.
+      run.closed = guess.closed;
+      guess.closed = 0;
+      guess = undefined;
+    }
     while (run.closes && spare(run)) {
       const at = partner(open, run, text);
       const opener = open[at];
@@ -139,18 +153,23 @@ export function pair(runs: Delimiter[], text: string): Delimiter[] {
       run.closed += count;
       open.length = spare(opener) ? at + 1 : at;
       const endsSentence = text[run.at - 1] === ".";
-      guess = run.kind === "edge" && !endsSentence ? run : undefined;
-    }
-    const strayCloser = run.kind === "mark" && run.closes && !run.opens && !run.closed;
-    if (strayCloser && guess?.sign === run.sign && guess.closed === run.length) {
-      // In `**see src/** first**`, only the last run shows that the one in the middle was a glob.
-      run.closed = guess.closed;
-      guess.closed = 0;
-      guess = undefined;
+      const joinsWords = text[run.at + run.length] === "/";
+      const mayBeText = run.kind !== "mark" && run.length <= 2;
+      guess = mayBeText && !endsSentence && !joinsWords ? run : undefined;
     }
     if (run.opens && spare(run) && open.push(run) > MAX_OPEN) open.shift();
   }
   return open;
+}
+
+/** Whether a run can only close, and has no sure opener, nor a doubtful one in its own word. */
+function isStray(run: Delimiter, open: Delimiter[], text: string): boolean {
+  if (run.kind !== "mark" || !run.closes || run.opens) return false;
+  return surePartner(open, run, text) < 0 && !open.some((opener) => inOneWord(opener, run, text));
+}
+
+function inOneWord(first: Delimiter, second: Delimiter, text: string): boolean {
+  return second.at - first.at < CONTEXT && !/\s/.test(text.slice(first.at, second.at));
 }
 
 function spare(run: Delimiter): number {
@@ -159,21 +178,21 @@ function spare(run: Delimiter): number {
 
 /** Where in `open` the opener for `closer` is, or -1. A sure opener goes before a nearer one that is in doubt. */
 function partner(open: Delimiter[], closer: Delimiter, text: string): number {
-  const sure = open.findLastIndex((opener) => opener.kind === "mark" && fits(opener, closer, text));
+  const sure = surePartner(open, closer, text);
   if (closer.kind !== "mark" || open[sure]?.length === closer.length) return sure;
   return open.findLastIndex((opener) => fits(opener, closer, text));
+}
+
+function surePartner(open: Delimiter[], closer: Delimiter, text: string): number {
+  return open.findLastIndex((opener) => opener.kind === "mark" && fits(opener, closer, text));
 }
 
 function fits(opener: Delimiter, closer: Delimiter, text: string): boolean {
   if (opener.sign !== closer.sign) return false;
   if (opener.kind === "mark" && closer.kind === "mark") return true;
-  if (opener.kind === "operator" || closer.kind === "operator") {
-    const oneWord = closer.at - opener.at < CONTEXT && !/\s/.test(text.slice(opener.at, closer.at));
-    if (!oneWord) return false;
-  }
-  // A run in doubt may be longer than its partner, as when bold ends in a glob's star.
-  const doubted = opener.kind === "mark" ? closer : opener;
-  const longer = spare(doubted) === Math.max(spare(opener), spare(closer));
-  const splits = opener.length > 2 || closer.length > 2;
-  return spare(opener) === spare(closer) || splits || (longer && doubted === closer);
+  const operator = opener.kind === "operator" || closer.kind === "operator";
+  if (operator && !inOneWord(opener, closer, text)) return false;
+  // A closer may be longer than its opener, as when italics end in a glob's star. Three signs or more may be split.
+  const longer = closer.kind === "edge" && spare(closer) > spare(opener);
+  return spare(opener) === spare(closer) || longer || opener.length > 2 || closer.length > 2;
 }

@@ -62,7 +62,7 @@ export function blockFormula(source: string): Formula | undefined {
   if (unfinished && (!ownLine || source.length > MAX_BLOCK)) return undefined;
 
   // A stray delimiter must not swallow the paragraphs that follow it.
-  const spansParagraphs = /\n[ \t]*\n\s*\S/.test(body);
+  const spansParagraphs = /\n[ \t]*\n/.test(body.trimEnd());
   if (spansParagraphs && (unfinished || !ownLine || !TEX.test(body))) return undefined;
   if (/```|~~~/.test(body) || (!environment && isProse(body))) return undefined;
   if (!ownLine && !inlineFormula(opener + body + closer, 0)) return undefined;
@@ -102,8 +102,8 @@ function meantInDollars(tex: string, double: boolean): boolean {
   if (shell || cutOff) return false;
   if (TEX.test(tex)) return true;
   if (opensWithSpace && !(double && /[=<>+]/.test(tex))) return false;
-  // As in "$5 or 6$".
-  const joinsPrices = /\s(?:or|to|vs|at|in|is|of|ou|à)\s/.test(tex);
+  // As in "$5 or 6$": a word that joins prices, or a number with no operator before it.
+  const joinsPrices = /\s(?:or|to|vs|at|in|is|of|ou|à)\s|[\w.] \d|^[\d.,]+ \d/.test(tex);
   const assigns = double && tex.includes("=");
   return assigns || (!joinsPrices && !words(tex).length && /[\p{L}\d]/u.test(tex));
 }

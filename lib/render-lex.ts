@@ -10,9 +10,6 @@ const MAX_DEPTH = 24;
 const BUDGET = 4_000_000;
 const BUDGET_EACH = 30;
 
-// What one look for the end of an inline formula may cost.
-const FORMULA_PRICE = 100;
-
 const MAY_HAVE_BLOCK_FORMULA = /\$\$|\\\[|\\begin\{/;
 const FORMULA_LINE = new RegExp(`^${BLOCK_OPENER}`);
 const FORMULA_OR_BLANK_LINE = new RegExp(`\\n(?=\\n|${BLOCK_OPENER})`, "g");
@@ -157,8 +154,7 @@ class Rules extends Tokenizer {
   override fences(src: string): Tokens.Code | undefined {
     const token = super.fences(src);
     if (token?.lang !== "math" || !token.text.trim()) return token;
-    const unfinished = !/(?:```|~~~)\s*$/.test(token.raw);
-    const formula: Formula = { type: "formula", raw: token.raw, tex: token.text, unfinished };
+    const formula: Formula = { type: "formula", raw: token.raw, tex: token.text };
     // Marked only passes the token on.
     return formula as unknown as Tokens.Code;
   }
@@ -198,8 +194,6 @@ class Rules extends Tokenizer {
 function rereading(src: string): number {
   // After an escaped backtick, the rest of its run searches for a closer.
   let cost = (src.split("\\``").length - 1) * src.length;
-  // Each of these may open a formula.
-  cost += FORMULA_PRICE * (src.match(/\$|\\[([]/g)?.length ?? 0);
   // A run of marks is read again from each of them.
   for (const [run] of src.matchAll(/[*_~]{20,}/g)) cost += run.length ** 2;
   // A bare link is read again for each stray bracket or stop in it.

@@ -16,7 +16,7 @@ const ESCAPE = /\\[!-/:-@[-`{-~]/g;
 const WORD_END = /[\s`\u3000-\u3002\uff0c\uff1a\uff1b]/;
 const SIGNS_OF_A_PATH = [
   /(?<![a-z\d])[a-z]:\\(?!\\)/i, // D:\
-  /(?:^|[("'*=[])(?:\.\.?|~|\\\\[\w.$-]+)\\(?!\\)/, // .\ or ~\ or \\server\
+  /(?<![\w.\\~!?)])(?:\.\.?|~|\\\\[\w.$-]+)\\(?!\\)/, // .\ or ~\ or \\server\
   /(?:%\w{1,40}%|\$env:\w{1,40}|node_modules|¯)\\(?!\\)/,
   /\w\\(?:\.[a-z]|\*\.\w|\*\*\\|__[a-z])/i, // src\.env or src\*.ts or src\__init__.py
 ];

@@ -2,6 +2,7 @@
 import { esc } from "./base-text.ts";
 
 const MAX_URL = 2000;
+const MAX_PATH = 4096;
 
 /** The target as a URL, if it is one that Telegram keeps as a link. */
 export function webAddress(target: string): string | undefined {
@@ -15,6 +16,7 @@ export function webAddress(target: string): string | undefined {
 
 /** The path of the file that a picture's target names, or undefined if it is not on this machine. */
 export function localPath(target: string): string | undefined {
+  if (target.length > MAX_PATH) return undefined;
   const written = target
     .replace(/^file:(?:\/\/(?:localhost)?(?=\/|[a-z]:)|(?=\/))/i, "")
     .replace(/(?<=\.[a-z]{3,4})[?#][^/\\]*$/i, "");

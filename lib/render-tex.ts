@@ -62,12 +62,22 @@ class Parser {
   #read(token: string): Piece {
     if (SPACE.test(token)) return { text: " " };
     if (LAYOUT.test(token)) return { text: "" };
-    if (token === "{") return { text: this.group("}") };
-    if (token === "^") return script(token, this.#argument(), RAISED);
-    if (token === "_") return script(token, this.#argument(), LOWERED);
+    if (token === "{") return nested(this.group("}"));
+    if (token === "^") return this.#script(token, RAISED);
+    if (token === "_") return this.#script(token, LOWERED);
     if (token === "}" || token === "&") return this.#giveUp();
     if (token === "\\\\") return this.#lineBreak();
     return token[0] === "\\" ? this.#command(token.slice(1)) : { text: token };
+  }
+
+  #script(sign: string, alphabet: Map<string, string>): Piece {
+    // TeX takes only the first character in `2^10` and `n_samples`, which is rarely what the writer meant.
+    const ahead = this.#rest.slice(-4).reverse().join("").trimStart();
+    if (/^(?:\d\d|[a-z][a-z\d]{2}|[_^])/i.test(ahead)) return this.#giveUp();
+    const text = this.#argument();
+    const small = spell(text.replaceAll(" ", ""), alphabet);
+    const large = [...text].length === 1 ? sign + text : `${sign}(${text})`;
+    return { text: small ?? large, kind: "script" };
   }
 
   #lineBreak(): Piece {
@@ -87,7 +97,7 @@ class Parser {
     if (font) return this.#font(font);
     if (FUNCTIONS.has(name)) return { text: name, kind: "name" };
     if (TEXT.test(name)) return this.#text();
-    if (UPRIGHT.test(name)) return { text: this.#argument() };
+    if (UPRIGHT.test(name)) return nested(this.#argument());
     switch (name) {
       case "frac":
       case "dfrac":
@@ -147,10 +157,16 @@ class Parser {
     }
     const raised = spell(degree, RAISED);
     if (raised === undefined) return this.#giveUp();
-    const text = `${raised}√${bracket(this.#argument())}`;
+    const inside = this.#argument();
+    const text = /^(?:[\d.]+|\p{L})$/u.test(inside) ? `${raised}√${inside}` : `${raised}√(${inside})`;
     // After `x`, the degree of a root would read as a power.
     return { text, kind: degree || !text.endsWith(")") ? "loose" : undefined };
   }
+}
+
+/** A group as one piece, which stays loose if it holds a fraction or a root. */
+function nested(text: string): Piece {
+  return /[/√]/.test(text) ? { text, kind: "loose" } : { text };
 }
 
 /** The text in another alphabet, if that has all its characters. */
@@ -159,15 +175,9 @@ function spell(text: string, alphabet: Map<string, string>): string | undefined 
   return characters.includes(undefined) ? undefined : characters.join("");
 }
 
-function script(sign: string, text: string, alphabet: Map<string, string>): Piece {
-  const small = spell(text.replaceAll(" ", ""), alphabet);
-  if (small !== undefined) return { text: small, kind: "script" };
-  return { text: [...text].length === 1 ? sign + text : `${sign}(${text})`, kind: "script" };
-}
-
-/** The text in brackets, unless it is one number, or one letter with its small scripts. */
+/** The text in brackets, unless it is one number, letter or differential with its small scripts. */
 function bracket(text: string): string {
-  const single = /^(?:[\d.]+|[\p{L}∞]\p{M}?)[\p{Lm}\p{No}]*$|^\([^()]*\)$/u.test(text);
+  const single = /^(?:[\d.]+|[d∂]?[\p{L}∞]\p{M}?)[\p{Lm}\p{No}]*$|^\([^()]*\)$/u.test(text);
   return single ? text : `(${text})`;
 }
 
@@ -198,10 +208,9 @@ function join(pieces: Piece[]): string {
 /** Whether the line so far, or the pieces that follow, could be read as a part of a loose piece. */
 function touches(line: string, piece: Piece, following: Piece[]): boolean {
   const next = following.find(({ text }) => text !== " ");
-  const before = line.trimEnd().slice(-2);
-  const plainRoot = piece.text.startsWith("√");
-  const left = !plainRoot && /[\p{L}\p{N})\]/÷]$/u.test(before);
-  const right = next?.kind === "script" || /^[\p{L}\p{N}([√∂!]/u.test(next?.text ?? "");
+  const plainRoot = piece.text.startsWith("√") && !piece.text.includes("/");
+  const left = !plainRoot && /[\p{L}\p{N}\p{M})\]/÷|!'] *$/u.test(line.slice(-4));
+  const right = next?.kind === "script" || /^[^\s=<>+±∓,.;:)\]}-]/.test(next?.text ?? "");
   return left || right;
 }
 

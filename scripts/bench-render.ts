@@ -26,6 +26,14 @@ export function parse(text: string): Header[] {
 
 `;
 
+const TECHNICAL = String.raw`Move D:\work\.env\_old, then check test/**/*.ts and __init__.py. **结论：**可以合并, since $x \le 10$.
+
+$$
+\sum_{i=1}^{n} i = \frac{n(n+1)}{2}
+$$
+
+`;
+
 const fill = (unit: string, size = 200_000): string => unit.repeat(Math.ceil(size / unit.length));
 
 const INPUTS: Record<string, string> = {
@@ -34,6 +42,8 @@ const INPUTS: Record<string, string> = {
   "20 KB": fill(ANSWER, 20_000),
   "200 KB": fill(ANSWER),
   "2 MB": fill(ANSWER, 2_000_000),
+  "paths and formulas": TECHNICAL,
+  "200 KB of those": fill(TECHNICAL),
   "200 KB of [": fill("["),
   "200 KB of [a](": `${fill("[a](")})`,
   "200 KB of *": `a ${fill("*")}b*`,
@@ -42,6 +52,14 @@ const INPUTS: Record<string, string> = {
   "200 KB of `": `a ${fill("`")}`,
   "200 KB of `a``": fill("`a``"),
   "200 KB of <a": fill("<a "),
+  "200 KB of $a": fill("$a "),
+  "200 KB of \\(": fill("\\("),
+  "200 KB of \\[ lines": fill("\\[\n"),
+  "200 KB of $$ a lines": fill("$$ a\n"),
+  "200 KB of a\\.b": fill("a\\.b "),
+  "200 KB of /**/": fill("a/**/"),
+  "200 KB of _a": fill("_a "),
+  "200 KB of deep TeX": fill(`$${"\\sqrt{".repeat(100)}x${"}".repeat(100)}$ `),
   "600 nested lists": Array.from({ length: 600 }, (_, i) => `${"  ".repeat(i)}- a`)
     .join("\n")
     .slice(0, 250_000),

@@ -207,13 +207,21 @@ test("the CommonMark judge notices lost text and wrong styles", () => {
   assert.ok(!keeps([parse(`<b>${good}</b>`)], html));
 });
 
-test("no CommonMark example is refused, and at least 646 keep their text, bold, italic and code", (t) => {
+// The examples that are shown otherwise than the spec has them, and why.
+const DEPARTURES = {
+  169: "raw HTML is shown as text, so its <code> is no code",
+  356: "5*6*78 is a product",
+  429: "**foo*bar*baz** has the shape of **width*height*depth**",
+};
+
+test("no CommonMark example is refused, and all but those listed keep their text, bold, italic and code", () => {
   const tabs = (text) => text.replaceAll("→", "\t");
   const lost = spec.tests.filter(({ markdown, html }) => !keeps(messages(tabs(markdown)), tabs(html)));
-  const kept = spec.tests.length - lost.length;
-  t.diagnostic(`${kept} of ${spec.tests.length} kept; not: ${lost.map(({ number }) => number).join(", ")}`);
   assert.equal(spec.tests.length, 652);
-  assert.ok(kept >= 646);
+  assert.deepEqual(
+    lost.map(({ number }) => String(number)),
+    Object.keys(DEPARTURES),
+  );
 });
 
 const HALF_WRITTEN = [
@@ -293,6 +301,7 @@ test("a tail that starts inside a fence is code, and one inside a table is a tab
 });
 
 const MARKS = [
+  ..."$ $$ \\( \\) \\[ \\] / . D:\\ 结 ：".split(" "),
   ...'* ** _ __ ~~ ` ``` [ ] ( ) ![ ]( < > & \\ | # " : <b> </b> <!-- --> &amp; &#0; https://x.org/ 👩‍👧 \ud83d'.split(
     " ",
   ),
