@@ -99,8 +99,11 @@ function meantInDollars(tex: string, double: boolean): boolean {
   if (opensWithSpace !== /\s$/.test(tex)) return false;
   const shell = /^(?:[?!@#*]|\{\w+[:}]|[\w:]{3,}\\(?![a-z]{2,}[ {^_]))|"/.test(tex);
   const cutOff = /(?<![\\^_])[-+=/:;&(]$/.test(tex);
-  if (shell || cutOff) return false;
+  const valueThenWords = /^(?:\d[\d.,]*|[A-Z_]{3,}\S*)\s/.test(tex) && !tex.includes("=") && words(tex).length > 0;
+  if (shell || cutOff || valueThenWords) return false;
   if (TEX.test(tex)) return true;
+  const balanced = tex.split(/[([]/).length === tex.split(/[)\]]/).length;
+  if (!balanced) return false;
   if (opensWithSpace && !(double && /[=<>+]/.test(tex))) return false;
   // As in "$5 or 6$": a word that joins prices, or a number with no operator before it.
   const joinsPrices = /\s(?:or|to|vs|at|in|is|of|ou|à)\s|[\w.] \d|^[\d.,]+ \d/.test(tex);

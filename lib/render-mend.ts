@@ -80,7 +80,7 @@ function close(open: { mark: string }[], piece: string): void {
 // `2*3`, `*.ts` and `snake_case` open nothing.
 function opens(piece: string, before: string, after: string): boolean {
   if (/\s/.test(after) || piece.length > 3) return false;
-  if (piece === "*") return !/[\w/.]/.test(before) && !/[./,)]/.test(after);
+  if (piece === "*") return !/[\w.]/.test(before) && !/[./,)]/.test(after);
   return piece[0] !== "_" || !/[\p{L}\p{N}]/u.test(before);
 }
 

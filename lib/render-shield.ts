@@ -12,6 +12,12 @@ const FORMULA_EDGE = "\udc80";
 const FILLER = "\udc81";
 const STAND_INS = /[\udc00-\udc81]/gu;
 
+// Most paragraphs have only stars that plainly open or close a word, and need no closer look.
+const PLAIN_OPENER = String.raw`(?<!\S)\*+(?!(?:kw)?args)[a-zA-Z\d]+(?:\s|\*+(?![^\s,:;]))`;
+const PLAIN_CLOSER = String.raw`(?<=[a-zA-Z\d])\*+[.,:;]?(?!\S)`;
+const ODD_STARS = String.raw`(?<!\*)(?!${PLAIN_OPENER}|${PLAIN_CLOSER})\*`;
+const DOUBTFUL = new RegExp(String.raw`[\\$_]|~~|!\[|[a-zA-Z\d]\[|(?=\*)${ODD_STARS}`);
+
 const ESCAPE = /\\[!-/:-@[-`{-~]/g;
 const WORD_END = /[\s`\u3000-\u3002\uff0c\uff1a\uff1b]/;
 const SIGNS_OF_A_PATH = [
@@ -30,7 +36,7 @@ interface Edit {
 
 /** A paragraph's source with stand-ins. If it is `partial`, a formula that is still being written is left out. */
 export function shield(source: string, partial = false): string {
-  if (!/[\\$*_]|~~|\]\(/.test(source)) return source;
+  if (!DOUBTFUL.test(source)) return source;
   const edits = new Scanner(source, partial).scan();
   let out = "";
   let done = 0;
