@@ -100,7 +100,8 @@ function meantInDollars(tex: string, double: boolean): boolean {
   const shell = /^(?:[?!@#*]|\{\w+[:}]|[\w:]{3,}\\(?![a-z]{2,}[ {^_]))|"/.test(tex);
   const cutOff = /(?<![\\^_])[-+=/:;&(]$/.test(tex);
   const valueThenWords = /^(?:\d[\d.,]*|[A-Z_]{3,}\S*)\s/.test(tex) && !tex.includes("=") && words(tex).length > 0;
-  if (shell || cutOff || valueThenWords) return false;
+  const holdsFormula = /(?<!\\)\\[([]/.test(tex);
+  if (shell || cutOff || valueThenWords || holdsFormula) return false;
   if (TEX.test(tex)) return true;
   const balanced = tex.split(/[([]/).length === tex.split(/[)\]]/).length;
   if (!balanced) return false;
