@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { renderMarkdown, renderPreview } from "../lib/render.ts";
+import { renderMarkdown, renderPreview } from "../lib/render-markdown.ts";
 import { texToUnicode } from "../lib/render-tex.ts";
 
 const { raw } = String;

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { renderMarkdown, renderPreview } from "../lib/render.ts";
+import { renderMarkdown, renderPreview } from "../lib/render-markdown.ts";
 import { parse } from "./rig/parse.ts";
 
 const { raw } = String;

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { renderMarkdown } from "../lib/render.ts";
+import { renderMarkdown } from "../lib/render-markdown.ts";
 import { listPictures } from "../lib/render-pictures.ts";
 
 const { raw } = String;
