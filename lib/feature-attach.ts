@@ -1,11 +1,17 @@
-// The tool with which the model sends files along with its answer.
+// The files that go with an answer: those that the model attaches with a tool, and the pictures that it shows.
 import { Type } from "typebox";
 import { resolvePath } from "./pi-paths.ts";
 import type { App } from "./ui-app.ts";
 
 const MAX_FILES = 50;
 
-export function attach({ host, dispatch, outbox }: App): void {
+export function attach(app: App): void {
+  const { host, dispatch, outbox } = app;
+  app.replies.use(async (markdown, files) => {
+    if (!markdown.includes("![")) return undefined;
+    const { picturesOf } = await import("./feature-attach-pictures.ts");
+    return picturesOf(app, markdown, files);
+  });
   host.tools.add({
     name: "telegram_attach",
     description: "Send files to the user's Telegram chat with your reply.",

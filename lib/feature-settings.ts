@@ -2,19 +2,20 @@
 
 import { reason } from "./base-log.ts";
 import type { CallbackContext, SectionContext, View } from "./base-registry.ts";
-import { splitOnce } from "./base-text.ts";
+import { esc, splitOnce } from "./base-text.ts";
 import { type Buttons, button } from "./telegram-buttons.ts";
 import type { App } from "./ui-app.ts";
-import { type Choice, choice, guests, labelOf, OPEN_SETTINGS, SETTINGS, ticked, view } from "./ui-menu.ts";
+import { type Choice, choice, GROUPS, guests, labelOf, OPEN_SETTINGS, SETTINGS, ticked, view } from "./ui-menu.ts";
 
 /** The rows for the core's own settings. Features add theirs to `menu.choices`. */
 const CORE: Choice[] = [
-  choice("whenBusy", "When busy"),
-  choice("progress", "Progress"),
-  choice("preview", "Preview"),
-  choice("footer", "Footer"),
-  choice("proactivePush", "Push terminal answers"),
-  choice("redact", "Mask keys"),
+  choice("whenBusy", "When busy", "Runs"),
+  choice("progress", "Progress", "Runs"),
+  choice("preview", "Preview", "Runs"),
+  choice("footer", "Footer", "Answers"),
+  choice("richMessages", "Rich messages", "Answers"),
+  choice("proactivePush", "Push terminal answers", "Being away"),
+  { ...choice("redact", "Mask keys", "Safety"), about: "Hide API keys and tokens in what the chat shows" },
 ];
 
 function guestRows(): Buttons {
@@ -41,13 +42,21 @@ export function settingsScreen(app: App): void {
   }
 
   function overview(ctx: SectionContext): View {
-    const rows = all().map((row) => [button(`${row.label}: ${current(row)}`, ctx.callbackData("key", row.key))]);
-    return view("<b>Settings</b>", [...guestRows(), ...rows]);
+    const paragraphs = ["<b>Settings</b>"];
+    const rows = guestRows();
+    for (const heading of GROUPS) {
+      const members = all().filter(({ group = "More" }) => group === heading);
+      if (members.length === 0) continue;
+      const lines = members.map(({ label, about }) => `• <i>${esc(label)}</i>: ${esc(about)}.`);
+      paragraphs.push([`<b>${heading}</b>`, ...lines].join("\n"));
+      for (const row of members) rows.push([button(`${row.label}: ${current(row)}`, ctx.callbackData("key", row.key))]);
+    }
+    return view(paragraphs.join("\n\n"), rows);
   }
 
   function options(ctx: SectionContext, row: Choice): View {
     const now = current(row);
-    const lines = [`<b>${row.label}:</b> ${now}`, `${row.about}.`];
+    const lines = [`<b>${row.label}:</b> ${now}`, `${esc(row.about)}.`];
     if (!Object.hasOwn(row.values, now)) lines.push("⚠️ A tap replaces what you wrote in the settings file.");
     const rows = Object.keys(row.values).map((name) => [
       button(ticked(name, name === now), ctx.callbackData("set", `${row.key}:${name}`)),

@@ -4,16 +4,19 @@ import type { InlineKeyboardMarkup } from "@grammyjs/types";
 import { code, esc, unesc } from "./base-text.ts";
 import { MINUTE } from "./base-time.ts";
 import { renderPlain } from "./render-markdown.ts";
+import type { RichMessage } from "./render-rich.ts";
 import type { Settings } from "./settings-file.ts";
 import type { Self } from "./spool-self.ts";
 import { ApiError, refused } from "./telegram-api.ts";
 import type { Buttons } from "./telegram-buttons.ts";
 import { Upload } from "./telegram-http.ts";
 import type { Line, Place } from "./telegram-line.ts";
+import { BAD_BUTTONS, type Content, Newer } from "./telegram-newer.ts";
 import type { Ref } from "./telegram-updates.ts";
 
 const BAD_MARKUP = /can't parse entities|too[ _]long/i;
-const BAD_BUTTONS = /button|reply.markup|keyboard/i;
+/** How a server answers a method that it lacks, and an edit whose `rich_message` it has overlooked. */
+const UNKNOWN = /^(?:Not Found|.*method not found|.*message text is empty)/i;
 const SAME = /message is not modified/i;
 const TAG = /<\/?(?:b|i|u|s|a|code|pre|blockquote|tg-spoiler|tg-time)(?: [^<>]*)?>/g;
 /** The text between two tags, or a link's address. */
@@ -29,6 +32,8 @@ interface Sent {
   silent?: boolean;
   /** It rings even where the owner has asked for quiet. */
   urgent?: boolean;
+  /** So many parts, from this one on, go as one rich message or album. If that is refused, they go one by one. */
+  joins?: number;
 }
 
 export interface TextPart extends Sent {
@@ -37,6 +42,10 @@ export interface TextPart extends Sent {
   buttons?: Buttons;
   /** A message to turn into this one. If it is gone, a new one is sent. */
   edit?: number;
+  /** Opens the reply field, if the message is new and has buttons. */
+  forceReply?: boolean;
+  /** What the joined parts say, already masked. */
+  rich?: RichMessage;
 }
 
 export interface FilePart extends Sent {
@@ -57,6 +66,10 @@ export interface ChangePart {
 
 export type Part = TextPart | FilePart | ChangePart | { kind: "delete" | "pin" | "unpin"; message: number };
 
+interface Posted {
+  message_id: number;
+}
+
 interface Target extends Place {
   disable_notification?: boolean;
   reply_parameters?: { message_id: number; allow_sending_without_reply: true };
@@ -64,12 +77,15 @@ interface Target extends Place {
 
 export class Chat {
   private posted = 0;
+  private readonly newer: Newer;
 
   constructor(
     readonly line: Line,
     private readonly settings: Settings,
     private readonly self: Self,
-  ) {}
+  ) {
+    this.newer = new Newer(self.log);
+  }
 
   /** How many messages this console has sent. Each takes a draft off the screen. */
   get posts(): number {
@@ -87,6 +103,26 @@ export class Chat {
       if (!refused(error)) throw error;
     }
     return undefined;
+  }
+
+  /** Sends texts as one rich message, or photos as one album. Resolves to undefined when Telegram refuses that. */
+  async join(first: TextPart | FilePart, rest: Part[]): Promise<number | undefined> {
+    const form = first.kind === "text" ? "rich messages" : "albums";
+    if (this.newer.lacks(form)) return undefined;
+    try {
+      if (first.kind === "file")
+        return await this.album(
+          first,
+          rest.filter((part) => part.kind === "file"),
+        );
+      return await this.rich(first, rest.findLast((part) => part.kind === "text") ?? first);
+    } catch (error) {
+      if (!refused(error)) throw error;
+      if (first.kind === "text" && SAME.test(error.message)) return first.edit;
+      if (UNKNOWN.test(error.message)) this.newer.learn(form, error);
+      else this.self.log.note(`Telegram refused one of our ${form} (${error.message}), so the ordinary form went.`);
+      return undefined;
+    }
   }
 
   /** Adds the label and masks secrets. That is done between the tags, so that no pattern can break one. */
@@ -109,23 +145,24 @@ export class Chat {
     return this.self.shared ? `${this.label}\n${text}` : text;
   }
 
-  private keyboard(buttons: Buttons | undefined): InlineKeyboardMarkup | undefined {
+  private keyboard({ buttons, forceReply }: Content): InlineKeyboardMarkup | undefined {
     if (!buttons?.length) return undefined;
     const masked = buttons.map((row) => row.map((one) => ({ ...one, text: this.settings.redact(one.text) })));
-    return { inline_keyboard: masked };
+    return { inline_keyboard: masked, force_reply: forceReply };
   }
 
-  private async post({ replyTo, silent }: Sent, act: (to: Target) => Promise<{ message_id: number }>): Promise<number> {
+  private async post({ replyTo, silent }: Sent, act: (to: Target) => Promise<Posted | Posted[]>): Promise<number> {
     const options: Partial<Target> = { disable_notification: silent };
     if (replyTo?.id) options.reply_parameters = { message_id: replyTo.id, allow_sending_without_reply: true };
     const sent = await this.line.inTopic(replyTo, (place) => act({ ...place, ...options }));
+    const ids = [sent].flat().map(({ message_id }) => message_id);
     this.posted++;
     try {
-      this.self.spool.routes.add({ message: sent.message_id, console: this.self.name });
+      for (const message of ids) this.self.spool.routes.add({ message, console: this.self.name });
     } catch {
       // The message is out. Without its route, a reply to it goes to the current console.
     }
-    return sent.message_id;
+    return ids.at(-1) ?? 0;
   }
 
   private async text(part: TextPart, patience?: number): Promise<number> {
@@ -143,12 +180,14 @@ export class Chat {
   }
 
   private async newText(part: TextPart, patience?: number): Promise<number> {
-    const send = (text: string, buttons: Buttons | undefined, parse_mode?: "HTML"): Promise<number> => {
-      const content = { ...NO_PREVIEW, text, parse_mode, reply_markup: this.keyboard(buttons) };
-      return this.post(part, (to) => this.line.call("sendMessage", { ...to, ...content }, patience));
-    };
+    const { html, buttons, forceReply } = part;
+    const send = (content: Content, parse_mode?: "HTML"): Promise<number> =>
+      this.newer.attempt(content, (taken) => {
+        const params = { ...NO_PREVIEW, text: taken.html ?? "", parse_mode, reply_markup: this.keyboard(taken) };
+        return this.post(part, (to) => this.line.call("sendMessage", { ...to, ...params }, patience));
+      });
     try {
-      return await send(this.dress(part.html), part.buttons, "HTML");
+      return await send({ html: this.dress(html), buttons, forceReply }, "HTML");
     } catch (error) {
       if (part.buttons && refused(error, BAD_BUTTONS)) {
         this.self.log.note(`Telegram refused a message's buttons (${error.message}), so it went without them.`);
@@ -160,18 +199,21 @@ export class Chat {
     let id = 0;
     for (const [i, piece] of pieces.entries()) {
       const last = i === pieces.length - 1;
-      id = await send(unesc(piece), last ? part.buttons : []);
+      id = await send({ html: unesc(piece), buttons: last ? buttons : [], forceReply });
     }
     return id;
   }
 
   private async change({ message, html, buttons }: Omit<ChangePart, "kind">, patience?: number): Promise<void> {
     const { line } = this;
-    const target = { chat_id: line.chatId, message_id: message, reply_markup: this.keyboard(buttons) };
-    const edit = (text: string, parse_mode?: "HTML"): Promise<unknown> =>
-      line.call("editMessageText", { ...target, ...NO_PREVIEW, text, parse_mode }, patience);
+    const edit = (wanted: string | undefined, parse_mode?: "HTML"): Promise<unknown> =>
+      this.newer.attempt({ html: wanted, buttons }, (taken) => {
+        const target = { chat_id: line.chatId, message_id: message, reply_markup: this.keyboard(taken) };
+        if (taken.html === undefined) return line.call("editMessageReplyMarkup", target);
+        return line.call("editMessageText", { ...target, ...NO_PREVIEW, text: taken.html, parse_mode }, patience);
+      });
     try {
-      if (html === undefined) await line.call("editMessageReplyMarkup", target);
+      if (html === undefined) await edit(undefined);
       else {
         await edit(this.dress(html), "HTML").catch((error) => {
           if (!refused(error, BAD_MARKUP)) throw error;
@@ -181,6 +223,33 @@ export class Chat {
     } catch (error) {
       if (!refused(error, SAME)) throw error;
     }
+  }
+
+  /** The buttons are those of the `last` part that the rich message stands for. */
+  private async rich(part: TextPart, last: TextPart): Promise<number | undefined> {
+    const { line } = this;
+    const { rich, edit } = part;
+    if (!rich) return undefined;
+    const label = { type: "paragraph", text: { type: "code", text: this.label } } as const;
+    const rich_message = this.self.shared ? { ...rich, blocks: [label, ...rich.blocks] } : rich;
+    return this.newer.attempt({ buttons: last.buttons }, async (taken) => {
+      const params = { rich_message, reply_markup: this.keyboard(taken) };
+      if (!edit) return this.post(part, (to) => line.call("sendRichMessage", { ...to, ...params }));
+      await line.call("editMessageText", { chat_id: line.chatId, message_id: edit, ...params });
+      return edit;
+    });
+  }
+
+  private async album(first: FilePart, rest: FilePart[]): Promise<number | undefined> {
+    const photos = [first, ...rest];
+    if (!photos.every(({ path }) => existsSync(path))) return undefined;
+    const uploads = photos.map(({ path, name }, i) => [`photo${i}`, new Upload(path, this.settings.redact(name))]);
+    const media = uploads.map(([field], i) => {
+      const caption = i === 0 && this.self.shared ? this.label : undefined;
+      return { type: "photo" as const, media: `attach://${field}`, caption };
+    });
+    const params = { media, ...Object.fromEntries(uploads) };
+    return this.post(first, (to) => this.line.call("sendMediaGroup", { ...to, ...params }, UPLOAD_PATIENCE));
   }
 
   private async file(part: FilePart): Promise<number> {

@@ -169,23 +169,23 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
       const message = await this.insist(part, job);
       if (this.signal.aborted && message === undefined) break;
       last = message ?? last;
-      letter.parts.shift();
+      const gone = letter.parts.splice(0, ("joins" in part && part.joins) || 1);
       if (letter.parts.length === 0) this.letters.remove(letter.id);
       else if (!job.signal) this.letters.save(letter.id, letter);
-      if (part.kind === "file") remove(part.path);
+      for (const one of gone) if (one.kind === "file") remove(one.path);
     }
     return last;
   }
 
   /** Tries one part until it is sent, refused or withdrawn. */
-  private async insist(part: Part, { letter: { lane }, signal }: Job): Promise<number | undefined> {
+  private async insist(part: Part, { letter: { lane, parts }, signal }: Job): Promise<number | undefined> {
     const since = Date.now();
     let strikes = 0;
     try {
       for (let failures = 1; !this.signal.aborted && !signal?.aborted; failures++) {
         try {
           if (!this.line.chatId) throw new ApiError("blocked", "the bot has no owner");
-          return await this.chat.send(this.filters.reduce((changed, filter) => filter(changed), part));
+          return await this.attempt(part, parts);
         } catch (error) {
           if (this.signal.aborted) break;
           if (!(error instanceof ApiError) || error.kind === "refused") return this.giveUp(part, lane, error);
@@ -205,6 +205,18 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
     }
   }
 
+  /** `part` is the first of `parts`. It loses its `joins` when the others have yet to go. */
+  private async attempt(part: Part, parts: Part[]): Promise<number | undefined> {
+    const filtered = this.filters.reduce((changed, filter) => filter(changed), part);
+    if ("joins" in part && part.joins) {
+      const joinable = filtered.kind === "text" || filtered.kind === "file";
+      const message = joinable && (await this.chat.join(filtered, parts.slice(1, part.joins)));
+      if (message) return message;
+      part.joins = undefined;
+    }
+    return this.chat.send(filtered);
+  }
+
   private reachable(): Promise<boolean> {
     return this.line.call("getMe", {}).then(Boolean, () => false);
   }
@@ -222,6 +234,8 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
   }
 
   private giveUp(part: Part, lane: Lane, error: unknown): undefined {
+    // The parts that were joined to this one get their own try.
+    if ("joins" in part) part.joins = undefined;
     const why = reason(error);
     const text =
       part.kind === "file"

@@ -4,6 +4,7 @@ import type { AssistantMessage, AssistantMessageEvent } from "@mariozechner/pi-a
 import { newId } from "./base-files.ts";
 import { addUsage, spoken, type Used } from "./pi-history.ts";
 import type { Pause, Tool } from "./pi-run.ts";
+import { splitThinking } from "./render-thinking.ts";
 import type { Prompt } from "./route-inbox.ts";
 import type { FilePart } from "./telegram-chat.ts";
 import type { Ref } from "./telegram-updates.ts";
@@ -11,6 +12,8 @@ import type { Ref } from "./telegram-updates.ts";
 const KEPT_STEPS = 200;
 const KEPT_THOUGHT = 1200;
 const KEPT_ABOUT = 2000;
+/** The last character of each tag that closes reasoning. */
+const TAG_END = /[>\]▷]/;
 
 export type Step =
   | { kind: "thought"; text: string }
@@ -38,6 +41,8 @@ export class Turn {
   private finished = "";
   /** The text of the message being written, or of one that failed. A retry writes it afresh. */
   private partial = "";
+  /** The message being written, for as long as all of it may be reasoning between tags, and that reasoning's step. */
+  private lead?: { text: string; thought?: Step & { kind: "thought" } } = { text: "" };
   /** While the last message is one that ended at the model's length limit: the text that came before it. */
   private beforeCut?: string;
 
@@ -62,7 +67,8 @@ export class Turn {
 
   /** Runs for every token, so it only appends. */
   stream(event: AssistantMessageEvent): void {
-    if (event.type === "text_delta") {
+    if (event.type === "text_delta" && this.lead) this.begin(this.lead, event.delta);
+    else if (event.type === "text_delta") {
       this.partial += event.delta;
       this.doing = undefined;
     } else if (event.type === "text_start" && this.partial) this.partial += "\n\n";
@@ -81,6 +87,7 @@ export class Turn {
   /** A new attempt begins. */
   resume(): void {
     this.partial = "";
+    this.lead = { text: "" };
     this.doing = undefined;
   }
 
@@ -111,6 +118,22 @@ export class Turn {
   toolEnd(id: string, failed: boolean): void {
     const step = this.steps.findLast((other) => other.kind === "tool" && other.id === id);
     if (step?.kind === "tool") step.state = failed ? "failed" : "done";
+  }
+
+  /** Takes the start of a message, where some models write their reasoning between tags. */
+  private begin(lead: NonNullable<Turn["lead"]>, delta: string): void {
+    lead.text += delta;
+    const keptAll = this.doing === "thinking" && lead.thought && lead.thought.text.length >= KEPT_THOUGHT;
+    if (keptAll && !TAG_END.test(delta)) return;
+    const { thinking, answer, open } = splitThinking(lead.text, true);
+    if (thinking && !lead.thought) {
+      lead.thought = { kind: "thought", text: "" };
+      this.step(lead.thought);
+    }
+    if (lead.thought) lead.thought.text = thinking.slice(0, KEPT_THOUGHT);
+    this.doing = open ? "thinking" : undefined;
+    this.partial += answer;
+    if (answer) this.lead = undefined;
   }
 
   private step(step: Step): void {

@@ -6,6 +6,7 @@ import { reason } from "./base-log.ts";
 import { clip, code, excerpt } from "./base-text.ts";
 import { onAbort, stamp } from "./base-time.ts";
 import { renderMarkdown, renderPlain } from "./render-markdown.ts";
+import type { RichMessage } from "./render-rich.ts";
 import type { Settings } from "./settings-file.ts";
 import type { Self } from "./spool-self.ts";
 import type { Buttons } from "./telegram-buttons.ts";
@@ -44,6 +45,15 @@ export interface Left {
   unsure?: boolean;
 }
 
+/** What a feature adds to an answer. The notes are HTML. */
+export interface Extras {
+  files: FilePart[];
+  notes: string[];
+}
+
+/** Gets an answer's masked Markdown, and the files that go with it so far. */
+type Adder = (markdown: string, files: FilePart[]) => Promise<Extras | undefined>;
+
 type Stored = Answer & { id: string; at: number };
 type Voice = Markup["voices"][number];
 
@@ -67,6 +77,7 @@ export class Replies {
   private readonly files: Folder<Stored>;
   /** The prompts whose answers an earlier process had stored. */
   private readonly recovered = new Set<string>();
+  private readonly adders: Adder[] = [];
   /** Answers are composed one after another. */
   private line = Promise.resolve();
   private composing = 0;
@@ -91,6 +102,11 @@ export class Replies {
   /** How many answers and letters have yet to reach Telegram. */
   get unsent(): number {
     return this.composing + this.outbox.size;
+  }
+
+  /** Lets `adder` add to each answer as it is composed. */
+  use(adder: Adder): void {
+    this.adders.push(adder);
   }
 
   recover(): void {
@@ -136,8 +152,9 @@ export class Replies {
       const { message, unsure } = (await left) ?? { message: answer.live };
       const [first] = parts;
       const reusable = first?.kind === "text" && answer.inPlace && !unsure;
+      const firstMessage = (first && "joins" in first && first.joins) || 1;
       if (message && reusable) first.edit = message;
-      else if (message) parts.splice(1, 0, { kind: "delete", message });
+      else if (message) parts.splice(firstMessage, 0, { kind: "delete", message });
       this.composing--;
       if (this.self.signal.aborted) return;
       if (parts.length > 0) void this.outbox.post("replies", parts, { id: answer.id });
@@ -157,7 +174,15 @@ export class Replies {
     const text = redact(await this.handlers.textOut(markup.text, signal));
     const notes = [...(answer.notes ?? [])];
     const files = [...(answer.files ?? [])];
+    for (const adder of this.adders) {
+      const added = await adder(markup.text, files);
+      notes.unshift(...(added?.notes ?? []));
+      files.push(...(added?.files ?? []));
+    }
     let messages = renderMarkdown(text);
+    const rich = messages.length <= MAX_MESSAGES ? await this.rich(text) : undefined;
+    // Our notes are HTML, which a rich message cannot hold, so they go in a message after it.
+    const joined = rich ? messages.splice(0) : [];
     if (messages.length > MAX_MESSAGES) {
       messages = messages.slice(0, 1);
       notes.unshift("<i>The whole answer is in the file below.</i>");
@@ -173,16 +198,23 @@ export class Replies {
     }
     const buttons = [...(await this.modelButtons(markup, signal)), ...(answer.buttons ?? [])];
     if (markup.buttons.length > MAX_BUTTONS) notes.push(`<i>Only the first ${MAX_BUTTONS} buttons are shown.</i>`);
-    if (messages.length === 0 && markup.buttons.length > 0) messages.push("Choose one:");
-    messages = withNotes(messages, notes);
+    if (!rich && messages.length === 0 && markup.buttons.length > 0) messages.push("Choose one:");
+    messages = [...joined, ...withNotes(messages, notes)];
     if (messages.length + files.length === 0) messages.push(NO_TEXT);
 
     const texts = messages.map((html): TextPart => ({ kind: "text", html }));
     Object.assign(texts.at(-1) ?? {}, { buttons });
+    if (rich) Object.assign(texts[0] ?? {}, { rich, joins: joined.length });
     // Only the first part rings and quotes the prompt; the others just keep to its topic.
     const leading = { replyTo: answer.replyTo, silent: answer.silent, urgent: answer.urgent };
     const following = { replyTo: topicOf(answer.replyTo), silent: true };
     return [...texts, ...files].map((part, i) => ({ ...part, ...(i === 0 ? leading : following) }));
+  }
+
+  private async rich(text: string): Promise<RichMessage | undefined> {
+    if (!this.settings.now.richMessages) return undefined;
+    const { renderRich } = await import("./render-rich.ts");
+    return renderRich(text, this.settings.redact);
   }
 
   private async modelButtons(markup: Markup, signal: AbortSignal): Promise<Buttons> {

@@ -64,6 +64,10 @@ export function guests(order: (section: Section) => number | undefined): Registe
     .sort(({ section: a }, { section: b }) => (order(a) ?? 0) - (order(b) ?? 0) || a.id.localeCompare(b.id));
 }
 
+/** The headings of the settings screen, in their order. */
+export const GROUPS = ["Runs", "Answers", "Voice", "Being away", "Safety", "More"] as const;
+export type Group = (typeof GROUPS)[number];
+
 /** A row of the settings screen: one key of `telegram.json`, and the values that a tap can give it. */
 export interface Choice {
   key: keyof Values;
@@ -72,6 +76,8 @@ export interface Choice {
   label: string;
   /** A line on what it does. */
   about: string;
+  /** Without one, the row goes under "More". */
+  group?: Group;
   /** The values, by their labels. */
   values: Record<string, unknown>;
   /** The label of the value in force, where comparing the stored one would not tell it. */
@@ -79,10 +85,10 @@ export interface Choice {
 }
 
 /** The row for a setting that is a switch or has a list of values. */
-export function choice(key: keyof Values, label: string): Choice {
+export function choice(key: keyof Values, label: string, group?: Group): Choice {
   const schema = Schema.properties[key] as { description?: string; enum?: string[] };
   const values = schema.enum ? Object.fromEntries(schema.enum.map((name) => [name, name])) : { on: true, off: false };
-  return { key, label, about: schema.description ?? "", values };
+  return { key, label, about: schema.description ?? "", group, values };
 }
 
 export function labelOf({ values }: Choice, value: unknown): string {

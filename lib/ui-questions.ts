@@ -1,7 +1,7 @@
 // A question put to the phone and the terminal at once. The first answer wins, and the other side closes.
 import type { Message } from "@grammyjs/types";
 import { newId } from "./base-files.ts";
-import { clip, esc, excerpt } from "./base-text.ts";
+import { clip, duration, esc, excerpt, timeTag } from "./base-text.ts";
 import { after, onAbort } from "./base-time.ts";
 import { type Buttons, button, type Style } from "./telegram-buttons.ts";
 import type { Part } from "./telegram-chat.ts";
@@ -17,6 +17,9 @@ const ASK_BUTTON = "menu:ask:";
 const FITS_A_BUTTON = 32;
 /** The characters that the long options of one page share, where they are written out above their buttons. */
 const SPELT_OUT = 2400;
+
+const CONSENT = /^(?:yes|allow|approve|accept)(?:$|[,.!]| once| always)/i;
+const REFUSAL = /^(?:no|deny|reject|decline|block)(?:$|[,.!]| once| always)/i;
 
 export interface Given {
   picked: string[];
@@ -53,6 +56,8 @@ interface Open {
   question: Question;
   ticked: Set<number>;
   page: number;
+  /** When it times out. */
+  deadline?: number;
   /** Its message, once it is shown in the chat. */
   card?: Card;
   /** Ends its timers and its dialog at the terminal, and gives the asker the result. */
@@ -70,6 +75,20 @@ function outcome(answer: Asked): string {
   if (answer.by === "nobody") return ENDINGS[answer.why];
   const words = excerpt(answer.text ?? answer.picked.join(", "), 300) || "nothing";
   return `→ <b>${esc(words)}</b>${answer.by === "terminal" ? " (at the terminal)" : ""}`;
+}
+
+/** Green and red, where the options are a choice between consent and refusal. */
+function stylesOf({ options, multiple }: Question): Style[] {
+  const styles = options.map((option): Style => {
+    if (CONSENT.test(option)) return "success";
+    return REFUSAL.test(option) ? "danger" : undefined;
+  });
+  return !multiple && styles.includes("success") && styles.includes("danger") ? styles : [];
+}
+
+function expiry(deadline: number): string {
+  const left = duration(deadline - Date.now()).replace(/ 0[sm]$/, "");
+  return `Expires ${timeTag(deadline, "r", `in ${left}`)}.`;
 }
 
 export class Questions {
@@ -110,6 +129,7 @@ export class Questions {
       onAbort([life.signal], release);
       if (life.signal.aborted) return;
       const { timeout, deskFirst } = question;
+      if (timeout) open.deadline = Date.now() + timeout;
       if (timeout) after(timeout, () => this.end(open, { by: "nobody", why: "timeout" }), life.signal);
       if (deskFirst) this.desk.whenUnattended(() => this.show(open), life.signal);
       else this.show(open);
@@ -143,7 +163,10 @@ export class Questions {
     if (open.card || !this.open.has(open.id)) return;
     const replyTo = this.dispatch.turn?.replyTo;
     const lead = (open.question.lead ?? []).map((part) => ({ ...part, replyTo: topicOf(replyTo) }));
-    const card: Part = { kind: "text", ...this.draw(open), replyTo, urgent: open.question.urgent };
+    const { options, typed, urgent } = open.question;
+    // Beside options, an open reply field would take the owner's next prompt for the answer.
+    const forceReply = options.length === 0 && typed ? true : undefined;
+    const card: Part = { kind: "text", ...this.draw(open), replyTo, urgent, forceReply };
     open.card = new Card(this.outbox, "notes", [...lead, card]);
   }
 
@@ -175,7 +198,8 @@ export class Questions {
     const index = Number(value);
     if (action === "page") open.page = index;
     else if (action === "pick" && !open.ticked.delete(index)) open.ticked.add(index);
-    if (action === "done" || (action === "pick" && !multiple)) {
+    if (action === "cancel") this.end(open, { by: "nobody", why: "stopped" });
+    else if (action === "done" || (action === "pick" && !multiple)) {
       this.end(open, { by: "phone", picked: options.filter((_, i) => open.ticked.has(i)) });
     } else {
       const { html, buttons } = this.draw(open);
@@ -184,24 +208,27 @@ export class Questions {
     return undefined;
   }
 
-  private draw({ id, question, ticked, page }: Open): { html: string; buttons: Buttons } {
+  private draw({ id, question, ticked, page, deadline }: Open): { html: string; buttons: Buttons } {
     const { options, multiple, typed } = question;
     const data = (action: string): string => `${ASK_BUTTON}${id}:${action}`;
     const { items, first, nav } = paged(options, page, (to) => data(`page:${to}`));
     const long = items.some((option) => option.length > FITS_A_BUTTON);
+    const styles = question.styles ?? stylesOf(question);
     const rows = items.map((option, i) => {
       const index = first + i;
       let label = excerpt(option, FITS_A_BUTTON) || "(blank)";
       if (long) label = `${index + 1}. ${label}`;
       if (multiple) label = `${ticked.has(index) ? "☑" : "☐"} ${label}`;
-      return [button(label, data(`pick:${index}`), question.styles?.[index])];
+      return [button(label, data(`pick:${index}`), styles[index])];
     });
     rows.push(...nav);
     if (multiple && options.length > 0) rows.push([button("Done", data("done"))]);
+    if (options.length === 0) rows.push([button("Cancel", data("cancel"))]);
 
     const room = Math.floor(SPELT_OUT / items.length);
     const spelt = long ? items.map((option, i) => `${first + i + 1}. ${esc(clip(option, room))}`) : [];
-    const paragraphs = [question.html, spelt.join("\n"), typed && `<i>${typed}</i>`];
+    const hint = [typed, deadline && expiry(deadline)].filter(Boolean).join(" ");
+    const paragraphs = [question.html, spelt.join("\n"), hint && `<i>${hint}</i>`];
     return { html: paragraphs.filter(Boolean).join("\n\n"), buttons: rows };
   }
 }

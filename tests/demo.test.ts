@@ -98,6 +98,23 @@ test("with no model set up, the page shows what the chat can do", BROWSER, async
     await gets(/\[telegram\] my list.*buy milk/s);
   });
 
+  await t.test("albums, colours, deadlines and rich messages are drawn", async () => {
+    await taps("Show two pictures");
+    assert.equal(await (await found(".album")).locator("img").count(), 2);
+    await taps("Delete the build");
+    assert.match(await (await found("time")).innerText(), /^in \d+ minutes$/);
+    await (await found("button.danger", "Deny")).click();
+    await gets("I left build alone");
+    await says("/settings");
+    await taps("Rich messages: off");
+    await taps("on");
+    await found("button", "Rich messages: on");
+    await taps("Show the tables");
+    await found(".rich td", "From $15 a month");
+    await taps("Write a formula");
+    await found(".formula", "p_i q_i");
+  });
+
   await t.test("commands can be tapped, in the list and in a message", async () => {
     await taps("Commands");
     await (await found("nav button", "/help")).click();

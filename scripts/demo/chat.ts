@@ -43,8 +43,8 @@ export class Chat {
     return {
       messages: messages
         .filter(({ deleted }) => !deleted)
-        .map(({ id, fromBot, text, entities, buttons, replyTo, reaction, file, raw }) => ({
-          ...{ id, fromBot, text, entities, buttons, replyTo, reaction, date: raw.date },
+        .map(({ id, fromBot, text, entities, buttons, replyTo, reaction, file, raw, blocks, album, forceReply }) => ({
+          ...{ id, fromBot, text, entities, buttons, replyTo, reaction, blocks, album, forceReply, date: raw.date },
           file: file && { as: file.as, name: file.name, size: file.bytes.length },
         })),
       draft: draft && parse(draft.text, draft.parse_mode === "HTML"),
@@ -106,7 +106,9 @@ export class Chat {
   /** The parameters of the latest such call, while its effect lasts. */
   private passing(method: keyof typeof LIFE): { text: string; parse_mode?: string } | undefined {
     const call = this.world.telegram.calls.findLast(
-      (one) => !one.error && (one.method === method || /^send(Message|Photo|Document|Voice)$/.test(one.method)),
+      (one) =>
+        !one.error &&
+        (one.method === method || /^send(Message|RichMessage|MediaGroup|Photo|Document|Voice)$/.test(one.method)),
     );
     return call?.method === method && performance.now() - call.at < LIFE[method] ? call.params : undefined;
   }

@@ -1,5 +1,8 @@
 // The small project that the demo's Pi works in.
 import { spawnSync } from "node:child_process";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { ROOT } from "../../tests/rig/pi.ts";
 import type { World } from "../../tests/rig/world.ts";
 
 const FILES = {
@@ -12,6 +15,8 @@ const FILES = {
 
 export function furnish(world: World): void {
   for (const [path, content] of Object.entries(FILES)) world.write(`project/${path}`, content);
+  const picture = readFileSync(join(ROOT, "docs", "demo.png"));
+  for (const name of ["before", "after"]) world.write(`project/shots/${name}.png`, picture);
   // Without git, only the branch line and /diff are lost.
   const git = (...args: string[]): unknown => spawnSync("git", args, { cwd: world.cwd, env: world.env });
   git("init", "--initial-branch=main");

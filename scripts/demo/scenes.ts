@@ -57,6 +57,16 @@ A wide one is laid out for the phone:
 | SQLite | One server, nothing to set up | One writer at a time | Free |
 | Postgres | Many servers, heavy reports | Needs looking after | From $15 a month |`;
 
+const FORMULAS = String.raw`<think>The total is a sum over the items, so a formula says it best.</think>
+For $n \le 10$ items, the total is:
+
+$$T = \sum_{i=1}^{n} p_i q_i$$
+
+Switch on **Rich messages** in /settings, and ask for this or the tables again.`;
+
+const PICTURES =
+  "The page ![before](shots/before.png) and ![after](shots/after.png), and ![a lost one](shots/lost.png).";
+
 const BUTTONS = `Each button sends me a prompt. What next?
 
 <!-- telegram_button label="Show the tables" prompt="Show the tables" -->
@@ -69,6 +79,8 @@ const SCENES: Scene[] = [
     steps: () => [{ call: ["read", { path: "cart.js" }] }, { say: ANSWER }],
   },
   { hint: "Show the tables", word: /\btables?\b/i, steps: () => [{ say: TABLES }] },
+  { hint: "Write a formula", word: /\bformulas?\b/i, steps: () => [{ say: FORMULAS }] },
+  { hint: "Show two pictures", word: /\bpictures?\b/i, steps: () => [{ say: PICTURES }] },
   {
     hint: "Run the slow checks",
     word: /\b(slow|checks)\b/i,

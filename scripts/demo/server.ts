@@ -18,6 +18,7 @@ const ASSETS = new Map([
   ["message.css", "text/css"],
   ["app.js", "text/javascript"],
   ["message.js", "text/javascript"],
+  ["rich.js", "text/javascript"],
   ["text.js", "text/javascript"],
 ]);
 const HEADERS = {

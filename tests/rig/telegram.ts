@@ -3,6 +3,7 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Socket } from "node:net";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { type Entity, parse } from "./parse.ts";
+import { parseRich } from "./rich.ts";
 import { Server } from "./server.ts";
 import { activity } from "./wait.ts";
 
@@ -16,7 +17,12 @@ export interface Shown {
   fromBot: boolean;
   text: string;
   entities: Entity[];
-  buttons: { text: string; callback_data?: string; url?: string }[][];
+  buttons: { text: string; callback_data?: string; url?: string; style?: string }[][];
+  forceReply?: boolean;
+  /** A rich message's blocks. `text` then has their plain text. */
+  blocks?: any[];
+  /** The id of the first message of its album. */
+  album?: number;
   file?: { as: string; name: string; bytes: Buffer };
   thread?: number;
   replyTo?: number;
@@ -77,6 +83,8 @@ export class Telegram extends Server {
   loggedOut = false;
   /** A server older than 10.3 takes drafts, but ignores `can_stop`. */
   readsCanStop = true;
+  /** What this server is too old for: methods, and "style", "force_reply" or "tg-time". */
+  lacks: string[] = [];
   /** How far this server's clock is ahead. */
   ahead = 0;
   /** Asked before each call. Downloads come as the method "download". */
@@ -259,11 +267,16 @@ export class Telegram extends Server {
   }
 
   private perform(method: string, p: any): unknown {
+    this.refuseNewer(method, p);
     switch (method) {
       case "getMe":
         return { ...BOT, id: Number(this.token.split(":")[0]), has_topics_enabled: this.topicsOn };
       case "sendMessage":
         return this.send(p, parse(p.text, p.parse_mode === "HTML"));
+      case "sendRichMessage":
+        return this.send(p, rich(p));
+      case "sendMediaGroup":
+        return this.sendAlbum(p);
       case "sendPhoto":
       case "sendDocument":
       case "sendVoice":
@@ -310,6 +323,18 @@ export class Telegram extends Server {
     }
   }
 
+  /** The wording for a style and for `force_reply` is a guess, since the old servers that we know ignore both. */
+  private refuseNewer(method: string, p: any): void {
+    const { lacks } = this;
+    if (lacks.includes(method)) throw new Refusal(404, "Not Found");
+    if (lacks.includes("sendRichMessage") && p.rich_message) throw bad("message text is empty");
+    if (lacks.includes("tg-time") && p.parse_mode && p.text?.includes("<tg-time"))
+      throw bad(`can't parse entities: Unsupported start tag "tg-time" at byte offset ${p.text.indexOf("<tg-time")}`);
+    if (lacks.includes("force_reply") && p.reply_markup?.force_reply) throw bad(`can't parse field "force_reply"`);
+    if (lacks.includes("style") && keyboard(p).some((row) => row.some(({ style }) => style)))
+      throw bad("can't parse inline keyboard button");
+  }
+
   private thread(p: any): number | undefined {
     const thread = Number(p.message_thread_id) || undefined;
     if (thread && !(this.topicsOn && this.topics.has(thread))) throw bad("message thread not found");
@@ -324,25 +349,33 @@ export class Telegram extends Server {
     const fields = {
       ...content,
       buttons: keyboard(p),
+      forceReply: p.reply_markup?.force_reply,
       thread: this.thread(p),
       silent: Boolean(p.disable_notification),
     };
     return this.add(Number(p.chat_id), true, {
       ...fields,
       replyTo: there ? replyTo : undefined,
-      raw: { text: content.text },
+      raw: content.blocks ? { rich_message: { blocks: content.blocks } } : { text: content.text },
     }).raw;
   }
 
-  private sendFile(as: string, p: any) {
+  /** All of the photos or none. */
+  private sendAlbum(p: any) {
+    const media = JSON.parse(p.media);
+    if (media.length < 2 || media.length > 10) throw bad("wrong number of messages in the media group");
+    const photos = media.map((one) => p[one.media.replace("attach://", "")]);
+    if (photos.includes(undefined)) throw bad("media not found");
+    for (const { bytes } of photos) checkFile("photo", bytes);
+    const album = this.nextId;
+    return photos.map((photo, i) => this.sendFile("photo", { ...p, ...media[i], photo }, album));
+  }
+
+  private sendFile(as: string, p: any, album?: number) {
     const { name, bytes } = p[as];
-    if (bytes.length === 0) throw bad("file must be non-empty");
-    if (bytes.length > 50 * 1024 * 1024) throw new Refusal(413, "Request Entity Too Large");
-    const [width, height] =
-      bytes.length > 24 && bytes[1] === 0x50 ? [bytes.readUInt32BE(16), bytes.readUInt32BE(20)] : [1, 1];
-    const odd = width + height > 10_000 || width > 20 * height || height > 20 * width;
-    if (as === "photo" && (odd || bytes.length > 10 * 1024 * 1024)) throw bad("PHOTO_INVALID_DIMENSIONS");
+    checkFile(as, bytes);
     return this.send(p, {
+      album,
       ...(p.caption && parse(p.caption, p.parse_mode === "HTML", 1024)),
       file: { as: as === "document" && !p.disable_content_type_detection ? guessKind(bytes) : as, name, bytes },
     });
@@ -356,12 +389,16 @@ export class Telegram extends Server {
 
   private edit(p: any) {
     const message = this.find(p, "edit");
-    const { text, entities } = p.text === undefined ? message : parse(p.text, p.parse_mode === "HTML");
-    const next = { text, entities, buttons: keyboard(p) };
+    if (message.forceReply && message.edits === 0 && message.buttons.length === 0) throw bad("message can't be edited");
+    let content: Partial<Shown> = message;
+    if (p.rich_message) content = rich(p);
+    else if (p.text !== undefined) content = parse(p.text, p.parse_mode === "HTML");
+    const { text, entities, blocks } = content;
+    const next = { text, entities, blocks, buttons: keyboard(p) };
     const same = Object.entries(next).every(([key, value]) => JSON.stringify(value) === JSON.stringify(message[key]));
     if (same) throw bad("message is not modified");
     Object.assign(message, next, { edits: message.edits + 1 });
-    return Object.assign(message.raw, { text });
+    return Object.assign(message.raw, { text: blocks ? undefined : text, rich_message: blocks && { blocks } });
   }
 
   private setCommands(commands: Telegram["commands"]) {
@@ -374,6 +411,19 @@ export class Telegram extends Server {
   }
 }
 
+function checkFile(as: string, bytes: Buffer): void {
+  if (bytes.length === 0) throw bad("file must be non-empty");
+  if (bytes.length > 50 * 1024 * 1024) throw new Refusal(413, "Request Entity Too Large");
+  const [width, height] =
+    bytes.length > 24 && bytes[1] === 0x50 ? [bytes.readUInt32BE(16), bytes.readUInt32BE(20)] : [1, 1];
+  const odd = width + height > 10_000 || width > 20 * height || height > 20 * width;
+  if (as === "photo" && (odd || bytes.length > 10 * 1024 * 1024)) throw bad("PHOTO_INVALID_DIMENSIONS");
+}
+
+function rich({ rich_message }: any): Partial<Shown> {
+  return { text: parseRich(rich_message), entities: [], blocks: rich_message.blocks };
+}
+
 /** What Telegram makes of a document when it is left to guess. */
 function guessKind(bytes: Buffer): string {
   const head = bytes.toString("latin1", 0, 12);
@@ -384,7 +434,9 @@ function guessKind(bytes: Buffer): string {
 function keyboard(p: any): Shown["buttons"] {
   const rows: Shown["buttons"] = p.reply_markup?.inline_keyboard ?? [];
   if (rows.flat().length > 100) throw bad("reply markup is too long");
-  for (const { text, callback_data: data, url } of rows.flat()) {
+  for (const { text, callback_data: data, url, style } of rows.flat()) {
+    if (style && !["danger", "success", "primary"].includes(style))
+      throw bad("can't parse inline keyboard button: invalid button style specified");
     if (!text || (!url && (!data || Buffer.byteLength(data) > 64))) throw bad("BUTTON_DATA_INVALID");
   }
   return rows;

@@ -111,9 +111,16 @@ function show({ messages, draft, typing, hints, commands: listed }) {
   const before = drawn;
   drawn = new Map();
   for (const message of draft ? [...messages, { ...draft, fromBot: true, buttons: [] }] : messages) {
+    // An album is drawn once, in the bubble of its first photo.
+    if (message.album && message.album !== message.id) continue;
+    if (message.album)
+      message.photos = messages.filter(({ album }) => album === message.album).map(({ id, file }) => ({ id, file }));
     const target = messages.find(({ id }) => id === message.replyTo);
     const quoted = target && summary(target);
     const key = JSON.stringify([message, quoted]);
+    const asking = message.forceReply && message.buttons.length > 0;
+    if (asking && !before.has(key)) compose({ replyTo: message });
+    if (message.forceReply && !asking && pending.replyTo?.id === message.id) compose({});
     drawn.set(key, before.get(key) ?? draw(message, quoted, { act, compose }));
   }
   // Nodes that did not change stay put, and so keep their selection and focus.

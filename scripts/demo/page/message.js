@@ -1,4 +1,5 @@
 // One message: its bubble, its buttons, and what can be done with it.
+import { block } from "./rich.js";
 import { button, el, formatted, link } from "./text.js";
 
 const REACTIONS = ["👍", "❤", "🔥", "👎"];
@@ -26,8 +27,8 @@ function attachment({ id, file }) {
 }
 
 function keyboard({ id, buttons }, act) {
-  const key = ({ text, url, callback_data: data }) =>
-    url ? link(url, `${text} ↗`) : button(text, () => act({ kind: "tap", id, data }));
+  const key = ({ text, url, style = "", callback_data: data }) =>
+    url ? link(url, `${text} ↗`) : button(text, () => act({ kind: "tap", id, data }), { className: style });
   return buttons.map((row) => el("div", { className: "keys" }, ...row.map(key)));
 }
 
@@ -56,8 +57,12 @@ export function draw(message, quoted, page) {
     "div",
     { className: "bubble" },
     quoted && el("div", { className: "quoted" }, quoted),
-    message.file && attachment(message),
-    el("div", { className: "text" }, ...formatted(message, (text) => page.act({ kind: "say", text }))),
+    message.photos
+      ? el("div", { className: "album" }, ...message.photos.map(attachment))
+      : message.file && attachment(message),
+    message.blocks
+      ? el("div", { className: "rich" }, ...message.blocks.map(block))
+      : el("div", { className: "text" }, ...formatted(message, (text) => page.act({ kind: "say", text }))),
     message.id &&
       el(
         "div",

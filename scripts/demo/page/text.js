@@ -36,7 +36,21 @@ function plain(text, say) {
   });
 }
 
-function wrap({ type, url, language }, children) {
+/** A `tg-time`, in the browser's zone and language. */
+function time({ unix_time, formatting_type: format }) {
+  const date = new Date(unix_time * 1000);
+  if (format._.endsWith("Relative")) {
+    const minutes = Math.round((date - Date.now()) / 60_000);
+    const [amount, unit] = Math.abs(minutes) < 120 ? [minutes, "minute"] : [Math.round(minutes / 60), "hour"];
+    return new Intl.RelativeTimeFormat().format(amount, unit);
+  }
+  const style = (precision) => (precision._.endsWith("None") ? undefined : "short");
+  return date.toLocaleString([], { dateStyle: style(format.date_precision), timeStyle: style(format.time_precision) });
+}
+
+function wrap(entity, children) {
+  const { type, url, language } = entity;
+  if (type === "datetime" && entity.formatting_type) return el("time", {}, time(entity));
   if (type === "text_link") return link(url, ...children);
   const node = el(TAGS[type] ?? "span", { className: type }, ...children);
   if (language) node.dataset.language = language;

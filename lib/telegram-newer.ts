@@ -1,0 +1,78 @@
+// What only newer Bot API servers know. A server that refuses one such thing gets the plain form for a while.
+import type { Log } from "./base-log.ts";
+import { MINUTE } from "./base-time.ts";
+import { refused } from "./telegram-api.ts";
+import type { Buttons } from "./telegram-buttons.ts";
+
+export const BAD_BUTTONS = /button|reply.markup|keyboard/i;
+/** After this long a thing is tried again, since the server may have been upgraded. */
+const MEMORY = 60 * MINUTE;
+
+export interface Content {
+  html?: string;
+  buttons?: Buttons;
+  /** Opens the reply field. It needs buttons, since a message with a bare `force_reply` can never be edited. */
+  forceReply?: boolean;
+}
+
+interface Extra {
+  /** As a refusal would name it. */
+  name: string;
+  /** The refusals that it may be the cause of, though they do not name it. */
+  suspect: RegExp;
+  without(content: Content): Content;
+}
+
+const EXTRAS: Extra[] = [
+  {
+    name: "tg-time",
+    suspect: /can't parse entities/i,
+    without: (content) => ({ ...content, html: content.html?.replace(/<\/?tg-time(?: [^<>]*)?>/g, "") }),
+  },
+  { name: "force_reply", suspect: BAD_BUTTONS, without: (content) => ({ ...content, forceReply: undefined }) },
+  {
+    name: "style",
+    suspect: BAD_BUTTONS,
+    without: (content) => ({ ...content, buttons: content.buttons?.map((row) => row.map(({ style, ...one }) => one)) }),
+  },
+];
+
+/** Compares as JSON, where a field that is undefined does not count. */
+function uses(content: Content, extra: Extra): boolean {
+  return JSON.stringify(content) !== JSON.stringify(extra.without(content));
+}
+
+export class Newer {
+  private readonly refusedAt = new Map<string, number>();
+
+  constructor(private readonly log: Log) {}
+
+  lacks(name: string): boolean {
+    return Date.now() - (this.refusedAt.get(name) ?? 0) < MEMORY;
+  }
+
+  learn(name: string, error: Error): void {
+    this.refusedAt.set(name, Date.now());
+    this.log.note(`The Bot API server refused ${name} (${error.message}), so it gets the plain form for an hour.`);
+  }
+
+  /** Sends `wanted` with as many of its extras as the server takes. */
+  async attempt<T>(wanted: Content, send: (content: Content) => Promise<T>): Promise<T> {
+    const lacking = EXTRAS.filter(({ name }) => this.lacks(name));
+    const content = lacking.reduce((rest, extra) => extra.without(rest), wanted);
+    try {
+      return await send(content);
+    } catch (error) {
+      if (!refused(error)) throw error;
+      const used = EXTRAS.filter((extra) => uses(content, extra));
+      const named = used.find(({ name }) => error.message.includes(name));
+      const extra = named ?? used.find(({ suspect }) => suspect.test(error.message));
+      if (!extra) throw error;
+      if (named) this.learn(extra.name, error);
+      const result = await this.attempt(extra.without(content), send);
+      // A suspect is to blame only if the message went without it.
+      if (!named) this.learn(extra.name, error);
+      return result;
+    }
+  }
+}
