@@ -107,7 +107,8 @@ test("reasoning shows as thinking, and pictures come only from the project", asy
     await owner.waits(() => sent().length === count);
   }
   assert.equal(telegram.called("sendMediaGroup").length, 2);
-  const copies = () => readdirSync(world.home, { recursive: true }).filter((path) => /\/uploads\/./.test(String(path)));
+  const copies = () =>
+    readdirSync(world.agent, { recursive: true }).filter((path) => /\/uploads\/./.test(String(path)));
   // This answer goes after the photos, by when their copies are gone.
   await answers("Done", "Done");
   assert.deepEqual(copies(), []);
@@ -188,4 +189,27 @@ test("an edit that is refused for its colours keeps its message and its buttons"
   assert.deepEqual([labels(live), styles(live), types(live)], [["⏹ Stop"], [undefined], ["bold"]]);
   held.answer();
   await owner.gets("One two");
+});
+
+test("a rich message and an album that wait through a restart still have their ordinary forms", async (t) => {
+  const files = { "project/a.png": PNG, "project/b.png": PNG };
+  const { owner, telegram, world, pi, busy } = await story(t, {
+    files,
+    settings: { richMessages: true, preview: "off" },
+  });
+  telegram.fault = (method) => method === "sendRichMessage" && "reset";
+  (await busy()).answer(`Kept ![](a.png) ![](b.png)\n\n${TABLE}`);
+  await owner.waits(() => telegram.called("sendRichMessage").length > 0);
+  await pi.quit();
+  telegram.fault = () => undefined;
+  telegram.lacks = ["sendRichMessage"];
+  telegram.fail("sendMediaGroup", new Refusal(400, "Bad Request: PHOTO_INVALID_DIMENSIONS"));
+  world.start();
+  await owner.sees("b.png", ({ file }) => file);
+  const [text, ...photos] = owner.chat.slice(-3);
+  assert.ok(types(text).includes("pre"));
+  assert.deepEqual(
+    photos.map(({ file }) => file?.name),
+    ["a.png", "b.png"],
+  );
 });
