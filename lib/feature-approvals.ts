@@ -184,7 +184,7 @@ export function approvals(app: App): void {
   }
 
   const row: Choice = {
-    ...choice("approvals", "Approvals"),
+    ...choice("approvals", "Approvals", "Safety"),
     path: "approvals.rules",
     values: { off: PRESETS.off, "risky commands": PRESETS.risky, "every change": PRESETS.changes },
     current: () => (settings.brokenRule ? "broken" : labelOf(row, rulesInForce(settings.now.approvals.rules))),

@@ -2,6 +2,7 @@
 import { realpathSync } from "node:fs";
 import type { AssistantMessage, Usage } from "@mariozechner/pi-ai";
 import { type ExtensionContext, type SessionInfo, SessionManager } from "@mariozechner/pi-coding-agent";
+import { splitThinking } from "./render-thinking.ts";
 
 export interface Used {
   input: number;
@@ -28,8 +29,11 @@ export function sessionUsage({ sessionManager }: ExtensionContext): Used {
 }
 
 /** The paragraphs of a model's message, without its thinking and tool calls. */
-export function spoken({ content }: AssistantMessage): string[] {
-  return content.flatMap((part) => (part.type === "text" && part.text.trim() ? part.text : []));
+export function spoken({ content, stopReason }: AssistantMessage): string[] {
+  const [first = "", ...rest] = content.flatMap((part) => (part.type === "text" && part.text.trim() ? part.text : []));
+  // A message that broke off may have done so inside its reasoning tags.
+  const { answer } = splitThinking(first, stopReason !== "stop");
+  return [answer, ...rest].filter((text) => text.trim());
 }
 
 /** The text of the latest run on this branch that had any. */

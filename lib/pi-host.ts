@@ -158,6 +158,12 @@ export class Host extends Emitter<Events> {
     return undefined;
   }
 
+  /** Whether the gates would let a call through without a question. Their signal has fired, so that none is put. */
+  async permits(toolName: string, input: Record<string, unknown>): Promise<boolean> {
+    for (const gate of this.gates) if (await gate({ toolName, input }, AbortSignal.abort())) return false;
+    return true;
+  }
+
   /** Only a command's context can change sessions, so the latest one is kept. */
   keep(ctx: ExtensionCommandContext): void {
     this.command = ctx;

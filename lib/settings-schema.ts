@@ -42,6 +42,7 @@ export const Schema = Type.Object({
   progress: Type.Enum(["quiet", "normal", "verbose"], { default: "normal", ...note("How much of Pi's work shows") }),
   preview: Type.Enum(["edit", "draft", "off"], { default: "edit", ...note("How text streams into the chat") }),
   footer: Type.Boolean({ default: false, ...note("Add model, time, tokens, cost and context to each answer") }),
+  richMessages: Type.Boolean({ default: false, ...note("Send tables and formulas in Telegram's own rich form") }),
   redact: Type.Union([Type.Boolean(), Type.Array(Type.String({ format: "regex" }))], {
     default: true,
     ...note("Mask well-known key shapes: true, false, or a list of further regular expressions"),

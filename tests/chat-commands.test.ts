@@ -41,7 +41,7 @@ eachHost((host) => {
     await pi.quit();
     world.start();
     await owner.taps("Settings", home);
-    await until(() => home.text === "Settings");
+    await until(() => home.text.startsWith("Settings"));
     owner.presses(home, "model:pick:17");
     await until(() => home.text.startsWith("Folder"));
   });
@@ -92,7 +92,7 @@ eachHost((host) => {
 
     const before = JSON.parse(world.read("agent/telegram.json"));
     const settings = await owner.asks("/settings");
-    assert.equal(labels(settings).length, 8);
+    assert.equal(labels(settings).length, 9);
     await owner.taps("Push terminal answers: off", settings);
     await owner.taps(/^on$/, settings);
     assert.deepEqual(JSON.parse(world.read("agent/telegram.json")), { ...before, proactivePush: true });
