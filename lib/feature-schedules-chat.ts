@@ -1,0 +1,214 @@
+// Setting, listing and changing schedules: the commands, the buttons and the model's tool.
+import { createHash } from "node:crypto";
+import { newId } from "./base-files.ts";
+import { reason } from "./base-log.ts";
+import { code, esc, excerpt, shortPath } from "./base-text.ts";
+import { MINUTE } from "./base-time.ts";
+import { type Card, jobCard, listCard, nextOf, quote, statusOf } from "./feature-schedules-cards.ts";
+import { type Reading, readTime } from "./feature-schedules-phrase.ts";
+import { MARK, Runner } from "./feature-schedules-runner.ts";
+import { type Job, TAG } from "./feature-schedules-store.ts";
+import { nextTime, shortestGap, showTime } from "./feature-schedules-time.ts";
+import { classify, type Ref } from "./telegram-updates.ts";
+import type { App } from "./ui-app.ts";
+import type { Call } from "./ui-commands.ts";
+import type { Tap } from "./ui-taps.ts";
+
+const MAX_JOBS = 100;
+/** With the lines around it, a text this long fits one message. */
+const MAX_TEXT = 3500;
+const SHORTEST = { prompt: 5 * MINUTE, reminder: MINUTE };
+const TOO_OFTEN = {
+  prompt: "A prompt may repeat every five minutes at most. Choose a longer gap",
+  reminder: "A reminder may repeat once a minute at most. Choose a longer gap",
+};
+const EXAMPLES = {
+  later: ["/later 30m check the deploy", "/later tomorrow 9:00 run the tests"],
+  every: ["/every weekday 9:00 list the open PRs", '/every "0 9 * * 1-5" list the open PRs'],
+  remind: ["/remind in 20 minutes call back", "/remind every friday 16:00 timesheet"],
+};
+
+type Wish = Partial<Record<"when" | "prompt" | "reminder" | "cancel", string>>;
+
+/** The same cause always gives the same id, so that a double tap or a crash sets nothing twice. */
+function idFor(cause: string): string {
+  return createHash("sha256").update(cause).digest("hex").slice(0, 12);
+}
+
+export class Schedules {
+  readonly runner: Runner;
+
+  constructor(private readonly app: App) {
+    this.runner = new Runner(app);
+  }
+
+  async command(name: keyof typeof EXAMPLES, { args, sent, replyTo, typed }: Call): Promise<string | undefined> {
+    const usage = (fault: string): string => `⚠️ ${esc(fault)}. For example:\n${EXAMPLES[name].map(code).join("\n")}`;
+    if (!args) return usage("Add a time and a text");
+    const remindMe = name === "remind" && /^me\s/i.test(args);
+    const words = remindMe ? args.slice(3) : args;
+    let readings: Reading[];
+    try {
+      readings = readTime(name === "every" ? `every ${words}` : words, sent, this.app.settings.timeZone);
+    } catch (error) {
+      return usage(reason(error));
+    }
+    readings = readings.filter(({ text }) => text);
+    if (readings.length === 0) return usage("Add the text after the time");
+    const reading = await this.choose(readings);
+    if (!reading) return undefined;
+
+    let { text } = reading;
+    if (remindMe) text = text.replace(/^to\s+/i, "");
+    // A prompt keeps its links and its code, as any other does.
+    const markdown = typed && classify(typed.arrival.update).command?.markdown;
+    const time = args.slice(0, -text.length);
+    if (name !== "remind" && markdown?.startsWith(time)) text = markdown.slice(time.length);
+    const id = typed ? idFor(typed.arrival.id) : newId();
+    const kind = name === "remind" ? "reminder" : "prompt";
+    this.say(jobCard(await this.add({ ...reading, id, kind, text, replyTo, state: "active" })), replyTo);
+    return undefined;
+  }
+
+  list(replyTo: Ref): void {
+    this.say(listCard(this.runner.all(), 0), replyTo);
+  }
+
+  async tool({ when, prompt, reminder, cancel }: Wish): Promise<string> {
+    const { dispatch, settings } = this.app;
+    const replyTo = dispatch.turn?.replyTo;
+    if (cancel) return this.cancelForModel(cancel, replyTo);
+    if (!when && !prompt && !reminder) {
+      const line = (job: Job): string =>
+        `${job.id}: ${job.kind}, ${job.phrase}, ${statusOf(job)}: ${excerpt(job.text, 200)}`;
+      return this.runner.all().map(line).join("\n") || "Nothing is scheduled.";
+    }
+    const text = (prompt || reminder)?.trim();
+    if (!when || !text || (prompt && reminder)) throw new Error("Give when, and either prompt or reminder.");
+    const reading = readWhole(when, settings.timeZone);
+    // Otherwise the model could keep itself running with nobody there.
+    const inScheduledRun = dispatch.turn?.prompts.some(({ mark }) => mark === MARK);
+    const state = prompt && (reading.rule || inScheduledRun) ? "proposed" : "active";
+    const kind = prompt ? "prompt" : "reminder";
+    const job = await this.add({ ...reading, id: newId(), kind, text, replyTo, state, byModel: true });
+    this.say(jobCard(job), replyTo);
+    const set = `Set as ${job.id}, for ${nextOf(job)}.`;
+    return state === "proposed" ? `${set} It starts only once the user taps Start in Telegram.` : set;
+  }
+
+  async tapped({ rest, message }: Tap): Promise<string | undefined> {
+    const { runner } = this;
+    const { outbox } = this.app;
+    const [action, id = "", minutes] = rest.split(":");
+    const show = ({ html, buttons }: Card): undefined => void outbox.change(message.id, html, buttons);
+    if (action === "page") return show(listCard(runner.all(), Number(id)));
+    if (action === "done" || action === "snooze") {
+      const text = outbox.buttons.kept(id);
+      if (action === "done") return void outbox.change(message.id, text && `✅ ${esc(text)}`);
+      if (!text) return "That button has expired. Set a new reminder with /remind.";
+      const timing = {
+        due: Date.now() + Number(minutes) * MINUTE,
+        zone: this.app.settings.timeZone,
+        phrase: "snoozed",
+      };
+      const snoozed = { ...timing, id: idFor(`snooze ${message.id}`), text, replyTo: message };
+      return show(jobCard(await this.add({ ...snoozed, kind: "reminder", state: "active" })));
+    }
+    return runner.change(id, (job) => {
+      if (!job) {
+        outbox.change(message.id, undefined);
+        return "That schedule is over, or was cancelled.";
+      }
+      if (action === "cancel") {
+        this.cancel(job);
+        return show({ html: `Cancelled.\n${quote(job)}`, buttons: [] });
+      }
+      if (action === "run") {
+        this.run(job);
+        if (!job.rule) return show({ html: `▶️ Started.\n${quote(job)}`, buttons: [] });
+      }
+      if (action === "pause" && job.state === "active") job.state = "paused";
+      if (action === "resume" && job.state !== "active") {
+        // A recurring job does not make up for the times that it sat out.
+        if (job.due <= Date.now()) job.due = nextTime(job, Date.now()) ?? job.due;
+        Object.assign(job, { state: "active", failures: 0 });
+      }
+      if (action === "pause" || action === "resume") runner.files.put(id, job);
+      return show(jobCard(job, true));
+    });
+  }
+
+  private async choose(readings: Reading[]): Promise<Reading | undefined> {
+    if (readings.length === 1) return readings[0];
+    const textsDiffer = readings.some(({ text }) => text !== readings[0]?.text);
+    const options = readings.map(({ due, zone, text }) => {
+      const time = showTime(due, zone);
+      return textsDiffer ? `${time}: ${excerpt(text, 40)}` : time;
+    });
+    const answer = await this.app.questions.ask({ html: "Which time do you mean?", options: [...options, "Cancel"] });
+    return answer.by === "nobody" ? undefined : readings[options.indexOf(answer.picked[0] ?? "")];
+  }
+
+  private add(draft: Omit<Job, "console" | "cwd">): Promise<Job> {
+    const { runner } = this;
+    const { name, cwd } = this.app.self.member;
+    const { kind, rule, text } = draft;
+    if (rule && shortestGap(rule, Date.now()) < SHORTEST[kind]) throw new Error(TOO_OFTEN[kind]);
+    if (text.length > MAX_TEXT) throw new Error(`A schedule holds ${MAX_TEXT} characters. Put the rest in a file`);
+    const template = kind === "prompt" && runner.expand(text) !== undefined;
+    const job: Job = { ...draft, template, console: name, cwd };
+    return runner.change(job.id, (old) => {
+      if (old) return old;
+      if (runner.files.ids().length >= MAX_JOBS) {
+        throw new Error(`There are ${MAX_JOBS} schedules, which is the most. Cancel one in /schedules`);
+      }
+      runner.files.put(job.id, job);
+      return job;
+    });
+  }
+
+  /** Runs a job ahead of its time. That uses up one that runs once. */
+  private run(job: Job): void {
+    const { runner } = this;
+    if (job.kind === "reminder") runner.ring(job);
+    else if (!runner.isHome(job)) throw new Error(`${job.console} is down. Start Pi in ${shortPath(job.cwd)}.`);
+    else if (runner.isBusy(job)) throw new Error("It is waiting or running already.");
+    else this.app.dispatch.submit(runner.order(job));
+    if (!job.rule) runner.files.remove(job.id);
+  }
+
+  /** A run that still waits in the queue goes with its job. */
+  private cancel({ id }: Job): void {
+    const { queue } = this.app;
+    this.runner.files.remove(id);
+    queue.drop(queue.items.filter(({ prompt }) => prompt.tag === TAG + id));
+  }
+
+  private cancelForModel(id: string, replyTo: Ref | undefined): Promise<string> {
+    return this.runner.change(id, (job) => {
+      if (!job) throw new Error("No schedule has that id. Call this tool without arguments to list them.");
+      this.cancel(job);
+      this.say({ html: `Pi cancelled this ${job.kind}.\n${quote(job)}`, buttons: [] }, replyTo);
+      return "Cancelled.";
+    });
+  }
+
+  private say({ html, buttons }: Card, replyTo: Ref | undefined): void {
+    void this.app.outbox.say(html, { buttons, replyTo });
+  }
+}
+
+/** The model's `when`, which must be a time and nothing else. */
+function readWhole(when: string, zone: string): Reading {
+  const isCron = when.includes("*") && !/^\s*every/i.test(when);
+  try {
+    const readings = readTime(isCron ? `every ${when}` : when, Date.now(), zone).filter(({ text }) => !text);
+    const [reading, other] = readings;
+    if (!reading) throw new Error("I can't read that time");
+    if (other) throw new Error(`That could be ${readings.map(({ due }) => showTime(due, zone)).join(" or ")}`);
+    return reading;
+  } catch (error) {
+    const now = `It is ${showTime(Date.now(), zone)} in ${zone}`;
+    throw new Error(`${reason(error)}. ${now}. Examples: in 10 minutes, 24 Dec 18:00, every weekday 9:00.`);
+  }
+}

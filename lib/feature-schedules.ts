@@ -1,0 +1,67 @@
+// Prompts and reminders for later. Only this file and the store load until there is a schedule.
+import { Type } from "typebox";
+import type { Schedules } from "./feature-schedules-chat.ts";
+import { homeOf, JOB_BUTTON, jobFiles, TAG } from "./feature-schedules-store.ts";
+import type { Prompt } from "./route-inbox.ts";
+import type { App } from "./ui-app.ts";
+
+const COMMANDS = [
+  ["later", "Run a prompt later"],
+  ["every", "Run a prompt again and again"],
+  ["remind", "Ring with a reminder"],
+] as const;
+
+export function schedules(app: App): void {
+  const { self, commands, signal } = app;
+  const { roster, spool } = self;
+  const files = jobFiles(spool);
+  let loaded: Promise<Schedules> | undefined;
+
+  function load(): Promise<Schedules> {
+    loaded ??= import("./feature-schedules-chat.ts").then(({ Schedules }) => new Schedules(app));
+    return loaded;
+  }
+
+  /** An earlier process or another console may have set a schedule. */
+  const notice = (): unknown => !loaded && files.ids().length > 0 && load();
+
+  async function ended({ tag }: Prompt, failure?: string): Promise<void> {
+    if (tag?.startsWith(TAG)) await (await load()).runner.ended(tag.slice(TAG.length), failure);
+  }
+
+  for (const [name, help] of COMMANDS) {
+    // The time counts from when the command was sent, so one that waited for Pi is still right.
+    commands.add({ name, help, timeless: true, run: async (call) => (await load()).command(name, call) });
+  }
+  commands.add({
+    name: "schedules",
+    help: "List what is set for later",
+    run: async ({ replyTo }) => (await load()).list(replyTo),
+  });
+  app.taps.add(JOB_BUTTON, async (tap) => (await load()).tapped(tap));
+  // Any console can act on these buttons, so they work while their own is down.
+  app.router.add(({ tap }) => {
+    if (!tap?.data?.startsWith(JOB_BUTTON)) return undefined;
+    const job = files.get(tap.data.split(":")[3] ?? "");
+    const sender = roster.get(spool.routes.consoleOf(tap.message?.message_id ?? 0) ?? "");
+    return [[job && homeOf(job, roster), sender].find((member) => member && roster.isUp(member)) ?? self.member];
+  });
+  app.host.tools.add({
+    name: "telegram_schedule",
+    description: "Set a later prompt or reminder. when: in 10m, fri 9:00, every 2h. cancel: an id. No arguments: list.",
+    parameters: Type.Object({
+      when: Type.Optional(Type.String()),
+      prompt: Type.Optional(Type.String()),
+      reminder: Type.Optional(Type.String()),
+      cancel: Type.Optional(Type.String()),
+    }),
+    run: async (wish) => (await load()).tool(wish),
+  });
+  app.dispatch.on("ended", async ({ prompts: [prompt] }, ending) => {
+    if (prompt && ending.end === "done") await ended(prompt);
+    if (prompt && (ending.end === "failed" || ending.end === "unstarted")) await ended(prompt, ending.reason);
+  });
+  app.queue.on("failed", (prompt) => ended(prompt, "The prompt could not be prepared."));
+  self.on("beat", notice, signal);
+  app.log.guard(notice);
+}
