@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
+import { writeWhole } from "../lib/base-files.ts";
 import { two } from "./rig/consoles.ts";
 import { connected, labels, until } from "./rig/index.ts";
 
@@ -64,7 +65,8 @@ test("prompts and reminders are set, run, missed, paused and refused", async (t)
 
   const job = JSON.parse(readFileSync(join(world.spool, "schedules", stored(world)[0]), "utf8"));
   for (let n = 1; n < 100; n++) {
-    world.write(join(world.spool.slice(world.home.length), `schedules/${n}.json`), { ...job, id: String(n) });
+    // The console reads each file as it appears, and would set half a file aside.
+    writeWhole(join(world.spool, `schedules/${n}.json`), JSON.stringify({ ...job, id: String(n) }));
   }
   await owner.asks("/remind 5m one more", "100 schedules");
   rmSync(join(world.spool, "schedules/1.json"));
