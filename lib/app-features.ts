@@ -15,6 +15,7 @@ import { home } from "./feature-home.ts";
 import { commandList } from "./feature-list.ts";
 import { model } from "./feature-model.ts";
 import { queueing } from "./feature-queue.ts";
+import { schedules } from "./feature-schedules.ts";
 import { sessions } from "./feature-sessions.ts";
 import { settingsScreen } from "./feature-settings.ts";
 import { steer } from "./feature-steer.ts";
@@ -34,6 +35,7 @@ export const FEATURES: Feature[] = [
   sessions,
   diff,
   file,
+  schedules,
   settingsScreen,
   approvals,
   consoles,

@@ -41,7 +41,7 @@ eachHost((host) => {
     await pi.types("from the desk");
     await model.receives("from the desk");
     const [first, second] = model.requests;
-    assert.deepEqual(toolsOf(first), ["telegram_attach", "telegram_ask"]);
+    assert.deepEqual(toolsOf(first), ["telegram_schedule", "telegram_attach", "telegram_ask"]);
     assert.deepEqual([second.body.messages[0], second.body.tools], [first.body.messages[0], first.body.tools]);
     assert.match(first.body.messages[0].content, /telegram_button/);
     assert.doesNotMatch(first.body.messages[0].content, /telegram_voice/);
@@ -63,7 +63,7 @@ eachHost((host) => {
 
     await pi.types("/telegram-connect");
     await owner.asks("back", "echo: back");
-    assert.equal(toolsOf(await model.receives("back")).length, 2);
+    assert.equal(toolsOf(await model.receives("back")).length, 3);
   });
 
   test("the connection survives a new, resumed, forked and reloaded session", async (t) => {
@@ -80,7 +80,7 @@ eachHost((host) => {
       await change();
       assert.equal((await owner.asks(`after ${name}`, "echo")).text, `echo: after ${name}`);
       const request = await model.receives(`after ${name}`);
-      assert.equal(toolsOf(request).length, 2);
+      assert.equal(toolsOf(request).length, 3);
       assert.equal(request.body.messages[0].content.split("telegram_button").length, 2);
     }
     await busy();
