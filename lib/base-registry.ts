@@ -78,6 +78,8 @@ export interface TelegramQuestion {
   options?: string[];
   multiple?: boolean;
   timeoutSeconds?: number;
+  /** It rings in quiet hours and under `/mute` too. */
+  urgent?: boolean;
   signal?: AbortSignal;
 }
 
@@ -90,7 +92,7 @@ export interface TelegramAnswer {
 
 /** What companions can ask of the chat. It exists only while a console is connected. */
 export interface Service {
-  sendMessage(markdown: string, options: { silent?: boolean }): Promise<void>;
+  sendMessage(markdown: string, options: { silent?: boolean; urgent?: boolean }): Promise<void>;
   sendFile(path: string): Promise<void>;
   ask(question: TelegramQuestion): Promise<TelegramAnswer | undefined>;
 }

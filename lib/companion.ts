@@ -42,7 +42,10 @@ export function getTelegramSectionDiagnostics(): Diagnostic[] {
 }
 
 /** Sends Markdown as an answer is sent. Resolves once it is stored; it then arrives whatever the network does. */
-export async function sendTelegramMessage(markdown: string, options: { silent?: boolean } = {}): Promise<void> {
+export async function sendTelegramMessage(
+  markdown: string,
+  options: { silent?: boolean; urgent?: boolean } = {},
+): Promise<void> {
   return connected().sendMessage(markdown, options);
 }
 

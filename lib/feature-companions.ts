@@ -8,15 +8,15 @@ export function companions(app: App): void {
   const { host, replies, outbox } = app;
 
   shared.__piTelegramService__ = {
-    async sendMessage(text, { silent }) {
+    async sendMessage(text, { silent, urgent }) {
       if (typeof text !== "string" || !text.trim()) throw new Error("A Telegram message needs some text.");
-      replies.offer({ text, silent });
+      replies.offer({ text, silent, urgent });
     },
     async sendFile(path) {
       replies.offer({ text: "", files: await outbox.uploads.stage([resolve(host.cwd, path)]) });
     },
-    async ask({ timeoutSeconds, signal, ...question }) {
-      const result = await askOwner(app, question, { signal, seconds: timeoutSeconds });
+    async ask({ timeoutSeconds, signal, urgent, ...question }) {
+      const result = await askOwner(app, question, { signal, seconds: timeoutSeconds, urgent });
       return result.by === "nobody" ? undefined : { picked: result.picked, text: result.text };
     },
   };

@@ -9,6 +9,9 @@ import { describe } from "./telegram-request.ts";
 import type { Item } from "./turn-queue.ts";
 import type { App } from "./ui-app.ts";
 
+/** Only so many notices are redrawn when the reason for waiting changes, or each hold would flood the chat. */
+const KEPT_CURRENT = 5;
+
 /** `data` makes a button's data from its action. */
 export function promptButtons(prompt: Prompt, data: (action: string) => string): Buttons {
   const drop = button("Drop", data("drop"), "danger");
@@ -20,9 +23,15 @@ export function promptButtons(prompt: Prompt, data: (action: string) => string):
 export function showNotices(app: App): void {
   const { queue, dispatch, outbox } = app;
   /** `look` is what a notice was drawn from. It leaves out the place in line, or each move would flood the chat. */
-  const shown = new Map<Item, { card: Card; look: string }>();
+  const shown = new Map<Item, { card: Card; look: string; why: string }>();
 
-  function text(prompt: Prompt, place: number): string {
+  /** What the queue is held for, if the owner should know. */
+  function reasons(): string {
+    const told = queue.holds.filter(({ kind }) => kind === "wait" || kind === "stop");
+    return told.map(({ reason }) => reason).join(", and for ");
+  }
+
+  function text(prompt: Prompt, place: number, why: string): string {
     if (prompt.state === "parked") {
       const about = esc(excerpt(describe(prompt), 300));
       return `⏸ Sent ${agoTag(prompt.sent)}, while Pi was away. Run it now?\n<blockquote>${about}</blockquote>`;
@@ -30,6 +39,7 @@ export function showNotices(app: App): void {
     const lines = [
       prompt.steer ? "↪️ Steering: Pi reads this at its next step." : `⏳ Waiting: number ${place} in line.`,
     ];
+    if (why) lines.push(`The queue waits for ${esc(why)}.`);
     if (app.questions.waiting) lines.push("❓ A question is open. To answer it, tap a button there or reply to it.");
     return lines.join("\n");
   }
@@ -38,15 +48,16 @@ export function showNotices(app: App): void {
     const { prompt } = item;
     const look = `${prompt.state} ${prompt.lane} ${prompt.rank} ${prompt.steer}`;
     const old = shown.get(item);
-    if (old?.look === look) return;
-    const html = text(prompt, place);
+    const why = prompt.state === "parked" ? "" : reasons();
+    if (old?.look === look && (old.why === why || place > KEPT_CURRENT)) return;
+    const html = text(prompt, place, why);
     const buttons = promptButtons(prompt, (action) => `queue:${action}:${prompt.id}`);
     if (old) {
-      old.look = look;
+      Object.assign(old, { look, why });
       return old.card.show(html, buttons);
     }
     const card = new Card(outbox, "notices", [{ kind: "text", html, buttons, replyTo: prompt.replyTo, silent: true }]);
-    shown.set(item, { card, look });
+    shown.set(item, { card, look, why });
     void card.sent.then((notice) => queue.get(prompt.id) && queue.note(prompt, { notice }));
   }
 

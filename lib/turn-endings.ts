@@ -20,8 +20,12 @@ const INTERRUPTED = "⚠️ Interrupted: Pi ended during this run. Some of its w
 const CUT_SHORT = "✂️ The answer was cut at the model's length limit.";
 const GO_ON: Request = { messages: [], text: "continue" };
 
-/** Changes the answer to a turn before it is stored. */
+/** Changes the answer to a turn before it is stored. If it empties that of a followed turn, nothing is sent. */
 export type AnswerStep = (answer: Answer, turn: Turn, ending: Ending) => void;
+
+function isEmpty({ text, notes = [], files = [] }: Answer): boolean {
+  return !text && notes.length + files.length === 0;
+}
 
 export class Endings {
   private readonly steps: AnswerStep[] = [];
@@ -70,6 +74,13 @@ export class Endings {
   }
 
   private answer(turn: Turn, ending: Ending): Answer {
+    const answer = this.draft(turn, ending);
+    for (const step of this.steps) this.inbox.log.guard(() => step(answer, turn, ending));
+    return answer;
+  }
+
+  /** The answer to a turn, before any feature has changed it. */
+  draft(turn: Turn, ending: Ending): Answer {
     const { settings, host } = this;
     const whole = ending.end === "done" && !turn.cut;
     // A text that was cut may end in half a secret.
@@ -81,7 +92,7 @@ export class Endings {
       withFooter ? footer(turn, host.ctx.getContextUsage()?.percent) : undefined,
     ];
     const silent = ending.end === "stopped" || ending.end === "disconnected";
-    const answer: Answer = {
+    return {
       text,
       notes: notes.filter((note) => note !== undefined),
       buttons: this.waysOn(turn, ending),
@@ -91,8 +102,6 @@ export class Endings {
       live: turn.prompts[0]?.live,
       inPlace: silent || Date.now() - turn.startedAt <= SHORT,
     };
-    for (const step of this.steps) this.inbox.log.guard(() => step(answer, turn, ending));
-    return answer;
   }
 
   /** The line that says how a turn ended. An ordinary answer needs none. */
@@ -139,7 +148,8 @@ export class Endings {
   }
 
   private close(prompts: Prompt[], answer: Answer, left?: Promise<Left>): void {
-    this.replies.deliver({ ...answer, prompts: prompts.map(({ id }) => id) }, left);
+    if (isEmpty(answer)) void left?.then(({ message }) => message && this.replies.outbox.delete(message));
+    else this.replies.deliver({ ...answer, prompts: prompts.map(({ id }) => id) }, left);
     for (const { id } of prompts) this.inbox.finish(id);
   }
 }

@@ -1,0 +1,43 @@
+// Each system's way to stay awake. Every program here runs until its input ends, which it does when Pi is killed too.
+import { spawn } from "node:child_process";
+import { onAbort } from "./base-time.ts";
+
+/** 2147483649 is ES_CONTINUOUS with ES_SYSTEM_REQUIRED. */
+const WINDOWS_SCRIPT = `
+$import = '[DllImport("kernel32.dll")] public static extern uint SetThreadExecutionState(uint flags);'
+(Add-Type -MemberDefinition $import -Name Power -PassThru)::SetThreadExecutionState(2147483649)
+[Console]::In.ReadToEnd()`;
+
+/** The command lines to try, in order. */
+export function inhibitors(platform: string, env: NodeJS.ProcessEnv): string[][] {
+  if (platform === "darwin") return [["caffeinate", "-i", "cat"]];
+  if (platform === "win32" || env.WSL_DISTRO_NAME) {
+    const script = Buffer.from(WINDOWS_SCRIPT, "utf16le").toString("base64");
+    return [["powershell.exe", "-NoProfile", "-NonInteractive", "-EncodedCommand", script]];
+  }
+  if (env.TERMUX_VERSION) return [["sh", "-c", "termux-wake-lock && cat && termux-wake-unlock"]];
+  // Some desktops heed only "sleep", which a login over ssh may be refused.
+  return ["idle:sleep", "idle"].map((what) => [
+    "systemd-inhibit",
+    `--what=${what}`,
+    "--who=Pi",
+    "--why=Working",
+    "cat",
+  ]);
+}
+
+/** Resolves when the signal has fired, or the system has no way. */
+export async function stayAwake(token: string, signal: AbortSignal): Promise<void> {
+  const env = Object.fromEntries(Object.entries(process.env).filter(([, value]) => !value?.includes(token)));
+  // Detached, it has no terminal on which to ask for a password.
+  const detached = process.platform !== "win32";
+  for (const [program = "", ...args] of inhibitors(process.platform, env)) {
+    if (signal.aborted) return;
+    const child = spawn(program, args, { env, detached, windowsHide: true, stdio: ["pipe", "ignore", "ignore"] });
+    child.unref();
+    child.stdin?.on("error", () => {});
+    const release = onAbort([signal], () => child.stdin?.destroy());
+    await new Promise((ended) => child.on("error", ended).on("exit", ended));
+    release();
+  }
+}

@@ -1,0 +1,265 @@
+// The wait for a limit: it holds the queue, keeps the stalled work on disk, and has Pi go on with it.
+import { type Folder, newId } from "./base-files.ts";
+import { reason } from "./base-log.ts";
+import { esc, excerpt, splitOnce } from "./base-text.ts";
+import { after, lifetime } from "./base-time.ts";
+import { card, cause } from "./feature-limits-card.ts";
+import { type Heard, type Plan, plan, type Trouble, troubleOf } from "./feature-limits-errors.ts";
+import type { Host } from "./pi-host.ts";
+import { textOf } from "./pi-run.ts";
+import { modelName } from "./pi-session.ts";
+import type { Buttons } from "./telegram-buttons.ts";
+import { describe, type Request } from "./telegram-request.ts";
+import type { Ending } from "./turn-dispatch.ts";
+import { type Hold, STOPPED } from "./turn-queue.ts";
+import type { Turn } from "./turn-record.ts";
+import type { Answer } from "./turn-replies.ts";
+import type { App } from "./ui-app.ts";
+import type { Tap } from "./ui-taps.ts";
+
+/** The name of the stored file, and the tag of the prompt that resumes the work. */
+const LIMIT = "limit";
+const WAITING: Hold = { reason: "the usage limit to reset", kind: "wait" };
+/** The stalled prompt is in the session already, with whatever was done for it. */
+const GO_ON = "Continue where you left off.";
+
+/** It is stored in the spool. */
+export interface Stalled extends Plan {
+  id: string;
+  /**
+   * - `offered`: a run at the terminal, which is waited for only after a tap.
+   * - `waiting`: the queue is held until `at`.
+   * - `held`: the queue is held as after `/abort`.
+   * - `resumed`: the next attempt is queued or running.
+   */
+  phase: "offered" | "waiting" | "held" | "resumed";
+  kind: Trouble["kind"];
+  reason: string;
+  /** The owner has asked with a tap for the work to go on, whatever the setting says. */
+  accepted?: boolean;
+  /** It is sent again only where the session is another. */
+  request: Request;
+  session: string;
+  model: string;
+  message?: number;
+}
+
+/** What was last typed at the terminal. */
+function lastPrompt({ ctx }: Host): string | undefined {
+  const messages = ctx.sessionManager.getBranch().flatMap((entry) => (entry.type === "message" ? entry.message : []));
+  const last = messages.findLast((message) => message.role === "user");
+  return last && textOf(last.content);
+}
+
+export class Wait {
+  private stalled?: Stalled;
+  /** Ends the timer and the hold of the phase `waiting`. */
+  private waiting?: AbortController;
+  /** The message, which may still be on its way. */
+  private message: Promise<number | undefined>;
+
+  constructor(
+    private readonly app: App,
+    private readonly files: Folder<Stalled>,
+    private readonly heard: () => Heard | undefined,
+  ) {
+    const { host, dispatch, endings, signal } = app;
+    const stored = files.get(LIMIT);
+    this.message = Promise.resolve(stored?.message);
+    if (signal.aborted) return;
+    endings.use((answer, turn, ending) => this.failed(answer, turn, ending));
+    dispatch.on("ended", (turn, ending) => this.ended(turn, ending), signal);
+    dispatch.on("stop", () => this.stopped());
+    // Whoever switches the model is not done with Pi until this hook has returned.
+    const switched = (): void => void after(0, () => app.log.guard(() => this.switched()), signal);
+    host.hook("model_select", switched, signal);
+    this.stalled = stored;
+    if (stored?.phase !== "waiting") return;
+    this.enter(stored);
+    switched();
+  }
+
+  async tapped({ rest, message }: Tap): Promise<string | undefined> {
+    const { stalled, app } = this;
+    const [action, id] = splitOnce(rest, ":");
+    if (stalled?.id !== id || stalled.phase === "resumed") return "That wait is over.";
+    if (action === "model") return app.menu.open("model", { replyTo: message });
+    if (action === "retry") this.resume(stalled, true);
+    else if (action === "accept") this.redraw({ ...stalled, phase: "waiting", accepted: true });
+    else {
+      const held = app.queue.first !== undefined;
+      if (held) app.queue.hold(STOPPED);
+      this.close(held ? "⏹ Cancelled. The queue is held; /next goes on." : "⏹ Cancelled.");
+    }
+    return undefined;
+  }
+
+  /** What has stalled this turn, if a limit or the account has. */
+  private examine(turn: Turn, ending: Ending, before?: Stalled): Stalled | undefined {
+    const { host, settings } = this.app;
+    if (ending.end !== "failed" || !host.ready) return undefined;
+    const model = modelName(host.ctx.model);
+    const heard = this.heard();
+    const telling = heard?.model === model && (heard.status < 400 || heard.at >= turn.startedAt);
+    const trouble = troubleOf(ending.reason, Date.now(), telling ? heard : undefined);
+    if (!trouble) return undefined;
+    const next = trouble.kind === "limit" ? plan(trouble.reset, Date.now(), before) : { tries: 0, since: 0 };
+    const resumes = before?.accepted || settings.now.resumeAfterLimit;
+    return {
+      ...next,
+      id: newId(),
+      phase: next.at && (resumes || next.reset) ? "waiting" : "held",
+      kind: trouble.kind,
+      reason: settings.redact(ending.reason),
+      accepted: before?.accepted,
+      request: turn.prompts[0] ?? { messages: [], text: lastPrompt(host) ?? GO_ON, replyTo: turn.replyTo },
+      session: host.ctx.sessionManager.getSessionId(),
+      model,
+    };
+  }
+
+  /** Puts the wait's message in the place of the error, for a run from the chat. */
+  private failed(answer: Answer, turn: Turn, ending: Ending): void {
+    if (turn.prompts.length === 0) return;
+    const earlier = turn.prompts[0]?.tag === LIMIT ? this.stalled : undefined;
+    // An attempt that got some work done has met a new limit.
+    const same = turn.tools === 0 ? earlier : undefined;
+    const stalled = this.examine(turn, ending, same);
+    if (!stalled) return;
+    Object.assign(answer, { notes: [], buttons: [], silent: true });
+    if (earlier) {
+      stalled.request = earlier.request;
+      this.withdraw();
+    } else this.close();
+    this.announce(stalled, Boolean(same) && stalled.phase === "waiting");
+  }
+
+  private ended(turn: Turn, ending: Ending): void {
+    const { stalled, app } = this;
+    const fromChat = turn.prompts.length > 0;
+    // This is the turn that `failed` has just dealt with.
+    if (fromChat && this.examine(turn, ending)) return;
+    if (stalled?.phase === "waiting") {
+      // A run at the terminal has got through, so the limit is gone.
+      if (ending.end === "done") this.due(stalled);
+      return;
+    }
+    // The resumed work may still be queued behind a run at the terminal.
+    if (stalled?.phase === "resumed" && !fromChat) return;
+    this.close();
+    const offer = this.examine(turn, ending);
+    const wanted = turn.watched || app.settings.now.proactivePush !== false;
+    if (offer?.kind === "limit" && wanted) this.announce({ ...offer, phase: "offered" }, true);
+  }
+
+  private stopped(): void {
+    const { queue } = this.app;
+    queue.drop(queue.items.filter(({ prompt }) => prompt.tag === LIMIT));
+    this.close("⏹ Stopped waiting.");
+  }
+
+  private switched(): void {
+    const { stalled, app } = this;
+    if (stalled?.phase !== "waiting" && stalled?.phase !== "held") return;
+    if (!app.host.ready || modelName(app.host.ctx.model) === stalled.model) return;
+    if (this.inSession(stalled)) this.resume(stalled, true);
+    else this.offerAgain(stalled);
+  }
+
+  private inSession({ session }: Stalled): boolean {
+    return this.app.host.ctx.sessionManager.getSessionId() === session;
+  }
+
+  private due(stalled: Stalled): void {
+    const { host, settings } = this.app;
+    if (!host.ready) return host.on("enter", () => this.due(stalled), this.waiting?.signal);
+    if (!this.inSession(stalled)) return this.offerAgain(stalled);
+    if (stalled.accepted || settings.now.resumeAfterLimit) return this.resume(stalled, false);
+    this.redraw({ ...stalled, phase: "held" });
+  }
+
+  /** Queues the work ahead of all else. It is `asked` for when the owner has just tapped or switched the model. */
+  private resume(stalled: Stalled, asked: boolean): void {
+    const { queue } = this.app;
+    const { messages, text, bare, mark, skip, replyTo } = stalled.request;
+    const work = this.inSession(stalled) ? { messages: [], text: GO_ON } : { messages, text, bare, skip };
+    const id = newId();
+    try {
+      // A mark says that the owner did not just send this, so its answer keeps to quiet hours.
+      queue.add({ ...work, id, replyTo, mark: asked ? mark : (mark ?? "telegram"), lane: "control", tag: LIMIT });
+    } catch (error) {
+      return this.close(`⚠️ ${esc(reason(error))}.`);
+    }
+    const item = queue.get(id);
+    if (item) queue.update(item, { rank: -Date.now() });
+    this.enter({ ...stalled, phase: "resumed" });
+    if (asked) queue.resume();
+    this.edit(`${cause(stalled)}\n\n▶️ Going on.`);
+  }
+
+  private offerAgain({ request }: Stalled): void {
+    const { outbox, settings } = this.app;
+    const about = esc(excerpt(settings.redact(describe(request)), 200));
+    const html = `The wait is over, but Pi is in another session now. Run this here?\n<blockquote>${about}</blockquote>`;
+    const buttons = [[outbox.buttons.offer("Run again", request)]];
+    void outbox.say(html, { buttons, replyTo: request.replyTo, silent: false });
+    this.withdraw();
+    this.enter(undefined);
+  }
+
+  /** Ends the wait. Work that was never resumed keeps a Retry button. */
+  private close(note = ""): void {
+    const { stalled } = this;
+    if (!stalled) return;
+    if (stalled.phase === "offered") this.edit(cause(stalled));
+    else if (stalled.phase !== "resumed") {
+      this.edit(`${cause(stalled)}\n\n${note}`.trim(), [[this.app.outbox.buttons.offer("Retry", stalled.request)]]);
+    }
+    this.enter(undefined);
+  }
+
+  /** Stores a phase, and gives the queue the hold that goes with it. */
+  private enter(stalled: Stalled | undefined): void {
+    const { queue, dispatch, self, signal } = this.app;
+    this.stalled = stalled;
+    if (stalled) this.files.save(LIMIT, stalled);
+    else this.files.remove(LIMIT);
+    const before = this.waiting;
+    this.waiting = undefined;
+    if (before) dispatch.jobs.delete(before);
+    before?.abort();
+    if (stalled?.phase === "held") queue.hold(STOPPED);
+    if (stalled?.phase !== "waiting") return queue.release(WAITING);
+    const waiting = lifetime(signal);
+    this.waiting = waiting;
+    dispatch.jobs.add(waiting);
+    // The owner's stop ends a job by aborting it.
+    waiting.signal.addEventListener("abort", () => this.waiting === waiting && !signal.aborted && this.stopped());
+    queue.hold(WAITING);
+    self.at(stalled.at ?? 0, () => this.due(stalled), waiting.signal);
+  }
+
+  private announce(stalled: Stalled, silent: boolean): void {
+    const { outbox, settings } = this.app;
+    this.enter(stalled);
+    const { html, buttons } = card(stalled, settings);
+    this.message = outbox.say(html, { buttons, silent, replyTo: stalled.request.replyTo });
+    void this.message.then((message) => {
+      if (this.stalled?.id === stalled.id) this.files.save(LIMIT, Object.assign(this.stalled, { message }));
+    });
+  }
+
+  private redraw(stalled: Stalled): void {
+    this.enter(stalled);
+    const { html, buttons } = card(stalled, this.app.settings);
+    this.edit(html, buttons);
+  }
+
+  private edit(html: string, buttons?: Buttons): void {
+    void this.message.then((message) => message && this.app.outbox.change(message, html, buttons));
+  }
+
+  private withdraw(): void {
+    void this.message.then((message) => message && this.app.outbox.delete(message));
+  }
+}

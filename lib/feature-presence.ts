@@ -1,0 +1,85 @@
+// Whether the owner is at the terminal, and the notice of a run that ends there while they are not.
+import { duration } from "./base-text.ts";
+import { lifetime } from "./base-time.ts";
+import { button } from "./telegram-buttons.ts";
+import { CLOCK_SLACK } from "./telegram-updates.ts";
+import type { Ending } from "./turn-dispatch.ts";
+import type { Turn } from "./turn-record.ts";
+import type { App } from "./ui-app.ts";
+
+const ABSENT = "absent";
+const SHOW_BUTTON = "status:answer:";
+/** What a terminal sends by itself, each after an escape character. */
+const REPORTS = [
+  /\[[IO]/, // focus
+  /\[[?>][\d;]*\$?[a-z]/, // its abilities and modes
+  /\[[\d;]+[tRn]/, // its size, cursor and status
+  /\[<[\d;]+[Mm]/, // the mouse
+  /\[[\d:]*;\d+:3[u~A-Z]/, // a key's release
+  /[\]P_]\P{Cc}+\p{Cc}\\?/u, // colours, its version and graphics
+];
+const REPORT = new RegExp(`\x1b(?:${REPORTS.map(({ source }) => source).join("|")})`, "gu");
+/** An RPC client may ask for Pi's state all day with nobody there. */
+const QUERY = /"type": ?"get_/;
+
+/** Whether a piece of Pi's standard input comes from a person. */
+export function isPerson(input: string, terminal: boolean): boolean {
+  if (terminal) return input.replace(REPORT, "") !== "";
+  return input.split("\n").some((line) => line.trim() && !QUERY.test(line));
+}
+
+/** The start of the notice. An ending that the owner brought about has none. */
+function headline(ending: Ending): string | undefined {
+  if (ending.end === "done") return "✅ The run at the terminal finished";
+  if (ending.end === "failed") return "⚠️ The run at the terminal failed";
+  if (ending.end === "interrupted") return "⚠️ Pi ended, and with it the run at the terminal,";
+  return ending.end === "stopped" && !ending.asked ? "⏹ The run at the terminal was stopped" : undefined;
+}
+
+export function presence(app: App): void {
+  const { host, desk, settings, outbox, signal } = app;
+  let lastKey = Date.now();
+  let timer: AbortController | undefined;
+
+  /** A key only notes the time, so the timer looks again when it fires. */
+  function look(): void {
+    timer?.abort();
+    timer = undefined;
+    const awayAt = lastKey + settings.now.awayAfterSeconds * 1000;
+    if (Date.now() >= awayAt) return desk.leave(ABSENT);
+    timer = lifetime(signal);
+    app.self.at(awayAt, look, timer.signal);
+  }
+
+  function typed(data: Buffer | string): void {
+    if (!host.ready || !isPerson(String(data), host.session.terminal)) return;
+    lastKey = Date.now();
+    desk.comeBack(ABSENT);
+    if (!timer) look();
+  }
+
+  function notify(turn: Turn, ending: Ending): void {
+    const { proactivePush } = settings.now;
+    const pushed = proactivePush && (ending.end === "done" || ending.end === "failed");
+    const head = headline(ending);
+    if (!head || turn.watched || !desk.away || pushed || proactivePush === false) return;
+    const { text, notes, buttons } = app.endings.draft(turn, ending);
+    const id = outbox.buttons.keep(JSON.stringify({ text: settings.redact(text), notes, buttons }));
+    const html = `${head} after ${duration(Date.now() - turn.startedAt)}.`;
+    void outbox.say(html, { buttons: [[button("Show answer", SHOW_BUTTON + id)]], silent: false });
+  }
+
+  // Unlike `on`, this does not set the stream flowing, so it takes nothing from Pi.
+  process.stdin.prependListener("data", typed);
+  signal.addEventListener("abort", () => process.stdin.off("data", typed));
+  settings.on("change", () => timer && look(), signal);
+  // A message that was sent before the last key tells nothing.
+  app.intake.on("input", (_, { sent }) => sent + CLOCK_SLACK >= lastKey && desk.leave(ABSENT));
+  app.dispatch.on("ended", notify);
+  app.taps.add(SHOW_BUTTON, ({ rest, message }) => {
+    const kept = outbox.buttons.kept(rest);
+    if (!kept) return "That answer is no longer kept. /last sends the latest.";
+    return app.replies.deliver({ ...JSON.parse(kept), replyTo: message, silent: true });
+  });
+  look();
+}
