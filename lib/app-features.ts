@@ -3,6 +3,7 @@
 import { approvals } from "./feature-approvals.ts";
 import { ask } from "./feature-ask.ts";
 import { attach } from "./feature-attach.ts";
+import { awake } from "./feature-awake.ts";
 import { borrowed } from "./feature-borrowed.ts";
 import { companions } from "./feature-companions.ts";
 import { consoles } from "./feature-consoles.ts";
@@ -12,9 +13,12 @@ import { edits } from "./feature-edits.ts";
 import { file } from "./feature-file.ts";
 import { guidance } from "./feature-guidance.ts";
 import { home } from "./feature-home.ts";
+import { limits } from "./feature-limits.ts";
 import { commandList } from "./feature-list.ts";
 import { model } from "./feature-model.ts";
+import { presence } from "./feature-presence.ts";
 import { queueing } from "./feature-queue.ts";
+import { quiet } from "./feature-quiet.ts";
 import { schedules } from "./feature-schedules.ts";
 import { sessions } from "./feature-sessions.ts";
 import { settingsScreen } from "./feature-settings.ts";
@@ -37,6 +41,10 @@ export const FEATURES: Feature[] = [
   file,
   schedules,
   settingsScreen,
+  limits,
+  presence,
+  quiet,
+  awake,
   approvals,
   consoles,
   dialogs,

@@ -14,7 +14,10 @@ const CORE: Choice[] = [
   choice("preview", "Preview", "Runs"),
   choice("footer", "Footer", "Answers"),
   choice("richMessages", "Rich messages", "Answers"),
-  choice("proactivePush", "Push terminal answers", "Being away"),
+  {
+    ...choice("proactivePush", "Push terminal answers", "Being away"),
+    values: { on: true, notice: undefined, off: false },
+  },
   { ...choice("redact", "Mask keys", "Safety"), about: "Hide API keys and tokens in what the chat shows" },
 ];
 

@@ -2,6 +2,7 @@
 import { type Static, Type } from "typebox";
 
 const note = (description: string): { description: string } => ({ description });
+const TIME = "([01]?\\d|2[0-3]):[0-5]\\d";
 /** Which messages or files a handler takes: one pattern, or several. */
 const Selector = Type.Optional(Type.Union([Type.String(), Type.Array(Type.String())]));
 /** A command template: a command line, a list of templates, or an object with options. */
@@ -37,7 +38,19 @@ export const Schema = Type.Object({
   lastUpdateId: Type.Optional(Type.Integer(note("The last update that another bridge handled; read once"))),
   apiBase: Type.Optional(Type.String({ pattern: "^https?://\\S+$", ...note("The Bot API server, as an http(s) URL") })),
   proxy: Type.Optional(Type.String({ pattern: "^(https?|socks5?h?)://\\S+$", ...note("An http:// or socks5:// URL") })),
-  proactivePush: Type.Boolean({ default: false, ...note("Send the answers of terminal runs too") }),
+  proactivePush: Type.Optional(
+    Type.Boolean(note("Send the answers of terminal runs; unset, a notice while you are away")),
+  ),
+  awayAfterSeconds: Type.Number({
+    exclusiveMinimum: 0,
+    default: 120,
+    ...note("The number of seconds with no key until you are away"),
+  }),
+  quietHours: Type.Optional(
+    Type.String({ pattern: `^${TIME} ?- ?(${TIME}|24:00)$`, ...note("When messages are silent, such as 23:00-07:00") }),
+  ),
+  keepAwake: Type.Boolean({ default: true, ...note("Keep the machine from idle sleep during work") }),
+  resumeAfterLimit: Type.Boolean({ default: true, ...note("Go on with the work when a usage limit resets") }),
   whenBusy: Type.Enum(["queue", "steer"], { default: "queue", ...note("What a message does during a run") }),
   progress: Type.Enum(["quiet", "normal", "verbose"], { default: "normal", ...note("How much of Pi's work shows") }),
   preview: Type.Enum(["edit", "draft", "off"], { default: "edit", ...note("How text streams into the chat") }),

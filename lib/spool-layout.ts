@@ -20,6 +20,8 @@ interface Shared {
   "hold-signs": { until: number };
   /** When any console last sent a preview. */
   pace: { at: number };
+  /** Messages are silent until then, or for as long as this is there. */
+  mute: { until?: number };
 }
 
 /** Which console a chat message belongs to, and which update brought it. */

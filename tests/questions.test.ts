@@ -43,12 +43,12 @@ eachHost((host) => {
   });
 
   test("a dialog outside a Telegram run reaches the chat after 30 seconds, and keeps its signal", async (t) => {
-    const { owner, pi, world, settle } = await calling(t, { host, extensions });
+    const { owner, pi, world } = await calling(t, { host, extensions });
     const done = pi.types("/pick one");
     await pi.asks("Pick one");
     await world.skip(20_000);
-    await settle();
-    assert.equal(owner.chat.length, 1);
+    await world.quiet();
+    assert.equal(owner.chat.length, 0);
     await world.skip(10_000);
     await owner.taps("blue");
     await Promise.all([done, pi.shows("Picked blue")]);

@@ -1,7 +1,7 @@
 // A scratch home with Pi's settings, the local Bot API and the scripted model, all on loopback.
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
+import { delimiter, dirname, join } from "node:path";
 import { Model } from "./model.ts";
 import { OWNER, Person } from "./person.ts";
 import { fixture, type HostName, Pi, ROOT } from "./pi.ts";
@@ -80,7 +80,9 @@ export class World {
   get env(): NodeJS.ProcessEnv {
     const { PATH, TMPDIR } = process.env;
     return {
-      PATH,
+      // A test must not take a lock from the real login manager.
+      PATH: [fixture("programs"), PATH].join(delimiter),
+      DBUS_SYSTEM_BUS_ADDRESS: `unix:path=${join(this.home, "no-bus")}`,
       TMPDIR,
       HOME: this.home,
       PI_CODING_AGENT_DIR: this.agent,
