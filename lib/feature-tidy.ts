@@ -1,7 +1,8 @@
-// Clears away old downloads, old buttons, and copies of files that were never sent.
+// Clears away old downloads, old buttons, old records of changes, and copies of files that were never sent.
 
 import { sweep, touch } from "./base-files.ts";
 import { after, DAY, every, MINUTE } from "./base-time.ts";
+import { sweepChanges } from "./spool-changes.ts";
 import { tempDir } from "./telegram-downloads.ts";
 import type { App } from "./ui-app.ts";
 
@@ -16,6 +17,7 @@ export function tidy(app: App): void {
     for (const path of needed) touch(path);
     sweep(tempDir(), 7 * DAY);
     sweep(outbox.buttons.files.dir, 30 * DAY, MAX_BUTTONS);
+    sweepChanges(app.self.spool);
     const sending = app.dispatch.turn !== undefined || app.replies.unsent > 0;
     if (!sending) sweep(outbox.uploads.dir, DAY);
   }

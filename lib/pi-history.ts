@@ -1,6 +1,6 @@
 // What Pi's session files hold: answers, usage, and the sessions of a folder.
 import { realpathSync } from "node:fs";
-import type { AssistantMessage, Usage } from "@mariozechner/pi-ai";
+import type { AssistantMessage, Usage, UserMessage } from "@mariozechner/pi-ai";
 import { type ExtensionContext, type SessionInfo, SessionManager } from "@mariozechner/pi-coding-agent";
 import { splitThinking } from "./render-thinking.ts";
 
@@ -34,6 +34,31 @@ export function spoken({ content, stopReason }: AssistantMessage): string[] {
   // A message that broke off may have done so inside its reasoning tags.
   const { answer } = splitThinking(first, stopReason !== "stop");
   return [answer, ...rest].filter((text) => text.trim());
+}
+
+/** A message's text, with a mark for each picture. */
+export function written(content: UserMessage["content"]): string {
+  if (typeof content === "string") return content;
+  return content.map((part) => (part.type === "text" ? part.text : "[picture]")).join("\n");
+}
+
+/** A prompt or a steer, as the session holds it. */
+export interface Asked {
+  id: string;
+  /** Unlike `id`, it is unique among all sessions. A fork keeps it. */
+  key: string;
+  at: number;
+  text: string;
+}
+
+/** The prompts on this branch, the oldest first. */
+export function promptsOf({ sessionManager }: ExtensionContext): Asked[] {
+  return sessionManager.getBranch().flatMap((entry) => {
+    if (entry.type !== "message" || entry.message.role !== "user") return [];
+    const at = Date.parse(entry.timestamp);
+    const text = written(entry.message.content).replace(/^\[telegram\] /, "");
+    return { id: entry.id, key: `${entry.id}${at.toString(36)}`, at, text };
+  });
 }
 
 /** The text of the latest run on this branch that had any. */

@@ -1,5 +1,5 @@
 // The Pi that we run in. It outlives sessions, and takes each new one's `pi` and `ctx`.
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { dirname } from "node:path";
 import type { Api, ImageContent, Model } from "@mariozechner/pi-ai";
 import {
@@ -24,6 +24,8 @@ import { Tools } from "./pi-tools.ts";
 
 /** The argument with which we call our own command, just for its context. */
 export const FOR_CONTEXT = "--context";
+/** The type of the session entries that mark a move in the tree. The model never sees them. */
+const MOVE = "telegram-move";
 
 type EventName = ExtensionEvent["type"];
 type Hook<Name extends EventName> = (event: Extract<ExtensionEvent, { type: Name }>, ctx: ExtensionContext) => unknown;
@@ -207,6 +209,43 @@ export class Host extends Emitter<Events> {
     const result = await (path ? this.command?.switchSession(path, options) : this.command?.newSession(options));
     this.run.free("session change");
     return result?.cancelled === false;
+  }
+
+  /**
+   * Moves in the session's tree: to just before a prompt, or to any other entry. It needs `canSwitch`, and an idle Pi.
+   * Resolves to the id that leads back, or to undefined when the move was cancelled.
+   */
+  async moveTo(id: string): Promise<string | undefined> {
+    // The way back needs an entry of its own, since a move to a prompt would stop before it.
+    this.pi.appendEntry(MOVE);
+    const back = this.ctx.sessionManager.getLeafId();
+    const result = await this.keepingEditor(() => this.command?.navigateTree(id, { summarize: false }));
+    this.run.free("branch summary");
+    if (!back || result?.cancelled !== false) return undefined;
+    // Pi reopens a session at its last entry, so a move lasts only once something follows it.
+    this.pi.appendEntry(MOVE);
+    return back;
+  }
+
+  /** Opens a new session with all that came before a prompt. Resolves to false when that was cancelled. */
+  async fork(id: string): Promise<boolean> {
+    const { sessionManager } = this.ctx;
+    const file = sessionManager.getSessionFile();
+    // Either fault would end Pi's terminal UI.
+    if (!sessionManager.getEntry(id)) throw new Error("That prompt is not in this session. Open /history again.");
+    if (file && !existsSync(file)) throw new Error("This session is not on disk, so it cannot be forked. Use /new.");
+    const withSession = async (ctx: ExtensionCommandContext): Promise<void> => this.keep(ctx);
+    const result = await this.keepingEditor(() => this.command?.fork(id, { withSession }));
+    this.run.free("session change");
+    return result?.cancelled === false;
+  }
+
+  /** A move or a fork puts the prompt into the terminal's editor, where somebody may have a draft. */
+  private async keepingEditor<T>(work: () => T): Promise<Awaited<T>> {
+    const draft = this.session.terminal ? this.ctx.ui.getEditorText() : undefined;
+    const result = await work();
+    if (draft !== undefined && this.ready) this.ctx.ui.setEditorText(draft);
+    return result;
   }
 
   async compact(customInstructions?: string): Promise<CompactionResult> {

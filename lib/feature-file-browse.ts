@@ -1,0 +1,100 @@
+// The screens of /file and /files: a folder, and the files that match part of a name.
+import { existsSync } from "node:fs";
+import { readdir, realpath, stat } from "node:fs/promises";
+import { basename, dirname, join, relative, resolve } from "node:path";
+import type { View } from "./base-registry.ts";
+import { clip, code, count, straightQuotes } from "./base-text.ts";
+import { button } from "./telegram-buttons.ts";
+import type { Ref } from "./telegram-updates.ts";
+import { insideProject } from "./telegram-uploads.ts";
+import { runGit } from "./template-child.ts";
+import type { App } from "./ui-app.ts";
+import { paged, view } from "./ui-menu.ts";
+import { pathLabel } from "./ui-patches.ts";
+import { link } from "./ui-screens.ts";
+
+/** How many files a search looks at outside a repository. */
+const MAX_WALKED = 20_000;
+
+/** The name that the owner meant. A phone curls quotes, but a name may really have curly ones. */
+export function meant(typed: string, exists: (name: string) => boolean): string {
+  const quoted = /^(["'`]).*\1$/.test(straightQuotes(typed));
+  const bare = quoted ? typed.slice(1, -1) : typed;
+  return [bare, straightQuotes(bare), typed].find(exists) ?? bare;
+}
+
+/** The paths that hold `part`. Those that have it in the file's own name come first, and then the shortest. */
+export function matching(paths: string[], part: string): string[] {
+  const plain = (text: string): string => straightQuotes(text).normalize().toLowerCase();
+  const wanted = plain(part);
+  const rank = (path: string): number => (plain(basename(path)).includes(wanted) ? 0 : 1);
+  return paths.filter((path) => plain(path).includes(wanted)).sort((a, b) => rank(a) - rank(b) || a.length - b.length);
+}
+
+/** The files under a folder that git does not ignore. Undefined outside a repository. */
+async function unignored(app: App, dir: string): Promise<string[] | undefined> {
+  const args = ["ls-files", "--cached", "--others", "--exclude-standard", "-z"];
+  const { stdout, error } = await runGit(args, dir, app.settings.token, app.signal);
+  return error ? undefined : [...new Set(stdout.split("\0").filter(Boolean))];
+}
+
+async function walk(root: string): Promise<string[]> {
+  const files: string[] = [];
+  const folders = [""];
+  for (const folder of folders) {
+    if (files.length + folders.length > MAX_WALKED) break;
+    for (const entry of await readdir(join(root, folder), { withFileTypes: true }).catch(() => [])) {
+      if (!entry.isDirectory()) files.push(join(folder, entry.name));
+      else if (!/^(\.git|node_modules)$/.test(entry.name)) folders.push(join(folder, entry.name));
+    }
+  }
+  return files;
+}
+
+async function search(app: App, part: string, page: number): Promise<View> {
+  const { cwd } = app.host;
+  const all = (await unignored(app, cwd)) ?? (await walk(cwd));
+  const found = matching(all, part).filter((path) => existsSync(join(cwd, path)));
+  const name = code(clip(part, 200));
+  if (found.length === 0) return view(`${name} does not exist, and no name is like it. /files browses the project.`);
+  const { items, nav } = paged(found, page, (to) => link(app, "files", "find", part, to));
+  const rows = items.map((path) => [button(pathLabel(path), link(app, "files", "send", path))]);
+  return view(`${count(found.length, "file")} like ${name}. Tap one to get it.`, [...rows, ...nav]);
+}
+
+async function browse(app: App, dir: string, page: number): Promise<View> {
+  const root = await realpath(app.host.cwd);
+  const here = relative(root, dir);
+  const known = await unignored(app, dir);
+  const shown = known && new Set(known.map((path) => path.split("/")[0]));
+  const entries = (await readdir(dir, { withFileTypes: true }))
+    .filter(({ name }) => name !== ".git" && (shown?.has(name) ?? true))
+    .sort((a, b) => Number(b.isDirectory()) - Number(a.isDirectory()) || a.name.localeCompare(b.name));
+  const { items, nav } = paged(entries, page, (to) => link(app, "files", "open", here, to));
+  const rows = items.map((entry) => {
+    const label = entry.isDirectory() ? `📁 ${pathLabel(entry.name)}` : pathLabel(entry.name);
+    return [button(label, link(app, "files", "open", join(here, entry.name)))];
+  });
+  const up = here ? [[button("‹ Up", link(app, "files", "open", dirname(here)))]] : [];
+  const hint = rows.length > 0 ? "Tap a file to get it." : "It is empty, or git ignores all that it holds.";
+  const title = code(`${clip(join(basename(root), here), 400)}/`);
+  return view(`${title}\n${hint}`, [...up, ...rows, ...nav]);
+}
+
+export async function show(app: App, [action, given = "", page]: string[], replyTo: Ref): Promise<View | undefined> {
+  const { host, outbox } = app;
+  const typed = action === "/file" || action === "/files";
+  const name = typed ? meant(given, (one) => existsSync(resolve(host.cwd, one))) : given;
+  if (action === "find") return search(app, name, Number(page));
+  if (action === "/file" && !name) return view(`Name a file in the project: ${code("/file src/main.ts")}`);
+
+  const path = await insideProject(host.cwd, name);
+  if (!path) throw new Error(`${clip(name, 100)} is outside the project folder, and only what is inside is sent.`);
+  const found = await stat(path).catch(() => undefined);
+  if (!found && typed) return search(app, name, 0);
+  if (found?.isDirectory()) return browse(app, path, Number(page));
+  const staged = await outbox.uploads.stage([path], "document");
+  const parts = staged.map((part) => ({ ...part, name: basename(name), replyTo }));
+  void outbox.post("replies", parts);
+  return undefined;
+}

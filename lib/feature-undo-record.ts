@@ -1,0 +1,54 @@
+// Records each file around the `edit` or `write` that changes it.
+import type { ToolCallEvent } from "@mariozechner/pi-coding-agent";
+import { summary } from "./feature-undo-diff.ts";
+import { Changes, hash } from "./feature-undo-store.ts";
+import { promptsOf } from "./pi-history.ts";
+import { realPath, resolveLiterally, resolvePath } from "./pi-paths.ts";
+import { sweepChanges } from "./spool-changes.ts";
+import type { App } from "./ui-app.ts";
+
+export class Recorder {
+  private readonly changes: Changes;
+  /** The calls that have begun, by their ids. */
+  private readonly calls = new Map<string, { id: string; path: string; before: string }>();
+  /** Whether the running turn has called `edit` or `write`. */
+  private used = false;
+
+  constructor(private readonly app: App) {
+    this.changes = new Changes(app);
+  }
+
+  before({ toolCallId, input }: ToolCallEvent): void {
+    const { host, dispatch } = this.app;
+    const { path: given } = input as { path?: unknown };
+    if (typeof given !== "string") return;
+    const resolve = host.can("normalisePaths") ? resolvePath : resolveLiterally;
+    const path = realPath(resolve(given, host.cwd));
+    const id = [promptsOf(host.ctx).at(-1)?.key, dispatch.turn?.id, hash(path)].join("-");
+    this.used = true;
+    this.calls.set(toolCallId, { id, path, before: this.changes.keep(path) });
+  }
+
+  after(toolCallId: string): void {
+    const call = this.calls.get(toolCallId);
+    if (!call) return;
+    this.calls.delete(toolCallId);
+    const { id, path, before } = call;
+    const after = this.changes.keep(path);
+    if (after === before) return;
+    const first = this.changes.files.get(id) ?? { path, at: Date.now(), before };
+    this.changes.files.save(id, { ...first, after });
+  }
+
+  /** The label of an answer's button, if its turn changed any file. */
+  summary(turn: string): string | undefined {
+    const changed = this.used ? this.changes.by([turn]) : [];
+    return changed.length > 0 ? summary(this.changes, changed) : undefined;
+  }
+
+  ended(): void {
+    if (this.used) sweepChanges(this.app.self.spool);
+    this.used = false;
+    this.calls.clear();
+  }
+}

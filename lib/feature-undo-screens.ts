@@ -1,0 +1,275 @@
+// The screens of /undo and /history: rewinding, forking, restoring files, and taking an undo back.
+import { Folder, newId } from "./base-files.ts";
+import type { View } from "./base-registry.ts";
+import { ago, agoTag, clip, code, esc, excerpt } from "./base-text.ts";
+import { Changes } from "./feature-undo-store.ts";
+import { type Asked, promptsOf } from "./pi-history.ts";
+import { changesDir } from "./spool-changes.ts";
+import { type Buttons, button } from "./telegram-buttons.ts";
+import type { App } from "./ui-app.ts";
+import { paged, view } from "./ui-menu.ts";
+import { link } from "./ui-screens.ts";
+
+const NAMED = 10;
+const SHELL = "<i>Changes made by shell commands are not covered.</i>";
+const CANCELLED = "Another extension cancelled that.";
+const GONE = "That prompt is not on this branch any more. /history lists those that are.";
+
+/** It is stored in the spool, so that its buttons outlive a restart. */
+interface Undo {
+  id: string;
+  session: string;
+  /** The entry that leads back. */
+  back: string;
+  /** The key of the prompt that was the last one afterwards. */
+  tip?: string;
+  /** The keys of the prompts that were taken out. */
+  keys: string[];
+  /** HTML that says what was taken. */
+  said: string;
+  restored: string[];
+}
+
+/** The lines of a list of files, under a heading. */
+function named(heading: string, lines: string[]): string {
+  if (lines.length === 0) return "";
+  const more = lines.length > NAMED ? [`and ${lines.length - NAMED} more`] : [];
+  return [heading, ...lines.slice(0, NAMED), ...more].join("\n");
+}
+
+function paragraphs(...texts: string[]): string {
+  return texts.filter(Boolean).join("\n\n");
+}
+
+/** One command or tap. */
+class Step {
+  private readonly changes: Changes;
+  private readonly undos: Folder<Undo>;
+
+  constructor(private readonly app: App) {
+    this.changes = new Changes(app);
+    this.undos = new Folder(changesDir(app.self.spool, "undos"), app.log, ({ keys, restored }) => keys && restored);
+  }
+
+  history(page: number): View {
+    const prompts = this.prompts.map((prompt, i) => ({ ...prompt, number: i + 1 })).reverse();
+    if (prompts.length === 0) return view("This session has no prompt yet.");
+    const { items, nav } = paged(prompts, page, (to) => this.link("history", to));
+    const rows = items.map(({ number, text, at, key }) => {
+      const label = `${number}. ${excerpt(this.app.settings.redact(text), 26)} · ${ago(at)}`;
+      return [button(label, this.link("prompt", key, page))];
+    });
+    return view("<b>History</b>\nTap a prompt to rewind or fork there.", [...rows, ...nav]);
+  }
+
+  prompt(key: string, page: string): View {
+    const prompt = this.find(key);
+    const about = "Rewind takes this prompt and all after it out of the context. Fork does that in a new session.";
+    return view(`Asked ${agoTag(prompt.at)}:\n${this.quote(prompt)}\n${about}`, [
+      [button("‹ Back", this.link("history", page))],
+      [button("Rewind", this.link("rewind", key)), button("Fork", this.link("fork", key))],
+    ]);
+  }
+
+  /** Without a key, it takes the last prompt. `agreed` is the id of the turn that the owner agreed to end. */
+  async rewind(key: string, agreed: string): Promise<View> {
+    const { turn } = this.app.dispatch;
+    const last = this.prompts.at(-1);
+    // A prompt that is starting is not in the session yet, so which one is the last is settled after the stop.
+    if (!key && !last && !turn) return view("There is nothing to undo in this session.");
+    if (key) this.find(key);
+    if (turn && turn.id !== agreed) return this.confirm("Stop and undo", this.link("rewind", key, turn.id));
+    return this.alone("the undo", async () => {
+      const prompt = key ? this.find(key) : this.prompts.at(-1);
+      const unstarted = !key && turn && prompt && turn.prompts.length > 0 && prompt.at < turn.startedAt;
+      if (!prompt || unstarted) return view("The prompt was stopped before it began, so there is nothing to undo.");
+      const undo = await this.takeOut(prompt);
+      return this.undone(undo, this.changed(undo.keys));
+    });
+  }
+
+  async fork(key: string, agreed: string): Promise<View> {
+    const prompt = this.find(key);
+    const { turn } = this.app.dispatch;
+    if (turn && turn.id !== agreed) return this.confirm("Stop and fork", this.link("fork", key, turn.id));
+    return this.alone("the fork", async () => {
+      if (!(await this.app.host.fork(prompt.id))) throw new Error(CANCELLED);
+      const rest = "The files are as they were. /resume leads back to the other session.";
+      return view(`Forked a new session, with all that came before:\n${this.quote(prompt)}\n${rest}`);
+    });
+  }
+
+  restore(id: string): View {
+    const undo = this.stored(id);
+    this.needIdle();
+    return this.undone(undo, this.restoreFiles(undo));
+  }
+
+  async takeBack(id: string): Promise<View> {
+    const { host } = this.app;
+    const undo = this.stored(id);
+    this.needIdle();
+    const sameSession = undo.session === host.ctx.sessionManager.getSessionId();
+    if (!sameSession) throw new Error("That undo belongs to another session. /resume it first.");
+    if (undo.tip !== this.prompts.at(-1)?.key)
+      throw new Error("The session has moved on. First undo the later prompts, or take back the later undo.");
+    return this.alone("the undo", async () => {
+      if (!(await host.moveTo(undo.back))) throw new Error(CANCELLED);
+      this.undos.remove(id);
+      const restored = this.changes.by(undo.keys).filter(({ path }) => undo.restored.includes(path));
+      const results = restored.map(({ path, before, after }) => ({
+        path,
+        why: this.changes.swap(path, before, after),
+      }));
+      return view(
+        paragraphs("The undo is taken back, and the context is as it was.", this.report("Changed again:", results)),
+      );
+    });
+  }
+
+  /** `order` is the edited prompt, as JSON. */
+  edited(key: string, order: string): View {
+    const files = this.changed([key]);
+    const rows: Buttons = [[button("Redo from here", this.link("redo", key, order), "primary")]];
+    if (files) rows.push([button("Restore files and redo", this.link("redo", key, order, "restore"))]);
+    rows.push([this.app.outbox.buttons.offer("Run it again", JSON.parse(order))]);
+    const text = "That message is not waiting any more, so the edit changed nothing.";
+    return view(paragraphs(`${text} A redo takes its answer out of the context, and runs the new text.`, files), rows);
+  }
+
+  async redo(key: string, order: string, restore: boolean): Promise<View> {
+    const prompt = this.find(key);
+    if (key !== this.prompts.at(-1)?.key) throw new Error("Other prompts have followed. /history rewinds past them.");
+    this.needIdle();
+    return this.alone("the redo", async () => {
+      const undo = await this.takeOut(prompt);
+      const files = restore ? this.restoreFiles(undo) : "";
+      this.app.dispatch.submit(JSON.parse(order));
+      return view(paragraphs(undo.said, files, "The edited prompt runs in its place."));
+    });
+  }
+
+  private get prompts(): Asked[] {
+    return promptsOf(this.app.host.ctx);
+  }
+
+  private find(key: string): Asked {
+    const prompt = this.prompts.find((one) => one.key === key);
+    if (!prompt) throw new Error(GONE);
+    return prompt;
+  }
+
+  private stored(id: string): Undo {
+    const undo = this.undos.get(id);
+    if (!undo) throw new Error("That undo was taken back, or is no longer kept.");
+    return undo;
+  }
+
+  private needIdle(): void {
+    if (this.app.dispatch.turn) throw new Error("A run is going. Wait for it or /stop it, and tap again.");
+  }
+
+  private confirm(label: string, data: string): View {
+    const buttons = [button(label, data, "danger"), button("Cancel", this.link("cancel"))];
+    return view("A run is going, and this ends it. Waiting prompts are kept.", [buttons]);
+  }
+
+  private async alone(reason: string, work: () => Promise<View>): Promise<View> {
+    const { host, dispatch, queue } = this.app;
+    const { turn } = dispatch;
+    if (!(await host.canSwitch()))
+      throw new Error(
+        "This Pi cannot rewind from the chat just now. Type /telegram-connect at the terminal to allow it.",
+      );
+    const busy = host.run.compacting || queue.heldBy("chore") || (dispatch.turn && dispatch.turn !== turn);
+    if (busy) throw new Error("Pi is busy with the session. Try again in a moment.");
+    return dispatch.alone(reason, () => {
+      // The old host would move the session under a run that is still writing to it.
+      if (host.run.going || host.run.stuck) throw new Error("The run has not ended. Try again once it has.");
+      return work();
+    });
+  }
+
+  private async takeOut(prompt: Asked): Promise<Undo> {
+    const { host } = this.app;
+    const all = this.prompts.map(({ key }) => key);
+    const keys = all.slice(all.indexOf(prompt.key));
+    const back = await host.moveTo(prompt.id);
+    if (!back) throw new Error(CANCELLED);
+    const several = `Took ${keys.length} prompts and their answers out of the context, from this one on:`;
+    const what = keys.length > 1 ? several : "Took this prompt and its answer out of the context:";
+    const said = `↩️ ${what}\n${this.quote(prompt)}`;
+    const session = host.ctx.sessionManager.getSessionId();
+    const undo: Undo = { id: newId(), session, back, tip: this.prompts.at(-1)?.key, keys, said, restored: [] };
+    this.undos.save(undo.id, undo);
+    return undo;
+  }
+
+  /** Returns the report. */
+  private restoreFiles(undo: Undo): string {
+    const results = this.changes.by(undo.keys).map(({ path, before, after, mixed }) => {
+      const why = mixed ? "something else changed it between two turns" : this.changes.swap(path, after, before);
+      return { path, why };
+    });
+    const done = results.filter(({ why }) => !why).map(({ path }) => path);
+    undo.restored = [...new Set([...undo.restored, ...done])];
+    this.undos.save(undo.id, undo);
+    return this.report("Restored:", results);
+  }
+
+  private undone({ id, keys, said, restored }: Undo, files: string): View {
+    const rows = [[button("Take back the undo", this.link("back", id))]];
+    const left = this.changes.by(keys).length > restored.length;
+    if (left) rows.unshift([button("Restore files", this.link("restore", id), "primary")]);
+    return view(paragraphs(said, files || "No file change is on record for it.", SHELL), rows);
+  }
+
+  private changed(keys: string[]): string {
+    return named(
+      "Files changed:",
+      this.changes.by(keys).map(({ path }) => this.name(path)),
+    );
+  }
+
+  private report(heading: string, results: { path: string; why?: string }[]): string {
+    const done = results.flatMap(({ path, why }) => (why ? [] : this.name(path)));
+    const left = results.flatMap(({ path, why }) => (why ? `${this.name(path)}: ${esc(clip(why, 80))}` : []));
+    return paragraphs(named(heading, done), named("Left alone:", left));
+  }
+
+  private name(path: string): string {
+    return code(clip(this.changes.name(path), 100));
+  }
+
+  private quote({ text }: Asked): string {
+    return `<blockquote>${esc(excerpt(this.app.settings.redact(text), 400) || "(no text)")}</blockquote>`;
+  }
+
+  private link(...words: (string | number)[]): string {
+    return link(this.app, "undo", ...words);
+  }
+}
+
+export async function show(app: App, [action, first = "", second = "", third]: string[]): Promise<View> {
+  const step = new Step(app);
+  switch (action) {
+    case "history":
+      return step.history(Number(first));
+    case "prompt":
+      return step.prompt(first, second);
+    case "rewind":
+      return step.rewind(first, second);
+    case "fork":
+      return step.fork(first, second);
+    case "restore":
+      return step.restore(first);
+    case "back":
+      return step.takeBack(first);
+    case "edited":
+      return step.edited(first, second);
+    case "redo":
+      return step.redo(first, second, third === "restore");
+    default:
+      return view("Cancelled. Nothing has changed.");
+  }
+}

@@ -1,0 +1,81 @@
+// /undo, /history, "Redo from here", and the button under an answer that shows what its turn changed.
+import type { Message } from "@grammyjs/types";
+import { Folder } from "./base-files.ts";
+import { reason } from "./base-log.ts";
+import type { Recorder } from "./feature-undo-record.ts";
+import { promptsOf } from "./pi-history.ts";
+import { changesDir } from "./spool-changes.ts";
+import { button } from "./telegram-buttons.ts";
+import { ref, type Typed } from "./telegram-updates.ts";
+import type { Turn } from "./turn-record.ts";
+import type { App } from "./ui-app.ts";
+import { screen } from "./ui-screens.ts";
+
+/** The last prompt that was answered: its key in the session, and the ids of its messages. */
+interface Answered {
+  key: string;
+  ids: number[];
+  /** Kept only for a prompt of several messages, since an edit brings just one of them. */
+  messages: Message[];
+}
+
+export function undo(app: App): void {
+  const { host, dispatch, self, signal } = app;
+  const open = screen(app, "undo", () => import("./feature-undo-screens.ts"));
+  const openDiff = screen(app, "turn", () => import("./feature-undo-diff.ts"));
+  const answered = new Folder<Answered>(changesDir(self.spool, "answered"), app.log, ({ ids }) => Array.isArray(ids));
+  /** Loaded by the first tool call that changes a file. */
+  let recorder: Recorder | undefined;
+
+  /** A hook that throws would block the tool, and a lost record is the lesser harm. */
+  async function record(toolName: string, step: (recorder: Recorder) => void): Promise<undefined> {
+    if (toolName !== "edit" && toolName !== "write") return;
+    try {
+      const { Recorder } = await import("./feature-undo-record.ts");
+      recorder ??= new Recorder(app);
+      step(recorder);
+    } catch (error) {
+      app.log.note(`A change to a file was not recorded, so /undo cannot restore it: ${reason(error)}`);
+    }
+  }
+
+  function remember({ prompts, startedAt }: Turn): void {
+    const messages = prompts.at(-1)?.messages ?? [];
+    if (messages.length === 0 || !host.ready) return;
+    const asked = promptsOf(host.ctx).filter(({ at }) => at >= startedAt);
+    const key = asked.at(-1)?.key;
+    // With a steer from the terminal, or a prompt that never started, the last entry may be another prompt's.
+    if (!key || asked.length !== prompts.length) return;
+    const ids = messages.map((message) => message.message_id);
+    answered.save(self.name, { key, ids, messages: messages.length > 1 ? messages : [] });
+  }
+
+  function offerRedo(message: Message, typed: Typed | undefined): Promise<void> | false {
+    const command = typed && !typed.caption ? app.commands.find(typed.name) : undefined;
+    const isPrompt = !(message.location || message.poll || message.checklist || (command && "run" in command));
+    if (!isPrompt || !host.ready || app.queue.holding(message.message_id)) return false;
+    const last = answered.get(self.name);
+    if (!last?.ids.includes(message.message_id) || last.key !== promptsOf(host.ctx).at(-1)?.key) return false;
+    const messages = last.ids.map((id, i) => (id === message.message_id ? message : last.messages[i]));
+    const order = { ...app.intake.order(message, typed), messages, steer: false };
+    return open(ref(message), "edited", last.key, JSON.stringify(order));
+  }
+
+  host.hook("tool_call", (call) => record(call.toolName, (one) => one.before(call)), signal);
+  host.hook("tool_result", (call) => record(call.toolName, (one) => one.after(call.toolCallId)), signal);
+  app.endings.use((answer, turn) => {
+    const label = recorder?.summary(turn.id);
+    if (label) answer.buttons = [...(answer.buttons ?? []), [button(label, `menu:changes:${turn.id}`)]];
+  });
+  // The diff comes as a message of its own, so that the answer stays.
+  app.taps.add("menu:changes:", (tap) => openDiff(tap.message, "list", tap.rest));
+  dispatch.on("ended", (turn) => {
+    recorder?.ended();
+    remember(turn);
+  });
+  app.intake.claim((input) => input.kind === "edit" && offerRedo(input.edited, input.command));
+  app.commands.add(
+    { name: "undo", help: "Take back the last prompt", run: ({ replyTo }) => open(replyTo, "rewind") },
+    { name: "history", help: "Rewind or fork at a prompt", run: ({ replyTo }) => open(replyTo, "history") },
+  );
+}

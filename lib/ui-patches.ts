@@ -1,0 +1,45 @@
+// How changes to files look on a phone.
+import type { View } from "./base-registry.ts";
+import { clip, code, esc } from "./base-text.ts";
+import { button } from "./telegram-buttons.ts";
+import type { Ref } from "./telegram-updates.ts";
+import type { App } from "./ui-app.ts";
+import { view } from "./ui-menu.ts";
+
+const INLINE_PATCH = 2500;
+const LABEL = 28;
+
+export interface Counts {
+  added: number;
+  removed: number;
+}
+
+export function plusMinus({ added, removed }: Counts): string {
+  return `+${added} −${removed}`;
+}
+
+/** A path that fits a button. Its end tells the most, so the start goes. */
+export function pathLabel(path: string): string {
+  const chars = [...path.replace(/\s/g, " ")];
+  return chars.length > LABEL ? `…${chars.slice(1 - LABEL).join("")}` : chars.join("");
+}
+
+/** One file's hunks, or a `note` on why there are none. `back` and `whole` are the data of its buttons. */
+export function patchView(
+  app: App,
+  { name, hunks, note }: { name: string; hunks?: string; note?: string },
+  { back, whole }: { back?: string; whole: string },
+): View {
+  const title = code(clip(name, 400));
+  const rows = back ? [[button("‹ Back", back)]] : [];
+  if (!hunks) return view(`${title}\n${esc(note ?? "No line has changed.")}`, rows);
+  // Masking comes before the cut, which could leave half a secret.
+  const text = app.settings.redact(hunks).trimEnd().replaceAll("\t", "  ");
+  if (text.length > INLINE_PATCH) rows.push([button("Send the whole diff", whole)]);
+  return view(`${title}\n<pre><code class="language-diff">${esc(clip(text, INLINE_PATCH))}</code></pre>`, rows);
+}
+
+export function sendPatch({ outbox }: App, patch: string, replyTo: Ref): undefined {
+  if (!patch) throw new Error("There is no diff to send any more.");
+  void outbox.post("replies", [{ ...outbox.uploads.write("changes.diff", patch), replyTo }]);
+}
