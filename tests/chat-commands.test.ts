@@ -234,12 +234,14 @@ eachHost((host) => {
     await owner.asks("/diff", /no diff.*not a git repository/);
     git(world.cwd, "init");
     git(world.cwd, "add", "a.txt");
-    await owner.asks("/diff", "+one");
+    await owner.taps("a.txt", await owner.asks("/diff", "2 files changed"));
+    await owner.sees("+one");
     git(world.cwd, "commit", "-m", "first");
     world.write("project/a.txt", "<two>\n");
-    await owner.asks("/diff", /a\.txt \| 2.*-one\n\+<two>\nUntracked: naïve\.txt/s);
-    world.write("project/a.txt", "line\n".repeat(1000));
-    assert.match(String((await owner.asks("/diff", "changes.diff")).file?.bytes), /^diff --git/);
+    const list = await owner.asks("/diff", "2 files changed");
+    assert.deepEqual(labels(list).slice(0, 2), ["a.txt · +1 −1", "naïve.txt · new +1 −0"]);
+    await owner.taps("as a patch", list);
+    assert.match(String((await owner.sees("changes.diff")).file?.bytes), /^diff --git.*-one\n\+<two>/s);
 
     assert.equal(String((await owner.asks("/file naïve.txt", "naïve.txt")).file?.bytes), "x");
     symlinkSync(join(world.home, "secret.txt"), join(world.cwd, "link"));

@@ -9,6 +9,8 @@ import { summed } from "../lib/feature-undo-store.ts";
 import { sweepChanges } from "../lib/spool-changes.ts";
 import { connected, eachHost, labels, prepared, TOKEN } from "./rig/index.ts";
 import { textOf } from "./rig/model.ts";
+import { needs } from "./rig/programs.ts";
+import { terminal } from "./rig/tmux.ts";
 
 const write = (path, content): [string, object] => ["write", { path, content }];
 const edit = (path, oldText, newText): [string, object] => ["edit", { path, edits: [{ oldText, newText }] }];
@@ -102,6 +104,7 @@ eachHost((host) => {
     const { sessionFile } = await pi.rpc("get_state");
     await pi.kill();
     const again = world.start({ args: ["--session", sessionFile] });
+    if (host === "old") assert.match(await owner.taps("Take back", undone), /cannot rewind.*telegram-connect/);
     await again.types("/telegram-connect");
     assert.equal((await again.rpc("get_messages")).messages.filter(({ role }) => role === "user").length, 1);
     await owner.taps("Restore files", undone);
@@ -140,5 +143,20 @@ eachHost((host) => {
     await owner.asks("sixth", "echo");
     assert.deepEqual(context(), ["first", "sixth"]);
     assert.notEqual((await again.rpc("get_state")).sessionFile, sessionFile);
+  });
+
+  test("a fork leaves a draft at the terminal as it is", needs("tmux"), async (t) => {
+    const { world, owner } = await prepared(t, { host });
+    const tui = terminal(t, world, "/telegram-connect");
+    await tui.shows("tg: connected");
+    await owner.asks("first", "echo");
+    tui.pastes("my draft");
+    await tui.shows("my draft");
+    await owner.asks("/history", "History");
+    await owner.taps("1. first");
+    await owner.taps("Fork");
+    await owner.sees("Forked");
+    await owner.asks("second", "echo");
+    await tui.shows(/echo: second.*my draft/s);
   });
 });
