@@ -10,6 +10,7 @@ import { consoles } from "./feature-consoles.ts";
 import { dialogs } from "./feature-dialogs.ts";
 import { diff } from "./feature-diff.ts";
 import { edits } from "./feature-edits.ts";
+import { exporting } from "./feature-export.ts";
 import { file } from "./feature-file.ts";
 import { guidance } from "./feature-guidance.ts";
 import { home } from "./feature-home.ts";
@@ -25,6 +26,7 @@ import { settingsScreen } from "./feature-settings.ts";
 import { steer } from "./feature-steer.ts";
 import { stop } from "./feature-stop.ts";
 import { tidy } from "./feature-tidy.ts";
+import { undo } from "./feature-undo.ts";
 import { watch } from "./feature-watch.ts";
 import type { Feature } from "./ui-app.ts";
 
@@ -34,18 +36,21 @@ export const FEATURES: Feature[] = [
   steer,
   watch,
   queueing,
-  edits,
   model,
   sessions,
   diff,
   file,
   schedules,
+  exporting,
   settingsScreen,
   limits,
   presence,
   quiet,
   awake,
   approvals,
+  // After the approvals, to copy a file only once its change is allowed. Before `edits`, to see an edit first.
+  undo,
+  edits,
   consoles,
   dialogs,
   guidance,
