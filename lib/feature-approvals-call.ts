@@ -48,6 +48,7 @@ const KNOWN = new Map([
   ["ls", ["path", "limit"]],
   ["telegram_attach", ["paths"]],
   ["telegram_ask", ["question", "options", "multiple"]],
+  ["telegram_checklist", ["title", "items"]],
 ]);
 const CHANGING = ["bash", "powershell", "write", "edit"];
 /** Without a path, these look in the session's folder. */

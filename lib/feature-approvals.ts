@@ -5,6 +5,7 @@ import { agoTag, clip, code, esc, excerpt } from "./base-text.ts";
 import { type Args, callOf, subjectOf, type ToolCall, type ToolFacts } from "./feature-approvals-call.ts";
 import { cardOf } from "./feature-approvals-card.ts";
 import { judge, PRESETS, type Rule, rulesForRewrite, rulesInForce } from "./feature-approvals-rules.ts";
+import type { Gate } from "./pi-host.ts";
 import type { App } from "./ui-app.ts";
 import { type Choice, choice, labelOf } from "./ui-menu.ts";
 import type { Given, Question } from "./ui-questions.ts";
@@ -49,6 +50,10 @@ function denialBy(rule: Rule | undefined): string {
   return rule ? `Denied by the user's rule ${JSON.stringify(rule)}.` : TOO_COMPLEX;
 }
 
+function broken(fault: string): Decision {
+  return { by: "a broken rule", denial: `Denied: the approval rules in telegram.json are broken (${fault}).` };
+}
+
 /** Calls `vet` before the command or path in `input` is changed. Whoever reads or copies `input` sees no difference. */
 function watchChanges(input: Args, vet: (changed: Args) => void): void {
   for (const key of ["command", "path"].filter((name) => Object.hasOwn(input, name))) {
@@ -84,12 +89,8 @@ export function approvals(app: App): void {
     const { action, rule } = judge(rules, tool, input, cwd, facts);
 
     let decision: Decision = { by: "rule" };
-    if (brokenRule) {
-      decision = {
-        by: "a broken rule",
-        denial: `Denied: the approval rules in telegram.json are broken (${brokenRule}).`,
-      };
-    } else if (action === "deny") decision.denial = denialBy(rule);
+    if (brokenRule) decision = broken(brokenRule);
+    else if (action === "deny") decision.denial = denialBy(rule);
     else if (action === "ask") decision = await askAbout(call, signal);
     const decided = action !== "allow" || rule !== undefined || brokenRule !== undefined;
     if (decided) record(call, decision, rule);
@@ -111,6 +112,18 @@ export function approvals(app: App): void {
       throw new Error(denial);
     });
     return undefined;
+  }
+
+  /** The same for the owner's own command. Only a denial stops it, and it is always recorded. */
+  function checkOwn(tool: string, input: Args): string | undefined {
+    settings.refresh();
+    const { brokenRule, now } = settings;
+    const { action, rule } = judge(rulesInForce(now.approvals.rules), tool, input, host.cwd);
+    let decision: Decision = { by: "the owner" };
+    if (brokenRule) decision = broken(brokenRule);
+    else if (action === "deny") decision = { by: "rule", denial: denialBy(rule) };
+    record(callOf(tool, input, host.cwd), decision, action === "deny" ? rule : undefined);
+    return decision.denial;
   }
 
   function factsOf(tool: string): ToolFacts {
@@ -191,6 +204,8 @@ export function approvals(app: App): void {
   };
   app.menu.choices.push(row);
   app.commands.add({ name: "audit", help: "Show the latest approval decisions", run: latest });
-  host.gate(({ toolName, input }, signal) => check(toolName, input, signal), app.signal);
+  const gate: Gate = async ({ toolName, input, byOwner }, signal) =>
+    byOwner ? checkOwn(toolName, input) : check(toolName, input, signal);
+  host.gate(gate, app.signal);
   host.on("leave", () => always.clear(), app.signal);
 }

@@ -1,11 +1,15 @@
-// Other extensions' dialogs and notifications, in the chat as well as at the terminal.
-import { clip, esc } from "./base-text.ts";
+// Other extensions' dialogs, screens and notifications, in the chat as well as at the terminal.
+import { newId } from "./base-files.ts";
+import { clip, esc, splitOnce } from "./base-text.ts";
+import type { Mirror } from "./feature-dialogs-screen.ts";
+import type { Remote } from "./pi-remote.ts";
 import type { Dialog, Reply } from "./pi-screen.ts";
-import { Card } from "./telegram-outbox.ts";
+import { repliedTo } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
 import { wording } from "./ui-ask.ts";
 
-const CUSTOM = "🖥 Pi is waiting at the terminal, in a dialog that the chat cannot show.";
+/** The data of a keypad's button, before the screen's id and the key. */
+const KEY = "menu:key:";
 
 function unstyled(text: string): string {
   // biome-ignore lint/suspicious/noControlCharactersInRegex: dialog titles come with the terminal's colour codes
@@ -21,6 +25,7 @@ function contentOf(dialog: Dialog): { options: string[]; more?: string } {
 
 export function dialogs(app: App): void {
   const { host, dispatch, outbox, settings } = app;
+  const mirrors = new Map<string, Mirror>();
 
   async function dialog(opened: Dialog): Promise<Reply> {
     const { options, more } = contentOf(opened);
@@ -45,12 +50,15 @@ export function dialogs(app: App): void {
     return result.text ?? options[labels.indexOf(result.picked[0] ?? "")];
   }
 
-  function custom(closed: AbortSignal): void {
-    const show = (): void => {
-      const card = new Card(outbox, "notes", [{ kind: "text", html: CUSTOM, replyTo: dispatch.turn?.replyTo }]);
-      closed.addEventListener("abort", () => card.close());
+  function custom(closed: AbortSignal, remote: Remote): void {
+    const show = async (): Promise<void> => {
+      const { Mirror } = await import("./feature-dialogs-screen.ts");
+      if (closed.aborted || app.signal.aborted) return;
+      const id = newId();
+      mirrors.set(id, new Mirror(app, remote, `${KEY}${id}:`));
+      closed.addEventListener("abort", () => mirrors.delete(id));
     };
-    app.desk.whenUnattended(show, closed);
+    app.desk.whenUnattended(() => app.log.guard(show), closed);
   }
 
   /** A command that was sent from the chat answers with notifications. */
@@ -59,6 +67,18 @@ export function dialogs(app: App): void {
     const safe = settings.redact(unstyled(text));
     void outbox.say(esc(clip(safe, 3500)) || "…");
   }
+
+  app.taps.add(KEY, ({ rest }) => {
+    const [id, label] = splitOnce(rest, ":");
+    return mirrors.get(id)?.tap(label) ?? "That screen has closed.";
+  });
+
+  app.intake.claim(({ message }) => {
+    const target = repliedTo(message)?.message_id;
+    if (!target || !message?.text) return false;
+    const mirror = [...mirrors.values()].find((one) => one.message === target);
+    return mirror?.type(message.text) ?? false;
+  });
 
   host.screen.relay({ dialog, custom, notice }, app.signal);
 }

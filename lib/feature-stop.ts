@@ -32,15 +32,17 @@ export function stop(app: App): void {
     if (!hold) queue.resume();
   }
 
-  /** The same for a command, unless that is older than the run. Returns what to say. */
-  function end(sent: number, hold: boolean): string {
+  /** The same for a command, unless that is older than the run. It ends `jobs` too. Returns what to say. */
+  function end(sent: number, hold: boolean, jobs = [...dispatch.jobs]): string {
     const { turn } = dispatch;
     if ((turn?.askedAt ?? 0) > sent + CLOCK_SLACK) return TOO_OLD;
-    let said = turn || host.run.compacting ? "⏹ Stopped." : "Nothing is running.";
+    const working = turn || host.run.compacting || jobs.length > 0;
+    let said = working ? "⏹ Stopped." : "Nothing is running.";
     // A run that the chat follows reports its own stop.
     if (turn?.watched) said = "";
     if (host.run.compacting && !host.can("cancelCompaction")) said = NO_CANCEL;
     abort(hold);
+    for (const job of jobs) job.abort();
     return said;
   }
 
@@ -55,7 +57,7 @@ export function stop(app: App): void {
   function next(sent: number): string {
     const { turn } = dispatch;
     const waiting = queue.first;
-    const said = end(sent, false);
+    const said = end(sent, false, []);
     if (!waiting) return lines(said, "Nothing is waiting.");
     return turn ? said : "";
   }
@@ -88,7 +90,7 @@ export function stop(app: App): void {
     if (input.kind !== "stop") return false;
     if (input.by === "draft" && input.draft === dispatch.turn?.draft) abort(true);
     // With nothing to stop, the word is a prompt like any other.
-    const working = dispatch.state !== "idle" || queue.first !== undefined;
+    const working = dispatch.state !== "idle" || queue.first !== undefined || dispatch.jobs.size > 0;
     if (input.by !== "word" || !input.message || !working) return false;
     const said = stopAll(sent);
     if (said) void outbox.say(said, { replyTo: ref(input.message) });

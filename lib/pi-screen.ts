@@ -6,6 +6,7 @@ import {
   type ExtensionUIDialogOptions,
 } from "@mariozechner/pi-coding-agent";
 import { onAbort } from "./base-time.ts";
+import { Remote } from "./pi-remote.ts";
 import type { Session } from "./pi-session.ts";
 
 /** `blockedKind` tells the new host's terminal what kind of wait it is. */
@@ -20,8 +21,8 @@ export type Reply = string | undefined;
 
 export interface Listener {
   dialog(dialog: Dialog): Promise<Reply>;
-  /** A component that only the terminal can show. The signal fires when it closes. */
-  custom(closed: AbortSignal): void;
+  /** An extension has opened a component of its own. The signal fires when it closes. */
+  custom(closed: AbortSignal, remote: Remote): void;
   notice(text: string): void;
 }
 
@@ -34,6 +35,8 @@ export class Screen {
   /** The old host's terminal loses a dialog when a second one opens, so there they take turns. */
   private line?: Promise<unknown>;
   private readonly waiting = new Set<Promise<unknown>>();
+  /** One for each component that another extension has open. */
+  private readonly components = new Set<AbortController>();
   /** The text in the status bar. */
   private shown?: string;
   private readonly originals = new WeakMap<ExtensionUIContext, ExtensionUIContext>();
@@ -52,6 +55,8 @@ export class Screen {
     this.status(undefined);
     // A session change drops open dialogs without answering them.
     this.waiting.clear();
+    for (const closed of this.components) closed.abort();
+    this.components.clear();
     if (this.line) this.line = Promise.resolve();
   }
 
@@ -136,8 +141,21 @@ export class Screen {
       own.confirm(title, message, rest);
     ui.custom = (factory, options) => {
       const closed = new AbortController();
-      if (this.tui) this.listener?.custom(closed.signal);
-      return this.track(own.custom(factory, options)).finally(() => closed.abort());
+      this.components.add(closed);
+      const close = (): void => {
+        this.components.delete(closed);
+        closed.abort();
+      };
+      const relayed: typeof factory = async (tui, theme, keys, done) => {
+        const component = await factory(tui, theme, keys, (result) => {
+          close();
+          done(result);
+        });
+        if (closed.signal.aborted) return component;
+        this.listener?.custom(closed.signal, new Remote(component, theme, closed.signal, () => tui.requestRender()));
+        return component;
+      };
+      return this.track(own.custom(this.tui && this.listener ? relayed : factory, options)).finally(close);
     };
     ui.notify = (text, level) => {
       own.notify(text, level);

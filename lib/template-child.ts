@@ -22,6 +22,10 @@ export interface ChildOptions {
   /** In ms; 0 for none. */
   timeout?: number;
   maxBytes?: number;
+  /** Added to the environment. */
+  env?: Record<string, string>;
+  /** Gets stdout and stderr as they come. The result then has no stdout, and no amount of it kills the program. */
+  output?(text: string): void;
 }
 
 export interface ChildResult<Output = string> {
@@ -156,7 +160,8 @@ export function runBinary(argv: string[], opts: ChildOptions): Promise<ChildResu
     try {
       // The watchdog starts first, so that no child ever runs without it.
       watchdog ??= startWatchdog();
-      child = spawn(program, args, { cwd, env: environment(secret), detached: !WINDOWS, windowsHide: true });
+      const env = { ...environment(secret), ...opts.env };
+      child = spawn(program, args, { cwd, env, detached: !WINDOWS, windowsHide: true });
     } catch (error) {
       return stop(whyNotStarted(error as Error, cwd));
     }
@@ -172,6 +177,7 @@ export function runBinary(argv: string[], opts: ChildOptions): Promise<ChildResu
       finish(code, cause + lastWords(redact(tail.toString())));
     });
     child.stdout?.on("data", (chunk: Buffer) => {
+      if (opts.output) return;
       if (size < maxBytes) chunks.push(chunk);
       size += chunk.length;
       if (size > maxBytes + RUNAWAY_BYTES) stop(`output far over the cap of ${maxBytes.toLocaleString("en")} bytes`);
@@ -179,6 +185,10 @@ export function runBinary(argv: string[], opts: ChildOptions): Promise<ChildResu
     child.stderr?.on("data", (chunk: Buffer) => {
       tail = Buffer.concat([tail, chunk]).subarray(-STDERR_BYTES);
     });
+    for (const pipe of opts.output ? [child.stdout, child.stderr] : []) {
+      const decoder = new StringDecoder();
+      pipe?.on("data", (chunk: Buffer) => opts.output?.(decoder.write(chunk)));
+    }
     // A program need not read its stdin; the exit code says whether it worked.
     for (const pipe of child.stdio ?? []) pipe?.on("error", () => {});
     child.stdin?.end(opts.stdin);

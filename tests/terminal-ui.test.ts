@@ -56,7 +56,7 @@ eachHost((host) => {
     await owner.gets('Got result "kept!"');
 
     await open("custom");
-    const waiting = await owner.sees("waiting at the terminal");
+    const waiting = await owner.sees("A custom screen");
     await tui.shows("A custom screen");
     tui.presses("x");
     await until(() => waiting.deleted);

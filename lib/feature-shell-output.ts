@@ -1,0 +1,38 @@
+// A command's output, as plain text. Only its end is kept, so endless output takes bounded memory.
+import { stripVTControlCharacters } from "node:util";
+
+export const KEPT = 4 * 1024 * 1024;
+
+/** Without colour codes and control characters. Of a line that was drawn over, only the last drawing stays. */
+export function plain(raw: string): string {
+  const lastDrawing = (line: string): string => line.split("\r").findLast(Boolean) ?? "";
+  const lines = stripVTControlCharacters(raw).split("\n").map(lastDrawing);
+  return lines.join("\n").replace(/[^\P{Cc}\n\t]/gu, "");
+}
+
+/** The end of a text, within `most` characters, and from a line's start where there is one. */
+export function ending(text: string, most: number): string {
+  if (text.length <= most) return text;
+  const end = text.slice(-most);
+  return (end.slice(end.indexOf("\n") + 1) || end).toWellFormed();
+}
+
+export class Output {
+  private text = "";
+  private total = 0;
+
+  /** Whether the start has been dropped. */
+  get cut(): boolean {
+    return this.total > KEPT;
+  }
+
+  add(text: string): void {
+    this.total += text.length;
+    this.text += text;
+    if (this.text.length > 2 * KEPT) this.text = this.text.slice(-KEPT - 1);
+  }
+
+  end(most = KEPT): string {
+    return plain(ending(this.text, most));
+  }
+}

@@ -1,0 +1,145 @@
+// Runs the owner's shell command: its output streams into one message, and its result joins the model's context.
+import { delimiter } from "node:path";
+import { getShellConfig, truncateTail } from "@mariozechner/pi-coding-agent";
+import { reason } from "./base-log.ts";
+import { agentPath } from "./base-paths.ts";
+import { settled } from "./base-redact.ts";
+import { esc } from "./base-text.ts";
+import { after, MINUTE, sleep } from "./base-time.ts";
+import { ending, Output } from "./feature-shell-output.ts";
+import type { Buttons } from "./telegram-buttons.ts";
+import type { Ref } from "./telegram-updates.ts";
+import { runChild } from "./template-child.ts";
+import type { App } from "./ui-app.ts";
+import { Follower, type View } from "./ui-follower.ts";
+
+const TIMEOUT = 10 * MINUTE;
+/** A command that ends within this time sends only its result. */
+const BRIEF = 500;
+/** How much of a message the command and its output share, and how many lines of output it shows. */
+const ROOM = 3800;
+const LINES = 40;
+/** While a command runs, only the end of its output is masked. This is more than the longest key block. */
+const MASKED_TAIL = 20_000;
+const NOT_FOUND = 127;
+const SUCCESS = "✅ Exit code 0";
+const STOPPED = "⏹ Stopped.";
+const TIMED_OUT = "⏹ It timed out after ten minutes.";
+const ORPHANED = "⚠️ Pi ended while this command ran. It is not run again.";
+
+interface Order {
+  command: string;
+  /** The model does not get the result. */
+  quiet: boolean;
+  replyTo: Ref;
+  /** Aborting it kills the command. It is aborted once the command is over. */
+  job: AbortController;
+  buttons: Buttons;
+  /** The button that sends the owner's message to the model instead. */
+  asPrompt(): Buttons;
+}
+
+interface Result {
+  code?: number;
+  status: string;
+}
+
+function shownOf(command: string, output: string): string {
+  const lines = ending(output.trimEnd(), ROOM - command.length).split("\n");
+  return lines.slice(-LINES).join("\n");
+}
+
+function html(command: string, output: string, status: string): string {
+  const shown = shownOf(command, output);
+  const cut = shown.length < output.trimEnd().length ? "…\n" : "";
+  const body = shown && `<pre>${cut}${esc(shown)}</pre>`;
+  return [`$ <code>${esc(command)}</code>`, body, esc(status)].filter(Boolean).join("\n");
+}
+
+export class Shell {
+  /** Results that wait for the run to end, as those of Pi's own `!` do. */
+  private readonly pending: string[] = [];
+  private sessions = 0;
+
+  constructor(private readonly app: App) {
+    const { host, signal } = app;
+    host.run.on("change", () => host.run.busy || this.flush(), signal);
+    // A prompt that was waiting must find the result in the context.
+    host.hook("input", () => void (host.run.going || this.flush()), signal);
+    const left = (): void => {
+      this.sessions++;
+      this.pending.length = 0;
+    };
+    host.on("leave", left, signal);
+  }
+
+  start(order: Order): void {
+    this.app.log.guard(() => this.run(order).finally(() => order.job.abort()));
+  }
+
+  private async run({ command, quiet, replyTo, job, buttons, asPrompt }: Order): Promise<void> {
+    const { app, sessions } = this;
+    const { settings } = app;
+    const output = new Output();
+    const view = (): View => {
+      const text = settings.redact(settled(output.end(MASKED_TAIL), settings.token));
+      return { html: html(command, text, "⏳ Running…"), buttons };
+    };
+    const follower = new Follower(app, view, { replyTo, delay: BRIEF, orphaned: html(command, "", ORPHANED) });
+    const heard = (text: string): void => {
+      output.add(text);
+      follower.poke();
+    };
+    // Meanwhile the owner's message leaves the inbox.
+    await sleep(0);
+    after(TIMEOUT, () => job.abort(TIMED_OUT), job.signal);
+    const failed = (error: unknown): Result => ({ status: `⚠️ ${reason(error)}` });
+    const { code, status } = await this.execute(command, job.signal, heard).catch(failed);
+
+    const text = settings.redact(output.end());
+    const long = shownOf(command, text).length < text.trimEnd().length;
+    const files = long ? [{ ...app.outbox.uploads.write("output.txt", text), replyTo }] : [];
+    const note = output.cut ? "\nThe file has only the end of the output." : "";
+    // It may have been a sentence, such as "!important: …".
+    const offer = code === NOT_FOUND ? asPrompt() : undefined;
+    void follower.close({ html: html(command, text, status + note), buttons: offer }, ...files);
+    if (!quiet && sessions === this.sessions) this.tell(command, text, status);
+  }
+
+  private async execute(command: string, signal: AbortSignal, output: (text: string) => void): Promise<Result> {
+    const { host, settings } = this.app;
+    const { path, prefix } = host.session.shell();
+    const line = prefix ? `${prefix}\n${command}` : command;
+    const config: { shell: string; args: string[]; commandTransport?: string } = getShellConfig(path);
+    const { shell, args, commandTransport: transport = "argv" } = config;
+    // Pi's shell also finds the programs that Pi has installed.
+    const pathName = Object.keys(process.env).find((name) => name.toUpperCase() === "PATH") ?? "PATH";
+    const env = { [pathName]: [agentPath("bin"), process.env[pathName]].filter(Boolean).join(delimiter) };
+    if (transport === "env") env.PI_BASH_COMMAND = line;
+    const argv = transport === "argv" ? [shell, ...args, line] : [shell, ...args];
+    const stdin = transport === "stdin" ? line : undefined;
+    const options = { cwd: host.cwd, signal, secret: settings.token, timeout: 0, stdin, env, output };
+    const { code, error } = await runChild(argv, options);
+    if (code !== null) return { code, status: code === 0 ? SUCCESS : `❌ Exit code ${code}` };
+    if (signal.reason === TIMED_OUT) return { status: TIMED_OUT };
+    return { status: signal.aborted ? STOPPED : `⚠️ ${error}` };
+  }
+
+  private tell(command: string, output: string, status: string): void {
+    const { host, settings } = this.app;
+    const { content, truncated } = truncateTail(output.trimEnd());
+    const lines = [`Ran \`${settings.redact(command)}\``, content ? `\`\`\`\n${content}\n\`\`\`` : "(no output)"];
+    if (truncated) lines.push("Only the end of the output is shown.");
+    if (status !== SUCCESS) lines.push(status);
+    this.pending.push(lines.join("\n"));
+    if (host.ready && !host.run.busy) this.flush();
+  }
+
+  private flush(): void {
+    const { host } = this.app;
+    if (!host.ready) return;
+    for (const content of this.pending.splice(0)) {
+      host.pi.sendMessage({ customType: "telegram-shell", content, display: true }, { triggerTurn: false });
+    }
+  }
+}

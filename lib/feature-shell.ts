@@ -1,0 +1,111 @@
+// `!command` and /sh: which messages are shell commands. Only one that the owner has just typed is.
+import type { Message } from "@grammyjs/types";
+import { newId } from "./base-files.ts";
+import { esc, straightQuotes } from "./base-text.ts";
+import { lifetime, MINUTE } from "./base-time.ts";
+import type { Shell } from "./feature-shell-run.ts";
+import type { Arrival } from "./route-inbox.ts";
+import { button } from "./telegram-buttons.ts";
+import { CLOCK_SLACK, ref } from "./telegram-updates.ts";
+import type { App } from "./ui-app.ts";
+
+const STOP = "menu:kill:";
+/** A command that took longer than this to arrive has waited, for a sleeping machine perhaps. */
+const FRESH = 2 * MINUTE;
+/** Telegram splits a longer text into several messages. */
+const LONGEST = 3500;
+/** One or two marks, straight before something that can begin a command. */
+const BANG = /^!!?(?=[\p{L}_/~$("'“‘]|\d+\p{L}|\.(?!\.\.))/u;
+/** A phone makes these of `**`, `__`, `~~` and `||`, and drops the characters. */
+const STYLES = ["bold", "italic", "underline", "strikethrough", "spoiler"];
+
+const WAITED = "It was sent while Pi was away. Send it again if you still want it.";
+const STYLED = "Your phone turned part of it into formatting, and may have dropped characters. Send it as code.";
+const TOO_LONG = "It is so long that Telegram may have split it. Send it as a file, and run that.";
+
+/** The `!` or `!!` that makes a message a command. */
+export function bangOf({ text = "", forward_origin, via_bot }: Message): string | undefined {
+  return forward_origin || via_bot ? undefined : BANG.exec(text)?.[0];
+}
+
+/** The text from `start` on. Outside code formatting, the phone's quotes and dashes are undone. */
+export function commandIn({ text = "", entities = [] }: Message, start: number): string {
+  const coded = entities.filter(({ type }) => type === "code" || type === "pre");
+  const isCode = (at: number): boolean => coded.some(({ offset, length }) => at >= offset && at < offset + length);
+  const undo = (char: string, at: number): string => {
+    if (isCode(start + at)) return char;
+    return /[—–]/.test(char) ? "--" : straightQuotes(char);
+  };
+  const command = text.slice(start).replace(/(?<!\S)[—–]|[^—–\p{ASCII}]/gu, undo);
+  return command.trim();
+}
+
+export function shell(app: App): void {
+  const { intake, outbox, dispatch } = app;
+  const connectedAt = Date.now();
+  const jobs = new Map<string, AbortController>();
+  let loaded: Promise<Shell> | undefined;
+
+  function objection({ text = "", entities = [] }: Message, { at, sent }: Arrival): string | undefined {
+    const waited = at < connectedAt || sent < connectedAt - CLOCK_SLACK || Date.now() - sent > FRESH;
+    if (waited) return WAITED;
+    if (entities.some(({ type }) => STYLES.includes(type))) return STYLED;
+    return text.length > LONGEST ? TOO_LONG : undefined;
+  }
+
+  /** Resolves before the command starts, so that its message has left the inbox and no crash can run it twice. */
+  async function take(message: Message, arrival: Arrival, start: number, quiet: boolean): Promise<void> {
+    const command = commandIn(message, start);
+    const replyTo = ref(message);
+    const asPrompt = () => [[outbox.buttons.offer("Send as a prompt", { messages: [message], replyTo })]];
+    // The job is listed before the first wait, so that a /stop right behind the command finds it.
+    const id = newId();
+    const job = lifetime(app.signal);
+    jobs.set(id, job);
+    dispatch.jobs.add(job);
+    job.signal.addEventListener("abort", () => {
+      jobs.delete(id);
+      dispatch.jobs.delete(job);
+    });
+    try {
+      const refusal = objection(message, arrival) ?? (await app.host.vet(command));
+      if (refusal) {
+        job.abort();
+        void outbox.say(`That command was not run. ${esc(refusal)}`, { replyTo, buttons: asPrompt() });
+        return;
+      }
+      loaded ??= import("./feature-shell-run.ts").then(({ Shell }) => new Shell(app));
+      const buttons = [[button("⏹ Stop", STOP + id, "danger")]];
+      (await loaded).start({ command, quiet, replyTo, job, buttons, asPrompt });
+    } catch (error) {
+      job.abort();
+      throw error;
+    }
+  }
+
+  app.commands.add({
+    name: "sh",
+    help: "Run a shell command, as !command does",
+    timeless: true,
+    run({ args, typed }) {
+      if (!args)
+        return "Add the command: /sh git status. Or begin a message with !, or with !! to keep it from the model.";
+      const text = typed?.message.text;
+      if (!typed || !text || typed.message.via_bot)
+        return "A shell command runs only from a plain message that you type.";
+      return take(typed.message, typed.arrival, text.search(/\s/), false);
+    },
+  });
+
+  intake.claim(({ message }, arrival) => {
+    const bang = message && bangOf(message);
+    if (!bang) return false;
+    return app.questions.answeredBy(message) || take(message, arrival, bang.length, bang === "!!");
+  });
+
+  app.taps.add(STOP, ({ rest }) => {
+    const job = jobs.get(rest);
+    job?.abort();
+    return job ? "Stopped." : "That command is over.";
+  });
+}

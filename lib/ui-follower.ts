@@ -1,0 +1,149 @@
+// A message that follows something: edited within the pacing of previews, and left in a last state that always arrives.
+import { Folder, newId } from "./base-files.ts";
+import { after, lifetime } from "./base-time.ts";
+import type { Part, TextPart } from "./telegram-chat.ts";
+import { Card } from "./telegram-outbox.ts";
+import type { App } from "./ui-app.ts";
+
+/** The time between two edits, and the same once the message has been followed for `LONG`. */
+const GAP = 1000;
+const LONG_GAP = 3000;
+const LONG = 20_000;
+
+export type View = Pick<TextPart, "html" | "buttons">;
+
+interface Options extends Pick<TextPart, "replyTo" | "silent" | "edit"> {
+  /** How long the first message waits, so that something brief sends only its last state. */
+  delay?: number;
+  /** What the message says if Pi dies first. Without it, the message only loses its buttons. */
+  orphaned?: string;
+}
+
+/** For each open follower, what the next process must send if this one dies. */
+export function leftovers({ self, log }: App): Folder<{ parts: Part[] }> {
+  return new Folder(self.path("leftovers"), log, ({ parts }) => parts.length > 0);
+}
+
+export class Follower {
+  private readonly id = newId();
+  private readonly life: AbortController;
+  private card?: Card;
+  private shown?: string;
+  private startedAt = Date.now();
+  private sentAt = 0;
+  private changed = true;
+  /** `busy` while a draw is due or on its way. */
+  private phase: "idle" | "busy" = "busy";
+  private wantsPin = false;
+  private pinned = false;
+
+  /** `view` is asked only when an edit can go. The caller must `close` the follower, at the latest with the console. */
+  constructor(
+    private readonly app: App,
+    private readonly view: () => View,
+    private readonly options: Options,
+  ) {
+    this.life = lifetime(app.signal);
+    this.record();
+    this.later(options.delay ?? 0);
+  }
+
+  get message(): number | undefined {
+    return this.card?.message ?? this.options.edit;
+  }
+
+  /** The view may have changed. With `brisk`, the owner is watching, so the faster pace begins again. */
+  poke(brisk = false): void {
+    if (brisk) this.startedAt = Date.now();
+    this.changed = true;
+    if (this.phase === "idle") this.later(0);
+  }
+
+  pin(wanted: boolean): void {
+    this.wantsPin = wanted;
+    const message = this.card?.message;
+    if (!message || wanted === this.pinned || this.life.signal.aborted) return;
+    this.pinned = wanted;
+    // The record comes before a pin and after an unpin, so that a crash between the two leaves no pin.
+    if (wanted) this.record();
+    void this.app.outbox.post("notes", [{ kind: wanted ? "pin" : "unpin", message }]);
+    if (!wanted) this.record();
+  }
+
+  /** Leaves `last` in the chat, followed by `more`; without it, deletes the message. Resolves to the message's id. */
+  close(last?: View, ...more: Part[]): Promise<number | undefined> {
+    const { outbox } = this.app;
+    const { message, card } = this;
+    this.life.abort();
+    // A first message that is still on its way gives place to a new one, which can be stored at once.
+    const superseded = !message || !last;
+    if (superseded) card?.close();
+    const sent = last ? outbox.post("notes", [this.text(last)]) : Promise.resolve(undefined);
+    if (message && this.pinned) void outbox.post("notes", [{ kind: "unpin", message }]);
+    if (more.length > 0) void outbox.post("replies", more);
+    leftovers(this.app).remove(this.id);
+    return sent;
+  }
+
+  private text(view: View): TextPart {
+    const { replyTo, silent = true } = this.options;
+    return { kind: "text", ...view, replyTo, silent, edit: this.message };
+  }
+
+  private record(): void {
+    const { message } = this;
+    const { orphaned } = this.options;
+    const parts: Part[] = [];
+    if (orphaned) parts.push(this.text({ html: orphaned }));
+    else if (message) parts.push({ kind: "change", message });
+    if (message && this.pinned) parts.push({ kind: "unpin", message });
+    if (parts.length > 0) leftovers(this.app).save(this.id, { parts });
+  }
+
+  private later(ms: number): void {
+    this.phase = "busy";
+    after(ms, () => this.app.log.guard(() => this.draw()), this.life.signal);
+  }
+
+  /** How long the next edit must wait. */
+  private get wait(): number {
+    const { outbox } = this.app;
+    if (!outbox.open) return GAP;
+    const gap = Date.now() - this.startedAt > LONG ? LONG_GAP : GAP;
+    // The limit covers a clock that was set back.
+    const own = Math.min(gap, this.sentAt + gap - Date.now());
+    return Math.max(own, outbox.line.previewWait);
+  }
+
+  private async draw(): Promise<void> {
+    const wait = this.card ? this.wait : 0;
+    if (wait > 0) return this.later(Math.min(wait, GAP));
+    this.changed = false;
+    try {
+      const view = this.view();
+      if (view.html !== this.shown) await this.send(view);
+    } finally {
+      this.phase = "idle";
+      if (this.changed) this.poke();
+    }
+  }
+
+  private async send(view: View): Promise<void> {
+    const { outbox } = this.app;
+    const { message } = this;
+    const { signal } = this.life;
+    this.shown = view.html;
+    if (!this.card) {
+      this.card = new Card(outbox, "notes", [this.text(view)]);
+      await this.card.sent;
+      if (signal.aborted) return;
+      this.record();
+      this.pin(this.wantsPin);
+    } else if (message) {
+      outbox.line.previewed();
+      // Edits share a lane with the last state, so that none can overtake it.
+      await outbox.post("notes", [{ kind: "change", message, ...view }], { signal });
+    }
+    this.sentAt = Date.now();
+  }
+}

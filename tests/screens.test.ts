@@ -1,0 +1,106 @@
+import assert from "node:assert/strict";
+import { join } from "node:path";
+import { test } from "node:test";
+import { redactor } from "../lib/base-redact.ts";
+import { picture } from "../lib/feature-dialogs-picture.ts";
+import { keysFor } from "../lib/feature-dialogs-screen.ts";
+import { eachHost, fixture, labels, prepared, ROOT, TOKEN, until } from "./rig/index.ts";
+import { needs } from "./rig/programs.ts";
+import { terminal } from "./rig/tmux.ts";
+
+const PACKAGES = {
+  old: "node_modules/@mariozechner/pi-coding-agent",
+  new: "tests/hosts/node_modules/@earendil-works/pi-coding-agent",
+};
+const drawn = (render) => picture(render, ["\x1b[90m"], redactor(TOKEN, true));
+
+test("a choice that only colour marks is visible as text", () => {
+  for (const [lines, expected] of [
+    [["one", "\x1b[7mtwo\x1b[27m"], "one\n«two»"],
+    [["\x1b[38;2;0;7;0m one\x1b[39m", "\x1b[90m two\x1b[0m"], " «one»\n two"],
+    [["\x1b[48;5;7m A \x1b[49m B"], " «A»  B"],
+    [["\x1b[36m> one\x1b[m", "  two"], "> one\n  two"],
+    [["\x1b[44mone", "\x1b[44mtwo", "\x1b[41mthree"], "one\ntwo\n«three»"],
+    [["\x1b[49m A \x1b[49m B\x1b[49m"], " «A»  B"],
+    [["ab\x1b_pi:c\x07\x1b[7m \x1b[0m"], "ab▏"],
+  ] as const) {
+    assert.equal(
+      drawn(() => lines),
+      expected,
+    );
+  }
+});
+
+test("a phone's width hides no question, and reveals no secret", () => {
+  const question = "Shall the old tables be dropped once the new ones are full?";
+  const cutting = (width) => [question.length > width ? `${question.slice(0, width - 3)}...` : question];
+  assert.equal(drawn(cutting), question);
+  const wrapping = (width) => `the key, as you asked: ${TOKEN}`.match(new RegExp(`.{1,${width}}`, "g"));
+  assert.doesNotMatch(drawn(wrapping), /Zq7/);
+  assert.doesNotMatch(
+    drawn(() => [`${TOKEN.slice(0, 12)}\x1b[7m${TOKEN[12]}\x1b[0m${TOKEN.slice(13)}`]),
+    /Zq7/,
+  );
+  const tall = Array.from({ length: 900 }, (_, i) => `${i === 800 ? ">" : " "} row ${i}`);
+  assert.match(
+    drawn(() => tall),
+    /> row 800/,
+  );
+});
+
+test("typed text holds no key that acts", () => {
+  assert.deepEqual(keysFor("a\x1b\r😀"), ["a", " ", " ", "😀"]);
+  assert.deepEqual(keysFor("a\nb"), ["\x1b[200~a\nb\x1b[201~"]);
+});
+
+eachHost((host) => {
+  test("Pi's example screens, and an unruly one, are worked from the phone", needs("tmux"), async (t) => {
+    const { world, owner, busy, model } = await prepared(t, { host });
+    const example = (name) => ["-e", join(ROOT, PACKAGES[host], "examples/extensions", name)];
+    const loaded = [...example("question.ts"), ...example("questionnaire.ts"), "-e", fixture("screens.ts")];
+    const tui = terminal(t, world, ...loaded, "/telegram-connect");
+    await tui.shows("tg: connected");
+    model.script = (exchange) => exchange.answer(`Got ${exchange.results.join("|")}`);
+    const press = (message, ...keys) =>
+      keys.map((key) => owner.presses(message, message.buttons.flat().find((b) => b.text === key).callback_data));
+
+    (await busy()).call(["question", { question: "Which colour?", options: [{ label: "red" }, { label: "blue" }] }]);
+    const screen = await owner.sees(/^─{36,38}\n.*Which colour.*> 1. red/s);
+    assert.deepEqual(labels(screen).sort(), "↑ ↓ ← → Tab Space Enter Esc ⌫".split(" ").sort());
+    assert.ok(!screen.silent);
+    if (process.env.SHOW_SCREENS) t.diagnostic(`\n${screen.text}`);
+    tui.presses("Down");
+    await owner.sees("> 2. blue");
+    await tui.shows(/─{100}\n Which colour/);
+    press(screen, "↓", "Enter");
+    owner.replies(screen, "!teal <b>x");
+    const late = press(screen, "⌫", "Enter", "Space").at(-1);
+    await owner.gets("Got User wrote: !teal <b>");
+    await until(() => screen.deleted && late.answer === "That screen has closed.");
+
+    const ask = (id) => ({ id, label: id, prompt: `Pick ${id}`, options: [{ value: "v", label: `${id} one` }] });
+    (await busy()).call(["questionnaire", { questions: [ask("Size"), ask("Shape")] }]);
+    const form = await owner.sees(/«□ Size».*Pick Size/s);
+    if (process.env.SHOW_SCREENS) t.diagnostic(`\n${form.text}`);
+    press(form, "Enter");
+    await owner.sees(/«□ Shape».*Pick Shape/s);
+    tui.presses("Enter");
+    await tui.shows("Ready to submit");
+    tui.presses("Enter");
+    await owner.gets(/Got Size.*Size one.*Shape one/s);
+    await until(() => form.deleted);
+
+    const run = (await busy()).write("Going");
+    tui.pastes("/restless ");
+    tui.presses("Enter");
+    const restless = await owner.sees("Frame");
+    assert.match(await owner.taps("Tab", restless), /no tabs/);
+    await owner.taps("Space", restless);
+    await owner.sees(/cannot show.*too narrow/);
+    await tui.shows("Frame");
+    await owner.taps("Esc", restless);
+    await until(() => restless.deleted);
+    run.answer(" on");
+    await owner.gets("Going on");
+  });
+});
