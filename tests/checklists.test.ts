@@ -19,6 +19,7 @@ test("a checklist is one silent message, pinned only while it is open, even afte
   let step = await busy();
   const { function: tool } = step.body.tools.find((one) => one.function.name === "telegram_checklist");
   assert.ok(JSON.stringify(tool).length < 400, JSON.stringify(tool));
+  t.diagnostic(`${JSON.stringify(tool).length} bytes`);
   const shows = async (title, ...states) => {
     const next = model.hold();
     step.call(["telegram_checklist", list(title, ...states)]);

@@ -68,7 +68,7 @@ test("commands are masked, judged, logged and stopped, and only typed ones run",
   const { world, pi, owner, model, busy } = await connected(t, { fresh: true, env: { TELEGRAM_BOT_TOKEN: TOKEN } });
   await owner.asks('!echo "[$TELEGRAM_BOT_TOKEN]"', "\n[]\n");
   await owner.asks("/audit", /allowed by the owner.*echo/s);
-  world.configure({ approvals: { rules } });
+  world.configure({ approvals: { rules }, inboundHandlers: [{ type: "voice", template: "cat {file}" }] });
   assert.deepEqual(labels(await owner.asks("!touch denied", /not run.*rule/)), ["Send as a prompt"]);
 
   world.write("project/key", TOKEN);
@@ -95,6 +95,8 @@ test("commands are masked, judged, logged and stopped, and only typed ones run",
 
   owner.says("!touch forwarded", { forward_origin: { type: "hidden_user", sender_user_name: "A", date: 1 } });
   await model.receives("!touch forwarded");
+  owner.sends("voice", "!touch spoken");
+  await owner.gets(/echo: .*!touch spoken/s);
   const typed = owner.says("hello");
   await owner.gets("echo: hello");
   owner.edits(typed, "!touch edited");
@@ -108,6 +110,7 @@ test("commands are masked, judged, logged and stopped, and only typed ones run",
 
   const orphan = await owner.asks(`!echo once >> count; ${SLEEPER}`, /child \d+/);
   const child = childOf(orphan);
+  await world.quiet();
   await pi.kill();
   owner.says("!touch waited");
   await world.skip(10_000);
@@ -116,7 +119,7 @@ test("commands are masked, judged, logged and stopped, and only typed ones run",
   await until(() => orphan.text.includes("not run again") && orphan.buttons.length === 0);
   await world.skipsUntil(() => gone(child), 0);
   assert.equal(world.read("project/count"), "once\n");
-  const made = ["denied", "forwarded", "edited", "tapped", "styled", "waited"];
+  const made = ["denied", "forwarded", "spoken", "edited", "tapped", "styled", "waited"];
   assert.deepEqual(
     made.filter((name) => existsSync(`${world.cwd}/${name}`)),
     [],
