@@ -5,6 +5,7 @@ import { ask } from "./feature-ask.ts";
 import { attach } from "./feature-attach.ts";
 import { awake } from "./feature-awake.ts";
 import { borrowed } from "./feature-borrowed.ts";
+import { checklist } from "./feature-checklist.ts";
 import { companions } from "./feature-companions.ts";
 import { consoles } from "./feature-consoles.ts";
 import { dialogs } from "./feature-dialogs.ts";
@@ -14,6 +15,7 @@ import { exporting } from "./feature-export.ts";
 import { file } from "./feature-file.ts";
 import { guidance } from "./feature-guidance.ts";
 import { home } from "./feature-home.ts";
+import { clearLeftovers } from "./feature-leftovers.ts";
 import { limits } from "./feature-limits.ts";
 import { commandList } from "./feature-list.ts";
 import { model } from "./feature-model.ts";
@@ -23,6 +25,7 @@ import { quiet } from "./feature-quiet.ts";
 import { schedules } from "./feature-schedules.ts";
 import { sessions } from "./feature-sessions.ts";
 import { settingsScreen } from "./feature-settings.ts";
+import { shell } from "./feature-shell.ts";
 import { steer } from "./feature-steer.ts";
 import { stop } from "./feature-stop.ts";
 import { tidy } from "./feature-tidy.ts";
@@ -53,11 +56,15 @@ export const FEATURES: Feature[] = [
   edits,
   consoles,
   dialogs,
+  // After `dialogs`, so that a reply to a screen is typed there even if it begins with "!".
+  shell,
   guidance,
   attach,
   ask,
+  checklist,
   borrowed,
   commandList,
   companions,
   tidy,
+  clearLeftovers,
 ];

@@ -28,6 +28,7 @@ export interface Shown {
   replyTo?: number;
   silent?: boolean;
   deleted?: boolean;
+  pinned?: boolean;
   reaction?: string;
   edits: number;
   /** The Bot API's form of it. */
@@ -287,6 +288,14 @@ export class Telegram extends Server {
       case "deleteMessage":
         this.find(p, "delete").deleted = true;
         return true;
+      case "pinChatMessage":
+        return this.pin(this.find(p, "pin"));
+      case "unpinChatMessage": {
+        const message = p.message_id ? this.find(p, "unpin") : this.messages.findLast(({ pinned }) => pinned);
+        if (!message) throw bad("message to unpin not found");
+        message.pinned = false;
+        return true;
+      }
       case "sendMessageDraft":
         if (!p.draft_id) throw bad("draft_id must be non-zero");
         this.drafted = {
@@ -385,6 +394,16 @@ export class Telegram extends Server {
     const message = this.messages.findLast(({ id, deleted }) => id === p.message_id && !deleted);
     if (!message) throw bad(`message to ${verb} not found`);
     return message;
+  }
+
+  /** A pin adds a service message, which ends a draft, and which the bot gets as an update from itself. */
+  private pin(message: Shown) {
+    message.pinned = true;
+    this.drafted = undefined;
+    const { chat, message_thread_id } = message.raw;
+    const service = { message_id: this.nextId++, date: this.now, chat, from: BOT, message_thread_id };
+    this.push({ message: { ...service, pinned_message: structuredClone(message.raw) } });
+    return true;
   }
 
   private edit(p: any) {
