@@ -72,6 +72,13 @@ export function tail(runs: Run[], clipped: boolean): string {
   return opensWithBlock ? `…\n${shown}` : `…${shown}`;
 }
 
+/** Enough runs from the end to fill any preview. */
+export function lastRuns(runs: Run[]): Run[] {
+  let from = runs.length;
+  for (let length = 0; from > 0 && length <= PREVIEW.length; ) length += runs[--from]?.text.length ?? 0;
+  return runs.slice(from);
+}
+
 /** The start of the next line after `from` if one is near, else of the next word, else of the next grapheme. */
 function cleanStart(text: string, from: number): number {
   const reach = Math.min(200, (text.length - from) >> 1);

@@ -1,10 +1,10 @@
 // Markdown as Telegram HTML messages.
 import type { Token, Tokens } from "marked";
-import { type Mark, mark, type Run, split, tail } from "./render-chunks.ts";
+import { lastRuns, type Mark, mark, type Run, split, tail } from "./render-chunks.ts";
 import type { Formula } from "./render-formula.ts";
 import { fenceInfo, guard, inline, styled, untab } from "./render-inline.ts";
 import { clean, type Known, type Reader, readMarkdown } from "./render-lex.ts";
-import { ending } from "./render-partial.ts";
+import { ending, lastBreak } from "./render-partial.ts";
 import { table } from "./render-table.ts";
 import { texToUnicode } from "./render-tex.ts";
 
@@ -22,10 +22,40 @@ export function renderPlain(text: string): string[] {
 
 /** The end of a half-written answer as one message, or "" while there is nothing to show. */
 export function renderPreview(markdown: string): string {
-  const { source, clipped } = ending(markdown);
-  const text = clean(source.replace(/[\ud800-\udbff]$/, ""));
-  const inBlock = !/\n[ \t]*\n$/.test(text);
-  return tail(render(text, inBlock), clipped);
+  return new Preview().render(markdown);
+}
+
+/** The previews of one growing answer. Blocks that are finished are rendered only once. */
+export class Preview {
+  /** The finished blocks, and the end of their rendering. */
+  private finished = "";
+  private runs: Run[] = [];
+  private clipped = false;
+
+  render(markdown: string): string {
+    // A retry starts the text afresh, and masking can change what came earlier.
+    if (!markdown.startsWith(this.finished)) Object.assign(this, new Preview());
+    const fresh = markdown.slice(this.finished.length);
+    const cut = lastBreak(fresh);
+    if (cut > 0) {
+      const { runs, clipped } = this.followedBy(fresh.slice(0, cut));
+      this.finished += fresh.slice(0, cut);
+      this.runs = lastRuns(runs);
+      this.clipped = clipped || this.runs.length < runs.length;
+    }
+    const { runs, clipped } = this.followedBy(fresh.slice(cut));
+    return tail(runs, clipped);
+  }
+
+  private followedBy(markdown: string): { runs: Run[]; clipped: boolean } {
+    const { source, clipped } = ending(markdown);
+    const text = clean(source.replace(/[\ud800-\udbff]$/, ""));
+    const inBlock = !/\n[ \t]*\n$/.test(text);
+    const runs = render(text, inBlock);
+    if (clipped) return { runs, clipped };
+    const gap: Run[] = this.runs.length > 0 && runs.length > 0 ? [{ text: "\n\n", marks: [] }] : [];
+    return { runs: [...this.runs, ...gap, ...runs], clipped: this.clipped };
+  }
 }
 
 function plain(text: string): Run[] {

@@ -17,6 +17,22 @@ export function ending(markdown: string): { source: string; clipped: boolean } {
   return { source: decided.replace(emptyFence, ""), clipped };
 }
 
+/** Where the last block starts that nothing before it reaches into; 0 when there is no such place. */
+export function lastBreak(markdown: string): number {
+  // A word, a heading, bold text or a fence at the margin ends any list, quote or table above it.
+  const starts = [...markdown.matchAll(/\n\n(?=[\p{L}#]|\*\*\S|```)/gu)].map(({ index }) => index + 2);
+  // Each try scans the text, so a long block of code gets only a few.
+  return starts.slice(-3).findLast((at) => !isOpenAt(markdown, at)) ?? 0;
+}
+
+/** Whether code, a formula or HTML may still be open here. Those can hold blank lines. */
+function isOpenAt(markdown: string, at: number): boolean {
+  const before = markdown.slice(0, at);
+  const times = (sign: string): number => before.split(sign).length - 1;
+  const inFormula = times("$$") % 2 === 1 || times("\\[") > times("\\]") || times("\\begin") > times("\\end");
+  return inFormula || /^ *<[!?a-z]/im.test(before) || fenceAround(markdown, at) !== undefined;
+}
+
 /** The text from a break soon after `earliest`, led by the opening of the fence, code or table that it starts in. */
 function reopen(markdown: string, earliest: number): string {
   const near = markdown.slice(earliest, earliest + 1500);

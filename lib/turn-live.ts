@@ -3,7 +3,7 @@
 import { settled } from "./base-redact.ts";
 import { after } from "./base-time.ts";
 import type { Screen } from "./pi-screen.ts";
-import { renderPreview } from "./render-markdown.ts";
+import { Preview } from "./render-markdown.ts";
 import { type Settings, TELEGRAM } from "./settings-file.ts";
 import { ApiError, refused } from "./telegram-api.ts";
 import { button } from "./telegram-buttons.ts";
@@ -24,6 +24,7 @@ const SILENT = 2000;
 /** Telegram shows the typing sign for 5 s, and a draft for 30 s. */
 const RENEW_TYPING = 4000;
 const RENEW_DRAFT = 20_000;
+const LOOK_AGAIN = 500;
 const PATIENCE = 8000;
 const WORKING = "⏳ Working…";
 /** Only the end of the text is masked. This is far more than a preview shows, and than the longest key block. */
@@ -42,6 +43,7 @@ export class Live {
   private typedAt = 0;
   private flight?: Promise<void>;
   private cancel: () => void;
+  private readonly previews = new Preview();
   private readonly outbox: Outbox;
 
   /** `opened` gets the id of the live message, once there is one. */
@@ -81,14 +83,30 @@ export class Live {
     return !this.drafting || displaced || Date.now() - this.drafted.at >= RENEW_DRAFT;
   }
 
+  /** Sends the typing sign and a preview where they are due, and sleeps until the next one is. */
   private beat(): void {
-    this.cancel = after(250, () => this.beat());
     this.outbox.log.guard(() => {
-      const now = Date.now();
-      if (now - this.typedAt >= RENEW_TYPING && this.outbox.open) this.type();
-      const gap = now - this.turn.startedAt > LONG ? LONG_GAP : GAP;
-      if (now - this.sentAt >= gap && this.outbox.line.previewWait <= 0) this.draw();
+      if (this.typingWait <= 0 && this.outbox.open) this.type();
+      if (this.previewWait <= 0) this.draw();
     });
+    this.plan();
+  }
+
+  private plan(): void {
+    this.cancel();
+    if (this.phase === "closed") return;
+    // What is due, and was not sent, had nothing new or could not go.
+    const waits = [this.typingWait, this.previewWait].map((wait) => (wait > 0 ? wait : LOOK_AGAIN));
+    this.cancel = after(Math.min(...waits), () => this.beat());
+  }
+
+  private get typingWait(): number {
+    return this.typedAt + RENEW_TYPING - Date.now();
+  }
+
+  private get previewWait(): number {
+    const gap = Date.now() - this.turn.startedAt > LONG ? LONG_GAP : GAP;
+    return Math.max(this.sentAt + gap - Date.now(), this.outbox.line.previewWait);
   }
 
   private type(): void {
@@ -123,6 +141,7 @@ export class Live {
         this.flight = undefined;
         this.sentAt = Date.now();
         outbox.log.guard(() => this.poke());
+        this.plan();
       });
     outbox.line.previewed();
   }
@@ -132,7 +151,7 @@ export class Live {
     if (settings.now.preview === "off") return "";
     const whole = hideMarkup(this.turn.text);
     const tail = settings.redact(settled(whole.slice(-MASKED_TAIL), settings.token));
-    return renderPreview(whole.slice(0, -MASKED_TAIL) + tail);
+    return this.previews.render(whole.slice(0, -MASKED_TAIL) + tail);
   }
 
   private failed(error: unknown): void {
