@@ -1,18 +1,20 @@
 // Runs a real Pi with and without the extension, in turn, against the local Bot API and the scripted model.
-// Usage: npm run bench -- [old] [start] [latency] [cpu] [memory] [long]. It reads /proc, so it needs Linux.
+// Usage: npm run bench -- [old] [start] [first] [latency] [cpu] [memory] [long] [idle]. It reads /proc, so it needs Linux.
 import { readdirSync, readFileSync } from "node:fs";
 import { cpus } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Exchange } from "../tests/rig/model.ts";
-import { type Pi, ROOT } from "../tests/rig/pi.ts";
+import { fixture, type Pi, ROOT } from "../tests/rig/pi.ts";
 import type { Call } from "../tests/rig/telegram.ts";
 import { until } from "../tests/rig/wait.ts";
 import { World } from "../tests/rig/world.ts";
 
-type Mode = "bare" | "installed" | "connected";
+/** An "empty" Pi has an extension that does nothing, which shows what any extension costs. */
+type Mode = "bare" | "empty" | "installed" | "connected";
 
 const wanted = process.argv.slice(2);
 const host = wanted.includes("old") ? "old" : "new";
+const EMPTY = fixture("empty.ts");
 const SAMPLE = `## A step\n\nThe **parser** in \`src/parse.ts\` reads *each* line; see [the notes](https://example.com/notes).\n\n- first point\n- second point, with \`code\`\n\n\`\`\`ts\nconst total = items.reduce((sum, item) => sum + item.size, 0);\n\`\`\`\n\n| name | size |\n| --- | --: |\n| a | 1 |\n\n`;
 
 function median(values: number[]): number {
@@ -23,6 +25,10 @@ function row(figure: string, value: string): void {
   console.log(`${figure.padEnd(44)} ${value}`);
 }
 
+function ratio(ours: number, bare: number): string {
+  return `${(ours / bare).toFixed(2)}× (${ours.toFixed(0)} ms against ${bare.toFixed(0)})`;
+}
+
 function cpu({ process: { pid } }: Pi): number {
   const ran = (task: string): number =>
     Number.parseInt(readFileSync(`/proc/${pid}/task/${task}/schedstat`, "utf8"), 10);
@@ -31,7 +37,8 @@ function cpu({ process: { pid } }: Pi): number {
 
 /** `use` also gets the time that Pi took to start. */
 async function withPi<T>(mode: Mode, use: (world: World, pi: Pi, started: number) => Promise<T>): Promise<T> {
-  const world = await World.create({ host, clock: false, args: mode === "bare" ? [] : ["-e", ROOT] });
+  const args = { bare: [], empty: ["-e", EMPTY], installed: ["-e", ROOT], connected: ["-e", ROOT] }[mode];
+  const world = await World.create({ host, clock: false, args });
   try {
     const before = performance.now();
     const pi = world.start();
@@ -66,13 +73,14 @@ async function prompt(world: World, pi: Pi): Promise<Exchange> {
   return held;
 }
 
-/** A whole turn, in pieces of 20 characters, `gap` ms apart. It ends when the answer has had time to be delivered. */
-async function turn(world: World, pi: Pi, bytes: number, gap: number): Promise<Exchange> {
+/** A whole turn, written in pieces of 20 characters over `ms`. It ends when the answer has had time to be delivered. */
+async function turn(world: World, pi: Pi, bytes: number, ms: number): Promise<Exchange> {
   const exchange = await prompt(world, pi);
   const text = SAMPLE.repeat(Math.ceil(bytes / SAMPLE.length));
+  const began = performance.now();
   for (let at = 0; at < text.length; at += 20) {
     exchange.write(text.slice(at, at + 20));
-    await sleep(gap);
+    await sleep(Math.max(0, began + (ms * at) / text.length - performance.now()));
   }
   pi.events.length = pi.events.findIndex(({ method }) => method === "notify") + 1;
   exchange.answer();
@@ -82,20 +90,70 @@ async function turn(world: World, pi: Pi, bytes: number, gap: number): Promise<E
 }
 
 async function start(): Promise<void> {
-  const [bare, ours] = await compare("installed", 31, async (_world, _pi, started) => started);
-  row(
-    "Pi's start, installed but not connected",
-    `${(ours / bare).toFixed(2)}× (${ours.toFixed(0)} ms against ${bare.toFixed(0)})`,
-  );
+  const times: Partial<Record<Mode, number[]>> = { bare: [], empty: [], installed: [] };
+  for (let i = 0; i < 21; i++) {
+    for (const [mode, list] of Object.entries(times)) list.push(await withPi(mode as Mode, async (_w, _p, ms) => ms));
+  }
+  const [bare = 0, empty = 0, ours = 0] = Object.values(times).map(median);
+  row("Pi's start, installed but not connected", ratio(ours, bare));
+  row("The same with an empty extension", ratio(empty, bare));
+}
+
+/** The time from `act` to the moment that `end` gives. */
+async function timed(act: () => unknown, end: () => number | undefined): Promise<number> {
+  await sleep(100);
+  const before = performance.now();
+  act();
+  return (await until(end)) - before;
+}
+
+/** What a new user meets: the first turns after a start, while Pi and the extension still run cold. */
+async function first(): Promise<void> {
+  const [toModel, toChat, bare]: [number[], number[], number[]] = [[], [], []];
+  for (let session = 0; session < 5; session++) {
+    await withPi("connected", async ({ owner, model, telegram }) => {
+      model.script = () => {};
+      await sleep(1500);
+      for (let i = 0; i < 5; i++) {
+        const shown = (text: string): number | undefined =>
+          telegram.calls.find((c) => c.params.text?.includes(text))?.at;
+        toModel.push(
+          await timed(
+            () => owner.says("go"),
+            () => model.requests[i]?.at,
+          ),
+        );
+        model.requests[i]?.write(`First${i} `);
+        await until(() => shown(`First${i}`));
+        toChat.push(
+          await timed(
+            () => model.requests[i]?.answer(`**last${i}**.`),
+            () => shown(`last${i}`),
+          ),
+        );
+      }
+    });
+    await withPi("bare", async ({ model }, pi) => {
+      await sleep(1500);
+      for (let i = 0; i < 5; i++)
+        bare.push(
+          await timed(
+            () => pi.types("go"),
+            () => model.requests[i]?.at,
+          ),
+        );
+    });
+  }
+  row("Message to the model, first five turns", `${median(toModel).toFixed(1)} ms`);
+  row("The same from RPC, in bare Pi", `${median(bare).toFixed(1)} ms`);
+  row("Last token to the reply, first five turns", `${median(toChat).toFixed(1)} ms`);
 }
 
 async function latency(): Promise<void> {
   const times: Record<string, number[]> = {};
   const time = async (figure: string, act: () => unknown, end: () => number | undefined): Promise<void> => {
-    await sleep(100);
-    const before = performance.now();
-    act();
-    times[figure] = [...(times[figure] ?? []), (await until(end)) - before];
+    const ms = await timed(act, end);
+    times[figure] = [...(times[figure] ?? []), ms];
   };
   await withPi("connected", async ({ owner, model, telegram }) => {
     const shown = (text: string): Call | undefined => telegram.calls.find(({ params }) => params.text?.includes(text));
@@ -137,28 +195,25 @@ async function latency(): Promise<void> {
 }
 
 async function streaming(): Promise<void> {
-  for (const [bytes, gap, runs] of [
-    [20_000, 2, 7],
-    [200_000, 1, 3],
+  for (const [bytes, seconds, runs] of [
+    [20_000, 20, 3],
+    [200_000, 30, 1],
   ] as const) {
     // In RPC mode the old host prints the whole message again for each token, which at this size takes minutes.
     if (host === "old" && bytes > 20_000) continue;
     const [bare, ours] = await compare("connected", runs, async (world, pi) => {
-      await turn(world, pi, 1000, 1);
+      await turn(world, pi, 1000, 1000);
       const before = cpu(pi);
-      await turn(world, pi, bytes, gap);
+      await turn(world, pi, bytes, seconds * 1000);
       return cpu(pi) - before;
     });
-    row(
-      `CPU while streaming ${bytes / 1000} KB`,
-      `${(ours / bare).toFixed(2)}× (${ours.toFixed(0)} ms against ${bare.toFixed(0)})`,
-    );
+    row(`CPU for ${bytes / 1000} KB over ${seconds} s`, ratio(ours, bare));
   }
 }
 
 async function memory(): Promise<void> {
   const [bare, ours] = await compare("connected", 5, async (world, pi) => {
-    await turn(world, pi, 1000, 1);
+    await turn(world, pi, 1000, 1000);
     // V8 hands memory back only after it has been idle for some seconds.
     await sleep(15_000);
     return Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pi.process.pid}/status`, "utf8"))?.[1]) / 1024;
@@ -183,22 +238,22 @@ async function long(): Promise<void> {
     );
     row("Bot API calls a minute during a long run", `${methods.length} (${each.join(", ")})`);
   });
-  const [bare, ours] = await compare("connected", 1, async (_world, pi) => {
-    // The median leaves out the collection that V8 makes once after a start.
-    const shares: number[] = [];
-    for (let i = 0; i < 7; i++) {
-      const before = cpu(pi);
-      await sleep(10_000);
-      shares.push((cpu(pi) - before) / 100);
-    }
-    return median(shares);
-  });
-  row("CPU when idle, of one core", `${ours.toFixed(2)}% (bare Pi: ${bare.toFixed(2)}%)`);
 }
 
-const parts = Object.entries({ start, latency, cpu: streaming, memory, long });
+async function idle(): Promise<void> {
+  const secondMinute = async (_world: World, pi: Pi): Promise<number> => {
+    await sleep(60_000);
+    const before = cpu(pi);
+    await sleep(60_000);
+    return cpu(pi) - before;
+  };
+  const [bare, ours] = await Promise.all([withPi("bare", secondMinute), withPi("connected", secondMinute)]);
+  row("CPU when idle, in the second minute", `${ours.toFixed(0)} ms (bare Pi: ${bare.toFixed(0)})`);
+}
+
+const parts = Object.entries({ start, first, latency, cpu: streaming, memory, long, idle });
 const picked = parts.filter(([name]) => wanted.includes(name));
 console.log(`${host} host, ${cpus().length} cores of ${cpus()[0]?.model}\n`);
 // The first load compiles the extension into Pi's cache.
-await withPi("connected", (world, pi) => turn(world, pi, 1000, 1));
+await withPi("connected", (world, pi) => turn(world, pi, 1000, 1000));
 for (const [, part] of picked.length > 0 ? picked : parts) await part();
