@@ -3,6 +3,8 @@ import { setMaxListeners } from "node:events";
 import { basename, dirname } from "node:path";
 import { FEATURES } from "./app-features.ts";
 import { Emitter } from "./base-events.ts";
+import { flush } from "./base-flush.ts";
+import { reason } from "./base-log.ts";
 import { after, batched, sleep } from "./base-time.ts";
 import type { Host } from "./pi-host.ts";
 import { modelName } from "./pi-session.ts";
@@ -78,6 +80,7 @@ export class Console extends Emitter<{ lost: [why: Loss] }> {
     if (why === "quit") host.run.abort();
     const sending = (): boolean => why !== "revoked" && outbox.open && replies.unsent > 0;
     for (let left = LAST_WORDS; left > 0 && sending(); left -= 10) await sleep(10);
+    await flush().catch((error) => this.log.note(reason(error)));
     self.leave(why === "quit", queue.heldBy("stop"));
     this.api.close();
     this.log.standing.clear();

@@ -2,6 +2,7 @@
 import { randomBytes } from "node:crypto";
 import * as fs from "node:fs";
 import { basename, dirname, join } from "node:path";
+import { flush, flushLater, flushNow, isUnflushed } from "./base-flush.ts";
 import { type Log, reason } from "./base-log.ts";
 import { list } from "./base-paths.ts";
 
@@ -11,8 +12,18 @@ export function newId(): string {
   return randomBytes(6).toString("hex");
 }
 
+/**
+ * When a file has to be on the device:
+ * - `never`, for what is of no use after a power cut, or can be made again;
+ * - `later`, at the next `flush`;
+ * - `now`, before the call returns.
+ */
+export type Flushed = "never" | "later" | "now";
+
 export function makeDir(dir: string): string {
-  fs.mkdirSync(dir, { recursive: true, mode: 0o700 });
+  const first = fs.mkdirSync(dir, { recursive: true, mode: 0o700 });
+  // A new folder lasts only once the folder above it is flushed.
+  for (let made = dir; first && made.length >= first.length; made = dirname(made)) flushLater(dirname(made));
   return dir;
 }
 
@@ -20,14 +31,34 @@ export function isMissing(error: unknown): boolean {
   return /^ENO(ENT|TDIR)$/.test((error as NodeJS.ErrnoException).code ?? "");
 }
 
-export function writeWhole(path: string, data: string | Buffer): void {
-  const temp = join(dirname(path), `.${basename(path)}.${process.pid}.tmp`);
+function hidden(path: string, ending: string): string {
+  return join(dirname(path), `.${basename(path)}.${ending}`);
+}
+
+export function writeWhole(path: string, data: string | Buffer, flushed: Flushed = "never"): void {
+  const temp = hidden(path, `${process.pid}.tmp`);
   try {
     fs.writeFileSync(temp, data, { mode: 0o600 });
+    if (flushed === "now") flushNow(temp);
+    if (flushed === "later" && !isUnflushed(path)) keepUntilFlushed(path);
     fs.renameSync(temp, path);
   } catch (error) {
     remove(temp);
     throw error;
+  }
+  if (flushed === "now") flushNow(dirname(path));
+  if (flushed === "later") for (const changed of [path, dirname(path)]) flushLater(changed);
+}
+
+/** A power cut can leave a replaced file empty. So the version before it stays under another name for now. */
+function keepUntilFlushed(path: string): void {
+  if (!fs.existsSync(path)) return;
+  const old = hidden(path, "old");
+  flushLater(path, () => remove(old));
+  try {
+    fs.linkSync(path, old);
+  } catch {
+    // An even earlier version is still there, or this file system has no links.
   }
 }
 
@@ -60,10 +91,14 @@ export function sweep(dir: string, age: number, most = Number.POSITIVE_INFINITY)
 
 /** A folder of JSON objects, one file each. */
 export class Folder<T extends object> {
+  /** Files that count as gone, and are deleted after the flush under way. */
+  private readonly retiring = new Set<string>();
+
   constructor(
     readonly dir: string,
     private readonly log: Log,
     private readonly valid: (value: T) => unknown = () => true,
+    private readonly flushed: Flushed = "never",
   ) {}
 
   path(id: string): string {
@@ -73,14 +108,15 @@ export class Folder<T extends object> {
   ids(): string[] {
     return list(this.dir)
       .filter((name) => name.endsWith(".json"))
-      .map((name) => name.slice(0, -5));
+      .map((name) => name.slice(0, -5))
+      .filter((id) => !this.retiring.has(id));
   }
 
   has(id: string): boolean {
     return fs.existsSync(this.path(id));
   }
 
-  /** A damaged file is set aside, reported, and read as absent. */
+  /** A damaged file gives way to its earlier version, if there is one. Otherwise it is set aside, reported, and read as absent. */
   get(id: string): T | undefined {
     const path = this.path(id);
     if (!fs.existsSync(path)) return undefined;
@@ -92,6 +128,10 @@ export class Folder<T extends object> {
       if (isMissing(error)) return undefined;
       // Running out of descriptors, say, tells nothing about the file.
       if ((error as NodeJS.ErrnoException).syscall) throw error;
+      if (fs.existsSync(hidden(path, "old"))) {
+        fs.renameSync(hidden(path, "old"), path);
+        return this.get(id);
+      }
       fs.renameSync(path, `${path}.damaged`);
       this.log.warn(
         `Telegram: a damaged file was set aside as ${path}.damaged. Look in it for anything to send again.`,
@@ -106,11 +146,11 @@ export class Folder<T extends object> {
 
   put(id: string, value: T): void {
     try {
-      writeWhole(this.path(id), JSON.stringify(value));
+      writeWhole(this.path(id), JSON.stringify(value), this.flushed);
     } catch (error) {
       if (!isMissing(error)) throw error;
       makeDir(this.dir);
-      writeWhole(this.path(id), JSON.stringify(value));
+      writeWhole(this.path(id), JSON.stringify(value), this.flushed);
     }
   }
 
@@ -128,7 +168,26 @@ export class Folder<T extends object> {
   }
 
   remove(id: string): void {
+    if (this.retiring.has(id)) return;
+    // What takes this file's place was written before.
+    if (this.flushed === "now") flushNow(this.dir);
     remove(this.path(id));
+    if (this.flushed === "now") flushNow(this.dir);
+    if (this.flushed !== "later") return;
+    flushLater(this.dir);
+    // A killed process can have left this behind.
+    remove(hidden(this.path(id), "old"));
+  }
+
+  /** Removes a file once all that was written before is on the device, since that takes its place. */
+  retire(id: string): void {
+    this.retiring.add(id);
+    const removeNow = (): void => {
+      this.retiring.delete(id);
+      this.remove(id);
+    };
+    // Where the device fails, a file that stayed would be taken up again after a restart.
+    this.log.guard(() => flush().finally(removeNow));
   }
 }
 

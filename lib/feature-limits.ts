@@ -8,7 +8,7 @@ import type { App } from "./ui-app.ts";
 
 export function limits(app: App): void {
   const { host, queue, self, signal } = app;
-  const files = new Folder<Stalled>(self.path(), app.log, (stalled) => stalled.id && stalled.request);
+  const files = new Folder<Stalled>(self.path(), app.log, (stalled) => stalled.id && stalled.request, "later");
   let heard: Heard | undefined;
   let wait: Promise<Wait> | undefined;
 

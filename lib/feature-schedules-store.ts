@@ -42,7 +42,7 @@ export interface Job extends Timing {
 
 export function jobFiles(spool: Spool): Folder<Job> {
   const valid = (job: Job): unknown => job.id && job.text && job.zone && job.cwd && Number.isFinite(job.due);
-  return new Folder(join(spool.dir, "schedules"), spool.log, valid);
+  return new Folder(join(spool.dir, "schedules"), spool.log, valid, "now");
 }
 
 /** The console that a job belongs to. One that was disconnected or forgotten leaves it to another in the same folder. */

@@ -1,6 +1,7 @@
 // Runs the owner's shell command: its output streams into one message, and its result joins the model's context.
 import { delimiter } from "node:path";
 import { getShellConfig, truncateTail } from "@mariozechner/pi-coding-agent";
+import { flush } from "./base-flush.ts";
 import { reason } from "./base-log.ts";
 import { agentPath } from "./base-paths.ts";
 import { settled } from "./base-redact.ts";
@@ -74,7 +75,13 @@ export class Shell {
   }
 
   start(order: Order): void {
-    this.app.log.guard(() => this.run(order).finally(() => order.job.abort()));
+    const run = async (): Promise<void> => {
+      // The command's message leaves the inbox first, and for good, or a power cut could run it twice.
+      await new Promise(setImmediate);
+      await flush();
+      await this.run(order);
+    };
+    this.app.log.guard(() => run().finally(() => order.job.abort()));
   }
 
   private async run({ command, quiet, replyTo, job, buttons, asPrompt }: Order): Promise<void> {

@@ -49,7 +49,8 @@ export type Entry = Arrival | Prompt;
 
 export function inboxOf(spool: Spool, console: string): Folder<Entry> {
   const hasContent = (entry: Entry): unknown => ("update" in entry ? entry.update : Array.isArray(entry.messages));
-  return new Folder(spool.path(console, "inbox"), spool.log, (entry) => entry.id && entry.at && hasContent(entry));
+  const valid = (entry: Entry): unknown => entry.id && entry.at && hasContent(entry);
+  return new Folder(spool.path(console, "inbox"), spool.log, valid, "later");
 }
 
 interface Events {
@@ -116,6 +117,12 @@ export class Inbox extends Emitter<Events> {
     this.files.remove(id);
     this.open.delete(id);
     remember(this.done, id, REMEMBERED);
+  }
+
+  /** The same for an entry whose content has just been written elsewhere. Its file goes once that is on the device. */
+  retire(id: string): void {
+    this.files.retire(id);
+    this.finish(id);
   }
 
   /** Whether another console moved or dropped the file while this one hung. If so, it is forgotten here too. */

@@ -1,5 +1,6 @@
 // The getUpdates loop. An update is confirmed only after `receive` has it safe.
 import type { Update } from "@grammyjs/types";
+import { flush } from "./base-flush.ts";
 import { reason } from "./base-log.ts";
 import { backoff, sleep } from "./base-time.ts";
 import type { Spool } from "./spool-layout.ts";
@@ -70,6 +71,8 @@ export async function poll(api: Api, spool: Spool, to: Receiver, seconds: number
       to.receive(updates);
       // Acting on them comes before the bookkeeping and the next poll.
       await new Promise(setImmediate);
+      // Telegram forgets what is confirmed, so it has to be on the device first.
+      await flush();
       if (signal.aborted) return;
       // Ids can start again lower, so the offset follows the batch, not the highest id ever seen.
       const last = updates.at(-1);

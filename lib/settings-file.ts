@@ -78,7 +78,7 @@ export class Settings extends Emitter<{ change: [] }> {
     let text = file.text.trim() ? file.text : "{}\n";
     for (const [key, value] of Object.entries(changes).reverse()) text = editSettings(text, key.split("."), value);
     makeDir(dirname(this.path));
-    writeWhole(this.realPath, encode(text, file));
+    writeWhole(this.realPath, encode(text, file), "now");
     this.refresh();
   }
 

@@ -151,6 +151,6 @@ export class Roster {
   }
 
   private folder(name: string): Folder<Member> {
-    return new Folder(this.spool.path(name), this.spool.log, (member) => member.name && member.cwd);
+    return new Folder(this.spool.path(name), this.spool.log, (member) => member.name && member.cwd, "later");
   }
 }

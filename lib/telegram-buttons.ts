@@ -30,7 +30,7 @@ export class ButtonStore {
   readonly files: Folder<Stored>;
 
   constructor(spool: Spool) {
-    this.files = new Folder(join(spool.dir, "buttons"), spool.log);
+    this.files = new Folder(join(spool.dir, "buttons"), spool.log, () => true, "later");
   }
 
   /** A button that queues this request. */

@@ -64,7 +64,7 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
     this.uploads = new Uploads(self.path("uploads"), settings);
     this.buttons = new ButtonStore(self.spool);
     const valid = (letter: Letter): unknown => letter.id && letter.lane in this.lanes && letter.parts.length > 0;
-    this.letters = new Folder(self.path("outbox"), this.log, valid);
+    this.letters = new Folder(self.path("outbox"), this.log, valid, "later");
   }
 
   get size(): number {

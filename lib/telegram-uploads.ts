@@ -1,9 +1,10 @@
 // Files on their way out: checked, then copied into the spool so that they arrive as they were, whenever that is.
-import { constants, createReadStream, statSync, writeFileSync } from "node:fs";
+import { constants, createReadStream, statSync } from "node:fs";
 import { chmod, copyFile, realpath, stat } from "node:fs/promises";
 import { basename, isAbsolute, join, relative, resolve, sep } from "node:path";
 import { imageType } from "./base-bytes.ts";
-import { isMissing, makeDir, newId, remove } from "./base-files.ts";
+import { isMissing, makeDir, newId, remove, writeWhole } from "./base-files.ts";
+import { flushLater } from "./base-flush.ts";
 import { agentPath, list } from "./base-paths.ts";
 import { size } from "./base-text.ts";
 import { MB, type Settings, TELEGRAM } from "./settings-file.ts";
@@ -56,6 +57,8 @@ export class Uploads {
         parts.push(part);
         await copyFile(path, part.path, constants.COPYFILE_FICLONE);
         await chmod(part.path, 0o600);
+        flushLater(part.path);
+        flushLater(this.dir);
       }
       return parts;
     } catch (error) {
@@ -67,7 +70,7 @@ export class Uploads {
   /** A text of ours, as a document. */
   write(name: string, text: string): FilePart {
     const part = this.part(name, "document");
-    writeFileSync(part.path, this.settings.redact(text), { mode: 0o600 });
+    writeWhole(part.path, this.settings.redact(text), "later");
     return part;
   }
 

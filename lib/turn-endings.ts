@@ -150,6 +150,6 @@ export class Endings {
   private close(prompts: Prompt[], answer: Answer, left?: Promise<Left>): void {
     if (isEmpty(answer)) void left?.then(({ message }) => message && this.replies.outbox.delete(message));
     else this.replies.deliver({ ...answer, prompts: prompts.map(({ id }) => id) }, left);
-    for (const { id } of prompts) this.inbox.finish(id);
+    for (const { id } of prompts) this.inbox.retire(id);
   }
 }

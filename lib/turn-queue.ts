@@ -197,7 +197,7 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
       this.inbox.save(newest.prompt);
       this.prepare(newest, Boolean(from.company) || expectsMore(message));
     }
-    this.inbox.finish(from.id);
+    this.inbox.retire(from.id);
     return true;
   }
 

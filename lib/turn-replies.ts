@@ -90,7 +90,8 @@ export class Replies {
     private readonly handlers: Handlers,
     private readonly self: Self,
   ) {
-    this.files = new Folder(self.path("replies"), self.log, (answer) => answer.id && typeof answer.text === "string");
+    const valid = (answer: Stored): unknown => answer.id && typeof answer.text === "string";
+    this.files = new Folder(self.path("replies"), self.log, valid, "later");
     onAbort([self.signal], () => this.work.abort());
   }
 
@@ -158,7 +159,7 @@ export class Replies {
       this.composing--;
       if (this.self.signal.aborted) return;
       if (parts.length > 0) void this.outbox.post("replies", parts, { id: answer.id });
-      this.files.remove(answer.id);
+      this.files.retire(answer.id);
     });
   }
 

@@ -1,6 +1,7 @@
 // One console, as its features see it. The constructor puts the core together; it names no feature.
 
-import type { Log } from "./base-log.ts";
+import { flush } from "./base-flush.ts";
+import { type Log, reason } from "./base-log.ts";
 import type { Host } from "./pi-host.ts";
 import { Inbox } from "./route-inbox.ts";
 import { Router } from "./route-router.ts";
@@ -78,6 +79,8 @@ export class App {
     // This claim comes after the features', so that "stop" in reply to a question still stops.
     this.intake.claim(({ message }) => message !== undefined && this.questions.answeredBy(message));
     this.host.on("leave", () => this.questions.endAll("stopped"), this.signal);
+    // A power cut must not bring back as waiting a prompt whose tools have run.
+    this.host.hook("tool_call", () => flush().catch((error) => void this.log.note(reason(error))), this.signal);
     const backlog: Hold = { reason: "Telegram to take the unsent messages", kind: "quiet" };
     outbox.on("full", () => queue.hold(backlog));
     outbox.on("room", () => queue.release(backlog));

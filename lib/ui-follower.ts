@@ -21,7 +21,7 @@ interface Options extends Pick<TextPart, "replyTo" | "silent" | "edit"> {
 
 /** For each open follower, what the next process must send if this one dies. */
 export function leftovers({ self, log }: App): Folder<{ parts: Part[] }> {
-  return new Folder(self.path("leftovers"), log, ({ parts }) => parts.length > 0);
+  return new Folder(self.path("leftovers"), log, ({ parts }) => parts.length > 0, "later");
 }
 
 export class Follower {

@@ -1,0 +1,71 @@
+// Gets what was written onto the device, so that it outlasts a power cut.
+// Writing only notes the file. It is flushed when something depends on that, on another thread.
+import { closeSync, fsyncSync, openSync } from "node:fs";
+import { open } from "node:fs/promises";
+
+/** The path is gone, or this system cannot flush it. Windows cannot flush a folder, for one. */
+const NOTHING_TO_DO = ["ENOENT", "ENOTDIR", "EISDIR", "EINVAL", "ENOTSUP", "EPERM", "EACCES"];
+/** Windows flushes only through a handle that may write. */
+const MODE = process.platform === "win32" ? "r+" : "r";
+
+/** The files and folders that have changed since they were last flushed, each with what to do afterwards. */
+const unflushed = new Map<string, (() => void) | undefined>();
+/** The flush under way. */
+let line: Promise<unknown> = Promise.resolve();
+
+function rethrowIfReal(error: unknown): void {
+  if (!NOTHING_TO_DO.includes((error as NodeJS.ErrnoException).code ?? "")) throw error;
+}
+
+/** Has the next `flush` cover a file or a folder, and then call `flushed`. */
+export function flushLater(path: string, flushed?: () => void): void {
+  unflushed.set(path, flushed ?? unflushed.get(path));
+}
+
+export function isUnflushed(path: string): boolean {
+  return unflushed.has(path);
+}
+
+/** Resolves once all that was noted so far is on the device. If that fails, the next call tries again. */
+export function flush(): Promise<void> {
+  const done = line.then(async () => {
+    const batch = [...unflushed];
+    unflushed.clear();
+    try {
+      for (const [path] of batch) await flushOne(path).catch(rethrowIfReal);
+    } catch (error) {
+      for (const [path, flushed] of batch) flushLater(path, flushed);
+      throw error;
+    }
+    // A file that was written again meanwhile has to wait for the next flush.
+    for (const [path, flushed] of batch) {
+      if (unflushed.has(path)) flushLater(path, flushed);
+      else flushed?.();
+    }
+  });
+  line = done.catch(() => {});
+  return done;
+}
+
+async function flushOne(path: string): Promise<void> {
+  const file = await open(path, MODE);
+  await file.sync().finally(() => file.close());
+}
+
+/** Flushes a file or folder at once, and all that was noted before it. That holds up the process meanwhile. */
+export function flushNow(path: string): void {
+  for (const one of [...unflushed.keys(), path]) flushOneNow(one);
+}
+
+function flushOneNow(path: string): void {
+  try {
+    const file = openSync(path, MODE);
+    try {
+      fsyncSync(file);
+    } finally {
+      closeSync(file);
+    }
+  } catch (error) {
+    rethrowIfReal(error);
+  }
+}
