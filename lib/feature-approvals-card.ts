@@ -41,11 +41,13 @@ async function overwrite(path: string, newText: string): Promise<string> {
   return (await diff([{ oldText, newText }])) || "(no change)";
 }
 
+const MAX_EDITS = 2000;
+
 async function diff(edits: Edit[]): Promise<string> {
   const { structuredPatch } = await import("diff");
   const lines = edits.flatMap(({ oldText = "", newText = "" }) => {
-    const patch = structuredPatch("", "", oldText, newText, "", "", { context: 2, timeout: 200 });
-    // There is no patch when the comparison timed out.
+    const patch = structuredPatch("", "", oldText, newText, "", "", { context: 2, maxEditLength: MAX_EDITS });
+    // There is no patch when too many lines differ, which would take long to compare.
     if (!patch) return ["@@ replaced by", newText.replace(/^/gm, "+")];
     return patch.hunks.flatMap((hunk) => ["@@", ...hunk.lines]);
   });

@@ -5,7 +5,7 @@ import { agoTag, clip, code, esc, excerpt } from "./base-text.ts";
 import { type Args, callOf, subjectOf, type ToolCall, type ToolFacts } from "./feature-approvals-call.ts";
 import { cardOf } from "./feature-approvals-card.ts";
 import { judge, PRESETS, type Rule, rulesForRewrite, rulesInForce } from "./feature-approvals-rules.ts";
-import type { Gate } from "./pi-host.ts";
+import type { Gate, GatedCall } from "./pi-host.ts";
 import type { App } from "./ui-app.ts";
 import { type Choice, choice, labelOf } from "./ui-menu.ts";
 import type { Given, Question } from "./ui-questions.ts";
@@ -78,7 +78,10 @@ export function approvals(app: App): void {
   const always = new Set<string>();
 
   /** Resolves to the reason when the call must not run. `input` is Pi's own object, which is watched for rewrites. */
-  async function check(tool: string, input: Args, signal: AbortSignal): Promise<string | undefined> {
+  async function check(
+    { toolName: tool, input, unasked }: GatedCall,
+    signal: AbortSignal,
+  ): Promise<string | undefined> {
     settings.refresh();
     const { brokenRule, now } = settings;
     const rules = rulesInForce(now.approvals.rules);
@@ -90,7 +93,7 @@ export function approvals(app: App): void {
 
     let decision: Decision = { by: "rule" };
     if (brokenRule) decision = broken(brokenRule);
-    else if (action === "deny") decision.denial = denialBy(rule);
+    else if (action === "deny" || (action === "ask" && unasked)) decision.denial = denialBy(rule);
     else if (action === "ask") decision = await askAbout(call, signal);
     const decided = action !== "allow" || rule !== undefined || brokenRule !== undefined;
     if (decided) record(call, decision, rule);
@@ -204,8 +207,8 @@ export function approvals(app: App): void {
   };
   app.menu.choices.push(row);
   app.commands.add({ name: "audit", help: "Show the latest approval decisions", run: latest });
-  const gate: Gate = async ({ toolName, input, byOwner }, signal) =>
-    byOwner ? checkOwn(toolName, input) : check(toolName, input, signal);
+  const gate: Gate = async (call, signal) =>
+    call.unasked === "allow" ? checkOwn(call.toolName, call.input) : check(call, signal);
   host.gate(gate, app.signal);
   host.on("leave", () => always.clear(), app.signal);
 }

@@ -68,7 +68,8 @@ export function shell(app: App): void {
       dispatch.jobs.delete(job);
     });
     try {
-      const refusal = objection(message, arrival) ?? (await app.host.vet(command));
+      const call = { toolName: "bash", input: { command }, unasked: "allow" } as const;
+      const refusal = objection(message, arrival) ?? (await app.host.vet(call));
       if (refusal) {
         job.abort();
         void outbox.say(`That command was not run. ${esc(refusal)}`, { replyTo, buttons: asPrompt() });

@@ -34,8 +34,8 @@ type AnyHook = (event: ExtensionEvent, ctx: ExtensionContext) => unknown;
 export interface GatedCall {
   toolName: string;
   input: Record<string, unknown>;
-  /** The owner gave this command in person, so there is nobody to ask. */
-  byOwner?: boolean;
+  /** No question is put: the owner gave this command in person, or it is not worth making them wait. */
+  unasked?: "allow" | "deny";
 }
 
 /** Resolves to the reason why a tool call must not run. The signal fires when the call is not wanted any more. */
@@ -150,20 +150,13 @@ export class Host extends Emitter<Events> {
     });
   }
 
-  /** Asks the gates about a command that the owner gives in person. Resolves to the reason why it must not run. */
-  async vet(command: string): Promise<string | undefined> {
-    const call = { toolName: "bash", input: { command }, byOwner: true };
+  /** Asks the gates about something that is no call of the model's. Resolves to the reason why it must not happen. */
+  async vet(call: Required<GatedCall>): Promise<string | undefined> {
     for (const gate of this.gates) {
       const reason = await gate(call, new AbortController().signal);
       if (reason) return reason;
     }
     return undefined;
-  }
-
-  /** Whether the gates would let a call through without a question. Their signal has fired, so that none is put. */
-  async permits(toolName: string, input: Record<string, unknown>): Promise<boolean> {
-    for (const gate of this.gates) if (await gate({ toolName, input }, AbortSignal.abort())) return false;
-    return true;
   }
 
   /** Only a command's context can change sessions, so the latest one is kept. */

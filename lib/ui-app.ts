@@ -77,7 +77,11 @@ export class App {
   start(lastSeen: number): void {
     const { outbox, queue } = this;
     // This claim comes after the features', so that "stop" in reply to a question still stops.
-    this.intake.claim(({ message }) => message !== undefined && this.questions.answeredBy(message));
+    this.intake.claim(({ message }) => {
+      const answered = message !== undefined && this.questions.answeredBy(message);
+      if (message && !answered) this.questions.remind(message);
+      return answered;
+    });
     this.host.on("leave", () => this.questions.endAll("stopped"), this.signal);
     // A power cut must not bring back as waiting a prompt whose tools have run.
     this.host.hook("tool_call", () => flush().catch((error) => void this.log.note(reason(error))), this.signal);

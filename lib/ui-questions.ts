@@ -143,20 +143,27 @@ export class Questions {
 
   /** Takes a message that replies to an open question. Returns false for any other. */
   answeredBy(message: Message): boolean {
-    const target = repliedTo(message)?.message_id;
-    const open = target && [...this.open.values()].find(({ card }) => card?.message === target);
+    const open = this.repliedTo(message);
     if (!open) return false;
     const text = message.text ?? (message.rich_message && wordsOf(message));
     const { options, typed } = open.question;
     const picked = options.filter((option) => option.toLowerCase() === text?.trim().toLowerCase()).slice(0, 1);
     if (text && typed) this.end(open, { by: "phone", picked: [], text });
     else if (picked.length > 0) this.end(open, { by: "phone", picked });
-    else {
-      const how = typed ? "Reply to it with text" : "Tap one of its buttons";
-      void this.outbox.say(`That question is still open. ${how}; your message waits as a prompt.`);
-      return false;
-    }
-    return true;
+    return !this.open.has(open.id);
+  }
+
+  /** Tells the owner when a message that is about to be a prompt was a reply to an open question. */
+  remind(message: Message): void {
+    const open = this.repliedTo(message);
+    if (!open) return;
+    const how = open.question.typed ? "Reply to it with text" : "Tap one of its buttons";
+    void this.outbox.say(`That question is still open. ${how}; your message waits as a prompt.`);
+  }
+
+  private repliedTo(message: Message): Open | undefined {
+    const target = repliedTo(message)?.message_id;
+    return [...this.open.values()].find(({ card }) => target && card?.message === target);
   }
 
   private show(open: Open): void {

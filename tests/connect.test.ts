@@ -63,7 +63,7 @@ eachHost((host) => {
 
     await pi.types("/telegram-connect");
     await owner.asks("back", "echo: back");
-    assert.equal(toolsOf(await model.receives("back")).length, 3);
+    assert.equal(toolsOf(await model.receives("back")).length, 4);
   });
 
   test("the connection survives a new, resumed, forked and reloaded session", async (t) => {
@@ -80,7 +80,7 @@ eachHost((host) => {
       await change();
       assert.equal((await owner.asks(`after ${name}`, "echo")).text, `echo: after ${name}`);
       const request = await model.receives(`after ${name}`);
-      assert.equal(toolsOf(request).length, 3);
+      assert.equal(toolsOf(request).length, 4);
       assert.equal(request.body.messages[0].content.split("telegram_button").length, 2);
     }
     await busy();

@@ -97,7 +97,7 @@ eachHost((host) => {
     for (let i = 0; i < 2; i++) await pi.types("/back");
     await owner.asks("/last", /^echo: one$/);
     await owner.asks("four", "echo: four");
-    assert.equal(ourTools(await model.receives("four")), 2);
+    assert.equal(ourTools(await model.receives("four")), 4);
 
     await pi.idle();
     const summary = model.hold();
