@@ -1,5 +1,6 @@
 // What a file's bytes hold: text in the encodings that people's files come in, or a picture.
 import { open } from "node:fs/promises";
+import type { Text } from "./base-pages.ts";
 
 export interface Unicode {
   encoding: "utf-8" | "utf-16le" | "utf-16be";
@@ -7,8 +8,6 @@ export interface Unicode {
 }
 
 const ENCODINGS = ["utf-8", "utf-16le", "utf-16be"] as const;
-const WESTERN = "windows-1252";
-const SAMPLE_BYTES = 64 * 1024;
 /** Control characters other than those of terminal output: bell, backspace, white space and escape. */
 // biome-ignore lint/suspicious/noControlCharactersInRegex: they are what tells binary data from text
 const CONTROLS = /[\x00-\x06\x0e-\x1a\x1c-\x1f]/g;
@@ -16,20 +15,6 @@ const CONTROLS = /[\x00-\x06\x0e-\x1a\x1c-\x1f]/g;
 const UNASSIGNED_OR_PRIVATE = /[\p{Cn}\p{Co}]/u;
 /** One word in ASCII, or in an alphabet from Greek to Arabic. */
 const ONE_WORD = /^[!-~\u0370-\u06ff]+$/;
-/** Up to eight of the commonest accents, quotes and signs of windows-1252. */
-const FEW_WESTERN = /^[\x80\x85\x91-\x97\xa0\xa9\xb0\xc0-\xcf\xd1-\xdc\xdf-\xef\xf1-\xfc]{0,8}$/;
-/** Three or more ASCII characters that do not continue a word of high bytes. */
-const ASCII_WORDS = /(?<![\x80-\xff])[!-~]{3,}/g;
-const NOT_A_CODE_PAGE = /^(?:UTF|ASCII|ISO-2022)/;
-
-/** chardet gives the ISO name when no byte tells it from the Windows page, which is the likelier one. */
-const PAGES: Record<string, string> = {
-  "ISO-8859-1": WESTERN,
-  "ISO-8859-2": "windows-1250",
-  "ISO-8859-7": "windows-1253",
-  "ISO-8859-8": "windows-1255",
-  "ISO-8859-9": "windows-1254",
-};
 
 const count = (text: string, pattern: RegExp): number => text.match(pattern)?.length ?? 0;
 
@@ -75,51 +60,27 @@ export function decodeUnicode(bytes: Uint8Array): ({ text: string } & Unicode) |
   return text === undefined ? undefined : { text, encoding: "utf-8", bom: false };
 }
 
-/** Undefined for binary data. */
-export async function decode(bytes: Uint8Array): Promise<string | undefined> {
-  let text = decodeUnicode(bytes)?.text;
-  if (text === undefined && !bytes.includes(0)) text = await decodeLegacy(bytes);
-  if (text === undefined) return undefined;
-  const isBinary = count(text, CONTROLS) > text.length / 50;
-  return isBinary ? undefined : text;
+/** Undefined for binary data. `language` is the owner's, and hints at a code page. */
+export async function readText(bytes: Uint8Array, language?: string): Promise<Text | undefined> {
+  let read: Text | undefined = decodeUnicode(bytes);
+  if (!read && !bytes.includes(0)) read = await readLegacy(bytes, language);
+  const isBinary = !read || count(read.text, CONTROLS) > read.text.length / 50;
+  return isBinary ? undefined : read;
 }
 
-async function decodeLegacy(bytes: Uint8Array): Promise<string> {
+/** The same, for a caller that needs only the text. */
+export async function decode(bytes: Uint8Array): Promise<string | undefined> {
+  return (await readText(bytes))?.text;
+}
+
+async function readLegacy(bytes: Uint8Array, language?: string): Promise<Text> {
   // UTF-8 with a few damaged bytes, such as a log cut short, is still UTF-8.
   const lossy = new TextDecoder().decode(bytes);
   const intact = count(lossy, /[\u0080-\ufffc]/g);
   const damaged = count(lossy, /\ufffd/g);
-  if (intact > 4 * damaged) return lossy;
-  const decoder = new TextDecoder(await codePage(bytes));
-  // Unless it streams, Node 20 reads windows-1252 as Latin-1, and loses € and curly quotes.
-  return decoder.decode(bytes, { stream: true }) + decoder.decode();
-}
-
-/** Guesses the code page from the high bytes, which are those outside ASCII. */
-async function codePage(bytes: Uint8Array): Promise<string> {
-  const sample = Buffer.from(bytes.subarray(0, SAMPLE_BYTES)).toString("latin1");
-  const high = sample.replace(/[^\x80-\xff]/g, "");
-  const runs = sample.match(/[\x80-\xff]{3,}/g) ?? [];
-  // Whole words of high bytes mean an alphabet other than Latin.
-  const foreign = runs.join("").length > high.length / 2;
-  // A few common accents, quotes and signs are too little to guess from.
-  if (!foreign && FEW_WESTERN.test(high)) return WESTERN;
-  const { analyse } = await import("chardet");
-  // Code or English around the foreign words would sway chardet, so it is left out.
-  const evidence = foreign ? sample.replace(ASCII_WORDS, "") : sample;
-  const guesses = analyse(Buffer.from(evidence, "latin1"))
-    .map(({ name, confidence }) => ({ page: PAGES[name] ?? name, confidence }))
-    .filter(({ page }) => !NOT_A_CODE_PAGE.test(page) && hasAll(page, bytes));
-  const western = guesses.find(({ page }) => page === WESTERN)?.confidence ?? 0;
-  const [best] = guesses;
-  // With several foreign words, any guess that beats Western wins. Otherwise it must win by a margin.
-  const least = foreign && runs.length > 3 ? western : Math.max(10, western + 5);
-  return best && best.confidence > least ? best.page : WESTERN;
-}
-
-/** Whether a code page has a character for each of these bytes. */
-function hasAll(page: string, bytes: Uint8Array): boolean {
-  return !new TextDecoder(page).decode(bytes.subarray(0, SAMPLE_BYTES), { stream: true }).includes("\ufffd");
+  if (intact > 4 * damaged) return { text: lossy };
+  const { readPage } = await import("./base-pages.ts");
+  return readPage(bytes, language);
 }
 
 /** The types that models and Telegram both take as pictures. */

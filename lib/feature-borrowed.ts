@@ -2,7 +2,7 @@
 import type { SlashCommandInfo } from "@mariozechner/pi-coding-agent";
 import { code, excerpt } from "./base-text.ts";
 import type { App } from "./ui-app.ts";
-import type { Call, Command } from "./ui-commands.ts";
+import { type Call, type Command, straightPairs } from "./ui-commands.ts";
 
 const OUR_OWN = /^telegram-(setup|connect|disconnect|status)\b/;
 
@@ -22,7 +22,7 @@ export function borrowed(app: App): void {
   const { host, commands } = app;
 
   function forward(name: string, { args, replyTo }: Call): string {
-    const line = `/${name} ${args}`.trim();
+    const line = `/${name} ${straightPairs(args)}`.trim();
     if (!host.can("runCommands")) {
       return `This Pi runs other extensions' commands only at the terminal. Type ${code(excerpt(line, 200))} there.`;
     }
@@ -33,6 +33,9 @@ export function borrowed(app: App): void {
 
   function commandFor(info: SlashCommandInfo, name: string): Command {
     const row = { name, alias: info.name.toLowerCase(), help: info.description || info.name };
+    // A template splits its arguments at quotes, while a skill takes them as prose.
+    if (info.source === "prompt")
+      return { ...row, prompt: (args) => ({ text: host.expand(info, straightPairs(args)) }) };
     if (info.source !== "extension") return { ...row, prompt: (args) => ({ text: host.expand(info, args) }) };
     return { ...row, hidden: () => !host.can("runCommands"), run: (call) => forward(info.name, call) };
   }

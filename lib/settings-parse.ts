@@ -1,11 +1,18 @@
 // Reading and editing the text of telegram.json, as people write it.
 import { applyEdits, modify, type ParseError, parse, printParseErrorCode } from "jsonc-parser";
 import { Value } from "typebox/value";
+import { nearest } from "./base-near.ts";
 import { Schema, type Values } from "./settings-schema.ts";
 
 /** These keys stand either at the top of the file or under `profiles.default`, which wins. */
 const PROFILE_KEYS = ["botToken", "botUsername", "botId", "allowedUserId", "lastUpdateId"];
 const KEYS = Object.keys(Schema.properties);
+
+/** What comes along when settings are copied from a page or a chat, by the text at which reading fails. */
+const PASTED: [RegExp, string][] = [
+  [/^(```|~~~)/, "this is a Markdown code fence, not JSON. Remove the fence lines above and below the settings"],
+  [/^[“”„‘’«]/, 'this is a curly quote, and JSON takes only straight ones (")'],
+];
 
 type Json = Record<string, unknown>;
 
@@ -26,8 +33,9 @@ function readJson(text: string): Json {
   const [first] = errors;
   if (first) {
     const what = printParseErrorCode(first.error).replace(/\B[A-Z]/g, " $&");
+    const pasted = PASTED.find(([start]) => start.test(text.slice(first.offset)))?.[1];
     const line = text.slice(0, first.offset).split(/\r\n?|\n/).length;
-    throw new Error(`line ${line}: ${what.toLowerCase()}`);
+    throw new Error(`line ${line}: ${pasted ?? what.toLowerCase()}`);
   }
   if (!isObject(json)) throw new Error("line 1: the settings must be one object, in braces");
   return json;
@@ -42,30 +50,22 @@ function profileOf(json: Json): Json | undefined {
   return profile;
 }
 
-/** The Levenshtein distance: how many characters must be inserted, removed or replaced to turn `a` into `b`. */
-function distance(a: string, b: string): number {
-  let row = Array.from({ length: b.length + 1 }, (_, j) => j);
-  for (let i = 0; i < a.length; i++) {
-    const next = [i + 1];
-    for (let j = 0; j < b.length; j++) {
-      const inserted = (next[j] ?? 0) + 1;
-      const removed = (row[j + 1] ?? 0) + 1;
-      const replaced = (row[j] ?? 0) + Number(a[i] !== b[j]);
-      next.push(Math.min(inserted, removed, replaced));
-    }
-    row = next;
-  }
-  return row[b.length] ?? 0;
+interface Shape {
+  enum?: unknown[];
+  items?: Shape;
+  properties?: Record<string, Shape>;
 }
 
-/** The key of ours that `key` seems to misspell. One that resembles none of ours belongs to another program. */
-function nearest(key: string): string | undefined {
-  const typed = key.toLowerCase().replace(/[\s_-]/g, "");
-  const gap = (known: string): number => distance(typed, known.toLowerCase());
-  const [best] = KEYS.toSorted((a, b) => gap(a) - gap(b));
-  if (!best) return undefined;
-  const allowed = best.length > 6 ? 2 : 1;
-  return gap(best) <= allowed ? best : undefined;
+/** The value with each word from a fixed list, at any depth, spelt as the schema spells it. */
+function respelt(shape: Shape | undefined, value: unknown): unknown {
+  if (!shape) return value;
+  if (Array.isArray(value)) return value.map((item) => respelt(shape.items, item));
+  if (isObject(value)) {
+    const entries = Object.entries(value).map(([key, inner]) => [key, respelt(shape.properties?.[key], inner)]);
+    return Object.fromEntries(entries);
+  }
+  const word = typeof value === "string" && value.trim().toLowerCase();
+  return shape.enum?.find((known) => String(known).toLowerCase() === word) ?? value;
 }
 
 /** Names the key and what it takes, but never the value, which may be a secret. */
@@ -109,13 +109,15 @@ export function parseSettings(text: string): Parsed {
     if (isBlank && key !== "allowedUserId") continue;
     const takesNumber = /(Id|Seconds)$/.test(key);
     const isDigits = typeof tidy === "string" && /^\d+$/.test(tidy);
-    found[key] = takesNumber && isDigits ? Number(tidy) : tidy;
+    found[key] =
+      takesNumber && isDigits ? Number(tidy) : respelt(Schema.properties[key as keyof Values] as Shape, tidy);
   }
 
   const warnings: string[] = [];
   const unknown = [...Object.keys(json), ...Object.keys(profile)].filter((name) => !KEYS.includes(name));
   for (const key of unknown) {
-    const meant = key.length < 40 && nearest(key);
+    // A key that resembles none of ours belongs to another program.
+    const meant = nearest(key.replace(/[\s_-]/g, ""), KEYS);
     if (!meant) continue;
     const warning = `unknown key "${key}". Did you mean "${meant}"?`;
     // Ignoring a misspelt owner would open the bot to pairing too.
@@ -136,7 +138,7 @@ export function parseSettings(text: string): Parsed {
 
 /** The `approvals` of a text that `parseSettings` refuses, as far as they can be made out. */
 export function approvalsIn(text: string): unknown {
-  return parse(text)?.approvals ?? {};
+  return respelt(Schema.properties.approvals as Shape, parse(text)?.approvals ?? {});
 }
 
 function valueAt(text: string, path: string[]): unknown {

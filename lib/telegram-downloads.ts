@@ -25,6 +25,8 @@ export interface Remote {
   name: string;
   mime: string;
   bytes?: number;
+  /** A video that was recorded as a round note, and so is mostly speech. */
+  round?: boolean;
 }
 
 export function tempDir(): string {

@@ -2,7 +2,7 @@
 
 type Node = Record<string, unknown>;
 
-export const MARKS: Record<string, string> = { bold: "**", italic: "*", strikethrough: "~~" };
+export const MARKS: Record<string, string> = { bold: "**", italic: "*", strikethrough: "~~", spoiler: "||" };
 const SCRIPTS: Record<string, string> = { superscript: "^", subscript: "_" };
 
 /** What needs no parentheses after `^` or `_`. */

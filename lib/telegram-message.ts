@@ -3,15 +3,19 @@ import type { Checklist, ExternalReplyInfo, Message, MessageEntity, MessageOrigi
 import type { Remote } from "./telegram-downloads.ts";
 import { blocksText, fenced, inlineCode, MARKS, richMedia } from "./telegram-message-rich.ts";
 
+/** The marks that a phone takes out of what is typed, and turns into formatting. */
+const TYPED: Record<string, string> = { ...MARKS, italic: "__" };
+
 /** One entity as Markdown. `inner` is its text with the entities inside it marked, and `raw` the same without marks. */
 function mark(entity: MessageEntity, inner: string, raw: string): string {
   if (entity.type === "code") return inlineCode(raw);
   if (entity.type === "pre") return fenced(raw, entity.language);
   if (entity.type === "text_link") return `[${inner}](${entity.url})`;
   if (entity.type.endsWith("blockquote")) return inner.replace(/^/gm, "> ");
-  const sign = MARKS[entity.type];
-  const core = inner.trim();
-  // Markdown's marks must touch their words.
+  const sign = TYPED[entity.type];
+  // Markdown's marks must touch their words. Those of `a || b || c` or `2 ** 3 ** 4` go back where they were.
+  const spaced = entity.type === "spoiler" || /^ .* $/s.test(inner);
+  const core = spaced ? inner : inner.trim();
   return sign && core ? inner.replace(core, () => sign + core + sign) : inner;
 }
 
@@ -36,6 +40,12 @@ function marked(text: string, entities: MessageEntity[], from: number, to: numbe
 function markdown(text: string, entities: MessageEntity[] = []): string {
   const sorted = entities.toSorted((a, b) => a.offset - b.offset || b.length - a.length);
   return marked(text, sorted, 0, text.length);
+}
+
+/** The text with the marks that the phone took for formatting put back, as in `__init__.py`. Code and links stay plain. */
+export function asTyped({ text, caption, entities, caption_entities }: Message): string {
+  const taken = (entities ?? caption_entities)?.filter(({ type }) => type in TYPED);
+  return markdown(text ?? caption ?? "", taken);
 }
 
 function taskList({ title, title_entities, tasks }: Checklist): string {
@@ -101,7 +111,8 @@ function fileIn(media: Media, id: number): Remote[] {
   if (!file) return [];
   const given = type === "voice" ? undefined : file.file_name;
   const name = given || `${type}-${id}.${extension}`;
-  return [{ id: file.file_id, type, name, mime: file.mime_type ?? mime, bytes: file.file_size }];
+  const round = media.video_note ? true : undefined;
+  return [{ id: file.file_id, type, name, mime: file.mime_type ?? mime, bytes: file.file_size, round }];
 }
 
 /** The file of a message in another chat or topic that this one replies to. */

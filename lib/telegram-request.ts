@@ -23,6 +23,8 @@ export interface Request {
   mark?: string;
   /** Ids of files to leave out. */
   skip?: string[];
+  /** Its files go to Pi as they are, past handlers and transcription. */
+  unread?: boolean;
   replyTo?: Ref;
 }
 
@@ -40,6 +42,13 @@ export function continues(last: Message, message: Message): boolean {
   if (last.message_thread_id !== message.message_thread_id) return false;
   if (last.media_group_id) return last.media_group_id === message.media_group_id;
   return isLong(last) && message.text !== undefined && message.date - last.date <= PART_GAP;
+}
+
+/** Whether `next` is a forward that was sent in one go with the comment before it. */
+export function sentWith(comment: Request, next: Request): boolean {
+  const [last, first] = [comment.messages.at(-1), next.messages[0]];
+  if (!last || last.forward_origin || !first?.forward_origin) return false;
+  return last.message_thread_id === first.message_thread_id && first.date - last.date <= PART_GAP;
 }
 
 /** What stands between two messages of one request. */

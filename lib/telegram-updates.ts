@@ -1,6 +1,6 @@
 // What an update says about itself: who sent it, which message it concerns, and what kind of input it is.
 import type { CallbackQuery, Message, MessageReactionUpdated, Update } from "@grammyjs/types";
-import { wordsOf } from "./telegram-message.ts";
+import { asTyped, wordsOf } from "./telegram-message.ts";
 import { typedText } from "./telegram-message-rich.ts";
 
 export const ALLOWED_UPDATES = [
@@ -28,7 +28,7 @@ export interface Ref {
 /** Text in the shape of a command, which may still be none of ours. */
 export interface Typed {
   name: string;
-  /** The arguments as plain text. */
+  /** The arguments as they were typed. */
   args: string;
   /** The same with their formatting, as Markdown. */
   markdown: string;
@@ -119,8 +119,8 @@ function commandOf(message: Message, bot = ""): Typed | undefined {
   const [, name, to, rest = ""] = COMMAND.exec(caption ? (message.caption ?? "") : typedIn(message)) ?? [];
   const forAnother = to && bot && to.toLowerCase() !== bot.toLowerCase();
   if (!name || forAnother) return undefined;
-  const args = rest.trim();
   // Where the formatting covers the command's name too, the plain arguments have to do.
+  const args = (COMMAND.exec(asTyped(message))?.[3] ?? rest).trim();
   const markdown = COMMAND.exec(wordsOf(message))?.[3]?.trim() ?? args;
   return { name: name.toLowerCase(), args, markdown, caption };
 }

@@ -5,6 +5,7 @@ import { after, batched, sleep } from "./base-time.ts";
 import type { Host } from "./pi-host.ts";
 import type { Outcome, Pause } from "./pi-run.ts";
 import type { Arrival } from "./route-inbox.ts";
+import { sentWith } from "./telegram-request.ts";
 import type { Ref } from "./telegram-updates.ts";
 import type { Hold, Item, Order, Queue } from "./turn-queue.ts";
 import { Turn } from "./turn-record.ts";
@@ -24,7 +25,9 @@ export type Ending = Outcome | { end: "unstarted"; reason: string } | { end: "in
 
 /** Pi has been sent `text`, and has not begun on it. With `stop`, the run is ended as soon as it starts. */
 type Starting = { name: "starting"; turn: Turn; text: string; stop?: boolean };
-type Phase = { name: "idle" } | Starting | { name: "running"; turn: Turn };
+/** The turn's prompt is back in the queue, to gather the forwards that came just behind it. */
+type Recalled = { name: "recalled"; turn: Turn; prompt: string };
+type Phase = { name: "idle" } | Starting | Recalled | { name: "running"; turn: Turn };
 
 /** A run that Pi may start by itself, and that the chat asked for all the same. */
 type Expected =
@@ -109,6 +112,7 @@ export class Dispatch extends Emitter<Events> {
   submit(order: Order, from?: Arrival): void {
     this.queue.add({ ...order, steer: order.steer && this.turn !== undefined }, from);
     this.queue.resume();
+    this.recall();
   }
 
   /** Shows the run in the chat from now on. Returns false when there is none. */
@@ -130,6 +134,7 @@ export class Dispatch extends Emitter<Events> {
   abort(): void {
     if (this.phase.name === "starting") this.phase.stop = true;
     this.host.run.abort();
+    if (this.phase.name === "recalled") this.finish(ASKED_STOP);
     this.emit("stop");
     this.changed();
   }
@@ -178,7 +183,31 @@ export class Dispatch extends Emitter<Events> {
     const { first, holds } = this.queue;
     const due = !this.turn && holds.length === 0 && first?.stage.name === "ready";
     if (due && !(this.free && this.begin(first, new Turn()))) this.retry();
+    if (this.phase.name === "recalled") this.restart(this.phase);
     this.emit("change");
+  }
+
+  /** A comment starts at once, since nothing says that forwards will follow. When they do, it starts over with them. */
+  private recall(): void {
+    const { running: turn, queue } = this;
+    const [comment, steered] = turn?.prompts ?? [];
+    const [item, other] = queue.items;
+    if (!turn || !comment || !item || steered || other) return;
+    const stopping = !this.host.ready || this.host.ctx.signal?.aborted;
+    if (stopping || queue.holds.length > 0 || !sentWith(comment, item.prompt)) return;
+    // Starting over would cut a tool short, or run it twice.
+    if (turn.tools > 0) return queue.update(item, { steer: true });
+    turn.prompts.pop();
+    turn.resume();
+    queue.reunite(comment, item);
+    this.phase = { name: "recalled", turn, prompt: comment.id };
+    this.host.run.abort();
+  }
+
+  private restart({ turn, prompt }: Recalled): void {
+    const item = this.queue.get(prompt);
+    if (!item) this.finish(ASKED_STOP);
+    else if (item.stage.name === "ready" && !(this.free && this.begin(item, turn))) this.retry();
   }
 
   private begin(item: Item, turn: Turn): boolean {
@@ -242,6 +271,7 @@ export class Dispatch extends Emitter<Events> {
     if (ours) {
       this.phase = { name: "running", turn: phase.turn };
       phase.turn.resume();
+      if (!phase.stop) this.recall();
       return;
     }
     this.giveUp(phase);

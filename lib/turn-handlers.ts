@@ -42,12 +42,14 @@ export class Handlers {
 
   constructor(
     private readonly settings: Settings,
-    private readonly host: Host,
+    readonly host: Host,
     private readonly log: Log,
   ) {}
 
   outbound(type: "text" | "voice"): Handler[] {
-    return this.settings.now.outboundHandlers.filter((handler) => [handler.type].flat().includes(type));
+    return this.settings.now.outboundHandlers.filter((handler) =>
+      [handler.type].flat().some((one) => one?.toLowerCase() === type),
+    );
   }
 
   textIn(text: string, signal: AbortSignal): Promise<string> {
@@ -62,11 +64,14 @@ export class Handlers {
     const values = { file, type, mime, text: "" };
     const handlers = this.inbound(type, mime);
     if (handlers.length === 0) return {};
-    const handled = this.line.then(() =>
-      this.firstOf(handlers, (handler) => this.run(handler, values, signal, SLOW, "file")),
-    );
-    this.line = handled.catch(() => {});
-    return handled;
+    return this.inLine(() => this.firstOf(handlers, (handler) => this.run(handler, values, signal, SLOW, "file")));
+  }
+
+  /** Runs `work` once the files before it have been handled. */
+  inLine<T>(work: () => Promise<T>): Promise<T> {
+    const done = this.line.then(work);
+    this.line = done.catch(() => {});
+    return done;
   }
 
   /** The output is the path of an Ogg file. */

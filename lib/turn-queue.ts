@@ -61,7 +61,7 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
 
   constructor(
     private readonly inbox: Inbox,
-    private readonly preparer: Preparer,
+    readonly preparer: Preparer,
     private readonly signal: AbortSignal,
   ) {
     super(inbox.log);
@@ -163,6 +163,13 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
     return !gone;
   }
 
+  /** Puts a running prompt back, to wait with the messages of `rest` after its own. */
+  reunite(prompt: Prompt, rest: Item): void {
+    this.note(prompt, { state: "waiting", messages: [...prompt.messages, ...rest.prompt.messages] });
+    this.take(prompt, true);
+    this.drop([rest]);
+  }
+
   drop(items: readonly Item[]): void {
     for (const item of items) this.inbox.finish(item.prompt.id);
     this.remove(items);
@@ -220,6 +227,7 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
     try {
       const prepared = await this.preparer.prepare(item.prompt, signal);
       if (signal.aborted) return;
+      if (!prepared) return this.drop([item]);
       item.stage = { name: "ready", prepared };
       this.changed();
     } catch (error) {

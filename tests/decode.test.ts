@@ -2,7 +2,8 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
-import { decode, decodeUnicode, encode } from "../lib/base-bytes.ts";
+import { decode, decodeUnicode, encode, readText } from "../lib/base-bytes.ts";
+import { parseSettings } from "../lib/settings-parse.ts";
 
 const ENCODINGS = ["utf-8", "utf-16le", "utf-16be"] as const;
 
@@ -79,4 +80,41 @@ test("binary data is no text", async () => {
     fc.asyncProperty(noise, async (bytes) => (await decode(Uint8Array.from(bytes))) === undefined),
     { seed: 1 },
   );
+});
+
+test("a few foreign words are read by the owner's language, and a guess is called one", async () => {
+  const english = "const greeting = load(options); // the text that is shown to the user\n".repeat(1000);
+  for (const [words, hex, language, guess] of [
+    ["こんにちは", "82b182f182c982bf82cd", "ja", undefined],
+    ["設定", "90dd92e8", "ja", undefined],
+    ["こんにちは", "82b182f182c982bf82cd", "en", "Shift_JIS"],
+    ["設定を保存", "90dd92e882f095db91b6", "zh-hans", "Shift_JIS"],
+    ["你好世界", "c4e3bac3cac0bde7", "zh-hans", undefined],
+    ["你好世界", "c4e3bac3cac0bde7", "en", "GBK"],
+    ["你好世界", "c4e3bac3cac0bde7", "ja", "GBK"],
+    ["設定檔案", "b35da977c0c9aed7", "zh-hant", undefined],
+    ["안녕하세요", "bec8b3e7c7cfbcbcbfe4", "ko", undefined],
+    ["Привет", "cff0e8e2e5f2", "ru", undefined],
+    ["café", "636166e9", "ru", "windows-1252"],
+    ["Größe", "4772f6df65", "ja", "windows-1252"],
+    ["café", "636166e9", "fr", undefined],
+    ["dzień", "647a6965f1", "pl", "windows-1250"],
+  ]) {
+    const bytes = Buffer.concat([Buffer.from(english), Buffer.from(hex, "hex"), Buffer.from(" ends here\n")]);
+    const read = await readText(bytes, language);
+    assert.deepEqual([read.text.slice(english.length), read.guess], [`${words} ends here\n`, guess], language);
+  }
+});
+
+test("settings take their words in any case, and name a pasted fence or curly quote", () => {
+  const text =
+    '{"whenBusy":"Steer","transcription":{"use":"GROQ"},"approvals":{"rules":[{"tool":"Ask","action":"Deny"}]}}';
+  const { whenBusy, transcription, approvals } = parseSettings(text).settings;
+  assert.deepEqual(
+    [whenBusy, transcription.use, approvals.rules],
+    ["steer", "groq", [{ tool: "Ask", action: "deny" }]],
+  );
+  assert.throws(() => parseSettings("```json\n{}\n```"), /line 1: this is a Markdown code fence/);
+  assert.throws(() => parseSettings("{}\n```"), /line 2: this is a Markdown code fence/);
+  assert.throws(() => parseSettings("{“footer”: true}"), /curly quote/);
 });

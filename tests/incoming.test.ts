@@ -1,9 +1,10 @@
 import assert from "node:assert/strict";
+import { randomBytes } from "node:crypto";
 import { existsSync, readFileSync, statSync, utimesSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { test } from "node:test";
 import { png } from "./fixtures/pictures.ts";
-import { connected, eachHost, Refusal, until } from "./rig/index.ts";
+import { connected, eachHost, labels, Refusal, until } from "./rig/index.ts";
 
 const paths = ({ prompt }) => [...prompt.matchAll(/^- (\/.*)$/gm)].map(([, path]) => path);
 const images = ({ body }) =>
@@ -35,6 +36,46 @@ eachHost((host) => {
     assert.deepEqual(readFileSync(second), png(8));
     assert.equal(statSync(second).mode & 0o777, 0o600);
     assert.equal(model.requests.length, 1);
+
+    // Bytes after a picture's end make it heavy without making it slow to read.
+    const heavy = Buffer.concat([png(64, 64), randomBytes(5_000_000)]);
+    for (const [caption, bytes] of Object.entries({ tall: png(100, 9000), heavy })) {
+      owner.sends("document", bytes, { file_name: `${caption}.png` }, { caption });
+      const sent = await model.receives(caption);
+      const shrunk = Buffer.from(images(sent)[0].split(",")[1], "base64");
+      assert.ok(shrunk.length < 100_000 && shrunk.readUInt32BE(20) <= 2000);
+      assert.ok(readFileSync(paths(sent)[0]).equals(bytes));
+    }
+    assert.match((await model.receives("tall")).prompt, /original 100x9000/);
+    owner.sends("document", "\0\0\0\x18ftypheic", { file_name: "IMG_1.HEIC" });
+    await owner.gets(/IMG_1.HEIC is a kind of picture that models cannot read.*as a photo/);
+    owner.sends("document", png().subarray(0, 20), { file_name: "cut.png" });
+    await owner.gets("cut.png could not be read as a picture");
+  });
+
+  test("forwards just behind a comment that has started get one answer with it", async (t) => {
+    const { owner, model, busy, telegram } = await connected(t, { host });
+    const alone = model.hold();
+    const { date } = owner.says("who is right?").raw;
+    (await alone).write("About what?");
+    await owner.sees("About what?");
+    owner.says("tabs", { ...forwarded("Ann"), date });
+    owner.says("spaces", { ...forwarded("Bo"), date });
+    const answer = await owner.gets("echo: who is right?");
+    assert.match(answer.text, /^echo: who is right\?\s+\[forwarded from Ann\]\stabs\s+\[forwarded from Bo\]\sspaces$/);
+    await owner.waits(() => owner.chat.length === 1);
+    assert.equal(model.requests.length, 2);
+
+    // A stop while the forwards gather ends the whole prompt.
+    const stopped = await busy();
+    owner.says("late", {
+      ...forwarded("Ann"),
+      date: telegram.messages.findLast(({ text }) => text === "work").raw.date,
+    });
+    await until(() => stopped.closed);
+    await owner.asks("/stop", "Dropped 1");
+    await owner.asks("next", "echo: next");
+    assert.equal(model.requests.length, 4);
   });
 });
 
@@ -221,10 +262,39 @@ test("a local server's file is read from its disk, and old downloads are swept u
   assert.ok(existsSync(paths(await model.receives("needed later"))[0]));
 });
 
-test("a template works in a caption", async (t) => {
-  const { owner, model } = await connected(t, { files: { "agent/prompts/review.md": "Review $@ closely." } });
+test("templates, near misses, code pages and a model without eyes", async (t) => {
+  const { owner, model } = await connected(t, {
+    files: { "agent/prompts/review.md": "Review $@ closely.", "agent/prompts/first.md": "<$1> <$2>" },
+    models: ["blind"],
+  });
   owner.sends("document", "text", { file_name: "a.txt" }, { caption: "/review this" });
   await model.receives("[telegram] Review this closely.\n\n[attachments]");
+  await owner.asks("/first “read me.md” it’s", "echo: <read me.md> <it’s>");
+  await owner.asks("/steer say “hi”", "echo: say “hi”");
+  await owner.asks("/model ‘beta’", "Switched to scripted/beta");
+
+  const asked = await owner.asks("/thinkng high", "Did you mean /thinking?");
+  assert.deepEqual(labels(asked), ["/thinking high", "Send as a prompt"]);
+  await owner.taps("/thinking high");
+  await owner.gets("Thinking: high");
+  await owner.taps("/review that", await owner.asks("/reveiw that", "Did you mean /review?"));
+  await owner.gets("echo: Review that closely.");
+  await owner.taps("Send as a prompt", await owner.asks("/news is down", "Did you mean /new?"));
+  await owner.gets("echo: /news is down");
+  for (const path of ["/usr is full", "/stop/now", "/model.c fails"]) await owner.asks(path, `echo: ${path}`);
+  assert.ok(!model.prompts.some((prompt) => prompt.includes("thinkng")));
+
+  const japanese = Buffer.from("7469746c653a2082b182f182c982bf82cd", "hex");
+  const from = { id: owner.id, language_code: "ja" };
+  owner.sends("document", japanese, { file_name: "known.txt" }, { from });
+  assert.match((await model.receives("known-")).prompt, /\.txt\n\n\[outputs\]\n- title: こんにちは$/);
+  owner.sends("document", japanese, { file_name: "unknown.txt" });
+  assert.match((await model.receives("unknown-")).prompt, /Shift_JIS, which is a guess.*こんにちは$/s);
+  await owner.gets("unknown.txt was read as Shift_JIS, which is a guess");
+
+  await owner.asks("/model blind", "Switched");
+  owner.sends("photo", png());
+  await owner.gets(/blind takes no pictures.*\/model/);
 });
 
 test("a slow or interrupted fetch, a GIF and a logged-out bot lose nothing", async (t) => {

@@ -3,6 +3,8 @@ import { test } from "node:test";
 import { wordsOf } from "../lib/telegram-message.ts";
 import { requestFiles } from "../lib/telegram-request.ts";
 import { classify } from "../lib/telegram-updates.ts";
+import { straightPairs, unquoted } from "../lib/ui-commands.ts";
+import { parseTyped } from "./fixtures/typed.ts";
 
 const rich = (...blocks): any => ({ rich_message: { blocks } });
 const paragraph = (...text) => ({ type: "paragraph", text });
@@ -53,5 +55,37 @@ test("a reply to another chat brings that message's file", () => {
       files.flatMap(({ id, type }) => [id, type]),
       expected,
     );
+  }
+});
+
+test("marks that the phone took for formatting come back, in prompts and in arguments", () => {
+  for (const typed of [
+    "a || b || c",
+    "a||b||c",
+    "edit __init__.py",
+    "__main__",
+    "2**3 + 4**5",
+    "2 ** 3 ** 4",
+    "~~x~~",
+  ]) {
+    assert.notEqual(parseTyped(typed).text, typed);
+    assert.equal(wordsOf(parseTyped(typed)), typed);
+    const { command } = classify({ update_id: 1, message: parseTyped(`/file ${typed}`) });
+    assert.deepEqual([command.args, command.markdown], [typed, typed]);
+  }
+  assert.equal(classify({ update_id: 1, message: parseTyped("/file `a b`") }).command.args, "a b");
+});
+
+test("curly quotes count as quotes, and apostrophes do not", () => {
+  for (const [typed, straight, bare] of [
+    ["‘read me.md’", '"read me.md"', "read me.md"],
+    ["„a b“", '"a b"', "a b"],
+    ["«a b»", '"a b"', "a b"],
+    ["‘it’s here’", '"it’s here"', "it’s here"],
+    ['“say "hi"”', `'say "hi"'`, 'say "hi"'],
+    ["“a” “b c”", '"a" "b c"', '"a" "b c"'],
+    ["it’s the dogs’ bowl", "it’s the dogs’ bowl", "it’s the dogs’ bowl"],
+  ]) {
+    assert.deepEqual([straightPairs(typed), unquoted(typed)], [straight, bare]);
   }
 });

@@ -1,0 +1,46 @@
+// A near miss of a command asks what was meant, instead of going to the model.
+import { existsSync } from "node:fs";
+import type { InlineKeyboardButton, Message } from "@grammyjs/types";
+import { nearest } from "./base-near.ts";
+import { code, excerpt } from "./base-text.ts";
+import { ref, repliedTo, type Typed } from "./telegram-updates.ts";
+import type { App } from "./ui-app.ts";
+import { listed } from "./ui-commands.ts";
+
+/** A file's name, or a folder that the machine which the owner means may have, if this one does not. */
+const PATH = /\.\w|^(usr|tmp|etc|var|opt|bin|lib|dev|mnt|srv|sys|run|home|root|proc|users)$/;
+
+export function typos(app: App): void {
+  const { commands, intake, outbox } = app;
+
+  function meant({ name }: Typed): string | undefined {
+    if (commands.find(name) || PATH.test(name) || existsSync(`/${name}`)) return undefined;
+    // Too many words are one letter away from a name of two.
+    const names = listed(commands.all).flatMap((command) => (command.name.length > 2 ? command.name : []));
+    return nearest(name.replace(/\.+$/, ""), names);
+  }
+
+  /** Throws when the command cannot make a prompt of these arguments. */
+  function corrected(message: Message, typed: Typed): InlineKeyboardButton {
+    const label = excerpt(`/${typed.name} ${typed.args}`, 40);
+    const command = commands.find(typed.name);
+    if (command && "run" in command) return intake.button(label, typed.name, typed.args);
+    return outbox.buttons.offer(label, intake.order(message, typed));
+  }
+
+  async function ask(message: Message, typed: Typed): Promise<void> {
+    const asPrompt = outbox.buttons.offer("Send as a prompt", intake.order(message, undefined));
+    const buttons = [[corrected(message, typed)], [asPrompt]];
+    void outbox.say(`Did you mean ${code(`/${typed.name}`)}?`, { replyTo: ref(message), buttons });
+  }
+
+  intake.claim(({ message, command }) => {
+    if (!message || !command) return false;
+    const mayAnswer = app.questions.waiting && repliedTo(message);
+    const name = mayAnswer ? undefined : meant(command);
+    const found = name && commands.find(name);
+    // Under a file, only a command that makes a prompt counts.
+    if (!found || (command.caption && "run" in found)) return false;
+    return ask(message, { ...command, name });
+  });
+}

@@ -1,0 +1,113 @@
+// Voice notes and round video notes become words. The first one asks how, and waits in its buttons for the tap.
+import { newId } from "./base-files.ts";
+import { reason } from "./base-log.ts";
+import { clip, code, splitOnce } from "./base-text.ts";
+import { chosen, LABELS, type Way, ways } from "./feature-voice-ways.ts";
+import { renderPlain } from "./render-markdown.ts";
+import { button } from "./telegram-buttons.ts";
+import { wordsOf } from "./telegram-message.ts";
+import type { Request } from "./telegram-request.ts";
+import { type Saved, SetAside } from "./turn-prompt.ts";
+import type { App } from "./ui-app.ts";
+import type { Tap } from "./ui-taps.ts";
+
+/** The data of a button that picks a way, before the way and the id of the stored request. */
+const PICK = "menu:voice:";
+const OFFER =
+  "🎙 How should voice notes become text? A provider gets the recording, and charges Pi's key for it. /settings changes this later.";
+const NO_WAY = `Pi gets voice notes as files. For transcripts, give Pi an API key for Groq, OpenAI, Mistral or Google, install Whisper, or set ${code("inboundHandlers")}.`;
+/** What recognisers write for a sound that is no speech: [BLANK_AUDIO], (silence), *music* or <|nospeech|>. */
+const MARKER = /\[[^\]]{0,40}\]|\([^)]{0,40}\)|（[^）]{0,40}）|\*[^*]{0,40}\*|<\|?[\w ]{0,40}\|?>/g;
+
+export function hasSpeech(transcript: string): boolean {
+  return /[\p{L}\p{N}]/u.test(transcript.replace(MARKER, ""));
+}
+
+export function voice(app: App): void {
+  const { host, settings, handlers, outbox } = app;
+  const { buttons } = outbox;
+  /** Whether the owner has been told how to get transcripts. */
+  let hinted = false;
+
+  function offer(request: Request, found: Way[]): SetAside {
+    const id = newId();
+    const { messages, text, mark, skip, replyTo } = request;
+    buttons.files.save(id, { request: { messages, text, mark, skip, replyTo } });
+    const rows = [...found, "off" as const].map((way) => [button(LABELS[way], `${PICK}${way}:${id}`)]);
+    return new SetAside(OFFER, rows);
+  }
+
+  function picked({ rest, message }: Tap): string {
+    const [way, id] = splitOnce(rest, ":");
+    const request = buttons.files.get(id)?.request;
+    if (!request || !Object.hasOwn(LABELS, way))
+      return "That button was used, or has expired. /settings has the choice.";
+    settings.save({ "transcription.use": way });
+    app.dispatch.submit({ ...request, steer: settings.now.whenBusy === "steer" });
+    buttons.files.remove(id);
+    outbox.change(message.id, `🎙 Voice notes: ${LABELS[way as Way]}. /settings changes it.`);
+    return "Saved.";
+  }
+
+  /** Gives the note its output or its error, if there is a way to. */
+  async function hear(request: Request, note: Saved, signal: AbortSignal): Promise<void> {
+    if (note.file.round) Object.assign(note, await handlers.file(note.path, "voice", "audio/mp4", signal));
+    const way = chosen(settings.now.transcription);
+    if (note.output !== undefined || way === "off") return;
+    if (way !== "ask") {
+      const { transcribe } = await import("./feature-voice-transcribe.ts");
+      try {
+        note.output = (await transcribe(app, way, note.path, signal)).trim();
+        note.error = undefined;
+      } catch (error) {
+        note.error = [note.error, `${LABELS[way]}: ${reason(error)}`].filter(Boolean).join("; ");
+      }
+    } else if (!note.error) {
+      const found = ways(host, settings.now.transcription);
+      if (found.length > 0) throw offer(request, found);
+      if (!hinted) void outbox.say(NO_WAY, { replyTo: request.replyTo });
+      hinted = true;
+    }
+  }
+
+  async function read(request: Request, files: Saved[], signal: AbortSignal): Promise<void> {
+    const untaken = ({ output, error }: Saved): boolean => output === undefined && !error;
+    const notes = files.filter((one) => one.file.type === "voice" || (one.file.round && untaken(one)));
+    if (notes.length === 0) return;
+    const asFile = { ...request, unread: true };
+    for (const note of notes) {
+      await hear(request, note, signal);
+      signal.throwIfAborted();
+      if (!note.error) continue;
+      const html = `⚠️ No transcript: ${code(clip(note.error, 800))}\nThe note is kept. /settings has other ways.`;
+      throw new SetAside(html, [[buttons.offer("Retry", request), buttons.offer(LABELS.off, asFile)]]);
+    }
+    const silent = notes.filter(({ output }) => output !== undefined && !hasSpeech(output));
+    const captioned = request.text || request.messages.some(wordsOf);
+    if (silent.length === files.length && !captioned) {
+      const anyway = buttons.offer("Send the file anyway", asFile);
+      throw new SetAside("🎙 No speech was heard, so nothing went to Pi.", [[anyway]]);
+    }
+    for (const note of silent) note.output = "";
+    for (const { output } of notes) {
+      if (output === undefined) continue;
+      const echo = renderPlain(`🎙 ${settings.redact(output) || "(no words heard)"}`).slice(0, 3);
+      for (const part of echo) void outbox.say(part, { replyTo: request.replyTo });
+    }
+  }
+
+  app.queue.preparer.use(read);
+  app.taps.add(PICK, picked);
+  app.menu.choices.push({
+    key: "transcription",
+    path: "transcription.use",
+    label: "Voice notes",
+    about: "What turns a voice note into text, where no handler does. A provider gets the recording",
+    current: () => LABELS[chosen(settings.now.transcription)],
+    get values() {
+      const { transcription } = settings.now;
+      const all: Way[] = [...ways(host, transcription), chosen(transcription), "off", "ask"];
+      return Object.fromEntries(all.map((way) => [LABELS[way], way]));
+    },
+  });
+}
