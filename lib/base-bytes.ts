@@ -78,7 +78,7 @@ async function readLegacy(bytes: Uint8Array, language?: string): Promise<Text> {
   const lossy = new TextDecoder().decode(bytes);
   const intact = count(lossy, /[\u0080-\ufffc]/g);
   const damaged = count(lossy, /\ufffd/g);
-  if (intact > 4 * damaged) return { text: lossy };
+  if (intact > 4 * damaged) return { text: lossy, guess: "damaged UTF-8" };
   const { readPage } = await import("./base-pages.ts");
   return readPage(bytes, language);
 }

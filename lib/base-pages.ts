@@ -2,7 +2,7 @@
 
 export interface Text {
   text: string;
-  /** The code page that it was read in, when nothing confirms that. */
+  /** The encoding that it was read in, when nothing confirms that. */
   guess?: string;
 }
 

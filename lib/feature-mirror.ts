@@ -25,7 +25,7 @@ function isSpoken({ voice, video_note, forward_origin }: Message): boolean {
 }
 
 export function mirror({ settings, handlers, endings, menu }: App): void {
-  menu.choices.push(choice("voiceReplies", "Spoken answers"));
+  menu.choices.push(choice("voiceReplies", "Spoken answers", "Voice"));
   endings.use((answer, turn, ending) => {
     if (settings.now.voiceReplies !== "mirror" || ending.end !== "done") return;
     if (!turn.prompts.some(({ messages }) => messages.some(isSpoken))) return;

@@ -102,6 +102,7 @@ export function voice(app: App): void {
     key: "transcription",
     path: "transcription.use",
     label: "Voice notes",
+    group: "Voice",
     about: "What turns a voice note into text, where no handler does. A provider gets the recording",
     current: () => LABELS[chosen(settings.now.transcription)],
     get values() {

@@ -153,7 +153,7 @@ export class Preparer {
     if (!guess) return { content: text };
     return {
       content: text,
-      note: `Not UTF-8. It was read as ${guess}, which is a guess, so characters outside ASCII may be wrong.`,
+      note: `It was read as ${guess}, which is a guess, so characters outside ASCII may be wrong.`,
       warning: `${nameOf(saved)} was read as ${guess}, which is a guess. If Pi gets words wrong, send it as UTF-8.`,
     };
   }

@@ -63,6 +63,7 @@ test("an empty file, a coloured log and UTF-8 cut short are text", async () => {
   assert.equal(await decode(new Uint8Array()), "");
   assert.equal(await decode(Buffer.from("\x1b[31mred\x1b[0m\n")), "\x1b[31mred\x1b[0m\n");
   assert.equal(await decode(Buffer.from("Привет, мир").subarray(0, -1)), "Привет, ми\ufffd");
+  assert.equal((await readText(Buffer.from("Привет, мир").subarray(0, -1))).guess, "damaged UTF-8");
 });
 
 test("binary data is no text", async () => {

@@ -12,6 +12,9 @@ const images = ({ body }) =>
     .at(-1)
     .content.filter(({ type }) => type === "image_url")
     .map(({ image_url }) => image_url.url);
+/** Of a PNG or a JPEG: Pi sends whichever is smaller. */
+const heightOf = (bytes) =>
+  bytes[0] === 0x89 ? bytes.readUInt32BE(20) : bytes.readUInt16BE(bytes.indexOf("ffc0", "hex") + 5);
 const forwarded = (name) => ({ forward_origin: { type: "hidden_user", sender_user_name: name, date: 1 } });
 
 eachHost((host) => {
@@ -43,7 +46,7 @@ eachHost((host) => {
       owner.sends("document", bytes, { file_name: `${caption}.png` }, { caption });
       const sent = await model.receives(caption);
       const shrunk = Buffer.from(images(sent)[0].split(",")[1], "base64");
-      assert.ok(shrunk.length < 100_000 && shrunk.readUInt32BE(20) <= 2000);
+      assert.deepEqual([shrunk.length < 100_000, heightOf(shrunk)], [true, caption === "tall" ? 2000 : 64]);
       assert.ok(readFileSync(paths(sent)[0]).equals(bytes));
     }
     assert.match((await model.receives("tall")).prompt, /original 100x9000/);
@@ -76,6 +79,19 @@ eachHost((host) => {
     await owner.asks("/stop", "Dropped 1");
     await owner.asks("next", "echo: next");
     assert.equal(model.requests.length, 4);
+
+    // Once a tool has run, they steer the run instead.
+    const calling = await busy("look");
+    const thinking = model.hold();
+    calling.call(["bash", { command: "true" }]);
+    const last = await thinking;
+    owner.says("clue", {
+      ...forwarded("Ann"),
+      date: telegram.messages.findLast(({ text }) => text === "look").raw.date,
+    });
+    await owner.sees("Steering");
+    last.answer("So far.");
+    await owner.gets(/So far.*clue/s);
   });
 });
 
