@@ -18,6 +18,7 @@ import { home } from "./feature-home.ts";
 import { clearLeftovers } from "./feature-leftovers.ts";
 import { limits } from "./feature-limits.ts";
 import { commandList } from "./feature-list.ts";
+import { mirror } from "./feature-mirror.ts";
 import { model } from "./feature-model.ts";
 import { presence } from "./feature-presence.ts";
 import { queueing } from "./feature-queue.ts";
@@ -29,7 +30,9 @@ import { shell } from "./feature-shell.ts";
 import { steer } from "./feature-steer.ts";
 import { stop } from "./feature-stop.ts";
 import { tidy } from "./feature-tidy.ts";
+import { typos } from "./feature-typos.ts";
 import { undo } from "./feature-undo.ts";
+import { voice } from "./feature-voice.ts";
 import { watch } from "./feature-watch.ts";
 import type { Feature } from "./ui-app.ts";
 
@@ -67,4 +70,7 @@ export const FEATURES: Feature[] = [
   companions,
   tidy,
   clearLeftovers,
+  voice,
+  mirror,
+  typos,
 ];

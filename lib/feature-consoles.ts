@@ -6,6 +6,7 @@ import { isRunning, type Member } from "./spool-roster.ts";
 import { button } from "./telegram-buttons.ts";
 import type { Input } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
+import { unquoted } from "./ui-commands.ts";
 import { paged, type Spot, ticked, view } from "./ui-menu.ts";
 
 const USE_BUTTON = "menu:use:";
@@ -29,18 +30,18 @@ export function consoles(app: App): void {
     if (name === "stop" && args.toLowerCase() === "all") return roster.all();
     if (name !== "to") return undefined;
     // With no one console meant, the command here says so.
-    const meant = roster.find(args.split(/\s/, 1)[0] ?? "");
+    const meant = roster.find(unquoted(args.split(/\s/, 1)[0] ?? ""));
     return meant.length === 1 ? meant : [self.member];
   }
 
   function use(start: string): void {
-    const [only, other] = roster.find(start);
+    const [only, other] = roster.find(unquoted(start));
     if (only && !other) roster.use(only.name);
   }
 
   /** The one console whose name starts like this. */
   function named(start: string): Member {
-    const found = roster.find(start);
+    const found = roster.find(unquoted(start));
     if (found[0] && found.length === 1) return found[0];
     const problem = found.length > 0 ? "Several consoles start" : "No console starts";
     const names = (found.length > 0 ? found : roster.all()).map(({ name }) => name);
@@ -95,7 +96,11 @@ export function consoles(app: App): void {
       hidden,
       // The change has been made by the time that this runs.
       timeless: true,
-      run: ({ args, replyTo }) => (args ? using(named(args)) : draw({ replyTo })),
+      run({ args, replyTo, typed }) {
+        // A button's command has not passed the router.
+        if (!typed) use(args);
+        return args ? using(named(args)) : draw({ replyTo });
+      },
     },
     {
       name: "to",

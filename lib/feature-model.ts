@@ -5,7 +5,7 @@ import { clip, code, esc, excerpt, splitOnce } from "./base-text.ts";
 import { modelName } from "./pi-session.ts";
 import { button } from "./telegram-buttons.ts";
 import type { App } from "./ui-app.ts";
-import type { Call } from "./ui-commands.ts";
+import { type Call, unquoted } from "./ui-commands.ts";
 import { paged, ticked, view } from "./ui-menu.ts";
 
 const LONGEST_LABEL = 44;
@@ -65,7 +65,8 @@ export function model(app: App): void {
     return models(ctx, Number(page));
   }
 
-  async function switchTo({ args, replyTo }: Call): Promise<string | undefined> {
+  async function switchTo({ args: typed, replyTo }: Call): Promise<string | undefined> {
+    const args = unquoted(typed);
     const found = args ? matching(args) : [];
     const wanted = args.toLowerCase();
     const exact = found.filter((one) => [one.id, modelName(one)].some((name) => name.toLowerCase() === wanted));
@@ -99,7 +100,7 @@ export function model(app: App): void {
     {
       name: "thinking",
       help: "Set the thinking level",
-      run: ({ args, replyTo }) => menu.act("thinking", { replyTo }, "set", args.toLowerCase()),
+      run: ({ args, replyTo }) => menu.act("thinking", { replyTo }, "set", unquoted(args).toLowerCase()),
     },
   );
 }

@@ -30,6 +30,17 @@ const Approvals = Type.Object(
   { additionalProperties: false, default: {}, ...note("Which tool calls need your consent") },
 );
 
+const Transcription = Type.Object(
+  {
+    use: Type.Optional(Type.Enum(["ask", "off", "groq", "openai", "mistral", "google", "whisper", "custom"])),
+    baseUrl: Type.Optional(Type.String({ pattern: "^https?://\\S+$", ...note("An OpenAI-compatible server") })),
+    keyVariable: Type.Optional(Type.String({ pattern: "^[A-Z_][A-Z\\d_]*$", ...note("The variable with its key") })),
+    model: Type.Optional(Type.String({ minLength: 1, ...note("A model's name, or the path of a Whisper model") })),
+    language: Type.Optional(Type.String({ minLength: 2, ...note("The spoken language, such as de") })),
+  },
+  { additionalProperties: false, default: {}, ...note("What turns voice notes into text") },
+);
+
 export const Schema = Type.Object({
   botToken: Type.Optional(Type.String({ pattern: "^\\s*\\d+:[\\w-]+\\s*$", ...note("The token from @BotFather") })),
   botUsername: Type.Optional(Type.String(note("The bot's name, saved by setup"))),
@@ -68,6 +79,8 @@ export const Schema = Type.Object({
   timeZone: Type.Optional(
     Type.String(note("The zone for times of day, such as Europe/Berlin; by default the machine's")),
   ),
+  transcription: Transcription,
+  voiceReplies: Type.Enum(["off", "mirror"], { default: "off", ...note("Mirror speaks the answer to a voice note") }),
   approvals: Approvals,
   inboundHandlers: Type.Array(Handler, { default: [], ...note("Programs that read incoming text and files") }),
   attachmentHandlers: Type.Array(Handler, { default: [], ...note("An older name; runs after inboundHandlers") }),

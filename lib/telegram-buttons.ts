@@ -34,9 +34,13 @@ export class ButtonStore {
   }
 
   /** A button that queues this request. */
-  offer(label: string, { messages, text, bare, mark, skip, replyTo }: Request, once = true): InlineKeyboardButton {
+  offer(
+    label: string,
+    { messages, text, bare, mark, skip, unread, replyTo }: Request,
+    once = true,
+  ): InlineKeyboardButton {
     const id = newId();
-    this.files.save(id, { request: { messages, text, bare, mark, skip, replyTo }, once });
+    this.files.save(id, { request: { messages, text, bare, mark, skip, unread, replyTo }, once });
     return button(label, REQUEST_BUTTON + id);
   }
 

@@ -16,7 +16,7 @@ export interface Options {
   settings?: object | null;
   /** Added to Pi's own settings.json. */
   pi?: object;
-  /** Ids of further models. */
+  /** Ids of further models. One called "blind" takes no pictures. */
   models?: string[];
   /** Files to write first, by their path under the scratch home. */
   files?: Record<string, string | Buffer>;
@@ -63,7 +63,7 @@ export class World {
       id,
       cost,
       reasoning: id === "beta",
-      input: ["text", "image"],
+      input: id === "blind" ? ["text"] : ["text", "image"],
       contextWindow: 200_000,
     }));
     const provider = { api: "openai-completions", baseUrl: `${world.model.url}/v1`, apiKey: "scripted-key", models };
