@@ -18,6 +18,9 @@ sections();
 // Children inherit the variable, and so can tell that a Pi started them.
 home.__piTelegramParent__ ??= process.env.PI_TELEGRAM_PARENT ?? "";
 process.env.PI_TELEGRAM_PARENT = String(process.pid);
+// This one is meant for this process alone, so a Pi that it runs must not inherit it.
+home.__piTelegramHeadless__ ??= process.env.PI_TELEGRAM_HEADLESS ?? "";
+delete process.env.PI_TELEGRAM_HEADLESS;
 
 async function load(): Promise<Extension> {
   if (home.__piTelegramConsole__) return home.__piTelegramConsole__;
@@ -43,6 +46,8 @@ export default function telegram(pi: ExtensionAPI): void {
   }
 
   pi.on("session_start", async ({ reason }, ctx) => {
+    const headless = reason === "startup" && home.__piTelegramHeadless__;
+    if (headless) return (await load()).startHeadless(headless, pi, ctx);
     const resume = reason === "startup" && ctx.hasUI && wasConnected(ctx.cwd) && !(await isChild());
     const extension = resume ? await load() : home.__piTelegramConsole__;
     extension?.enter(pi, ctx);

@@ -22,8 +22,8 @@ const CATCH_UP_PATIENCE = 15_000;
 /** How long last words get to go out. What is left stays on disk for the next connection. */
 const LAST_WORDS = 1000;
 
-/** Why a console ends. After "quit", the next Pi in this folder takes it up again. */
-export type Farewell = "quit" | "disconnect" | "revoked";
+/** Why a console ends. Pi ends too on "quit" and "closed", and after "quit" the next Pi in this folder takes it up. */
+export type Farewell = "quit" | "closed" | "disconnect" | "revoked";
 /** Why a console cannot go on. */
 export type Loss = "revoked" | "dismissed" | "other bot";
 
@@ -73,11 +73,12 @@ export class Console extends Emitter<{ lost: [why: Loss] }> {
 
   async close(why: Farewell): Promise<void> {
     const { host, self, queue, dispatch, outbox, replies } = this.app;
+    const exiting = why === "quit" || why === "closed";
     this.life.abort();
     // On a quit the tools stay on, so that the session's file does not record them as switched off.
-    if (why !== "quit") host.tools.withdraw();
-    dispatch.finish({ end: why === "quit" ? "interrupted" : "disconnected" });
-    if (why === "quit") host.run.abort();
+    if (!exiting) host.tools.withdraw();
+    dispatch.finish({ end: exiting ? "interrupted" : "disconnected" });
+    if (exiting) host.run.abort();
     const sending = (): boolean => why !== "revoked" && outbox.open && replies.unsent > 0;
     for (let left = LAST_WORDS; left > 0 && sending(); left -= 10) await sleep(10);
     await flush().catch((error) => this.log.note(reason(error)));

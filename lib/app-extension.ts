@@ -8,15 +8,14 @@ import {
 import { Console, type Farewell, type Loss } from "./app-console.ts";
 import { askForToken, statusReport } from "./app-terminal.ts";
 import { Log, reason } from "./base-log.ts";
-import { code } from "./base-text.ts";
+import { code, splitOnce } from "./base-text.ts";
 import { sleep } from "./base-time.ts";
 import { FOR_CONTEXT, Host } from "./pi-host.ts";
 import { guardToken } from "./pi-secrets.ts";
 import { versionWarning } from "./pi-session.ts";
 import { Settings } from "./settings-file.ts";
-import { Spool } from "./spool-layout.ts";
 import { exclusive } from "./spool-locks.ts";
-import { consoleName, type Member, Roster } from "./spool-roster.ts";
+import { consoleName, type Member, type Roster, rosterOf } from "./spool-roster.ts";
 import { Self } from "./spool-self.ts";
 
 export type Verb = "setup" | "connect" | "disconnect" | "status";
@@ -26,10 +25,15 @@ export interface Home {
   __piTelegramConsole__?: Extension;
   /** `PI_TELEGRAM_PARENT` as this process inherited it. */
   __piTelegramParent__?: string;
+  /** The same for `PI_TELEGRAM_HEADLESS`. */
+  __piTelegramHeadless__?: string;
 }
 
-/** Whether a console becomes the current one, stays in the background, or takes up where an earlier Pi left off. */
-type Role = "current" | "background" | "resume";
+/**
+ * Whether a console becomes the current one, stays in the background, or takes up where an earlier Pi left off.
+ * "serve" is like "resume", but connects even with nothing to take up.
+ */
+type Role = "current" | "background" | "resume" | "serve";
 
 const JOIN = "Join, and make this the current console";
 const BACKGROUND = "Join in the background";
@@ -44,6 +48,7 @@ const LOST: Record<Loss, string> = {
 
 export class Extension {
   private console?: Console;
+  private headless: Member["headless"];
   private readonly log: Log = new Log(
     (text) => this.host.screen.notify(text, "warning"),
     (text) => this.settings.redact(text),
@@ -86,8 +91,29 @@ export class Extension {
   reconnect(): Promise<void> {
     return this.inTurn(async () => {
       this.settings.refresh();
-      if (!this.console && this.settings.token) await this.open(this.roster(), "", "resume");
+      if (!this.console && this.settings.token) await this.open(rosterOf(this.settings, this.log), "", "resume");
     });
+  }
+
+  /** Connects a Pi that has no terminal. `order` is "open:" or "serve:", and then perhaps a name. */
+  async startHeadless(order: string, pi: ExtensionAPI, ctx: ExtensionContext): Promise<void> {
+    this.enter(pi, ctx);
+    if (this.headless) return;
+    const [by, wish] = splitOnce(order, ":");
+    const { settings } = this;
+    this.headless = by === "serve" ? by : "open";
+    await this.inTurn(async () => {
+      settings.refresh();
+      if (!settings.token) throw new Error(settings.broken ?? "There is no bot token. Run /telegram-setup in Pi.");
+      await this.open(rosterOf(this.settings, this.log), wish, by === "serve" ? by : "current");
+    });
+  }
+
+  /** Nobody can reach a Pi that has neither a terminal nor a console, so it ends. Its starter reads the reason. */
+  private endIfUnreachable(): void {
+    if (!this.headless || this.console) return;
+    process.stderr.write(`${this.log.recent.at(-1)?.text ?? "Telegram is disconnected."}\n`);
+    process.kill(process.pid, "SIGTERM");
   }
 
   private inTurn(work: () => Promise<void>): Promise<void> {
@@ -95,7 +121,7 @@ export class Extension {
       this.log.note(reason(error));
       this.host.screen.notify(this.settings.redact(reason(error)), "error");
     });
-    this.line = done;
+    this.line = done.then(() => this.endIfUnreachable());
     return done;
   }
 
@@ -116,7 +142,7 @@ export class Extension {
     }
     if (settings.broken) throw new Error(settings.broken);
     if (!settings.token && !(await askForToken(settings, host.screen, this.log))) return;
-    const roster = this.roster();
+    const roster = rosterOf(this.settings, this.log);
     const choice = console ? JOIN : await this.howToJoin(roster.running());
     if (choice === undefined || choice === "Cancel") return;
     await this.close("disconnect");
@@ -132,12 +158,6 @@ export class Extension {
     return screen.ask({ kind: "select", title, options: [JOIN, BACKGROUND, TAKE_OVER, "Cancel"] });
   }
 
-  private roster(): Roster {
-    const { bot, now } = this.settings;
-    const sameBot = String(now.botId ?? bot) === bot;
-    return new Roster(new Spool(bot, this.log, sameBot ? now.lastUpdateId : undefined));
-  }
-
   private async open(roster: Roster, wish: string, role: Role): Promise<void> {
     const { host } = this;
     const claimed = await exclusive(() => claim(roster, host.cwd, wish, role));
@@ -145,6 +165,7 @@ export class Extension {
     const warning = versionWarning(VERSION);
     if (warning) this.log.warn(warning);
     const self = new Self(roster, claimed.member);
+    self.update({ headless: this.headless });
     const console = new Console(host, this.settings, self);
     this.console = console;
     console.on("lost", (why) => this.lost(why, wish));
@@ -163,13 +184,16 @@ export class Extension {
 
   private lost(why: Loss, wish: string): void {
     const { screen } = this.host;
-    const closed = this.close(why === "revoked" ? why : "disconnect");
+    const ends = this.headless && why === "dismissed";
+    const farewell = why === "revoked" ? why : "disconnect";
+    const closed = this.close(ends ? "closed" : farewell);
     this.log.note(LOST[why]);
     void this.inTurn(async () => {
       await closed;
       screen.notify(LOST[why], "warning");
       if (why === "revoked") screen.status("tg: ⚠ bad token");
-      if (why === "other bot" && this.settings.token) await this.open(this.roster(), wish, "current");
+      if (why === "other bot" && this.settings.token)
+        await this.open(rosterOf(this.settings, this.log), wish, "current");
     });
   }
 
@@ -212,7 +236,7 @@ function claim(roster: Roster, cwd: string, wish: string, role: Role): Claimed |
   const claimed = roster.claim(cwd, wish);
   const { name } = claimed.member;
   const current = roster.current();
-  const alone = role === "resume" && roster.running().length === 1;
+  const alone = (role === "resume" || role === "serve") && roster.running().length === 1;
   // What was sent to a console that left with its Pi still waits for that console.
   const since = current?.connected ? Date.now() : 0;
   if (role === "current" || alone || !current?.connected) roster.use(name, since);

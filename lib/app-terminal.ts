@@ -1,6 +1,7 @@
 // What Pi's commands ask and show at the terminal: the bot's token, and the state of the connection.
 
 import { type Log, reason } from "./base-log.ts";
+import { packagePath } from "./base-paths.ts";
 import { isAlive, isSelf } from "./base-processes.ts";
 import { TOKEN_VARS } from "./base-redact.ts";
 import { sections } from "./base-registry.ts";
@@ -78,6 +79,7 @@ export function statusReport(settings: Settings, log: Log, app: App | undefined)
     `Bot: ${botLine(settings, app)}`,
     `Owner: ${settings.now.allowedUserId ?? "none. /telegram-connect shows a pairing link."}`,
     `Poller: ${pollerLine()}`,
+    `Command: ${packagePath("bin", "pi-telegram.js")}`,
   ];
   if (app) lines.push(`Queue: ${app.dispatch.state}, ${app.queue.items.length} waiting, ${app.outbox.size} unsent`);
   for (const { reason } of app?.queue.holds ?? []) lines.push(`The queue waits for ${reason}`);

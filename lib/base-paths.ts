@@ -2,12 +2,23 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
 
 /** A path under Pi's agent folder. */
 export function agentPath(...parts: string[]): string {
   const chosen = process.env.PI_CODING_AGENT_DIR?.replace(/^~(?=$|\/)/, homedir());
   const dir = chosen || join(homedir(), ".pi", "agent");
   return resolve(dir, ...parts);
+}
+
+/** A path in this package. */
+export function packagePath(...parts: string[]): string {
+  return resolve(fileURLToPath(import.meta.url), "..", "..", ...parts);
+}
+
+/** A path as a person writes it, which may begin with `~`. */
+export function typedPath(path: string, from: string): string {
+  return resolve(from, path.replace(/^~(?=$|\/)/, homedir));
 }
 
 /** The names in a folder; none when it cannot be read. */

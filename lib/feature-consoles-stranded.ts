@@ -12,6 +12,7 @@ import { classify, ref } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
 
 const MAX_TARGETS = 8;
+export const START_BUTTON = "menu:start:";
 
 function isWaitingMessage(entry: Entry): boolean {
   if (!("update" in entry)) return entry.state !== "running";
@@ -62,7 +63,7 @@ export function offerStranded(app: App): void {
     const moves = targets.map((other) => [button(`Move to ${other.name}`, `menu:move:${name}:${other.pid}`)]);
     // Drop holds the time of the newest message, so that an old tap spares what came later.
     const drop = button("Drop", `menu:discard:${name}:${Math.ceil(newest).toString(36)}`, "danger");
-    return [...moves.slice(0, MAX_TARGETS), [drop]];
+    return [[button("Start it", START_BUTTON + name)], ...moves.slice(0, MAX_TARGETS), [drop]];
   }
 
   function move(name: string, pid: string): string {

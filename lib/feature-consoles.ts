@@ -1,7 +1,8 @@
-// Several consoles in the chat: the list, /use, /to and /stop all.
+// Several consoles in the chat: the list, /use, /to, /stop all, /open and /close.
 import { list } from "./base-paths.ts";
 import { agoTag, clip, code, shortPath } from "./base-text.ts";
-import { offerStranded, waitingFor } from "./feature-consoles-stranded.ts";
+import type { Opener } from "./feature-consoles-open.ts";
+import { offerStranded, START_BUTTON, waitingFor } from "./feature-consoles-stranded.ts";
 import { isRunning, type Member } from "./spool-roster.ts";
 import { button } from "./telegram-buttons.ts";
 import type { Input } from "./telegram-updates.ts";
@@ -11,11 +12,17 @@ import { paged, type Spot, ticked, view } from "./ui-menu.ts";
 
 const USE_BUTTON = "menu:use:";
 /** The buttons of the list and of stranded messages. They work without the console that showed them. */
-const OUR_BUTTONS = /^menu:(use|move|discard|forget|consoles):/;
+const OUR_BUTTONS = /^menu:(use|move|discard|forget|consoles|start|folders?):/;
 
 export function consoles(app: App): void {
   const { self, menu, taps } = app;
   const { roster } = self;
+  let loaded: Promise<Opener> | undefined;
+
+  function opener(): Promise<Opener> {
+    loaded ??= import("./feature-consoles-open.ts").then(({ Opener }) => new Opener(app));
+    return loaded;
+  }
 
   function route({ command, tap }: Input): Member[] | undefined {
     const data = tap?.data ?? "";
@@ -26,7 +33,9 @@ export function consoles(app: App): void {
     if (name === "use") use(args);
     if (data.startsWith(USE_BUTTON)) use(data.slice(USE_BUTTON.length));
 
-    if (name === "use" || name === "consoles" || OUR_BUTTONS.test(data)) return [self.member];
+    // These must work while the current console is down. A bare /close means the console that it is sent to.
+    const forAny = name === "use" || name === "consoles" || name === "open" || (name === "close" && args !== "");
+    if (forAny || OUR_BUTTONS.test(data)) return [self.member];
     if (name === "stop" && args.toLowerCase() === "all") return roster.all();
     if (name !== "to") return undefined;
     // With no one console meant, the command here says so.
@@ -70,7 +79,8 @@ export function consoles(app: App): void {
     const rows = items.map((member) => {
       const { name } = member;
       const pick = button(ticked(name, name === current), USE_BUTTON + name);
-      return roster.isUp(member) ? [pick] : [pick, button(`Forget ${name}`, `menu:forget:${name}`)];
+      if (roster.isUp(member)) return [pick];
+      return [pick, button("Start it", START_BUTTON + name), button(`Forget ${name}`, `menu:forget:${name}`)];
     });
     menu.draw(view(items.map(entry).join("\n\n"), [...rows, ...nav]), spot);
   }
@@ -113,8 +123,18 @@ export function consoles(app: App): void {
         return { text };
       },
     },
+    { name: "open", help: "Start Pi in another folder", run: async (call) => (await opener()).command(call) },
+    {
+      name: "close",
+      help: "End a console that /open started",
+      hidden: () => !roster.running().some(({ headless }) => headless === "open"),
+      run: async ({ args, replyTo }) => (await opener()).close(args ? named(args) : self.member, replyTo),
+    },
   );
   app.router.add(route);
+  taps.add("menu:folders:", async (tap) => (await opener()).list(tap, Number(tap.rest)));
+  taps.add("menu:folder:", async (tap) => (await opener()).picked(tap));
+  taps.add(START_BUTTON, async (tap) => (await opener()).restart(tap));
   taps.add("menu:consoles:", (tap) => draw(tap, Number(tap.rest)));
   taps.add(USE_BUTTON, (tap) => draw(tap));
   taps.add("menu:forget:", (tap) => {
@@ -122,4 +142,10 @@ export function consoles(app: App): void {
     return (member && forget(member)) ?? draw(tap);
   });
   offerStranded(app);
+
+  if (!self.member.headless) return;
+  const noteSession = (): void => self.update({ session: app.host.ctx.sessionManager.getSessionFile() });
+  app.desk.leave("no terminal");
+  app.host.on("enter", noteSession, app.signal);
+  noteSession();
 }

@@ -2,9 +2,11 @@
 import { existsSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { Folder, remove, touch } from "./base-files.ts";
+import type { Log } from "./base-log.ts";
 import { list } from "./base-paths.ts";
 import { isAlive, isSelf, type Process, SELF } from "./base-processes.ts";
-import type { Spool } from "./spool-layout.ts";
+import type { Settings } from "./settings-file.ts";
+import { Spool } from "./spool-layout.ts";
 
 /** A console that shows no sign of life for this long hangs. It is longer than a poll lasts among several consoles. */
 export const SILENCE = 7000;
@@ -20,6 +22,10 @@ export interface Member extends Process {
   waiting?: number;
   held?: boolean;
   topic?: number;
+  /** What started it, if it has no terminal. */
+  headless?: "open" | "serve";
+  /** The session file of a console with no terminal. It may not have been written yet. */
+  session?: string;
 }
 
 /** A name that is safe in a path and short enough for a button's 64 bytes. */
@@ -37,6 +43,12 @@ export function consoleName(wish: string): string {
 /** Whether a console's process is there, hanging or not. */
 export function isRunning(member: Member): boolean {
   return member.connected && isAlive(member);
+}
+
+/** The consoles of the bot in the settings. */
+export function rosterOf({ bot, now }: Settings, log: Log): Roster {
+  const sameBot = String(now.botId ?? bot) === bot;
+  return new Roster(new Spool(bot, log, sameBot ? now.lastUpdateId : undefined));
 }
 
 export class Roster {

@@ -1,6 +1,16 @@
 import assert from "node:assert/strict";
 import { execFile, spawn } from "node:child_process";
-import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+} from "node:fs";
 import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
@@ -136,7 +146,8 @@ function lean(t, { home }) {
 
 test("the tarball holds what users need, and nothing else", (t) => {
   const files = packed.files.map(({ path }) => path);
-  const needed = ["package.json", "LICENSE", "index.ts", ...readdirSync(join(source, "lib")).map((f) => `lib/${f}`)];
+  const lib = readdirSync(join(source, "lib")).map((file) => `lib/${file}`);
+  const needed = ["package.json", "LICENSE", "index.ts", "bin/pi-telegram.js", ...lib];
   const manual = /^(README|CHANGELOG)\.md$|^docs\/([^/]+\.(md|json)|examples\/.+)$/;
   assert.deepEqual(files.filter((path) => !manual.test(path)).sort(), needed.sort());
   assert.deepEqual(
@@ -154,6 +165,14 @@ eachHost((host) => {
       rig.world.write("agent/settings.json", rig.world.read("agent/settings.json").replace(/@file:[^"]+/, ""));
     lean(t, rig.world);
     await works(rig);
+
+    // The command runs with no Pi loaded, through a link as in the manual.
+    const { world, owner } = rig;
+    const modules = host === "new" ? join(world.agent, "npm") : join(world.home, "global", "lib");
+    const link = join(world.home, "pi-telegram");
+    symlinkSync(join(modules, "node_modules", manifest.name, "bin", "pi-telegram.js"), link);
+    await run(link, ["send", "**Built**"], { env: world.env });
+    await owner.gets("Built");
   });
 
   test("installed from a git URL, it is lean and runs", async (t) => {

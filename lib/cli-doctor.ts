@@ -1,0 +1,123 @@
+// `pi-telegram doctor`: checks the set-up against the real bot. It never polls.
+import { reason } from "./base-log.ts";
+import { MINUTE, sleep } from "./base-time.ts";
+import { BAD_TOKEN, type Cli, type Report } from "./cli-context.ts";
+import { samples } from "./cli-samples.ts";
+import { openOutbox } from "./cli-send.ts";
+import { findProgram } from "./cli-serve.ts";
+import { Api, ApiError, type Method, type Params } from "./telegram-api.ts";
+import { Http } from "./telegram-http.ts";
+import type { Line } from "./telegram-line.ts";
+import { fill } from "./template-placeholders.ts";
+import { plan, type Step, type Template } from "./template-plan.ts";
+
+const GAP = 250;
+
+interface Check {
+  name: string;
+  ok: boolean;
+  detail: string;
+}
+
+function programsOf(step: Step): string[] {
+  return "words" in step ? [fill(step.words[0] ?? "", step.scope)] : step.steps.flatMap(programsOf);
+}
+
+function checkHandler(handler: Template): string {
+  // A program that a placeholder names is known only when the handler runs.
+  const programs = [...new Set(programsOf(plan(handler, new Map())))].filter((name) => !name.includes("{"));
+  const missing = programs.filter((name) => !findProgram(name));
+  if (missing.length > 0) throw new Error(`${missing.join(", ")} not found. Install it, or give its full path.`);
+  return programs.join(", ");
+}
+
+/** The proxy's address, without its login. */
+function describeProxy({ settings }: Cli): string {
+  const { httpsProxy } = new Http(settings.now.proxy).route;
+  if (!httpsProxy) return "none";
+  if (!URL.canParse(httpsProxy)) throw new Error("Its address is not a URL. Mend the setting or the variable.");
+  const { protocol, host } = new URL(httpsProxy);
+  return `${protocol}//${host}`;
+}
+
+/** Sits out one pause that Telegram asks for, since that says nothing about the message. */
+async function patiently(line: Line, method: Method, params: object): Promise<unknown> {
+  const call = (): Promise<unknown> => line.call(method, { chat_id: line.chatId, ...params } as Params<Method>);
+  return call().catch(async (error) => {
+    if (!(error instanceof ApiError) || error.kind !== "flood" || error.retryAfter > MINUTE) throw error;
+    await sleep(error.retryAfter + GAP);
+    return call();
+  });
+}
+
+export async function doctor(cli: Cli): Promise<Report> {
+  const { settings } = cli;
+  const api = new Api(settings);
+  const { signal } = new AbortController();
+  const checks: Check[] = [];
+
+  async function check(name: string, work: () => string | Promise<string>): Promise<boolean> {
+    try {
+      checks.push({ name, ok: true, detail: settings.redact(await work()) });
+      return true;
+    } catch (error) {
+      checks.push({ name, ok: false, detail: settings.redact(reason(error)) });
+      return false;
+    }
+  }
+
+  await check("settings", () => {
+    cli.checkSetup();
+    const warnings = settings.log.recent.map(({ text }) => text);
+    if (warnings.length > 0) throw new Error(warnings.join(" "));
+    return settings.path;
+  });
+  for (const key of ["inboundHandlers", "attachmentHandlers", "outboundHandlers"] as const) {
+    for (const [i, handler] of settings.now[key].entries())
+      await check(`${key}[${i}]`, () => checkHandler(handler as Template));
+  }
+  if (settings.token) await checkTelegram();
+
+  async function checkTelegram(): Promise<void> {
+    const me = await api.call("getMe", {}, signal).catch((error: ApiError) => error);
+    const offline = me instanceof ApiError && me.kind === "network";
+    await check("proxy", () => {
+      const proxy = describeProxy(cli);
+      if (offline) throw new Error(`${proxy}. Telegram cannot be reached (${me.message}). Check the network or proxy.`);
+      return proxy;
+    });
+    const accepted = await check("token", () => {
+      if (!(me instanceof Error)) return `@${me.username}`;
+      throw new Error(me.kind === "token" ? BAD_TOKEN : `It could not be checked: ${me.message}`);
+    });
+    if (!accepted) return;
+    await check("webhook", async () => {
+      const { url } = await api.call("getWebhookInfo", {}, signal);
+      // A webhook's path is often a secret.
+      if (url)
+        throw new Error(
+          `${new URL(url).host} gets this bot's messages. Remove it with deleteWebhook, or use another bot.`,
+        );
+      return "none";
+    });
+    if (cli.flags.send && settings.now.allowedUserId) await sendSamples();
+  }
+
+  async function sendSamples(): Promise<void> {
+    const { line } = openOutbox(cli);
+    let last = 0;
+    for (const [kind, method, params] of samples()) {
+      await check(kind, async () => {
+        // Without an id, `unpinChatMessage` would take away the owner's own pin.
+        if (params.length > 0 && !last) throw new Error("It needs an earlier message, and none went out.");
+        const sent = await patiently(line, method, { disable_notification: true, ...params(last) });
+        last = (sent as { message_id?: number }).message_id ?? last;
+        return "taken";
+      });
+      await sleep(GAP);
+    }
+  }
+
+  const lines = checks.map(({ name, ok, detail }) => `${ok ? "ok  " : "FAIL"} ${name}: ${detail}`);
+  return { text: lines.join("\n"), data: { checks }, exit: checks.every(({ ok }) => ok) ? undefined : "failed" };
+}

@@ -1,0 +1,80 @@
+// `pi-telegram send`: straight to Telegram, through an outbox of its own. It never polls, and is no console.
+import { resolve } from "node:path";
+import { remove } from "./base-files.ts";
+import { reason } from "./base-log.ts";
+import { SELF } from "./base-processes.ts";
+import { sleep, within } from "./base-time.ts";
+import { BAD_TOKEN, type Cli, Failure, type Report } from "./cli-context.ts";
+import { renderMarkdown } from "./render-markdown.ts";
+import { Self } from "./spool-self.ts";
+import { Api } from "./telegram-api.ts";
+import type { Part } from "./telegram-chat.ts";
+import { Outbox } from "./telegram-outbox.ts";
+
+const PATIENCE = 30_000;
+const MAX_MESSAGES = 5;
+/** So many parts go at once, and the rest a second apart. */
+const BURST = 3;
+
+/** An outbox that shares the consoles' pauses. Replies to its messages go to the console `name`. */
+export function openOutbox(cli: Cli, name = ".script", revoked?: () => void): Outbox {
+  // This `Self` is never started, so it writes no record and gives no sign of life.
+  const self = new Self(cli.roster(), { name, cwd: process.cwd(), ...SELF, connected: false });
+  self.watch(self.spool.dir, (file) => self.spool.reread(file));
+  return new Outbox(new Api(cli.settings, revoked), cli.settings, self);
+}
+
+async function compose(cli: Cli, { uploads }: Outbox): Promise<Part[]> {
+  const { file: paths = [] } = cli.flags;
+  // With files alone, a git hook's or a loop's input is not ours to read.
+  const text = paths.length > 0 && cli.words.length === 0 ? "" : await cli.text();
+  const messages = renderMarkdown(cli.settings.redact(text));
+  if (messages.length + paths.length === 0)
+    throw new Failure("usage", "There is nothing to send. Give a text or --file.");
+  const files = await uploads.stage(paths.map((path) => resolve(path))).catch((error) => {
+    throw new Failure("refused", reason(error));
+  });
+  if (messages.length > MAX_MESSAGES) {
+    messages.length = 1;
+    files.unshift(uploads.write("message.md", text));
+  }
+  return [...messages.map((html): Part => ({ kind: "text", html })), ...files];
+}
+
+export async function send(cli: Cli): Promise<Report> {
+  const { silent, urgent } = cli.flags;
+  const patience = cli.seconds("timeout") ?? PATIENCE;
+  const target = cli.target(cli.roster());
+  const revoked = new AbortController();
+  const outbox = openOutbox(cli, target?.name, () => revoked.abort());
+  const parts = await compose(cli, outbox);
+  const replyTo = target?.topic ? { id: 0, thread: target.topic } : undefined;
+  const messages: number[] = [];
+
+  async function deliver(part: Part): Promise<number> {
+    // A letter with a signal is not stored, so no console sends it again after we have reported a failure.
+    const sent = outbox.post("notes", [part], { signal: revoked.signal }).then((id) => ({ id }));
+    const progress = `${messages.length} of ${parts.length} parts went out, and the rest is not kept.`;
+    for (;;) {
+      const result = await within(patience, sent, revoked.signal);
+      if (revoked.signal.aborted) throw new Failure("setup", BAD_TOKEN);
+      if (result?.id) return result.id;
+      if (result) throw new Failure("refused", `Telegram refused it. ${progress}`);
+      // A slow upload gets its time, for as long as nothing has failed.
+      if (part.kind === "file" && outbox.open) continue;
+      const fault = cli.log.recent.at(-1)?.text.replace(/[^.]*\b[Rr]eplies wait.*/, "");
+      throw new Failure("unreachable", `${fault ?? "Telegram did not answer in time."} ${progress}`);
+    }
+  }
+
+  try {
+    for (const [i, part] of parts.entries()) {
+      if (i >= BURST) await sleep(1000);
+      const manner = { replyTo, silent: silent || i > 0, urgent };
+      messages.push(await deliver({ ...part, ...manner }));
+    }
+  } finally {
+    for (const part of parts) if (part.kind === "file") remove(part.path);
+  }
+  return { text: "", data: { outcome: "delivered", messages } };
+}

@@ -1,0 +1,114 @@
+// `pi-telegram serve`: keeps one connected Pi running in this folder.
+import { spawn } from "node:child_process";
+import { accessSync, constants, existsSync, statSync } from "node:fs";
+import { delimiter, resolve } from "node:path";
+import { createInterface } from "node:readline";
+import { packagePath, typedPath } from "./base-paths.ts";
+import { duration } from "./base-text.ts";
+import { after, MINUTE, onAbort, sleep } from "./base-time.ts";
+import { BAD_TOKEN, type Cli, Failure, type Report } from "./cli-context.ts";
+import { isRunning, type Member } from "./spool-roster.ts";
+import { Api, ApiError } from "./telegram-api.ts";
+
+/** How long Pi gets to end by itself. */
+const GRACE = 15_000;
+
+function isProgram(path: string): boolean {
+  try {
+    accessSync(path, constants.X_OK);
+    return statSync(path).isFile();
+  } catch {
+    return false;
+  }
+}
+
+/** The program that a name or a path stands for. */
+export function findProgram(name: string): string | undefined {
+  if (/[/\\]/.test(name)) return [typedPath(name, ".")].find(isProgram);
+  const dirs = process.env.PATH?.split(delimiter) ?? [];
+  const endings = process.platform === "win32" ? [".exe", ""] : [""];
+  return dirs.flatMap((dir) => endings.map((ending) => resolve(dir, name + ending))).find(isProgram);
+}
+
+export function findPi({ flags: { pi = "pi" } }: Cli): string {
+  const path = findProgram(pi);
+  if (!path) throw new Failure("setup", `The program "${pi}" was not found. Put pi on PATH, or give --pi its path.`);
+  return path;
+}
+
+/** Runs Pi to its end. Resolves to how it ended, which is "bare" for a Pi that has not loaded the extension. */
+function runPi(cli: Cli, pi: string, args: string[], name: string, stop: AbortSignal): Promise<string> {
+  const env = { ...process.env, PI_TELEGRAM_HEADLESS: `serve:${name}` };
+  // In a group of its own, Pi gets no Ctrl-C from the terminal, and ends by our SIGTERM or with its input.
+  const child = spawn(pi, ["--mode", "rpc", ...args], { env, detached: true, stdio: ["pipe", "pipe", "inherit"] });
+  const write = (record: object): unknown => child.stdin.write(`${JSON.stringify(record)}\n`);
+  const end = (): void => {
+    child.kill("SIGTERM");
+    after(GRACE, () => child.kill("SIGKILL"));
+  };
+  const release = onAbort([stop], end);
+  let bare = false;
+  child.stdin.on("error", () => {});
+  write({ id: "serve", type: "get_commands" });
+  const lines = createInterface(child.stdout).on("line", (line) => {
+    if (!line.includes('"command":"get_commands"')) return;
+    // From here on the output is only drained, without which Pi would stall.
+    lines.close();
+    child.stdout.resume();
+    bare = !line.includes('"name":"telegram-connect');
+    if (bare) return end();
+    // The old host can change sessions only with a command's context.
+    write({ type: "prompt", message: "/telegram-connect --context" });
+    cli.tell(`Pi is running in ${process.cwd()} (pid ${child.pid}).`);
+  });
+  return new Promise<string>((done) => {
+    child.on("error", (error) => done(error.message));
+    child.on("exit", (status, killer) => done(bare ? "bare" : (killer ?? `exit code ${status}`)));
+  }).finally(release);
+}
+
+/** An outage is no reason not to start, but a bad token is. */
+async function checkToken(cli: Cli, stop: AbortSignal): Promise<void> {
+  const api = new Api(cli.settings);
+  const error = await api.call("getMe", {}, stop, 5000).catch((error) => error);
+  api.close();
+  if (error instanceof ApiError && error.kind === "token") throw new Failure("setup", BAD_TOKEN);
+}
+
+export async function serve(cli: Cli): Promise<Report> {
+  const { console: wish } = cli.flags;
+  const isOurs = ({ headless, cwd, name }: Member): boolean =>
+    headless === "serve" && cwd === process.cwd() && name === (wish ?? name);
+  const record = (): Member | undefined => cli.roster().all().find(isOurs);
+  let last = record();
+  const pi = findPi(cli);
+  if (last && isRunning(last)) throw new Failure("refused", `This folder is served already, by pid ${last.pid}.`);
+  const stopping = new AbortController();
+  const stop = stopping.signal;
+  for (const signal of ["SIGTERM", "SIGINT", "SIGHUP"]) process.on(signal, () => stopping.abort());
+
+  const extension: string[] = [];
+  for (let failures = 0; !stop.aborted; ) {
+    await checkToken(cli, stop);
+    if (stop.aborted) break;
+    const since = Date.now();
+    const session = last?.session && existsSync(last.session) ? ["--session", last.session] : [];
+    const ending = await runPi(cli, pi, [...extension, ...session, ...cli.words], wish ?? last?.name ?? "", stop);
+    if (stop.aborted) break;
+    if (ending === "bare") {
+      if (extension.length > 0) throw new Failure("setup", `${pi} did not load the extension. Start it to see why.`);
+      extension.push("-e", packagePath());
+      continue;
+    }
+    const roster = cli.roster();
+    last = roster.all().find(isOurs) ?? last;
+    const dismissed = last && roster.isDismissed(last.name) && roster.seen(last.name) >= since;
+    if (dismissed)
+      return { text: "Another Pi took Telegram over, so serve has ended.", data: { outcome: "dismissed" } };
+    failures = Date.now() - since > MINUTE ? 0 : failures;
+    const wait = Math.min(1000 * 2 ** failures++, MINUTE);
+    cli.tell(`Pi ended (${ending}). It starts again in ${duration(wait)}.`);
+    await sleep(wait, stop);
+  }
+  return { text: "", data: { outcome: "stopped" } };
+}

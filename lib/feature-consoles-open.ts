@@ -1,0 +1,198 @@
+// /open, /close and "Start it": consoles that have no terminal.
+import { existsSync, readFileSync, realpathSync, statSync } from "node:fs";
+import { homedir } from "node:os";
+import { basename, join } from "node:path";
+import { stripVTControlCharacters } from "node:util";
+import { Folder } from "./base-files.ts";
+import { reason } from "./base-log.ts";
+import { list, typedPath } from "./base-paths.ts";
+import { shellLine } from "./base-shell.ts";
+import { clip, code, esc, shortPath } from "./base-text.ts";
+import { lifetime, MINUTE, within } from "./base-time.ts";
+import { hasOwnFiles, type Launch, launch, recentFolders, trustedByPi } from "./pi-launch.ts";
+import { digest } from "./spool-requests.ts";
+import { isRunning, type Member, type Roster } from "./spool-roster.ts";
+import { button } from "./telegram-buttons.ts";
+import { tempPath } from "./telegram-downloads.ts";
+import type { Ref } from "./telegram-updates.ts";
+import type { App } from "./ui-app.ts";
+import type { Call } from "./ui-commands.ts";
+import { paged, type Spot, view } from "./ui-menu.ts";
+import type { Tap } from "./ui-taps.ts";
+
+const MAX_OPEN = 8;
+/** Pi may install a folder's packages as it starts. */
+const START_PATIENCE = 2 * MINUTE;
+const TRUST = "Trust and open";
+const NO_FOLDERS = `No folder is known. Send ${code("/open ~/path")}, or set ${code("projects")} in ${code("telegram.json")}.`;
+
+/** The real path, if it leads to a folder. */
+function realFolder(path: string): string | undefined {
+  try {
+    return statSync(path).isDirectory() ? realpathSync(path) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function subfolders(project: string): string[] {
+  const dir = typedPath(project, homedir());
+  return list(dir).flatMap((name) => (name.startsWith(".") ? [] : join(dir, name)));
+}
+
+export class Opener {
+  private readonly roster: Roster;
+  private readonly trusted: Folder<{ cwd: string }>;
+  /** The folders whose Pi is on its way, or waits for the owner's trust. */
+  private readonly opening = new Set<string>();
+
+  constructor(private readonly app: App) {
+    this.roster = app.self.roster;
+    this.trusted = new Folder(join(app.self.spool.dir, "trusted"), app.log);
+  }
+
+  async command({ args, replyTo }: Call): Promise<void> {
+    if (!args) return this.list({ replyTo });
+    if (/^[~.]|\//.test(args)) return this.open({ cwd: typedPath(args, this.app.host.cwd) }, replyTo);
+    const wanted = args.toLowerCase();
+    const folders = await this.folders();
+    const consoles = this.roster.all().filter(({ name }) => name.toLowerCase() === wanted);
+    const near = folders.filter((path) => basename(path).toLowerCase().startsWith(wanted));
+    const exact = near.filter((path) => basename(path).length === wanted.length);
+    const found = [exact, consoles.map(({ cwd }) => cwd), near].find(({ length }) => length > 0) ?? [];
+    const [cwd, other] = found;
+    if (!cwd) throw new Error(`No known folder starts with “${clip(args, 40)}”. /open lists them, or give a path`);
+    if (other) this.draw("Several folders have that name.", found, { replyTo });
+    else this.open({ cwd }, replyTo);
+  }
+
+  async list(spot: Spot, page = 0): Promise<void> {
+    const folders = await this.folders();
+    this.draw(folders.length > 0 ? "Tap a folder to start Pi there." : NO_FOLDERS, folders, spot, page);
+  }
+
+  picked({ rest, message }: Tap): string | undefined {
+    const cwd = this.app.outbox.buttons.kept(rest);
+    if (!cwd) return "That button has expired. Send /open again.";
+    this.open({ cwd }, message);
+  }
+
+  restart({ rest: name, message }: Tap): string | undefined {
+    const member = this.roster.get(name);
+    if (!member) return "That console was forgotten. /open starts a new one.";
+    if (isRunning(member)) return this.roster.isUp(member) ? `${name} is running.` : `${name} hangs. End it first.`;
+    // `serve` may be about to take up its own session again.
+    const session = member.headless === "open" ? member.session : undefined;
+    this.open({ cwd: member.cwd, name, session }, message);
+  }
+
+  close(member: Member, replyTo: Ref): string | undefined {
+    const { roster, app } = this;
+    const { name, cwd, session, headless } = member;
+    if (!isRunning(member)) return `${code(name)} is down already.`;
+    if (!headless) return `${code(name)} has a terminal, so it can be ended only there.`;
+    if (headless === "serve")
+      return `${code(name)} is kept running by ${code("pi-telegram serve")}. Stop that to end it.`;
+
+    const resume = session && existsSync(session) ? ["--session", session] : [];
+    const line = `${shellLine("cd", cwd)} && ${shellLine("pi", ...resume)}`;
+    const lines = [`Closed ${code(name)}. To go on at the desk:`, `<pre>${esc(line)}</pre>`];
+    const others = roster.running().filter((other) => other.name !== name);
+    const next = others.find((other) => other.name === roster.spool.get("current")?.previous) ?? others[0];
+    if (!next) lines.push("It was the last console, so the chat reaches no Pi now.");
+    else if (roster.current()?.name === name) {
+      roster.use(next.name);
+      lines.push(`Now using ${code(next.name)}.`);
+    }
+    // The words go first, since the console that says them may be the one that ends.
+    const said = within(5000, app.outbox.say(lines.join("\n"), { replyTo }));
+    const hangs = (): boolean => isRunning(member) && !roster.isUp(member);
+    app.log.guard(() => said.then(() => (hangs() ? process.kill(member.pid, "SIGKILL") : roster.dismiss(name))));
+  }
+
+  private async folders(): Promise<string[]> {
+    const all = new Set([...(await recentFolders()), ...this.app.settings.now.projects.flatMap(subfolders)]);
+    return [...new Set([...all].flatMap((path) => realFolder(path) ?? []))];
+  }
+
+  private draw(text: string, folders: string[], spot: Spot, page = 0): void {
+    const { outbox, menu } = this.app;
+    const { items, nav } = paged(folders, page, (to) => `menu:folders:${to}`);
+    const rows = items.map((path) => {
+      // The end of a path tells the most.
+      const label = shortPath(path).replace(/^.{2,}(.{34})$/su, "…$1");
+      return [button(label, `menu:folder:${outbox.buttons.keep(path)}`)];
+    });
+    menu.draw(view(text, [...rows, ...nav]), spot);
+  }
+
+  /** Goes on by itself, since a question or a start can take minutes. */
+  private open(order: Launch, replyTo: Ref): void {
+    const { outbox, signal } = this.app;
+    const failed = (error: unknown): string =>
+      `⚠️ Could not open ${code(clip(shortPath(order.cwd), 300))}. ${esc(reason(error))}`;
+    void this.attempt(order, replyTo)
+      .catch(failed)
+      .then((html) => (html && !signal.aborted ? outbox.say(html, { replyTo }) : undefined));
+  }
+
+  private async attempt(order: Launch, replyTo: Ref): Promise<string | undefined> {
+    const { roster, opening } = this;
+    const cwd = realFolder(order.cwd);
+    if (!cwd) throw new Error("There is no such folder. /open lists the known ones.");
+    const running = roster.running();
+    const there = running.find((member) => !order.name && realFolder(member.cwd) === cwd);
+    if (there) {
+      roster.use(there.name);
+      return `Now using ${code(there.name)}, which is open already.`;
+    }
+    if (opening.has(cwd)) return "That folder is being opened already.";
+    const open = new Set([...opening, ...running.filter(({ headless }) => headless === "open").map(({ cwd }) => cwd)]);
+    if (open.size >= MAX_OPEN) throw new Error(`${MAX_OPEN} consoles are open, which is the most. /close ends one.`);
+    opening.add(cwd);
+    try {
+      const trusted = hasOwnFiles(cwd);
+      if (trusted && !(await this.mayRun(cwd))) return undefined;
+      void this.app.outbox.say(`Starting Pi in ${code(shortPath(cwd))}…`, { replyTo });
+      const { name } = await this.start({ ...order, cwd, trusted });
+      return `Now using ${code(name)}. /close ends it.`;
+    } finally {
+      opening.delete(cwd);
+    }
+  }
+
+  private async mayRun(cwd: string): Promise<boolean> {
+    if (trustedByPi(cwd) ?? this.trusted.has(digest(cwd))) return true;
+    const html = `❓ ${code(shortPath(cwd))} has Pi extensions or settings of its own. They can run any code as you. Trust them?`;
+    const answer = await this.app.questions.ask({ html, options: [TRUST, "Cancel"], timeout: 10 * MINUTE });
+    const agreed = answer.by !== "nobody" && answer.picked[0] === TRUST;
+    if (agreed) this.trusted.save(digest(cwd), { cwd });
+    return agreed;
+  }
+
+  private async start(order: Launch): Promise<Member> {
+    const { host, self, signal } = this.app;
+    const log = tempPath("pi.log");
+    const { child, release } = launch(host, order, log);
+    const waiting = lifetime(signal);
+    const ended = new Promise<Member | string>((resolve) => {
+      const look = (): void => {
+        const member = this.roster.running().find(({ pid }) => pid === child.pid);
+        if (member) resolve(member);
+      };
+      self.on("company", look, waiting.signal);
+      child.on("error", (error) => resolve(`Pi did not start: ${error.message}.`));
+      child.on("exit", (status, killer) => resolve(`Pi ended as it started (${killer ?? `exit code ${status}`}).`));
+    });
+    const result = (await within(START_PATIENCE, ended)) ?? "Pi did not connect in time. An extension may be waiting.";
+    waiting.abort();
+    // If this console has closed meanwhile, it has not heard whether the other joined.
+    this.roster.reread();
+    const member = this.roster.running().find(({ pid }) => pid === child.pid);
+    release(member !== undefined);
+    if (member) return member;
+    const printed = this.app.settings.redact(stripVTControlCharacters(readFileSync(log, "utf8"))).trim();
+    const why = typeof result === "string" ? result : "Pi ended as it started.";
+    throw new Error(`${why}\n${clip(printed, 1500) || "Start Pi there at the desk to see why."}`);
+  }
+}

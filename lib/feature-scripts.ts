@@ -1,0 +1,27 @@
+// Prompts and questions from scripts. Nothing more is loaded until a script has made this console's `requests` folder.
+import { existsSync } from "node:fs";
+import { lifetime } from "./base-time.ts";
+import type { Hold } from "./turn-queue.ts";
+import type { App } from "./ui-app.ts";
+
+const LOADING: Hold = { reason: "the requests of scripts", kind: "quiet" };
+
+export function scripts(app: App): void {
+  const { self, queue } = app;
+  const unused = lifetime(app.signal);
+
+  async function look(): Promise<void> {
+    if (unused.signal.aborted || !existsSync(self.path("requests"))) return;
+    unused.abort();
+    // A script's prompt from before a restart must not end before anyone listens for its answer.
+    queue.hold(LOADING);
+    try {
+      (await import("./feature-scripts-requests.ts")).takeRequests(app);
+    } finally {
+      queue.release(LOADING);
+    }
+  }
+
+  self.watch(self.path(), (file = "requests") => file === "requests" && look(), unused.signal);
+  self.on("beat", () => app.log.guard(look), unused.signal);
+}
