@@ -2,7 +2,8 @@
 import { writeFileSync } from "node:fs";
 import { agoTag } from "./base-text.ts";
 import { renderMarkdown } from "./render-markdown.ts";
-import type { Method, Params } from "./telegram-api.ts";
+import { renderRich } from "./render-rich.ts";
+import type { Method } from "./telegram-api.ts";
 import { button } from "./telegram-buttons.ts";
 import { tempPath } from "./telegram-downloads.ts";
 import { Upload } from "./telegram-http.ts";
@@ -19,6 +20,7 @@ const MARKDOWN = `**Bold**, *italic*, ~~struck~~, \`code\` and a [link](https://
 \`\`\`sh
 echo code block
 \`\`\``;
+const RICH = "### A rich message\n\n| A | table |\n| - | - |\n| 1 | 2 |\n\n$$e^{i\\pi} + 1 = 0$$";
 
 export type Sample = [kind: string, method: Method, params: (message_id: number) => object];
 
@@ -38,14 +40,7 @@ export function samples(): Sample[] {
   const keyboard = (row: object[], force_reply?: true): object => ({ inline_keyboard: [row], force_reply });
   const copy = { text: "Copy", copy_text: { text: "sample" } };
   const media = ["a", "b"].map((name) => ({ type: "photo", media: `attach://${name}` }));
-  const cell = (text: string, is_header?: true) => ({ text, is_header, align: "left", valign: "top" }) as const;
-  const rich_message: Params<"sendRichMessage">["rich_message"] = {
-    blocks: [
-      { type: "heading", size: 3, text: "A rich message" },
-      { type: "table", is_bordered: true, cells: [[cell("Table", true)], [cell("cell")]] },
-      { type: "mathematical_expression", expression: "e^{i\\pi} + 1 = 0" },
-    ],
-  };
+  const rich_message = renderRich(RICH);
   const folded = `<blockquote expandable>A folded quote</blockquote>\n<tg-spoiler>A spoiler</tg-spoiler>, ${agoTag(Date.now())}`;
   return [
     ["typing sign", "sendChatAction", () => ({ action: "typing" })],

@@ -7,7 +7,7 @@ import { packagePath, typedPath } from "./base-paths.ts";
 import { duration } from "./base-text.ts";
 import { after, MINUTE, onAbort, sleep } from "./base-time.ts";
 import { BAD_TOKEN, type Cli, Failure, type Report } from "./cli-context.ts";
-import { isRunning, type Member } from "./spool-roster.ts";
+import { consoleName, isRunning, type Member } from "./spool-roster.ts";
 import { Api, ApiError } from "./telegram-api.ts";
 
 /** How long Pi gets to end by itself. */
@@ -76,13 +76,16 @@ async function checkToken(cli: Cli, stop: AbortSignal): Promise<void> {
 }
 
 export async function serve(cli: Cli): Promise<Report> {
-  const { console: wish } = cli.flags;
+  const wish = cli.flags.console ? consoleName(cli.flags.console) : undefined;
   const isOurs = ({ headless, cwd, name }: Member): boolean =>
     headless === "serve" && cwd === process.cwd() && name === (wish ?? name);
-  const record = (): Member | undefined => cli.roster().all().find(isOurs);
-  let last = record();
+  const members = cli.roster().all();
+  let last = members.find(isOurs);
   const pi = findPi(cli);
   if (last && isRunning(last)) throw new Failure("refused", `This folder is served already, by pid ${last.pid}.`);
+  const namesake = members.find(({ name }) => name.toLowerCase() === wish?.toLowerCase());
+  const taken = namesake && (namesake.name !== wish || namesake.cwd !== process.cwd() || isRunning(namesake));
+  if (taken) throw new Failure("refused", `The name ${namesake.name} is taken, in ${namesake.cwd}. Pick another.`);
   const stopping = new AbortController();
   const stop = stopping.signal;
   for (const signal of ["SIGTERM", "SIGINT", "SIGHUP"]) process.on(signal, () => stopping.abort());

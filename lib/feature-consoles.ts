@@ -127,7 +127,6 @@ export function consoles(app: App): void {
     {
       name: "close",
       help: "End a console that /open started",
-      hidden: () => !roster.running().some(({ headless }) => headless === "open"),
       run: async ({ args, replyTo }) => (await opener()).close(args ? named(args) : self.member, replyTo),
     },
   );

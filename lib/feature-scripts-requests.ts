@@ -56,7 +56,8 @@ export function takeRequests(app: App): void {
     sweep(outcomes.dir, 7 * DAY, 1000);
   }
 
-  function scan(): void {
+  /** A `backlog` came while the console was down, and so says nothing about a rate. */
+  function scan(backlog = false): void {
     if (signal.aborted) return;
     for (const [name, { kind, life }] of open) {
       if (kind === "ask" && !requests.has(name)) life.abort();
@@ -66,6 +67,7 @@ export function takeRequests(app: App): void {
     }
     for (const name of requests.ids().sort()) {
       if (open.has(name) || name.startsWith(".")) continue;
+      if (backlog) taken = [];
       if (NAME.test(name)) take(name);
       else {
         app.log.warn(`Telegram: the request "${name}" was deleted. Name one with letters, digits, "-" and "_".`);
@@ -123,8 +125,11 @@ export function takeRequests(app: App): void {
       finish(name, EXPIRED);
       queue.drop([item]);
     };
-    if (expires !== undefined) self.at(expires, expire, life.signal);
     soon();
+    if (expires === undefined) return;
+    // After a restart, a timer could come too late to keep the prompt from starting.
+    if (expires <= Date.now()) expire();
+    else self.at(expires, expire, life.signal);
   }
 
   async function ask(name: string, { text, options, expires }: ScriptRequest, signal: AbortSignal): Promise<void> {
@@ -151,5 +156,5 @@ export function takeRequests(app: App): void {
   self.watch(requests.dir, soon, signal);
   self.on("beat", soon, signal);
   sweep(keys.dir, 30 * DAY);
-  scan();
+  scan(true);
 }

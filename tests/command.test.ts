@@ -6,7 +6,7 @@ import { test } from "node:test";
 import { isAlive } from "../lib/base-processes.ts";
 import { shellLine } from "../lib/base-shell.ts";
 import { command, endsHeadless, record } from "./rig/command.ts";
-import { eachHost, HOSTS, prepared, Refusal, TOKEN, until } from "./rig/index.ts";
+import { BOT, eachHost, HOSTS, prepared, Refusal, TOKEN, until } from "./rig/index.ts";
 import { needs } from "./rig/programs.ts";
 
 /** Puts a `pi` on the PATH that it returns. */
@@ -25,7 +25,7 @@ test("send needs no Pi, masks secrets, sits out a pause, and tells its failures 
   const [text, file] = owner.chat;
   assert.deepEqual([text.entities[0].type, text.silent, file.file.name], ["bold", false, "log.txt"]);
   assert.ok(text.text.startsWith("Built with") && !text.text.includes(TOKEN));
-  assert.ok(JSON.parse(world.read(`${world.spool.slice(world.home.length)}/hold.json`)).until);
+  assert.ok(JSON.parse(world.read(`agent/telegram/${BOT.id}/hold.json`)).until);
   assert.equal((await run(["send", "--silent", "--urgent"], "quietly")).code, 0);
   assert.deepEqual([owner.chat[2].text, owner.chat[2].silent], ["quietly", true]);
 
@@ -35,6 +35,26 @@ test("send needs no Pi, masks secrets, sits out a pause, and tells its failures 
   const offline = await run(["send", "x", "--timeout", "0.3"]);
   assert.deepEqual([offline.code, /0 of 1 parts went out/.test(offline.err)], [5, true]);
   assert.deepEqual([owner.chat.length, telegram.called("getUpdates").length], [3, 0]);
+});
+
+test("the console is this folder's, else the current one, and gets the replies to what is sent", async (t) => {
+  const { world, owner } = await prepared(t, { files: { "project/src/x": "" } });
+  const spool = `agent/telegram/${BOT.id}`;
+  for (const name of ["project", "other"]) {
+    world.write(`${spool}/consoles/${name}/console.json`, {
+      name,
+      cwd: join(world.home, name),
+      pid: 0,
+      connected: true,
+    });
+  }
+  world.write(`${spool}/current.json`, { name: "other", since: 0 });
+  for (const cwd of [join(world.cwd, "src"), world.home]) await command(t, world, ["send", "x"], { cwd }).done;
+  const routes = world.read(`${spool}/routes.jsonl`).trim().split("\n");
+  assert.deepEqual(
+    routes.map((line) => JSON.parse(line)),
+    ["project", "other"].map((console, i) => ({ message: owner.chat[i].id, console })),
+  );
 });
 
 test("doctor names what is wrong, and each kind of message that is refused", async (t) => {
@@ -53,8 +73,9 @@ test("doctor names what is wrong, and each kind of message that is refused", asy
     /^ok +formatted text: taken\nok +folded quote and time: taken$/m,
     /^ok +photo: taken\nok +document: taken\nFAIL voice note: .*VOICE_MESSAGES_FORBIDDEN/m,
   ];
+  wanted.push(/^ok +album: taken\nok +rich message: taken$/m, /^ok +forced reply: taken$/m);
   for (const line of wanted) assert.match(out, line);
-  for (const method of ["sendMediaGroup", "sendRichMessage", "pinChatMessage", "unpinChatMessage"]) {
+  for (const method of ["pinChatMessage", "unpinChatMessage"]) {
     assert.equal(telegram.called(method).length, 1, method);
   }
   assert.equal(telegram.called("getUpdates").length, 0);
