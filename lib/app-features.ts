@@ -24,6 +24,7 @@ import { presence } from "./feature-presence.ts";
 import { queueing } from "./feature-queue.ts";
 import { quiet } from "./feature-quiet.ts";
 import { schedules } from "./feature-schedules.ts";
+import { scripts } from "./feature-scripts.ts";
 import { sessions } from "./feature-sessions.ts";
 import { settingsScreen } from "./feature-settings.ts";
 import { shell } from "./feature-shell.ts";
@@ -58,6 +59,7 @@ export const FEATURES: Feature[] = [
   undo,
   edits,
   consoles,
+  scripts,
   dialogs,
   // After `dialogs`, so that a reply to a screen is typed there even if it begins with "!".
   shell,

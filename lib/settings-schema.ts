@@ -81,6 +81,7 @@ export const Schema = Type.Object({
   ),
   transcription: Transcription,
   voiceReplies: Type.Enum(["off", "mirror"], { default: "off", ...note("Mirror speaks the answer to a voice note") }),
+  projects: Type.Array(Type.String(), { default: [], ...note("Folders whose subfolders /open lists") }),
   approvals: Approvals,
   inboundHandlers: Type.Array(Handler, { default: [], ...note("Programs that read incoming text and files") }),
   attachmentHandlers: Type.Array(Handler, { default: [], ...note("An older name; runs after inboundHandlers") }),

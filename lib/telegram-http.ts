@@ -105,7 +105,7 @@ function encode(params: object | undefined): Payload {
 
 /** Sends with Node's own client. undici takes up to 15 MB more memory, so it is loaded only for a proxy. */
 export class Http {
-  private readonly route: ReturnType<typeof proxies>;
+  readonly route: ReturnType<typeof proxies>;
   private readonly plain = new http.Agent({ ...CONNECT, keepAlive: true, timeout: IDLE });
   private readonly secure = new https.Agent({ ...CONNECT, keepAlive: true, timeout: IDLE });
   private undici?: Promise<Dispatcher>;

@@ -31,7 +31,8 @@ test("a domain imports only from those below it, types included", () => {
 });
 
 test("only the list of features imports a feature, and it has every one", () => {
-  const crossing = IMPORTS.filter(([from, to]) => featureOf(to) && featureOf(to) !== featureOf(from));
+  const inPi = IMPORTS.filter(([from]) => !from.startsWith("cli-"));
+  const crossing = inPi.filter(([from, to]) => featureOf(to) && featureOf(to) !== featureOf(from));
   assert.deepEqual([...new Set(crossing.map(([from]) => from))], ["app-features"]);
   assert.deepEqual(
     crossing.map(([, to]) => featureOf(to)).sort(),

@@ -75,6 +75,8 @@ export class Telegram extends Server {
   readonly taps = new Map<string, { answer?: string }>();
   readonly topics = new Map<number, string>();
   topicsOn = false;
+  /** Only `getWebhookInfo` tells of it. */
+  webhook = "";
   commands: { command: string; description: string }[] = [];
   updates: any[] = [];
   nextUpdate = 1000;
@@ -272,6 +274,8 @@ export class Telegram extends Server {
     switch (method) {
       case "getMe":
         return { ...BOT, id: Number(this.token.split(":")[0]), has_topics_enabled: this.topicsOn };
+      case "getWebhookInfo":
+        return { url: this.webhook, has_custom_certificate: false, pending_update_count: this.updates.length };
       case "sendMessage":
         return this.send(p, parse(p.text, p.parse_mode === "HTML"));
       case "sendRichMessage":
