@@ -5,6 +5,7 @@ import { reason } from "./base-log.ts";
 import { SELF } from "./base-processes.ts";
 import { sleep, within } from "./base-time.ts";
 import { BAD_TOKEN, type Cli, Failure, type Report } from "./cli-context.ts";
+import { quietFilter } from "./feature-quiet.ts";
 import { renderMarkdown } from "./render-markdown.ts";
 import { Self } from "./spool-self.ts";
 import { Api } from "./telegram-api.ts";
@@ -21,7 +22,9 @@ export function openOutbox(cli: Cli, name = ".script", revoked?: () => void): Ou
   // This `Self` is never started, so it writes no record and gives no sign of life.
   const self = new Self(cli.roster(), { name, cwd: process.cwd(), ...SELF, connected: false });
   self.watch(self.spool.dir, (file) => self.spool.reread(file));
-  return new Outbox(new Api(cli.settings, revoked), cli.settings, self);
+  const outbox = new Outbox(new Api(cli.settings, revoked), cli.settings, self);
+  outbox.use(quietFilter(cli.settings, self.spool));
+  return outbox;
 }
 
 async function compose(cli: Cli, { uploads }: Outbox): Promise<Part[]> {

@@ -76,7 +76,8 @@ export function offerStranded(app: App): void {
     }
     const from = inboxOf(spool, name);
     const to = inboxOf(spool, target.name);
-    const entries = stranded(name);
+    // What a schedule or a script queued was meant for that folder, and for no other.
+    const entries = stranded(name).filter((entry) => "update" in entry || !entry.mark);
     for (const entry of entries) {
       // The tap is the owner's word that the message is still wanted, however old it is.
       from.put(entry.id, { ...entry, sent: Date.now() });

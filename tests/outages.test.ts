@@ -102,6 +102,8 @@ test("a silent poll is replaced within 45 seconds, and lower update ids are hand
   await world.skip(41_000);
   await owner.asks("after", "echo");
 
+  // Ids start again only after a week without updates, so the last one is long confirmed.
+  await until(() => telegram.updates.length === 0);
   telegram.nextUpdate = 7;
   const polls = telegram.called("getUpdates").length;
   await owner.asks("low", "echo");

@@ -55,13 +55,13 @@ test("prompts and reminders are set, run, missed, paused and refused", async (t)
   await settle();
   assert.equal(model.requests.length, 3);
 
-  model.script = (exchange) => exchange.refuse(400, "no credit");
+  model.script = (exchange) => exchange.refuse(400, "no such tool");
   for (let run = 0; run < 3; run++) {
     owner.forgets();
     await world.skip(10 * MINUTE);
     await owner.gets("The provider failed");
   }
-  assert.deepEqual(labels(await owner.gets(/Paused, since it failed 3 times.*no credit/)), ["Resume", "Cancel"]);
+  assert.deepEqual(labels(await owner.gets(/Paused, since it failed 3 times.*no such tool/)), ["Resume", "Cancel"]);
 
   const job = JSON.parse(readFileSync(join(world.spool, "schedules", stored(world)[0]), "utf8"));
   for (let n = 1; n < 100; n++) {
