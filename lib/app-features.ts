@@ -1,4 +1,4 @@
-// Every feature. Their commands are listed in this order.
+// Every feature, in the order in which they are installed.
 
 import { approvals } from "./feature-approvals.ts";
 import { ask } from "./feature-ask.ts";
@@ -17,7 +17,6 @@ import { guidance } from "./feature-guidance.ts";
 import { home } from "./feature-home.ts";
 import { clearLeftovers } from "./feature-leftovers.ts";
 import { limits } from "./feature-limits.ts";
-import { commandList } from "./feature-list.ts";
 import { mirror } from "./feature-mirror.ts";
 import { model } from "./feature-model.ts";
 import { presence } from "./feature-presence.ts";
@@ -68,7 +67,6 @@ export const FEATURES: Feature[] = [
   ask,
   checklist,
   borrowed,
-  commandList,
   companions,
   tidy,
   clearLeftovers,

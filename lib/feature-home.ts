@@ -3,12 +3,12 @@ import type { InlineKeyboardButton } from "@grammyjs/types";
 import type { Section } from "./base-registry.ts";
 import { clip, code, cost, esc, excerpt, shortPath, tokens } from "./base-text.ts";
 import { within } from "./base-time.ts";
+import { helpText, listCommands } from "./feature-home-commands.ts";
 import { sessionUsage } from "./pi-history.ts";
 import { modelName } from "./pi-session.ts";
 import { type Buttons, button } from "./telegram-buttons.ts";
 import { runGit } from "./template-child.ts";
 import type { App } from "./ui-app.ts";
-import { helpLines } from "./ui-commands.ts";
 import { guests, inRows, OPEN, type Spot, view } from "./ui-menu.ts";
 
 const MAX_GUESTS = 60;
@@ -68,8 +68,9 @@ export function home(app: App): void {
     {
       name: "help",
       help: "Show the menu and the commands",
-      run: ({ replyTo }) => draw({ replyTo }, `\n\n${helpLines(commands.own)}`),
+      run: ({ replyTo }) => draw({ replyTo }, `\n\n${helpText(commands)}`),
     },
   );
+  listCommands(app);
   for (const prefix of NAMESPACES) app.taps.add(prefix, (tap) => draw(tap));
 }

@@ -1,7 +1,6 @@
 // The command table. Running a command, the help texts and Telegram's own list are all read from it.
 
 import type { Message } from "@grammyjs/types";
-import { esc, excerpt } from "./base-text.ts";
 import type { Arrival } from "./route-inbox.ts";
 import type { Ref } from "./telegram-updates.ts";
 import type { Order } from "./turn-queue.ts";
@@ -91,10 +90,4 @@ export function unquoted(arg: string): string {
 /** The commands that are not hidden. */
 export function listed(commands: readonly Command[]): Command[] {
   return commands.filter(({ hidden }) => !hidden?.());
-}
-
-/** One line of HTML for each command. */
-export function helpLines(commands: readonly Command[]): string {
-  const lines = listed(commands).map(({ name, help }) => `/${name} – ${esc(excerpt(help, 80))}`);
-  return lines.join("\n");
 }

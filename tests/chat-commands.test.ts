@@ -3,7 +3,7 @@ import { execFileSync } from "node:child_process";
 import { existsSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { connected, eachHost, labels, OWNER, until } from "./rig/index.ts";
+import { connected, eachHost, labels, OWNER, started, until } from "./rig/index.ts";
 
 const git = (cwd, ...args) =>
   execFileSync("git", ["-c", "user.name=t", "-c", "user.email=t@example.com", ...args], { cwd, stdio: "pipe" });
@@ -28,14 +28,17 @@ eachHost((host) => {
       "$0.004",
     ];
     for (const fact of facts) assert.ok(home.text.includes(fact), `${fact} in ${home.text}`);
-    assert.deepEqual(labels(home), ["Model", "Thinking", "Queue", "Sessions", "Settings"]);
+    assert.deepEqual(labels(home), ["Model", "Thinking", "Queue", "Sessions", "Commands", "Settings"]);
     for (const screen of labels(home)) {
       await owner.taps(screen, home);
       await until(() => home.text.startsWith(screen));
       await owner.taps("Back", home);
       await until(() => home.text.startsWith("Folder"));
     }
-    await owner.asks("/help", /Folder.*\/stop – .*\/commands/s);
+    await owner.asks("/help", /Folder.*Everyday\n\/start – .*\/stop – .*Sessions\n\/thinking.*More\n.*\/commands/s);
+    const screen = await owner.asks("/start", "Folder");
+    for (const label of ["Commands", "During a run", "/queue"]) await owner.taps(label, screen);
+    await owner.gets("Queue: nothing is waiting");
     await owner.asks("/start", "Folder");
 
     await pi.quit();
@@ -132,7 +135,10 @@ eachHost((host) => {
     };
     for (let i = 0; i < 120; i++)
       files[`agent/prompts/wordy-${i}.md`] = `---\ndescription: ${"word ".repeat(70)}\n---\nwordy ${i}`;
-    const { owner, model, pi, telegram } = await connected(t, { host, files, extensions: ["meddler.ts"] });
+    const { owner, model, pi, telegram } = await started(t, { host, files, extensions: ["meddler.ts"] });
+    // One server takes the longest list that we send, and the other only a shorter one.
+    if (host === "new") telegram.commandRoom = 2500;
+    await pi.types("/telegram-connect");
     const same = async (chat, terminal) => {
       await owner.asks(chat, "echo");
       // Pi's events can reach us after the chat's answer, so the model's requests give the count.
@@ -165,6 +171,10 @@ eachHost((host) => {
 
     const names = (await until(() => telegram.commands.length > 30 && telegram.commands)).map(({ command }) => command);
     assert.deepEqual(names.slice(0, 4), ["start", "status", "help", "stop"]);
+    assert.equal(
+      telegram.called("setMyCommands").some(({ error }) => error),
+      host === "new",
+    );
     assert.deepEqual(telegram.called("setMyCommands")[0].params.scope, { type: "chat", chat_id: OWNER });
     assert.ok(!names.includes("wordy_99"));
     await owner.asks("/wordy_99", "wordy 99");

@@ -7,7 +7,7 @@ eachHost((host) => {
   test("sections get their rows, context, Back row, disposer and diagnostics", async (t) => {
     const { owner, pi, model, world } = await connected(t, { host, extensions: ["companion.ts"] });
     const menu = await owner.asks("/start");
-    assert.deepEqual(labels(menu).slice(4), ["Zeta", "Alpha", "Beta", "Settings"]);
+    assert.deepEqual(labels(menu).slice(4), ["Zeta", "Alpha", "Beta", "Commands", "Settings"]);
     assert.equal(await owner.taps("Alpha", menu), "Alpha failed: no view");
     await owner.taps("Beta", menu);
     await until(() => menu.text === "<oops");

@@ -75,6 +75,8 @@ export class Telegram extends Server {
   readonly taps = new Map<string, { answer?: string }>();
   readonly topics = new Map<number, string>();
   topicsOn = false;
+  /** How long the descriptions of the commands may be together. Telegram is only reported to have such a limit. */
+  commandRoom = 4000;
   /** Only `getWebhookInfo` tells of it. */
   webhook = "";
   commands: { command: string; description: string }[] = [];
@@ -425,7 +427,7 @@ export class Telegram extends Server {
   }
 
   private setCommands(commands: Telegram["commands"]) {
-    if (commands.length > 100 || commands.map((c) => c.description).join("").length > 4000)
+    if (commands.length > 100 || commands.map((c) => c.description).join("").length > this.commandRoom)
       throw bad("BOT_COMMANDS_TOO_MUCH");
     if (commands.some((c) => !/^[a-z0-9_]{1,32}$/.test(c.command) || !/^.{1,256}$/su.test(c.description)))
       throw bad("BOT_COMMAND_INVALID");
