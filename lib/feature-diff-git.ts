@@ -2,6 +2,7 @@
 import { join } from "node:path";
 import type { View } from "./base-registry.ts";
 import { count, esc } from "./base-text.ts";
+import { maskPatch } from "./feature-diff-mask.ts";
 import { button } from "./telegram-buttons.ts";
 import type { Ref } from "./telegram-updates.ts";
 import { isCredentials } from "./telegram-uploads.ts";
@@ -12,6 +13,7 @@ import { type Counts, patchView, pathLabel, plusMinus, sendPatch } from "./ui-pa
 import { link } from "./ui-screens.ts";
 
 const DIFF = ["diff", "--no-color", "--no-ext-diff", "--no-textconv", "--find-renames"];
+const WHOLE_FILES = "--unified=99999999";
 /** A record of `--numstat -z`. A rename has an empty path, and then both names. */
 const NUMSTAT = /([\d-]+)\t([\d-]+)\t(?:\0([^\0]+)\0)?([^\0]+)\0/g;
 
@@ -51,21 +53,19 @@ class Repo {
   async label(file: Changed): Promise<string> {
     const name = pathLabel(file.path);
     if (file.path.endsWith("/")) return `${name} · repository`;
-    const [counted] = file.untracked ? parse(await this.patch(file, "--numstat", "-z").catch(() => "")) : [file];
+    const [counted] = file.untracked ? parse(await this.numstat(file)) : [file];
     const lines = counted?.counts ? plusMinus(counted.counts) : "binary";
     const facts = [file.untracked && "new", file.from && "renamed", counted && lines];
     return `${name} · ${facts.filter(Boolean).join(" ")}`;
   }
 
-  async patch({ path, from, untracked }: Changed, ...flags: string[]): Promise<string> {
-    if (untracked) return this.diff([...flags, "--no-index", "--", "/dev/null", `./${path}`]);
-    const paths = from ? [from, path] : [path];
-    return this.diff([...flags, await this.base(), "--", ...paths.map((one) => `:(literal)${one}`)]);
+  async patch(file: Changed): Promise<string> {
+    return this.masked(await this.argsFor(file));
   }
 
   async trackedPatch(files: Changed[]): Promise<string> {
     const secret = files.filter((file) => this.isSecret(file)).map(({ path }) => `:(exclude,literal)${path}`);
-    return this.diff([await this.base(), "--", ".", ...secret]);
+    return this.masked([await this.base(), "--", ".", ...secret]);
   }
 
   isSecret({ path }: Changed): boolean {
@@ -75,6 +75,21 @@ class Repo {
       // A deleted file whose folder is now a file, say.
       return false;
     }
+  }
+
+  private async argsFor({ path, from, untracked }: Changed): Promise<string[]> {
+    if (untracked) return ["--no-index", "--", "/dev/null", `./${path}`];
+    const paths = from ? [from, path] : [path];
+    return [await this.base(), "--", ...paths.map((one) => `:(literal)${one}`)];
+  }
+
+  private async numstat(file: Changed): Promise<string> {
+    return this.diff(["--numstat", "-z", ...(await this.argsFor(file))]).catch(() => "");
+  }
+
+  private async masked(args: string[]): Promise<string> {
+    const [patch, whole] = await Promise.all([this.diff(args), this.diff([WHOLE_FILES, ...args])]);
+    return maskPatch(patch, whole, this.app.settings.redact);
   }
 
   /** What changes are measured from. Before the first commit, that is the empty tree. */

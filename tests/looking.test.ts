@@ -27,6 +27,13 @@ test("a match in a file's own name comes first", () => {
   assert.deepEqual(matching(["cart/a", "src/Cart.ts", "other"], "cart"), ["src/Cart.ts", "cart/a"]);
 });
 
+/** A private key whose middle line is far from both its ends. */
+function keyWith(middle) {
+  const rows = (from) => Array.from({ length: 8 }, (_, i) => `KeyData${from + i}`.padEnd(64, "x"));
+  const lines = ["-----BEGIN PRIVATE KEY-----", ...rows(0), middle, ...rows(8), "-----END PRIVATE KEY-----"];
+  return `${lines.join("\n")}\n`;
+}
+
 test("changes, folders and the session can be looked at", async (t) => {
   const files = {
     "project/.gitignore": "*.log\n",
@@ -50,6 +57,20 @@ test("changes, folders and the session can be looked at", async (t) => {
   git("add", ".");
   git("commit", "-m", "first");
   await owner.asks("/diff", "Nothing has changed");
+
+  world.write("project/key.pem", `${keyWith("KeyDataOld")}port 1\n`);
+  git("add", ".");
+  git("commit", "-m", "key");
+  world.write("project/key.pem", `${keyWith("KeyDataNew")}port 2\n`);
+  const keyed = await owner.asks("/diff", "1 file changed");
+  await owner.taps("as a patch", keyed);
+  const sent = await owner.sees("changes.diff");
+  await owner.taps("key.pem", keyed);
+  for (const text of [String(sent.file.bytes), (await owner.sees("+port 2")).text]) {
+    assert.match(text, /\n-\[redacted]\n\+\[redacted]\n.*\n-port 1\n\+port 2/s);
+    assert.doesNotMatch(text, /KeyData/);
+  }
+  git("commit", "-am", "new key");
 
   git("mv", "old.txt", "renamed.txt");
   world.write("project/pic.bin", "\0b");
@@ -78,7 +99,8 @@ test("changes, folders and the session can be looked at", async (t) => {
   await owner.taps("Back", list);
   await owner.taps("u/5.txt", list);
   await owner.taps("Send the whole diff", list);
-  assert.equal(String((await owner.sees("changes.diff")).file.bytes).match(/^\+line$/gm).length, 1000);
+  const long = await owner.sees("changes.diff", ({ id }) => id !== sent.id);
+  assert.equal(String(long.file.bytes).match(/^\+line$/gm).length, 1000);
 
   const folder = await owner.asks("/files", "project/");
   assert.match(await owner.taps("z.json", folder), /credentials/);

@@ -1,0 +1,38 @@
+// Masks a patch of git's. A hunk may hold the middle of a key without the lines that give it away.
+const HUNK = /^(@@ [^@]+ @@) ?(.*)$/s;
+
+type Redact = (text: string) => string;
+
+/** The lines of each file's part of a patch. */
+function sections(patch: string): string[][] {
+  return patch.split(/\n(?=diff --git )/).map((section) => section.split("\n"));
+}
+
+/** The lines that masking leaves of a file, as it was and as it is. */
+function remaining(lines: string[], redact: Redact): Set<string> {
+  const side = (sign: string): string[] => {
+    const own = lines.filter((line) => line[0] === " " || line[0] === sign).map((line) => line.slice(1));
+    return redact(own.join("\n")).split("\n");
+  };
+  return new Set([...side("-"), ...side("+")].map((line) => line.trimEnd()));
+}
+
+/** `whole` is the same patch with whole files as its context. A line shows only if it survives the masking there. */
+export function maskPatch(patch: string, whole: string, redact: Redact): string {
+  const files = new Map<string | undefined, string[]>();
+  // A file that became a link has two parts.
+  for (const lines of sections(whole)) files.set(lines[0], (files.get(lines[0]) ?? []).concat(lines));
+  const masked = sections(patch).flatMap((lines) => {
+    const kept = remaining(files.get(lines[0]) ?? [], redact);
+    const safe = (text: string): boolean => !text.trim() || kept.has(redact(text).trimEnd());
+    const firstHunk = lines.findIndex((line) => HUNK.test(line));
+    return lines.map((line, i) => {
+      // Git ends a hunk's header with an earlier line of the file.
+      const [, range, earlier = ""] = HUNK.exec(line) ?? [];
+      if (range) return safe(earlier) ? line : range;
+      const isContent = firstHunk >= 0 && i > firstHunk && /^[ +-]/.test(line);
+      return isContent && !safe(line.slice(1)) ? `${line[0]}[redacted]` : line;
+    });
+  });
+  return masked.join("\n");
+}
