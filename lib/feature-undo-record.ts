@@ -1,7 +1,7 @@
 // Records each file around the `edit` or `write` that changes it.
 import type { ToolCallEvent } from "@mariozechner/pi-coding-agent";
 import { summary } from "./feature-undo-diff.ts";
-import { Changes, hash } from "./feature-undo-store.ts";
+import { type Change, Changes, hash } from "./feature-undo-store.ts";
 import { promptsOf } from "./pi-history.ts";
 import { realPath, resolveLiterally, resolvePath } from "./pi-paths.ts";
 import { sweepChanges } from "./spool-changes.ts";
@@ -10,7 +10,7 @@ import type { App } from "./ui-app.ts";
 export class Recorder {
   private readonly changes: Changes;
   /** The calls that have begun, by their ids. */
-  private readonly calls = new Map<string, { id: string; path: string; before: string }>();
+  private readonly calls = new Map<string, { id: string; path: string; before: string; mixed: boolean }>();
   /** Whether the running turn has called `edit` or `write`. */
   private used = false;
 
@@ -26,18 +26,23 @@ export class Recorder {
     const path = realPath(resolve(given, host.cwd));
     const id = [promptsOf(host.ctx).at(-1)?.key, dispatch.turn?.id, hash(path)].join("-");
     this.used = true;
-    this.calls.set(toolCallId, { id, path, before: this.changes.keep(path) });
+    const before = this.changes.keep(path);
+    const earlier = this.changes.files.get(id);
+    // A call that is still under way may have written already.
+    const overlaps = [...this.calls.values()].some((call) => call.id === id);
+    const mixed = earlier !== undefined && earlier.after !== before && !overlaps;
+    this.calls.set(toolCallId, { id, path, before, mixed });
   }
 
   after(toolCallId: string): void {
     const call = this.calls.get(toolCallId);
     if (!call) return;
     this.calls.delete(toolCallId);
-    const { id, path, before } = call;
+    const { id, path, before, mixed } = call;
     const after = this.changes.keep(path);
     if (after === before) return;
-    const first = this.changes.files.get(id) ?? { path, at: Date.now(), before };
-    this.changes.files.save(id, { ...first, after });
+    const first: Omit<Change, "after"> = this.changes.files.get(id) ?? { path, at: Date.now(), before };
+    this.changes.files.save(id, { ...first, after, mixed: first.mixed || mixed });
   }
 
   /** The label of an answer's button, if its turn changed any file. */

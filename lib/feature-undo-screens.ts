@@ -208,7 +208,7 @@ class Step {
   /** Returns the report. */
   private restoreFiles(undo: Undo): string {
     const results = this.changes.by(undo.keys).map(({ path, before, after, mixed }) => {
-      const why = mixed ? "something else changed it between two turns" : this.changes.swap(path, after, before);
+      const why = mixed ? "something else changed it between two edits" : this.changes.swap(path, after, before);
       return { path, why };
     });
     const done = results.filter(({ why }) => !why).map(({ path }) => path);

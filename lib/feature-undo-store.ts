@@ -35,7 +35,7 @@ export function summed(changes: Change[]): Change[] {
   const files = new Map<string, Change>();
   for (const change of changes.toSorted((a, b) => a.at - b.at)) {
     const first = files.get(change.path);
-    const mixed = first?.mixed || first?.after !== change.before;
+    const mixed = first?.mixed || change.mixed || first?.after !== change.before;
     files.set(change.path, first ? { ...first, after: change.after, mixed } : change);
   }
   return [...files.values()].filter(({ before, after }) => before !== after);

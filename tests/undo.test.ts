@@ -122,6 +122,18 @@ eachHost((host) => {
     await owner.gets("echo: third");
     assert.deepEqual([context(), a()], [["first", "change", "third"], "1\n<2>\n"]);
 
+    // The owner's own change, between two edits of one turn, is not the turn's to take back.
+    const twice = await busy("twice");
+    const second = model.hold();
+    twice.call(edit("a.txt", "1", "one"));
+    const between = await second;
+    world.write("project/a.txt", `${a()}mine\n`);
+    between.call(edit("a.txt", "<2>", "two"));
+    await owner.gets("echo: twice");
+    await owner.taps("Restore files", await owner.asks("/undo", /Took this prompt.*twice/s));
+    await owner.sees("a.txt: something else changed it");
+    assert.equal(a(), "one\ntwo\nmine\n");
+
     await busy("slow");
     await owner.asks("/undo", "A run is going");
     await owner.taps("Stop and undo");
