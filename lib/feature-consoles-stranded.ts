@@ -20,6 +20,11 @@ function isWaitingMessage(entry: Entry): boolean {
   return message !== undefined && kind !== "stop";
 }
 
+/** What a schedule or a script queued was meant for that folder, and for no other. */
+function isMovable(entry: Entry): boolean {
+  return "update" in entry || !entry.mark;
+}
+
 /** The messages in a console's inbox that have not run, the oldest first. */
 export function waitingFor(roster: Roster, { name }: Member): Entry[] {
   const entries = inboxOf(roster.spool, name).all();
@@ -54,11 +59,12 @@ export function offerStranded(app: App): void {
     const text =
       `⏸ ${code(name)} is down, with ${count(waiting.length, "message")} waiting for it. ` +
       `Start Pi in ${code(shortPath(cwd))}, or pick another console with /consoles.`;
-    void outbox.say(text, { replyTo, buttons: ways(name, last.at), silent: false });
+    void outbox.say(text, { replyTo, buttons: ways(name, waiting), silent: false });
   }
 
-  function ways(name: string, newest: number): Buttons {
-    const targets = roster.all().filter((other) => roster.isUp(other));
+  function ways(name: string, waiting: Entry[]): Buttons {
+    const newest = waiting.at(-1)?.at ?? 0;
+    const targets = waiting.some(isMovable) ? roster.all().filter((other) => roster.isUp(other)) : [];
     // Two names do not fit in a button, so the target goes by its pid.
     const moves = targets.map((other) => [button(`Move to ${other.name}`, `menu:move:${name}:${other.pid}`)]);
     // Drop holds the time of the newest message, so that an old tap spares what came later.
@@ -66,18 +72,17 @@ export function offerStranded(app: App): void {
     return [[button("Start it", START_BUTTON + name)], ...moves.slice(0, MAX_TARGETS), [drop]];
   }
 
-  function move(name: string, pid: string): string {
+  function move(name: string, pid: string): [html: string, buttons?: Buttons] {
     const target = roster.running().find((member) => String(member.pid) === pid);
     if (!target) {
       // The messages are offered again, with the consoles that there are now.
       offered.delete(name);
       offerAll();
-      return "That console is gone too, so nothing was moved.";
+      return ["That console is gone too, so nothing was moved."];
     }
     const from = inboxOf(spool, name);
     const to = inboxOf(spool, target.name);
-    // What a schedule or a script queued was meant for that folder, and for no other.
-    const entries = stranded(name).filter((entry) => "update" in entry || !entry.mark);
+    const entries = stranded(name).filter(isMovable);
     for (const entry of entries) {
       // The tap is the owner's word that the message is still wanted, however old it is.
       from.put(entry.id, { ...entry, sent: Date.now() });
@@ -87,7 +92,11 @@ export function offerStranded(app: App): void {
       const moved = "update" in entry ? [entry.update.message] : entry.messages;
       for (const message of moved) spool.routes.add({ message: message?.message_id, console: target.name });
     }
-    return `Moved ${count(entries.length, "message")} from ${code(name)} to ${code(target.name)}.`;
+    const said = `Moved ${count(entries.length, "message")} from ${code(name)} to ${code(target.name)}.`;
+    const left = stranded(name);
+    if (left.length === 0) return [said];
+    const why = "what a schedule, a script or a retry queued runs only in its own folder";
+    return [`${said} ${count(left.length, "prompt")} stayed: ${why}.`, ways(name, left)];
   }
 
   function discard(name: string, newest: string): string {
@@ -101,6 +110,6 @@ export function offerStranded(app: App): void {
   self.on("company", soon);
   // A console that hangs sends no event.
   self.on("beat", offerAll, app.signal);
-  app.taps.add("menu:move:", ({ rest, message }) => outbox.change(message.id, move(...splitOnce(rest, ":"))));
+  app.taps.add("menu:move:", ({ rest, message }) => outbox.change(message.id, ...move(...splitOnce(rest, ":"))));
   app.taps.add("menu:discard:", ({ rest, message }) => outbox.change(message.id, discard(...splitOnce(rest, ":"))));
 }

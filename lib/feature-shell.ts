@@ -48,7 +48,9 @@ export function shell(app: App): void {
 
   function objection({ text = "", entities = [] }: Message, { at, sent }: Arrival): string | undefined {
     const waited = at < connectedAt || sent < connectedAt - CLOCK_SLACK || Date.now() - sent > FRESH;
-    if (waited) return WAITED;
+    // Moving a message from a console that is down renews `sent`. The command was meant for another folder.
+    const moved = sent > at;
+    if (waited || moved) return WAITED;
     if (entities.some(({ type }) => STYLES.includes(type))) return STYLED;
     return text.length > LONGEST ? TOO_LONG : undefined;
   }

@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { command } from "./rig/command.ts";
 import { JOIN, poller, tellFolder, two } from "./rig/consoles.ts";
-import { connected, prepared, until } from "./rig/index.ts";
+import { connected, labels, prepared, until } from "./rig/index.ts";
 
 test("a poller that hangs is replaced, and steps down when it wakes", async (t) => {
   const { owner, model, telegram, world, api, web } = await two(t, { host: "old" });
@@ -19,16 +20,24 @@ test("a poller that hangs is replaced, and steps down when it wakes", async (t) 
 });
 
 test("a prompt for a console that is down waits, and can be moved or dropped", async (t) => {
-  const { owner, model, world, web, api } = await two(t);
+  const { owner, model, world, web, api, busy } = await two(t);
+  await busy();
+  await command(t, world, ["prompt", "nightly", "--console", "web"]).done;
   await web.kill();
   await until(() => api.status === "tg: connected");
-  await owner.taps("Move to api", await owner.asks("one", "web is down"));
+  assert.deepEqual(labels(await owner.gets("web is down, with 1 message")), ["Start it", "Drop"]);
+  await owner.asks("!touch moved", "web is down, with 2 messages");
+  const notice = await owner.asks("one", "web is down, with 3 messages");
+  await owner.taps("Move to api", notice);
+  await owner.sees(/Moved 2 messages.*1 prompt stayed.*own folder/);
+  assert.deepEqual(labels(notice), ["Start it", "Drop"]);
+  await owner.sees("That command was not run");
   await owner.gets("one ran in api");
   await owner.taps("Drop", await owner.asks("two", "web is down"));
   await owner.asks("three", "web is down");
   const back = world.start({ folder: "web" });
   await owner.gets("three ran in web");
-  assert.equal(model.requests.length, 2);
+  assert.equal(model.requests.length, 3);
 
   await back.quit();
   await owner.taps("Forget web", await owner.asks("/consoles", "web · down"));
