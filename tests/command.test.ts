@@ -29,12 +29,17 @@ test("send needs no Pi, masks secrets, sits out a pause, and tells its failures 
   assert.equal((await run(["send", "--silent", "--urgent"], "quietly")).code, 0);
   assert.deepEqual([owner.chat[2].text, owner.chat[2].silent], ["quietly", true]);
 
+  world.write(`agent/telegram/${BOT.id}/mute.json`, {});
+  await Promise.all([run(["send", "muted"]), run(["send", "loud", "--urgent"])]);
+  const silent = (words) => owner.chat.find(({ text }) => text === words).silent;
+  assert.deepEqual([silent("muted"), silent("loud")], [true, false]);
+
   assert.equal((await run(["send", "--file", join(world.agent, "telegram.json")])).code, 6);
   assert.equal((await run(["send", "x", "--wait"])).code, 2);
   telegram.fault = () => "reset";
   const offline = await run(["send", "x", "--timeout", "0.3"]);
   assert.deepEqual([offline.code, /0 of 1 parts went out/.test(offline.err)], [5, true]);
-  assert.deepEqual([owner.chat.length, telegram.called("getUpdates").length], [3, 0]);
+  assert.deepEqual([owner.chat.length, telegram.called("getUpdates").length], [5, 0]);
 });
 
 test("the console is this folder's, else the current one, and gets the replies to what is sent", async (t) => {

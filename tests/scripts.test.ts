@@ -67,9 +67,10 @@ test("the command prompts and asks through a console", async (t) => {
   assert.equal((await run("status")).out, `* project\tidle\t${world.cwd}\n`);
   await pi.types("/telegram-disconnect");
   assert.equal((await run("prompt", "lost")).code, 4);
-  assert.equal((await run("prompt", "kept", "--ttl", "3000")).code, 0);
+  assert.equal((await run("prompt", "!touch kept", "--ttl", "3000")).code, 0);
   await pi.types("/telegram-connect");
-  await model.receives("[script] kept");
+  await model.receives("[script] !touch kept");
+  assert.ok(!existsSync(join(world.cwd, "kept")));
   assert.ok(!model.requests.some(({ prompt }) => prompt.includes("lost")));
 });
 
