@@ -8,6 +8,7 @@ import { type Heard, type Plan, plan, type Trouble, troubleOf } from "./feature-
 import type { Host } from "./pi-host.ts";
 import { textOf } from "./pi-run.ts";
 import { modelName } from "./pi-session.ts";
+import { type Origin, originOf } from "./route-inbox.ts";
 import type { Buttons } from "./telegram-buttons.ts";
 import { describe, type Request } from "./telegram-request.ts";
 import type { Ending } from "./turn-dispatch.ts";
@@ -39,6 +40,7 @@ export interface Stalled extends Plan {
   accepted?: boolean;
   /** It is sent again only where the session is another. */
   request: Request;
+  origin?: Origin;
   session: string;
   model: string;
   message?: number;
@@ -55,6 +57,7 @@ export class Wait {
   private stalled?: Stalled;
   /** Ends the timer and the hold of the phase `waiting`. */
   private waiting?: AbortController;
+  private hold = WAITING;
   /** The message, which may still be on its way. */
   private message: Promise<number | undefined>;
 
@@ -113,6 +116,7 @@ export class Wait {
       reason: settings.redact(ending.reason),
       accepted: before?.accepted,
       request: turn.prompts[0] ?? { messages: [], text: lastPrompt(host) ?? GO_ON, replyTo: turn.replyTo },
+      origin: turn.prompts[0] && originOf(turn.prompts[0]),
       session: host.ctx.sessionManager.getSessionId(),
       model,
     };
@@ -181,12 +185,13 @@ export class Wait {
   /** Queues the work ahead of all else. It is `asked` for when the owner has just tapped or switched the model. */
   private resume(stalled: Stalled, asked: boolean): void {
     const { queue } = this.app;
-    const { messages, text, bare, mark, skip, replyTo } = stalled.request;
-    const work = this.inSession(stalled) ? { messages: [], text: GO_ON } : { messages, text, bare, skip };
+    const { messages, text, bare, mark, skip, unread, replyTo } = stalled.request;
+    const work = this.inSession(stalled) ? { messages: [], text: GO_ON } : { messages, text, bare, skip, unread };
     const id = newId();
+    const place = { id, lane: "control", tag: LIMIT, origin: stalled.origin } as const;
     try {
       // A mark says that the owner did not just send this, so its answer keeps to quiet hours.
-      queue.add({ ...work, id, replyTo, mark: asked ? mark : (mark ?? "telegram"), lane: "control", tag: LIMIT });
+      queue.add({ ...work, ...place, replyTo, mark: asked ? mark : (mark ?? "telegram") });
     } catch (error) {
       return this.close(`⚠️ ${esc(reason(error))}.`);
     }
@@ -229,13 +234,16 @@ export class Wait {
     if (before) dispatch.jobs.delete(before);
     before?.abort();
     if (stalled?.phase === "held") queue.hold(STOPPED);
-    if (stalled?.phase !== "waiting") return queue.release(WAITING);
+    if (stalled?.phase !== "waiting") return queue.release(this.hold);
     const waiting = lifetime(signal);
     this.waiting = waiting;
     dispatch.jobs.add(waiting);
     // The owner's stop ends a job by aborting it.
     waiting.signal.addEventListener("abort", () => this.waiting === waiting && !signal.aborted && this.stopped());
-    queue.hold(WAITING);
+    const earlier = this.hold;
+    this.hold = { ...WAITING, origin: stalled.origin };
+    queue.hold(this.hold);
+    queue.release(earlier);
     self.at(stalled.at ?? 0, () => this.due(stalled), waiting.signal);
   }
 

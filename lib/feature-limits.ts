@@ -5,6 +5,7 @@ import type { Stalled, Wait } from "./feature-limits-wait.ts";
 import { modelName } from "./pi-session.ts";
 import type { Hold } from "./turn-queue.ts";
 import type { App } from "./ui-app.ts";
+import { choice } from "./ui-menu.ts";
 
 export function limits(app: App): void {
   const { host, queue, self, signal } = app;
@@ -32,10 +33,13 @@ export function limits(app: App): void {
     },
     signal,
   );
+  app.menu.choices.push(choice("resumeAfterLimit", "Resume after a limit", "Being away"));
   app.taps.add("queue:limit:", async (tap) => (await load()).tapped(tap));
 
-  if (!files.has("limit")) return;
-  const loading: Hold = { reason: "an earlier wait for a limit to be read", kind: "quiet" };
+  const stored = files.get("limit");
+  if (!stored) return;
+  const origin = stored.phase === "waiting" ? stored.origin : undefined;
+  const loading: Hold = { reason: "an earlier wait for a limit to be read", kind: "quiet", origin };
   queue.hold(loading);
   const loaded = load().finally(() => queue.release(loading));
   app.log.guard(() => loaded);

@@ -1,4 +1,4 @@
-// The silent notice under each prompt that has to wait. It goes away when the prompt starts.
+// The notice under each prompt that has to wait. It goes away when the prompt starts.
 
 import { agoTag, esc, excerpt } from "./base-text.ts";
 import { batched } from "./base-time.ts";
@@ -56,7 +56,10 @@ export function showNotices(app: App): void {
       Object.assign(old, { look, why });
       return old.card.show(html, buttons);
     }
-    const card = new Card(outbox, "notices", [{ kind: "text", html, buttons, replyTo: prompt.replyTo, silent: true }]);
+    // The owner did not just send a marked prompt, and so does not know that it needs their word. The first one rings.
+    const firstMarked = queue.items.find((one) => one.prompt.mark) === item;
+    const silent = !(firstMarked && queue.heldBy("stop"));
+    const card = new Card(outbox, "notices", [{ kind: "text", html, buttons, replyTo: prompt.replyTo, silent }]);
     shown.set(item, { card, look, why });
     void card.sent.then((notice) => queue.get(prompt.id) && queue.note(prompt, { notice }));
   }

@@ -59,9 +59,7 @@ export class Runner {
 
   /** Whether a run of this job is waiting or running. */
   isBusy({ id }: Job): boolean {
-    const { queue, dispatch } = this.app;
-    const prompts = [...queue.items.map(({ prompt }) => prompt), ...(dispatch.turn?.prompts ?? [])];
-    return prompts.some(({ tag }) => tag === TAG + id);
+    return this.app.dispatch.unfinished.some(({ tag }) => tag === TAG + id);
   }
 
   /** What a text that names a template or a skill stands for. Throws for any other command. */
@@ -157,6 +155,10 @@ export class Runner {
     const now = Date.now();
     const key = keyOf(job);
     remember(this.fired, key, 1000);
+    // An earlier run that waits for a tap would keep the job from ever running again.
+    const { queue } = this.app;
+    const parked = queue.items.filter(({ prompt }) => prompt.state === "parked" && prompt.id !== key);
+    queue.drop(parked.filter(({ prompt }) => prompt.tag === TAG + job.id));
     if (job.kind === "reminder") this.ring(job, now - job.due, key);
     else if (!this.isBusy(job)) this.start(job, now);
     const due = nextTime(job, now);
@@ -178,8 +180,11 @@ export class Runner {
       }
       this.tell(job, `${missed} It fell due again within the last hour, so it runs now, once.`, []);
     }
+    const { queue } = this.app;
+    // A stop that holds nothing back may be days old, and was not meant for this prompt.
+    if (!queue.first) queue.resume();
     try {
-      this.app.queue.add({ ...this.order(job), id: keyOf(job) });
+      queue.add({ ...this.order(job), id: keyOf(job) });
     } catch (error) {
       offerRun(`⚠️ This prompt did not start. ${esc(reason(error))}.`);
       if (job.rule) this.failed(job, reason(error));

@@ -2,7 +2,7 @@
 import { Type } from "typebox";
 import type { Schedules } from "./feature-schedules-chat.ts";
 import { homeOf, JOB_BUTTON, jobFiles, TAG } from "./feature-schedules-store.ts";
-import type { Prompt } from "./route-inbox.ts";
+import { originOf, type Prompt } from "./route-inbox.ts";
 import type { App } from "./ui-app.ts";
 
 const COMMANDS = [
@@ -25,7 +25,8 @@ export function schedules(app: App): void {
   /** An earlier process or another console may have set a schedule. */
   const notice = (): unknown => !loaded && files.ids().length > 0 && load();
 
-  async function ended({ tag }: Prompt, failure?: string): Promise<void> {
+  async function ended(prompt: Prompt, failure?: string): Promise<void> {
+    const { tag } = originOf(prompt);
     if (tag?.startsWith(TAG)) await (await load()).runner.ended(tag.slice(TAG.length), failure);
   }
 
@@ -58,6 +59,8 @@ export function schedules(app: App): void {
     run: async (wish) => (await load()).tool(wish),
   });
   app.dispatch.on("ended", async ({ prompts: [prompt] }, ending) => {
+    // A run that waits to be taken up again has not failed yet.
+    if (prompt && app.dispatch.unfinished.some(({ id }) => id === originOf(prompt).id)) return;
     if (prompt && ending.end === "done") await ended(prompt);
     if (prompt && (ending.end === "failed" || ending.end === "unstarted")) await ended(prompt, ending.reason);
   });

@@ -37,6 +37,12 @@ export function voice(app: App): void {
     return new SetAside(OFFER, rows);
   }
 
+  function failed(request: Request, cause: string): SetAside {
+    const html = `⚠️ No transcript: ${code(clip(cause, 800))}\nThe note is kept. /settings has other ways.`;
+    const asFile = buttons.offer(LABELS.off, { ...request, unread: true });
+    return new SetAside(html, [[buttons.offer("Retry", request), asFile]]);
+  }
+
   function picked({ rest, message }: Tap): string {
     const [way, id] = splitOnce(rest, ":");
     const request = buttons.files.get(id)?.request;
@@ -49,7 +55,7 @@ export function voice(app: App): void {
     return "Saved.";
   }
 
-  /** Gives the note its output or its error, if there is a way to. */
+  /** Gives the note its output, if there is a way to. With only a handler's error, it goes to Pi as a file. */
   async function hear(request: Request, note: Saved, signal: AbortSignal): Promise<void> {
     if (note.file.round) Object.assign(note, await handlers.file(note.path, "voice", "audio/mp4", signal));
     const way = chosen(settings.now.transcription);
@@ -60,7 +66,7 @@ export function voice(app: App): void {
         note.output = (await transcribe(app, way, note.path, signal)).trim();
         note.error = undefined;
       } catch (error) {
-        note.error = [note.error, `${LABELS[way]}: ${reason(error)}`].filter(Boolean).join("; ");
+        throw failed(request, [note.error, `${LABELS[way]}: ${reason(error)}`].filter(Boolean).join("; "));
       }
     } else if (!note.error) {
       const found = ways(host, settings.now.transcription);
@@ -74,18 +80,14 @@ export function voice(app: App): void {
     const untaken = ({ output, error }: Saved): boolean => output === undefined && !error;
     const notes = files.filter((one) => one.file.type === "voice" || (one.file.round && untaken(one)));
     if (notes.length === 0) return;
-    const asFile = { ...request, unread: true };
     for (const note of notes) {
       await hear(request, note, signal);
       signal.throwIfAborted();
-      if (!note.error) continue;
-      const html = `⚠️ No transcript: ${code(clip(note.error, 800))}\nThe note is kept. /settings has other ways.`;
-      throw new SetAside(html, [[buttons.offer("Retry", request), buttons.offer(LABELS.off, asFile)]]);
     }
     const silent = notes.filter(({ output }) => output !== undefined && !hasSpeech(output));
     const captioned = request.text || request.messages.some(wordsOf);
     if (silent.length === files.length && !captioned) {
-      const anyway = buttons.offer("Send the file anyway", asFile);
+      const anyway = buttons.offer("Send the file anyway", { ...request, unread: true });
       throw new SetAside("🎙 No speech was heard, so nothing went to Pi.", [[anyway]]);
     }
     for (const note of silent) note.output = "";

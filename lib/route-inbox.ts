@@ -40,9 +40,19 @@ export interface Prompt extends Stored, Request {
   steer?: boolean;
   /** By this, the feature that queued the prompt knows it again. */
   tag?: string;
+  /** The earlier prompt whose work this one takes up again. */
+  origin?: Origin;
   /** Its notice and its live message in the chat, which the next process clears away after a crash. */
   notice?: number;
   live?: number;
+}
+
+/** What a feature knows its prompt by. */
+export type Origin = Pick<Prompt, "id" | "tag">;
+
+/** The prompt that first asked for this one's work. */
+export function originOf({ origin, id, tag }: Prompt): Origin {
+  return origin ?? { id, tag };
 }
 
 export type Entry = Arrival | Prompt;

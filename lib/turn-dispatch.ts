@@ -4,7 +4,7 @@ import { Emitter } from "./base-events.ts";
 import { after, batched, sleep } from "./base-time.ts";
 import type { Host } from "./pi-host.ts";
 import type { Outcome, Pause } from "./pi-run.ts";
-import type { Arrival } from "./route-inbox.ts";
+import { type Arrival, type Origin, originOf } from "./route-inbox.ts";
 import { sentWith } from "./telegram-request.ts";
 import type { Ref } from "./telegram-updates.ts";
 import type { Hold, Item, Order, Queue } from "./turn-queue.ts";
@@ -70,6 +70,13 @@ export class Dispatch extends Emitter<Events> {
   /** Whether a prompt that came now would have to wait. */
   get occupied(): boolean {
     return this.turn !== undefined || this.host.run.compacting || this.queue.heldBy("stop", "wait", "chore");
+  }
+
+  /** The work that is waiting, running, or to be taken up again after a hold. */
+  get unfinished(): Origin[] {
+    const { items, holds } = this.queue;
+    const prompts = [...items.map(({ prompt }) => prompt), ...(this.turn?.prompts ?? [])];
+    return [...prompts.map(originOf), ...holds.flatMap(({ origin }) => origin ?? [])];
   }
 
   /** Whether the owner is following from the phone. */

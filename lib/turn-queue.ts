@@ -4,7 +4,7 @@ import type { Message } from "@grammyjs/types";
 import { Emitter } from "./base-events.ts";
 import { newId } from "./base-files.ts";
 import { after, MINUTE, onAbort, stamp } from "./base-time.ts";
-import { type Arrival, type Inbox, MAX_WAITING, type Prompt } from "./route-inbox.ts";
+import { type Arrival, type Inbox, MAX_WAITING, type Origin, type Prompt } from "./route-inbox.ts";
 import { continues, expectsMore, type Request } from "./telegram-request.ts";
 import type { Prepared, Preparer } from "./turn-prompt.ts";
 
@@ -17,7 +17,7 @@ const GATHER = 1500;
 /** The most time between a comment and its forwards. */
 const COMMENT_LEAD = 10_000;
 
-export type Order = Request & Partial<Pick<Prompt, "id" | "lane" | "steer" | "tag">>;
+export type Order = Request & Partial<Pick<Prompt, "id" | "lane" | "steer" | "tag" | "origin">>;
 
 export interface Item {
   prompt: Prompt;
@@ -37,6 +37,8 @@ export interface Hold {
    * - `quiet` is our own business, so that prompts get no notice for it.
    */
   kind: "stop" | "wait" | "chore" | "quiet";
+  /** The prompt whose work goes on when this hold ends. */
+  origin?: Origin;
 }
 
 export const STOPPED: Hold = { reason: "/next or a new message", kind: "stop" };

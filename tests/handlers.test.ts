@@ -22,7 +22,7 @@ test("inbound handlers rewrite text and read files, with their fallbacks", async
       { mime: ["application/pdf"], template: "sh -c 'echo broken pdf >&2; exit 3'" },
     ],
     attachmentHandlers: [
-      { match: "audio/*", template: "cat" },
+      { match: "audio/*", template: "grep -v ^noise" },
       { type: "video", template: "env -u {file}" },
     ],
   };
@@ -34,6 +34,10 @@ test("inbound handlers rewrite text and read files, with their fallbacks", async
   assert.match((await model.receives("run the")).prompt, /\.ogg\n\n\[outputs\]\n- run the <tests>$/);
   const echo = await owner.gets("🎙 run the <tests>");
   assert.deepEqual([echo.silent, echo.replyTo], [true, voice.id]);
+
+  owner.sends("voice", "noise");
+  await owner.gets(/No handler could read.*Pi gets the file as it is/s);
+  await model.receives(/\.ogg$/);
 
   owner.sends("document", "%PDF", { file_name: "a.pdf", mime_type: "application/pdf" });
   await owner.gets(/No handler could read a\.pdf.*broken pdf/);

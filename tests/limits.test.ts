@@ -134,6 +134,35 @@ test("guessing, the buttons, /stop, a bad key, a run at the desk, and resuming t
   await owner.asks("mended", "echo: mended");
   assert.deepEqual(model.prompts.slice(before), ["[telegram] behind", "[telegram] mended"]);
 
+  // A stop with nothing waiting stalls no schedule. A run that waits for a limit is not doubled, and is no failure.
+  await owner.asks("/abort", "Nothing is running");
+  const job = await owner.asks("/every 30m patrol", "Next:");
+  before = model.requests.length;
+  for (const minutes of [30, 91, 91]) {
+    const attempt = model.hold();
+    owner.forgets();
+    await world.skip(minutes * MINUTE);
+    (await attempt).fail(LIMIT);
+    await owner.gets("It resets");
+  }
+  await world.skip(45 * MINUTE);
+  assert.match((await owner.asks("/queue", "Queue:")).text, /nothing is waiting/);
+  await owner.taps("Retry now");
+  await owner.gets(/echo:.*Continue/);
+  const goOn = "[scheduled] Continue where you left off.";
+  assert.deepEqual(model.prompts.slice(before), ["[scheduled] patrol", goOn, goOn, goOn]);
+  assert.doesNotMatch((await owner.asks("/schedules", "patrol")).text, /Paused/);
+
+  // Behind prompts that a stop holds, it has to wait, and rings to say so.
+  await busy();
+  await owner.asks("held back", "Waiting");
+  await owner.asks("/abort", "The queue is held");
+  await world.skip(30 * MINUTE);
+  assert.ok(!(await owner.gets("number 2 in line")).silent);
+  await owner.taps("Cancel", job);
+  owner.says("/next");
+  await owner.gets("echo: held back");
+
   const typed = model.hold();
   await desk.types("at the desk");
   (await typed).fail(LIMIT);
