@@ -55,6 +55,16 @@ test("prompts and reminders are set, run, missed, paused and refused", async (t)
   await settle();
   assert.equal(model.requests.length, 3);
 
+  // A run that was left waiting for a tap, as after a long absence of Pi's, gives way to the next.
+  const inbox = readdirSync(world.spool, { recursive: true }).find((path) => path.endsWith("inbox"));
+  const tag = `schedule:${stored(world)[0].slice(0, -5)}`;
+  const parked = { id: "old", at: 1, sent: 1, lane: "default", state: "parked", messages: [], text: "poll", tag };
+  writeWhole(join(world.spool, inbox, "old.json"), JSON.stringify(parked));
+  const notice = await owner.gets("while Pi was away");
+  await world.skip(10 * MINUTE);
+  await owner.gets("echo: [scheduled] poll");
+  await until(() => notice.deleted);
+
   model.script = (exchange) => exchange.refuse(400, "no such tool");
   for (let run = 0; run < 3; run++) {
     owner.forgets();
