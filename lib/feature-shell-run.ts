@@ -6,7 +6,7 @@ import { reason } from "./base-log.ts";
 import { agentPath } from "./base-paths.ts";
 import { settled } from "./base-redact.ts";
 import { esc } from "./base-text.ts";
-import { after, MINUTE, sleep } from "./base-time.ts";
+import { after, MINUTE } from "./base-time.ts";
 import { ending, Output } from "./feature-shell-output.ts";
 import type { Buttons } from "./telegram-buttons.ts";
 import type { Ref } from "./telegram-updates.ts";
@@ -75,13 +75,7 @@ export class Shell {
   }
 
   start(order: Order): void {
-    const run = async (): Promise<void> => {
-      // The command's message leaves the inbox first, and for good, or a power cut could run it twice.
-      await new Promise(setImmediate);
-      await flush();
-      await this.run(order);
-    };
-    this.app.log.guard(() => run().finally(() => order.job.abort()));
+    this.app.log.guard(() => this.run(order).finally(() => order.job.abort()));
   }
 
   private async run({ command, quiet, replyTo, job, buttons, asPrompt }: Order): Promise<void> {
@@ -97,8 +91,10 @@ export class Shell {
       output.add(text);
       follower.poke();
     };
-    // Meanwhile the owner's message leaves the inbox.
-    await sleep(0);
+    // The follower's record takes the place of the owner's message, so a crash from here on is reported.
+    // That message leaves the inbox first, and for good, or a power cut could run the command twice.
+    await new Promise(setImmediate);
+    await flush();
     after(TIMEOUT, () => job.abort(TIMED_OUT), job.signal);
     const failed = (error: unknown): Result => ({ status: `⚠️ ${reason(error)}` });
     const { code, status } = await this.execute(command, job.signal, heard).catch(failed);

@@ -75,6 +75,8 @@ export class Inbox extends Emitter<Events> {
   private readonly open = new Map<string, "arrival" | "prompt">();
   /** Finished entries. When a poller dies before it confirms an update, its successor brings that update again. */
   private readonly done = new Set<string>();
+  /** Prompts that have no file, since the disk was full when they came. */
+  private readonly unwritten = new Set<string>();
 
   constructor(
     private readonly self: Self,
@@ -115,7 +117,10 @@ export class Inbox extends Emitter<Events> {
   /** Returns false when it could not be written. */
   save(prompt: Prompt): boolean {
     this.open.set(prompt.id, "prompt");
-    return this.files.save(prompt.id, prompt);
+    const saved = this.files.save(prompt.id, prompt);
+    if (saved) this.unwritten.delete(prompt.id);
+    else if (!this.files.has(prompt.id)) this.unwritten.add(prompt.id);
+    return saved;
   }
 
   /** An arrival has been handled. Its file stays if it became a prompt. */
@@ -126,6 +131,7 @@ export class Inbox extends Emitter<Events> {
   finish(id: string): void {
     this.files.remove(id);
     this.open.delete(id);
+    this.unwritten.delete(id);
     remember(this.done, id, REMEMBERED);
   }
 
@@ -137,8 +143,7 @@ export class Inbox extends Emitter<Events> {
 
   /** Whether another console moved or dropped the file while this one hung. If so, it is forgotten here too. */
   isGone(id: string): boolean {
-    const neverWritten = this.log.standing.has(this.files.dir);
-    if (this.files.has(id) || neverWritten) return false;
+    if (this.files.has(id) || this.unwritten.has(id)) return false;
     return this.open.delete(id);
   }
 
