@@ -115,6 +115,21 @@ test("with no model set up, the page shows what the chat can do", BROWSER, async
     await found(".formula", "p_i q_i");
   });
 
+  await t.test("a checklist's change shows in the shell and is undone, and a usage limit is retried", async () => {
+    await taps("Fix the total");
+    await sees(/2\/3.*Run three checks/s);
+    await says("/stop");
+    await gets(/Fix the total.*Stopped/s);
+    await taps("!git status -s");
+    await gets("M cart.js");
+    await taps("/undo", page.locator("#hints"));
+    await (await found("button", "Restore")).click();
+    await gets(/Restored:.*cart\.js/s);
+    await taps("Hit a usage limit");
+    await taps("Retry now");
+    await gets("I am back");
+  });
+
   await t.test("commands can be tapped, in the list and in a message", async () => {
     await taps("Commands");
     await (await found("nav button", "/help")).click();

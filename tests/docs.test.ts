@@ -67,7 +67,9 @@ test("every link leads somewhere, and the index has every page", () => {
       const target = path ? join(dirname(page), path) : page;
       assert.ok(existsSync(join(ROOT, target)), `${page}: ${path}`);
       if (!anchor) continue;
-      const anchors = blocks(target, "heading").map(({ text }) => text.toLowerCase().replaceAll(" ", "-"));
+      const anchors = blocks(target, "heading").map(({ text }) =>
+        text.toLowerCase().replaceAll(" ", "-").replaceAll(".", ""),
+      );
       assert.ok(anchors.includes(anchor), `${page}: ${path}#${anchor}`);
     }
   }

@@ -12,6 +12,12 @@ import { HINTS } from "./scenes.ts";
 /** How long Telegram shows the typing sign and a draft, unless a message comes first. */
 const LIFE = { sendChatAction: 5000, sendMessageDraft: 30_000 };
 const TAP_PATIENCE = 10_000;
+/** The page has no camera or microphone, so these files stand for photos and voice notes. */
+const SENT_AS = new Map([
+  ["image/png", "photo"],
+  ["image/jpeg", "photo"],
+  ["audio/ogg", "voice"],
+]);
 
 const id = Type.Integer();
 const text = Type.String({ minLength: 1, maxLength: 4096 });
@@ -87,10 +93,10 @@ export class Chat {
   }
 
   private send({ name, mime, base64, caption, replyTo }: Extract<Static<typeof Action>, { kind: "send" }>): void {
-    const photo = /^image\/(png|jpeg)$/.test(mime);
-    const about = photo ? {} : { file_name: name, mime_type: mime || undefined };
+    const as = SENT_AS.get(mime) ?? "document";
+    const about = as === "document" ? { file_name: name, mime_type: mime || undefined } : {};
     const fields = { caption, ...this.replying(replyTo) };
-    this.world.owner.sends(photo ? "photo" : "document", Buffer.from(base64, "base64"), about, fields);
+    this.world.owner.sends(as, Buffer.from(base64, "base64"), about, fields);
   }
 
   private replying(id: number | undefined): object {

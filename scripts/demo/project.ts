@@ -5,9 +5,17 @@ import { join } from "node:path";
 import { ROOT } from "../../tests/rig/pi.ts";
 import type { World } from "../../tests/rig/world.ts";
 
+export const CART = `export function total(items) {
+  let sum = 0;
+  for (const item of items)
+    sum += item.price;
+  return sum;
+}
+`;
+
 const FILES = {
   "README.md": "# Shop\n\nA tiny project to try Pi on. `sh check.sh <name>` runs one slow check.\n",
-  "cart.js": "export function total(items) {\n  return items.reduce((sum, item) => sum + item.price, 0);\n}\n",
+  "cart.js": CART,
   "check.sh": 'sleep 4\necho "$1 passed"\n',
   "build/cart.min.js": "export const total=t=>t.reduce((s,i)=>s+i.price,0);\n",
   ".gitignore": "build/\n",

@@ -3,13 +3,18 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Exchange, textOf } from "../../tests/rig/model.ts";
 import { ROOT } from "../../tests/rig/pi.ts";
+import { CART } from "./project.ts";
 
 const WORD_GAP = 35;
 const CHECKS = ["lint", "types", "unit", "api", "browser", "package"];
+const TASKS = ["Read the cart", "Count the quantity", "Run three checks"];
+const LIMIT = "You have reached your usage limit. Try again in 1 min.";
 
 interface Step {
   say?: string;
   call?: [tool: string, args: object];
+  /** The provider's error, in place of an answer. */
+  refusal?: string;
 }
 
 interface Scene {
@@ -72,7 +77,27 @@ const BUTTONS = `Each button sends me a prompt. What next?
 <!-- telegram_button label="Show the tables" prompt="Show the tables" -->
 <!-- telegram_button label="Send me the files" prompt="Send me the files" -->`;
 
+/** The checklist, with the first `done` tasks ticked off. */
+function progress(done: number): Step {
+  const items = TASKS.map((text, i) => ({ text, state: ["done", "doing", "todo"][Math.sign(i - done) + 1] }));
+  return { call: ["telegram_checklist", { title: "Fix the total", items }] };
+}
+
 const SCENES: Scene[] = [
+  {
+    hint: "Fix the total",
+    word: /\b(fix|checklist)\b/i,
+    steps: () => [
+      progress(0),
+      { call: ["read", { path: "cart.js" }] },
+      progress(1),
+      { call: ["write", { path: "cart.js", content: CART.replace("item.price", "item.price * item.qty") }] },
+      progress(2),
+      ...CHECKS.slice(0, 3).map((name): Step => ({ call: ["bash", { command: `sh check.sh ${name}` }] })),
+      progress(3),
+      { say: "`total` now **counts the quantity**, and the checks pass." },
+    ],
+  },
   {
     hint: "Explain the code",
     word: /\b(explain|code|markdown)\b/i,
@@ -120,9 +145,13 @@ const SCENES: Scene[] = [
       { say: result.startsWith("Will be sent") ? "Here are a report and a picture." : result },
     ],
   },
+  { hint: "Hit a usage limit", word: /\blimit\b/i, steps: () => [{ refusal: LIMIT }] },
 ];
 
-export const HINTS = SCENES.map(({ hint }) => hint);
+/** These need no model, so they have no scene. */
+const COMMANDS = ["/diff", "/undo", "!git status -s", "/later 10s Explain the code", "/remind 10s Stretch"];
+
+export const HINTS = [...SCENES.map(({ hint }) => hint), ...COMMANDS];
 
 /** The prompt as the model got it, in a fence that nothing in it can close. */
 function echo(prompt: string): string {
@@ -133,6 +162,7 @@ function echo(prompt: string): string {
 
 function nextStep({ body, prompt, results }: Exchange): Step {
   if (prompt.startsWith("<conversation>")) return { say: "The user tried the demo." };
+  if (prompt.includes("Continue where you left off")) return { say: "I am back, and go on where I left off." };
   const messages: { role: string }[] = body.messages;
   const at = messages.findLastIndex(({ role }) => role === "user");
   const before = messages[at - 1];
@@ -150,7 +180,8 @@ function nextStep({ body, prompt, results }: Exchange): Step {
 }
 
 export async function play(exchange: Exchange): Promise<void> {
-  const { say = "", call } = nextStep(exchange);
+  const { say = "", call, refusal } = nextStep(exchange);
+  if (refusal) return exchange.refuse(429, refusal, { "x-should-retry": "false" });
   for (const word of say.match(/\s*\S+/g) ?? []) {
     if (exchange.closed) return;
     exchange.write(word);
