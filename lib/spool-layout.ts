@@ -5,7 +5,8 @@ import { Folder, Journal, makeDir } from "./base-files.ts";
 import type { Log } from "./base-log.ts";
 import { agentPath, list } from "./base-paths.ts";
 
-const FORMAT = 1;
+/** Format 2 only adds to format 1: new files, and kinds of parts that a reader of format 1 would lose. */
+const FORMAT = 2;
 
 /** The shared values, one file each. */
 interface Shared {
@@ -78,8 +79,8 @@ export class Spool extends Emitter<{ change: [key: string] }> {
           "It was left untouched. Update the package, then connect again.",
       );
     }
-    if (format) return;
-    if (first && lastUpdateId !== undefined) this.shared.put("offset", { offset: lastUpdateId + 1 });
+    if (format?.version === FORMAT) return;
+    if (!format && first && lastUpdateId !== undefined) this.shared.put("offset", { offset: lastUpdateId + 1 });
     this.shared.put("format", { version: FORMAT });
   }
 

@@ -103,10 +103,10 @@ test("a lock whose pid belongs to another program is not in the way", async (t) 
 
 test("a newer spool is refused and left untouched", async (t) => {
   const { world, telegram, pi } = await started(t, {
-    files: { [`agent/telegram/${BOT.id}/format.json`]: '{"version":2}' },
+    files: { [`agent/telegram/${BOT.id}/format.json`]: '{"version":3}' },
   });
   await pi.types("/telegram-connect");
-  await pi.shows(/newer.*format 2.*Update/);
+  await pi.shows(/newer.*format 3.*Update/);
   assert.deepEqual([readdirSync(world.spool), telegram.calls], [["format.json"], []]);
 });
 
@@ -139,9 +139,11 @@ test("an update that cannot be saved is not confirmed, and /stop still works", a
   assert.deepEqual(model.prompts, ["[telegram] work", "[telegram] precious"]);
 });
 
-test("a spool of format 1 opens whole", async (t) => {
-  const { world, owner, model, telegram } = await prepared(t);
-  cpSync(join(ROOT, "tests", "fixtures", "spool-v1"), world.spool, { recursive: true });
+/** Starts a Pi on a copy of a spool that a real run left behind, `later` ms from now. */
+async function startedOn(t, spool: string, later: number) {
+  const rig = await prepared(t, { files: { "project/a.txt": "after\n" } });
+  const { world, telegram } = rig;
+  cpSync(join(ROOT, "tests", "fixtures", spool), world.spool, { recursive: true });
   // A spool holds full paths.
   for (const name of readdirSync(world.spool, { recursive: true }) as string[]) {
     const path = `agent/telegram/${BOT.id}/${name}`;
@@ -149,8 +151,32 @@ test("a spool of format 1 opens whole", async (t) => {
   }
   telegram.nextUpdate = 2000;
   for (let i = 0; i < 50; i++) telegram.add(1, false, {});
-  await world.skip(16 * 60_000);
+  await world.skip(later);
   world.start();
+  return rig;
+}
+
+test("a spool of format 2 opens whole", async (t) => {
+  const { owner, model, world } = await startedOn(t, "spool-v2", 3 * 3600_000);
+  const rich = await owner.gets("An unsent table");
+  assert.ok(rich.raw.rich_message && rich.silent, "it is rich, and /mute still holds");
+  await owner.gets("two.png");
+  await owner.gets(/⏰ stretch\nThis is .* late/);
+  await owner.asks("/schedules", /1\. list the open PRs.*Paused/s);
+  await owner.taps("1 file", rich);
+  await owner.gets(/-before\n\+after/);
+
+  await owner.taps(/Run|Retry/, await owner.gets(/hit a limit/));
+  await owner.gets("echo: hit a limit");
+  await owner.taps("Run", await owner.sees(/Run it now.*from a script/s));
+  await owner.gets("echo: [script] from a script");
+  const outcome = () => JSON.parse(world.read(`${CONSOLE}/outcomes/one.json`)).outcome;
+  await until(() => outcome() === "answered");
+  assert.equal(model.requests.length, 2);
+});
+
+test("a spool of format 1 opens whole", async (t) => {
+  const { world, owner, model } = await startedOn(t, "spool-v1", 16 * 60_000);
   await owner.gets("An unsent answer");
   assert.equal(String((await owner.gets("report.txt")).file?.bytes), "the report");
   await owner.gets("An answer in its handler");
@@ -164,6 +190,7 @@ test("a spool of format 1 opens whole", async (t) => {
   await owner.asks("/audit", /bash allowed by rule/);
   assert.equal(model.requests.length, 3);
   assert.ok(!existsSync(join(world.spool, "consoles", "project-2")));
+  assert.equal(world.read(`agent/telegram/${BOT.id}/format.json`), '{"version":2}');
 });
 
 test("an old prompt is still asked about after a start that was offline", async (t) => {
