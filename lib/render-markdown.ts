@@ -58,6 +58,11 @@ export class Preview {
   }
 }
 
+/** The lexer's patterns compile on their first two uses, which takes about 30 ms. This spares the first answers that. */
+export function warmUp(): void {
+  for (let use = 0; use < 2; use++) renderMarkdown("**Done** with `one`.\n\n- [two](https://example.com)");
+}
+
 function plain(text: string): Run[] {
   return text ? [{ text: untab(text), marks: [] }] : [];
 }

@@ -2,7 +2,9 @@
 
 import { flush } from "./base-flush.ts";
 import { type Log, reason } from "./base-log.ts";
+import { after } from "./base-time.ts";
 import type { Host } from "./pi-host.ts";
+import { warmUp } from "./render-markdown.ts";
 import { Inbox } from "./route-inbox.ts";
 import { Router } from "./route-router.ts";
 import type { Settings } from "./settings-file.ts";
@@ -21,6 +23,9 @@ import { Intake } from "./ui-intake.ts";
 import { Menu } from "./ui-menu.ts";
 import { Questions } from "./ui-questions.ts";
 import type { Taps } from "./ui-taps.ts";
+
+/** Soon after connecting, but not while the messages that waited are taken up. */
+const WARM_UP = 1000;
 
 /** A feature adds its commands, taps, menus, tools and listeners to a console, once, as that connects. */
 export type Feature = (app: App) => void;
@@ -96,6 +101,7 @@ export class App {
       if (prompt.notice) outbox.delete(prompt.notice);
     });
     outbox.line.start();
+    after(WARM_UP, warmUp, this.signal);
     outbox.recover();
     this.replies.recover();
     this.dispatch.start();
