@@ -5,7 +5,7 @@ import { Folder, isMissing, remove, sweep } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import { clip, esc } from "./base-text.ts";
 import { batched, DAY, lifetime, MINUTE } from "./base-time.ts";
-import { inboxOf } from "./route-inbox.ts";
+import { inboxOf, originOf } from "./route-inbox.ts";
 import {
   digest,
   MAX_REQUEST_BYTES,
@@ -48,6 +48,8 @@ export function takeRequests(app: App): void {
   let taken: number[] = [];
   const promptId = (name: string): string => `script-${name}`;
 
+  const underWay = (name: string): boolean => dispatch.unfinished.some(({ id }) => id === promptId(name));
+
   function finish(name: string, outcome: Outcome): void {
     open.get(name)?.life.abort();
     open.delete(name);
@@ -61,8 +63,7 @@ export function takeRequests(app: App): void {
     if (signal.aborted) return;
     for (const [name, { kind, life }] of open) {
       if (kind === "ask" && !requests.has(name)) life.abort();
-      const running = dispatch.turn?.prompts.some(({ id }) => id === promptId(name));
-      const gone = kind === "prompt" && !running && !queue.get(promptId(name));
+      const gone = kind === "prompt" && !underWay(name);
       if (gone) finish(name, { outcome: "failed", reason: "It was dropped, moved or interrupted. See the chat." });
     }
     for (const name of requests.ids().sort()) {
@@ -147,7 +148,9 @@ export function takeRequests(app: App): void {
       ending.end === "done"
         ? { outcome: "answered", answer: settings.redact(turn.text) }
         : { outcome: "failed", reason: settings.redact(`The run did not finish (${why}).`) };
-    for (const name of open.keys()) if (turn.prompts.some(({ id }) => id === promptId(name))) finish(name, outcome);
+    const ran = turn.prompts.map((prompt) => originOf(prompt).id);
+    // A run that waits for a usage limit has no outcome yet.
+    for (const name of open.keys()) if (ran.includes(promptId(name)) && !underWay(name)) finish(name, outcome);
   }
 
   const soon = batched(20, () => app.log.guard(scan), signal);

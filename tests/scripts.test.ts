@@ -80,6 +80,12 @@ test("each request in the spool gets its outcome, through a restart too", async 
   assert.match((await asks("{ not json")("refused")).reason, /JSON/);
   await asks({ kind: "prompt", text: "old", expires: 1 })("expired");
 
+  const attempt = model.hold();
+  const limited = asks({ kind: "prompt", text: "through a limit" });
+  (await attempt).fail("You have hit your ChatGPT usage limit (plus plan). Try again in ~90 min.");
+  await owner.taps("Retry now");
+  assert.match((await limited("answered")).answer, /Continue where you left off/);
+
   const run = await busy();
   const late = asks({ kind: "prompt", text: "late", expires: Date.now() + 300_000 });
   const steer = asks({ kind: "prompt", text: "turn left", steer: true });
