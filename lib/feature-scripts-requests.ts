@@ -44,6 +44,8 @@ export function takeRequests(app: App): void {
   const keys = new Folder<{ request: string }>(join(self.spool.dir, "keys"), app.log);
   /** The requests that are under way, by name. */
   const open = new Map<string, { kind: ScriptRequest["kind"]; life: AbortController }>();
+  /** Outcomes that wait for room on the disk. Their requests stay until then. */
+  const unwritten = new Map<string, Outcome>();
   /** When each of the last minute's requests was taken. */
   let taken: number[] = [];
   const promptId = (name: string): string => `script-${name}`;
@@ -53,7 +55,9 @@ export function takeRequests(app: App): void {
   function finish(name: string, outcome: Outcome): void {
     open.get(name)?.life.abort();
     open.delete(name);
-    outcomes.save(name, outcome);
+    unwritten.set(name, outcome);
+    if (!outcomes.save(name, outcome)) return;
+    unwritten.delete(name);
     requests.remove(name);
     sweep(outcomes.dir, 7 * DAY, 1000);
   }
@@ -61,13 +65,14 @@ export function takeRequests(app: App): void {
   /** A `backlog` came while the console was down, and so says nothing about a rate. */
   function scan(backlog = false): void {
     if (signal.aborted) return;
+    for (const [name, outcome] of [...unwritten]) finish(name, outcome);
     for (const [name, { kind, life }] of open) {
       if (kind === "ask" && !requests.has(name)) life.abort();
       const gone = kind === "prompt" && !underWay(name);
       if (gone) finish(name, { outcome: "failed", reason: "It was dropped, moved or interrupted. See the chat." });
     }
     for (const name of requests.ids().sort()) {
-      if (open.has(name) || name.startsWith(".")) continue;
+      if (open.has(name) || unwritten.has(name) || name.startsWith(".")) continue;
       if (backlog) taken = [];
       if (NAME.test(name)) take(name);
       else {

@@ -71,7 +71,8 @@ export function undo(app: App): void {
   app.taps.add("menu:changes:", (tap) => openDiff(tap.message, "list", tap.rest));
   dispatch.on("ended", (turn) => {
     recorder?.ended();
-    remember(turn);
+    // The answer goes out first.
+    setImmediate(() => app.log.guard(() => remember(turn)));
   });
   app.intake.claim((input) => input.kind === "edit" && offerRedo(input.edited, input.command));
   app.commands.add(

@@ -91,6 +91,11 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
     for (const letter of this.letters.all().sort((a, b) => a.at - b.at)) this.enqueue({ letter, done: () => {} });
   }
 
+  /** False for a letter that found no room on the disk, and is only in memory. */
+  isStored(id: string): boolean {
+    return this.letters.has(id);
+  }
+
   has(id: string): boolean {
     return Object.values(this.lanes).some((jobs) => jobs.some((job) => job.letter.id === id));
   }

@@ -148,8 +148,12 @@ export class Endings {
   }
 
   private close(prompts: Prompt[], answer: Answer, left?: Promise<Left>): void {
-    if (isEmpty(answer)) void left?.then(({ message }) => message && this.replies.outbox.delete(message));
-    else this.replies.deliver({ ...answer, prompts: prompts.map(({ id }) => id) }, left);
-    for (const { id } of prompts) this.inbox.retire(id);
+    const ids = prompts.map(({ id }) => id);
+    const retire = (): void => {
+      for (const id of ids) this.inbox.retire(id);
+    };
+    if (!isEmpty(answer)) return this.replies.deliver({ ...answer, prompts: ids }, left, retire);
+    void left?.then(({ message }) => message && this.replies.outbox.delete(message));
+    retire();
   }
 }

@@ -124,10 +124,12 @@ export class Replies {
     return this.recovered.has(prompt);
   }
 
-  deliver(answer: Answer, left?: Promise<Left>): void {
+  /** `safe` is called once a crash cannot lose the answer: at once, or on a full disk, when it has been sent. */
+  deliver(answer: Answer, left?: Promise<Left>, safe = (): void => {}): void {
     const stored = { ...answer, id: newId(), at: stamp() };
-    this.files.save(stored.id, stored);
-    this.enqueue(stored, left);
+    const saved = this.files.save(stored.id, stored);
+    this.enqueue(stored, left, saved ? undefined : safe);
+    if (saved) safe();
   }
 
   /** Delivers what no prompt asked for. Nothing else holds such answers back, so it throws when too many wait. */
@@ -145,7 +147,7 @@ export class Replies {
     this.work = new AbortController();
   }
 
-  private enqueue(answer: Stored, left?: Promise<Left>): void {
+  private enqueue(answer: Stored, left?: Promise<Left>, handedOver?: () => void): void {
     const { signal } = this.work;
     this.composing++;
     this.line = this.line.then(async () => {
@@ -158,8 +160,13 @@ export class Replies {
       else if (message) parts.splice(firstMessage, 0, { kind: "delete", message });
       this.composing--;
       if (this.self.signal.aborted) return;
-      if (parts.length > 0) void this.outbox.post("replies", parts, { id: answer.id });
-      this.files.retire(answer.id);
+      const sent = parts.length > 0 ? this.outbox.post("replies", parts, { id: answer.id }) : Promise.resolve();
+      const letGo = (): void => {
+        this.files.retire(answer.id);
+        handedOver?.();
+      };
+      if (this.outbox.isStored(answer.id)) letGo();
+      else void sent.then(letGo);
     });
   }
 

@@ -3,7 +3,7 @@ import { spawn } from "node:child_process";
 import { cpSync, existsSync, readdirSync, rmSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { BOT, connected, eachHost, prepared, ROOT, started, until } from "./rig/index.ts";
+import { BOT, connected, eachHost, fixture, prepared, ROOT, started, until } from "./rig/index.ts";
 
 const CONSOLE = `agent/telegram/${BOT.id}/consoles/project`;
 
@@ -137,6 +137,22 @@ test("an update that cannot be saved is not confirmed, and /stop still works", a
   rmSync(inbox);
   await owner.gets("echo: precious");
   assert.deepEqual(model.prompts, ["[telegram] work", "[telegram] precious"]);
+});
+
+test("an answer that a full disk and a kill take is reported as interrupted", async (t) => {
+  const env = { NODE_OPTIONS: `--import ${fixture("full-disk.mjs")}` };
+  const { owner, world, pi, telegram, busy } = await connected(t, { env, fresh: true });
+  const run = await busy();
+  await until(() => telegram.updates.length === 0);
+  world.write("full", "");
+  telegram.fault = (method) => method !== "getUpdates" && "reset";
+  run.answer("Only in memory");
+  await pi.shows(/cannot write to .*outbox/);
+  await pi.kill();
+  rmSync(join(world.home, "full"));
+  telegram.fault = () => undefined;
+  world.start();
+  await owner.gets(/Interrupted.*work/s);
 });
 
 /** Starts a Pi on a copy of a spool that a real run left behind, `later` ms from now. */
