@@ -22,11 +22,21 @@ function outlook({ phase, kind, reset, at, accepted }: Stalled, settings: Settin
   return `${known} The next try is ${when(at, settings)}, and the queue waits.`;
 }
 
+/** Providers wrap their sentence in JSON, which reads badly on a phone. */
+function inWords(reason: string): string {
+  const quoted = /"message": ?("(?:\\.|[^"\\])+")/.exec(reason)?.[1];
+  try {
+    return quoted ? JSON.parse(quoted) : reason;
+  } catch {
+    return reason;
+  }
+}
+
 /** What happened, without what comes next. */
 export function cause({ kind, phase, reason }: Stalled): string {
   const run = phase === "offered" ? "The run at the terminal" : "The run";
   const what = kind === "limit" ? `⏳ ${run} hit a usage limit` : "⚠️ The provider refused the account";
-  return `${what}: ${code(clip(reason, 500))}`;
+  return `${what}: ${code(clip(inWords(reason), 500))}`;
 }
 
 export function card(stalled: Stalled, settings: Settings): { html: string; buttons: Buttons } {

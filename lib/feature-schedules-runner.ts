@@ -84,7 +84,7 @@ export class Runner {
     // The buttons hold the text, since a job that rings once is gone by the time of the tap.
     const kept = outbox.buttons.keep(job.text);
     const snooze = [jobButton("Snooze 10m", "snooze", `${kept}:10`), jobButton("Snooze 1h", "snooze", `${kept}:60`)];
-    const buttons = [[jobButton("Done", "done", kept, "success"), ...snooze]];
+    const buttons = [[jobButton("Done", "done", kept, "success")], snooze];
     const note = late > MINUTE ? `\n<i>This is ${roughly(late)} late.</i>` : "";
     const html = `⏰ ${esc(job.text)}${note}`;
     const part: TextPart = { kind: "text", html, buttons, replyTo: job.replyTo, urgent: true };

@@ -14,7 +14,7 @@ import type { Tap } from "./ui-taps.ts";
 /** The data of a button that picks a way, before the way and the id of the stored request. */
 const PICK = "menu:voice:";
 const OFFER =
-  "🎙 How should voice notes become text? A provider gets the recording, and charges Pi's key for it. /settings changes this later.";
+  "🎙 How should voice notes become text? What you pick gets the recording, and a provider charges Pi's key for it. /settings changes this later.";
 const NO_WAY = `Pi gets voice notes as files. For transcripts, give Pi an API key for Groq, OpenAI, Mistral or Google, install Whisper, or set ${code("inboundHandlers")}.`;
 /** What recognisers write for a sound that is no speech: [BLANK_AUDIO], (silence), *music* or <|nospeech|>. */
 const MARKER = /\[[^\]]{0,40}\]|\([^)]{0,40}\)|（[^）]{0,40}）|\*[^*]{0,40}\*|<\|?[\w ]{0,40}\|?>/g;

@@ -69,7 +69,7 @@ eachHost((host) => {
     // Only the new host passes on the headers of an error.
     if (host === "new") run.refuse(429, "slow down", { "retry-after": "5400" });
     else run.fail(LIMIT);
-    const card = await owner.gets(/hit a usage limit.*It resets/s);
+    const card = await owner.gets(/hit a usage limit: [^{]+It resets/s);
     assert.deepEqual([labels(card), Boolean(card.silent)], [["Retry now", "Switch model", "Cancel"], false]);
     await owner.asks("third", "waits for the usage limit");
     await until(() => notice.text.includes("usage limit") && owner.chat.length === 3);

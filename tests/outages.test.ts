@@ -130,6 +130,8 @@ test("a 409 is retried slowly with its cause, and a 401 stops everything", async
     ["Conflict: terminated by other getUpdates request", "another poller"],
     ["Conflict: can't use getUpdates method while webhook is active", "has a webhook"],
   ]) {
+    // A conflict is over only once a long poll has come back.
+    await until(() => telegram.polling);
     telegram.fail("getUpdates", new Refusal(409, description));
     telegram.flush();
     await pi.shows(cause);
