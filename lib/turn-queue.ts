@@ -3,6 +3,7 @@
 import type { Message } from "@grammyjs/types";
 import { Emitter } from "./base-events.ts";
 import { newId } from "./base-files.ts";
+import { flush } from "./base-flush.ts";
 import { after, MINUTE, onAbort, stamp } from "./base-time.ts";
 import { type Arrival, type Inbox, MAX_WAITING, type Origin, type Prompt } from "./route-inbox.ts";
 import { continues, expectsMore, type Request } from "./telegram-request.ts";
@@ -218,7 +219,10 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
     }
     if (gather) {
       item.stage = { name: "gathering" };
-      after(GATHER, () => this.prepare(item), item.work.signal);
+      const { signal } = item.work;
+      const wait = (): unknown => signal.aborted || after(GATHER, () => this.prepare(item), signal);
+      // The next part is fetched only once this one is flushed, which a busy disk can make slow.
+      void flush().then(wait, wait);
     } else if (item.prompt.state === "parked") item.stage = { name: "parked" };
     else this.log.guard(() => this.makeReady(item, item.work.signal));
     this.changed();
