@@ -179,6 +179,12 @@ eachHost((host) => {
     const rig = await installed(t, host, `git:git://127.0.0.1:${daemon.address().port}/owner/repo.git`);
     lean(t, rig.world);
     await (host === "new" ? works(rig) : loads(rig));
+
+    const { world, owner } = rig;
+    const paths = readdirSync(join(world.agent, "git"), { recursive: true, encoding: "utf8" });
+    const bin = paths.find((path) => path.endsWith("bin/pi-telegram.js"));
+    await run(join(world.agent, "git", bin), ["send", "Built from git"], { env: world.env });
+    await owner.gets("Built from git");
   });
 
   test("installed from a clone as the README says, it is lean and runs", async (t) => {
