@@ -4,6 +4,16 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { connected, eachHost, TOKEN } from "./rig/index.ts";
 
+/** A file's text. The spool may drop a finished entry between the listing and the read. */
+function textOf(path) {
+  try {
+    return readFileSync(path, "utf8");
+  } catch (error) {
+    if (error.code === "ENOENT") return "";
+    throw error;
+  }
+}
+
 eachHost((host) => {
   test("the token shows nowhere, even when it is printed or half streamed", async (t) => {
     const { owner, model, busy, world, telegram, pi } = await connected(t, {
@@ -29,10 +39,10 @@ eachHost((host) => {
     assert.ok(!pi.notes.join().includes(piece));
     const files = readdirSync(world.agent, { recursive: true })
       .map((name) => join(world.agent, name))
-      .filter((path) => statSync(path).isFile());
+      .filter((path) => statSync(path, { throwIfNoEntry: false })?.isFile());
     assert.ok(files.some((path) => path.includes("sessions")));
     assert.deepEqual(
-      files.filter((path) => readFileSync(path, "utf8").includes(TOKEN)),
+      files.filter((path) => textOf(path).includes(TOKEN)),
       [join(world.agent, "telegram.json")],
     );
   });
