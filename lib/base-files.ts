@@ -1,5 +1,5 @@
 // Small private files, written whole or not at all.
-import { randomBytes } from "node:crypto";
+import { createHash, randomBytes } from "node:crypto";
 import * as fs from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { flush, flushLater, flushNow, isUnflushed } from "./base-flush.ts";
@@ -10,6 +10,11 @@ const JOURNAL_BYTES = 512 * 1024;
 
 export function newId(): string {
   return randomBytes(6).toString("hex");
+}
+
+/** A file name that stands for any data. */
+export function digest(data: string | Buffer, length = 32): string {
+  return createHash("sha256").update(data).digest("hex").slice(0, length);
 }
 
 /**

@@ -9,6 +9,8 @@ const TELLING = 4;
 export const CUT = 12;
 /** How far from the end an unfinished secret can begin. */
 const TAIL = 256;
+/** Of a text that is still growing, only this much of the end is masked. That is more than a message or a key block. */
+export const MASKED_TAIL = 20_000;
 
 const ALNUM = /[A-Za-z0-9]/;
 const BASE64 = /[A-Za-z0-9+/]/;

@@ -42,6 +42,11 @@ export function duration(ms: number): string {
   return `${Math.floor(s / 3600)}h ${Math.floor(s / 60) % 60}m`;
 }
 
+/** The same without a last part that is zero, as in "10m". */
+export function shortDuration(ms: number): string {
+  return duration(ms).replace(/ 0[ms]$/, "");
+}
+
 export function ago(at: number): string {
   const minutes = Math.floor((Date.now() - at) / 60_000);
   if (minutes < 1) return "just now";
@@ -95,4 +100,10 @@ export function agoTag(at: number): string {
 /** Undoes a phone's curly and angled quotes. */
 export function straightQuotes(text: string): string {
   return text.replace(/[‘’‚‛]/g, "'").replace(/[“”„‟«»]/g, '"');
+}
+
+/** A command line for a person to paste into a shell. */
+export function shellLine(...words: string[]): string {
+  const quoted = words.map((word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`));
+  return quoted.join(" ");
 }

@@ -1,10 +1,10 @@
 // `pi-telegram doctor`: checks the set-up against the real bot. It never polls.
 import { reason } from "./base-log.ts";
+import { findProgram } from "./base-lookup.ts";
 import { MINUTE, sleep } from "./base-time.ts";
 import { BAD_TOKEN, type Cli, type Report } from "./cli-context.ts";
 import { samples } from "./cli-samples.ts";
 import { openOutbox } from "./cli-send.ts";
-import { findProgram } from "./cli-serve.ts";
 import { Api, ApiError, type Method, type Params } from "./telegram-api.ts";
 import { Http } from "./telegram-http.ts";
 import type { Line } from "./telegram-line.ts";

@@ -1,4 +1,5 @@
 // `pi-telegram send`: straight to Telegram, through an outbox of its own. It never polls, and is no console.
+
 import { resolve } from "node:path";
 import { remove } from "./base-files.ts";
 import { reason } from "./base-log.ts";
@@ -10,12 +11,10 @@ import { renderMarkdown } from "./render-markdown.ts";
 import { Self } from "./spool-self.ts";
 import { Api } from "./telegram-api.ts";
 import type { Part } from "./telegram-chat.ts";
-import { Outbox } from "./telegram-outbox.ts";
+import { BURST, GAP, Outbox } from "./telegram-outbox.ts";
+import { MAX_MESSAGES } from "./turn-replies.ts";
 
 const PATIENCE = 30_000;
-const MAX_MESSAGES = 5;
-/** So many parts go at once, and the rest a second apart. */
-const BURST = 3;
 
 /** An outbox that shares the consoles' pauses. Replies to its messages go to the console `name`. */
 export function openOutbox(cli: Cli, name = ".script", revoked?: () => void): Outbox {
@@ -72,7 +71,7 @@ export async function send(cli: Cli): Promise<Report> {
 
   try {
     for (const [i, part] of parts.entries()) {
-      if (i >= BURST) await sleep(1000);
+      if (i >= BURST) await sleep(GAP);
       const manner = { replyTo, silent: silent || i > 0, urgent };
       messages.push(await deliver({ ...part, ...manner }));
     }

@@ -1,34 +1,19 @@
 // `pi-telegram serve`: keeps one connected Pi running in this folder.
+
 import { spawn } from "node:child_process";
-import { accessSync, constants, existsSync, statSync } from "node:fs";
-import { delimiter, resolve } from "node:path";
+import { existsSync } from "node:fs";
 import { createInterface } from "node:readline";
-import { packagePath, typedPath } from "./base-paths.ts";
+import { findProgram } from "./base-lookup.ts";
+import { packagePath } from "./base-paths.ts";
 import { duration } from "./base-text.ts";
 import { after, MINUTE, onAbort, sleep } from "./base-time.ts";
 import { BAD_TOKEN, type Cli, Failure, type Report } from "./cli-context.ts";
+import { FOR_CONTEXT } from "./pi-session.ts";
 import { consoleName, isRunning, type Member } from "./spool-roster.ts";
 import { Api, ApiError } from "./telegram-api.ts";
 
 /** How long Pi gets to end by itself. */
 const GRACE = 15_000;
-
-function isProgram(path: string): boolean {
-  try {
-    accessSync(path, constants.X_OK);
-    return statSync(path).isFile();
-  } catch {
-    return false;
-  }
-}
-
-/** The program that a name or a path stands for. */
-export function findProgram(name: string): string | undefined {
-  if (/[/\\]/.test(name)) return [typedPath(name, ".")].find(isProgram);
-  const dirs = process.env.PATH?.split(delimiter) ?? [];
-  const endings = process.platform === "win32" ? [".exe", ""] : [""];
-  return dirs.flatMap((dir) => endings.map((ending) => resolve(dir, name + ending))).find(isProgram);
-}
 
 export function findPi({ flags: { pi = "pi" } }: Cli): string {
   const path = findProgram(pi);
@@ -58,7 +43,7 @@ function runPi(cli: Cli, pi: string, args: string[], name: string, stop: AbortSi
     bare = !line.includes('"name":"telegram-connect');
     if (bare) return end();
     // The old host can change sessions only with a command's context.
-    write({ type: "prompt", message: "/telegram-connect --context" });
+    write({ type: "prompt", message: `/telegram-connect ${FOR_CONTEXT}` });
     cli.tell(`Pi is running in ${process.cwd()} (pid ${child.pid}).`);
   });
   return new Promise<string>((done) => {

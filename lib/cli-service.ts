@@ -1,12 +1,12 @@
 // `pi-telegram service`: a systemd user unit or a launchd agent that runs `serve` in this folder.
+
 import { homedir } from "node:os";
 import { basename, dirname, join } from "node:path";
+import { digest } from "./base-files.ts";
 import { agentPath, packagePath } from "./base-paths.ts";
-import { shellLine } from "./base-shell.ts";
-import { esc } from "./base-text.ts";
+import { esc, shellLine } from "./base-text.ts";
 import { type Cli, EXIT, Failure, type Report } from "./cli-context.ts";
 import { findPi } from "./cli-serve.ts";
-import { digest } from "./spool-requests.ts";
 
 interface Job {
   name: string;

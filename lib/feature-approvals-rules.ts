@@ -1,8 +1,9 @@
 // Decides by the approval rules whether a tool call is allowed, asked about or denied.
 
-import { isAbsolute, parse, relative, sep } from "node:path";
+import { parse, sep } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import picomatch from "picomatch";
+import { inside } from "./base-lookup.ts";
 import { type Args, callOf, type ToolFacts } from "./feature-approvals-call.ts";
 import { type Command, commands, unwrap } from "./feature-approvals-shell.ts";
 import { realPath, resolvePath } from "./pi-paths.ts";
@@ -194,7 +195,6 @@ function wildcard(pattern: string, text: string): boolean {
 const NEGATED = /^!(?!\()/;
 /** Splits a glob into the folder that it starts from (`~/`, `/`, `./` and `../`) and the rest. */
 const START_AND_REST = /^((?:~(?:\/|$)|\/)?(?:\.\.?(?:\/|$))*)(.*)$/s;
-const IN_PARENT = /^\.\.(?:\/|$)/;
 
 function globMatches(glob: string, path: string, cwd: string): boolean {
   if (NEGATED.test(glob)) return !globMatches(glob.slice(1), path, cwd);
@@ -203,8 +203,8 @@ function globMatches(glob: string, path: string, cwd: string): boolean {
   const anywhere = glob.startsWith("**/") || glob === "**";
   const folder = anywhere ? parse(path).root : resolvePath(start, cwd);
   return [folder, realPath(folder)].some((base) => {
-    const inner = relative(base, path).replaceAll(sep, "/");
-    if (IN_PARENT.test(inner) || isAbsolute(inner)) return false;
+    const inner = inside(base, path)?.replaceAll(sep, "/");
+    if (inner === undefined) return false;
     const isTheFolder = inner === "";
     if (isTheFolder) return rest === "" || rest === "**";
     if (rest === "") return false;

@@ -1,16 +1,16 @@
 // /open, /close and "Start it": consoles that have no terminal.
-import { existsSync, readFileSync, realpathSync, statSync } from "node:fs";
+
+import { existsSync, readFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { basename, join } from "node:path";
 import { stripVTControlCharacters } from "node:util";
-import { Folder } from "./base-files.ts";
+import { digest, Folder } from "./base-files.ts";
 import { reason } from "./base-log.ts";
+import { realFolder } from "./base-lookup.ts";
 import { list, typedPath } from "./base-paths.ts";
-import { shellLine } from "./base-shell.ts";
-import { clip, code, esc, shortPath } from "./base-text.ts";
+import { clip, code, esc, shellLine, shortPath } from "./base-text.ts";
 import { lifetime, MINUTE, within } from "./base-time.ts";
 import { hasOwnFiles, type Launch, launch, recentFolders, trustedByPi } from "./pi-launch.ts";
-import { digest } from "./spool-requests.ts";
 import { isRunning, type Member, type Roster } from "./spool-roster.ts";
 import { button } from "./telegram-buttons.ts";
 import { tempPath } from "./telegram-downloads.ts";
@@ -25,15 +25,6 @@ const MAX_OPEN = 8;
 const START_PATIENCE = 2 * MINUTE;
 const TRUST = "Trust and open";
 const NO_FOLDERS = `No folder is known. Send ${code("/open ~/path")}, or set ${code("projects")} in ${code("telegram.json")}.`;
-
-/** The real path, if it leads to a folder. */
-function realFolder(path: string): string | undefined {
-  try {
-    return statSync(path).isDirectory() ? realpathSync(path) : undefined;
-  } catch {
-    return undefined;
-  }
-}
 
 function subfolders(project: string): string[] {
   const dir = typedPath(project, homedir());

@@ -6,7 +6,7 @@ import { after, lifetime } from "./base-time.ts";
 import { card, cause } from "./feature-limits-card.ts";
 import { type Heard, type Plan, plan, type Trouble, troubleOf } from "./feature-limits-errors.ts";
 import type { Host } from "./pi-host.ts";
-import { textOf } from "./pi-run.ts";
+import { CARRY_ON, textOf } from "./pi-run.ts";
 import { modelName } from "./pi-session.ts";
 import { type Origin, originOf } from "./route-inbox.ts";
 import type { Buttons } from "./telegram-buttons.ts";
@@ -21,8 +21,6 @@ import type { Tap } from "./ui-taps.ts";
 /** The name of the stored file, and the tag of the prompt that resumes the work. */
 const LIMIT = "limit";
 const WAITING: Hold = { reason: "the usage limit to reset", kind: "wait" };
-/** The stalled prompt is in the session already, with whatever was done for it. */
-const GO_ON = "Continue where you left off.";
 
 /** It is stored in the spool. */
 export interface Stalled extends Plan {
@@ -115,7 +113,7 @@ export class Wait {
       kind: trouble.kind,
       reason: settings.redact(ending.reason),
       accepted: before?.accepted,
-      request: turn.prompts[0] ?? { messages: [], text: lastPrompt(host) ?? GO_ON, replyTo: turn.replyTo },
+      request: turn.prompts[0] ?? { messages: [], text: lastPrompt(host) ?? CARRY_ON, replyTo: turn.replyTo },
       origin: turn.prompts[0] && originOf(turn.prompts[0]),
       session: host.ctx.sessionManager.getSessionId(),
       model,
@@ -186,7 +184,7 @@ export class Wait {
   private resume(stalled: Stalled, asked: boolean): void {
     const { queue } = this.app;
     const { messages, text, bare, mark, skip, unread, replyTo } = stalled.request;
-    const work = this.inSession(stalled) ? { messages: [], text: GO_ON } : { messages, text, bare, skip, unread };
+    const work = this.inSession(stalled) ? { messages: [], text: CARRY_ON } : { messages, text, bare, skip, unread };
     const id = newId();
     const place = { id, lane: "control", tag: LIMIT, origin: stalled.origin } as const;
     try {

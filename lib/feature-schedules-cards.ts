@@ -1,6 +1,6 @@
 // How schedules look in the chat.
 import type { InlineKeyboardButton } from "@grammyjs/types";
-import { clip, code, duration, esc, excerpt, timeTag } from "./base-text.ts";
+import { clip, code, esc, excerpt, shortDuration, timeTag } from "./base-text.ts";
 import { DAY, MINUTE } from "./base-time.ts";
 import { JOB_BUTTON, type Job } from "./feature-schedules-store.ts";
 import { showTime } from "./feature-schedules-time.ts";
@@ -30,7 +30,7 @@ export function quote({ text, byModel }: Job): string {
 export function roughly(ms: number): string {
   if (ms >= 2 * DAY) return `${Math.round(ms / DAY)} days`;
   const rounded = ms < MINUTE ? ms : Math.round(ms / MINUTE) * MINUTE;
-  return duration(rounded).replace(/ 0[ms]$/, "");
+  return shortDuration(rounded);
 }
 
 /** The next time and its zone, as plain text. */

@@ -1,6 +1,5 @@
 // Setting, listing and changing schedules: the commands, the buttons and the model's tool.
-import { createHash } from "node:crypto";
-import { newId } from "./base-files.ts";
+import { digest, newId } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import { code, esc, excerpt, shortPath } from "./base-text.ts";
 import { MINUTE } from "./base-time.ts";
@@ -32,7 +31,7 @@ type Wish = Partial<Record<"when" | "prompt" | "reminder" | "cancel", string>>;
 
 /** The same cause always gives the same id, so that a double tap or a crash sets nothing twice. */
 function idFor(cause: string): string {
-  return createHash("sha256").update(cause).digest("hex").slice(0, 12);
+  return digest(cause, 12);
 }
 
 export class Schedules {

@@ -1,13 +1,12 @@
 // Takes up the requests of scripts. A request's file stays until its outcome is final, so a restart loses none.
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { join } from "node:path";
-import { Folder, isMissing, remove, sweep } from "./base-files.ts";
+import { digest, Folder, isMissing, remove, sweep } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import { clip, esc } from "./base-text.ts";
 import { batched, DAY, lifetime, MINUTE } from "./base-time.ts";
 import { inboxOf, originOf } from "./route-inbox.ts";
 import {
-  digest,
   MAX_REQUEST_BYTES,
   type Outcome,
   outcomesOf,

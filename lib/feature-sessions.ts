@@ -4,7 +4,7 @@ import { reason } from "./base-log.ts";
 import type { CallbackContext, SectionContext, View } from "./base-registry.ts";
 import { ago, code, esc, excerpt, splitOnce, tokens } from "./base-text.ts";
 import { after } from "./base-time.ts";
-import { savedSessions } from "./pi-history.ts";
+import { savedSessions, unmarked } from "./pi-history.ts";
 import { button } from "./telegram-buttons.ts";
 import type { App } from "./ui-app.ts";
 import type { Call } from "./ui-commands.ts";
@@ -22,7 +22,7 @@ export function sessions(app: App): void {
     const recent = (await savedSessions(host.ctx)).slice(0, RECENT);
     const { items, nav } = paged(recent, page, (to) => ctx.callbackData("page", String(to)));
     const rows = items.map(({ name, firstMessage, modified, path }) => {
-      const title = name || firstMessage.replace(/^\[telegram\] /, "");
+      const title = name || unmarked(firstMessage);
       const label = `${excerpt(title, 32)} · ${ago(modified.getTime())}`;
       return [button(ticked(label, path === current), ctx.callbackData("open", `:${path}`))];
     });

@@ -4,7 +4,7 @@ import { getShellConfig, truncateTail } from "@mariozechner/pi-coding-agent";
 import { flush } from "./base-flush.ts";
 import { reason } from "./base-log.ts";
 import { agentPath } from "./base-paths.ts";
-import { settled } from "./base-redact.ts";
+import { MASKED_TAIL, settled } from "./base-redact.ts";
 import { esc } from "./base-text.ts";
 import { after, MINUTE } from "./base-time.ts";
 import { ending, Output } from "./feature-shell-output.ts";
@@ -20,8 +20,6 @@ const BRIEF = 500;
 /** How much of a message the command and its output share, and how many lines of output it shows. */
 const ROOM = 3800;
 const LINES = 40;
-/** While a command runs, only the end of its output is masked. This is more than the longest key block. */
-const MASKED_TAIL = 20_000;
 const NOT_FOUND = 127;
 const SUCCESS = "✅ Exit code 0";
 const STOPPED = "⏹ Stopped.";

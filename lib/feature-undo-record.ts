@@ -1,7 +1,9 @@
 // Records each file around the `edit` or `write` that changes it.
+
 import type { ToolCallEvent } from "@mariozechner/pi-coding-agent";
+import { digest } from "./base-files.ts";
 import { summary } from "./feature-undo-diff.ts";
-import { type Change, Changes, hash } from "./feature-undo-store.ts";
+import { type Change, Changes } from "./feature-undo-store.ts";
 import { promptsOf } from "./pi-history.ts";
 import { realPath, resolveLiterally, resolvePath } from "./pi-paths.ts";
 import { sweepChanges } from "./spool-changes.ts";
@@ -24,7 +26,7 @@ export class Recorder {
     if (typeof given !== "string") return;
     const resolve = host.can("normalisePaths") ? resolvePath : resolveLiterally;
     const path = realPath(resolve(given, host.cwd));
-    const id = [promptsOf(host.ctx).at(-1)?.key, dispatch.turn?.id, hash(path)].join("-");
+    const id = [promptsOf(host.ctx).at(-1)?.key, dispatch.turn?.id, digest(path)].join("-");
     this.used = true;
     const before = this.changes.keep(path);
     const earlier = this.changes.files.get(id);

@@ -1,9 +1,10 @@
 // The record of what `edit` and `write` changed, with copies of the files before and after.
-import { createHash } from "node:crypto";
+
 import { existsSync, readFileSync, statSync, unlinkSync, writeFileSync } from "node:fs";
-import { isAbsolute, join, relative, sep } from "node:path";
-import { Folder, makeDir, touch, writeWhole } from "./base-files.ts";
+import { join } from "node:path";
+import { digest, Folder, makeDir, touch, writeWhole } from "./base-files.ts";
 import { reason } from "./base-log.ts";
+import { inside } from "./base-lookup.ts";
 import { shortPath } from "./base-text.ts";
 import { realPath } from "./pi-paths.ts";
 import { changesDir } from "./spool-changes.ts";
@@ -24,10 +25,6 @@ export interface Change {
   after: string;
   /** Something else changed the file between two of the changes that this sums up. */
   mixed?: boolean;
-}
-
-export function hash(data: string | Buffer): string {
-  return createHash("sha256").update(data).digest("hex").slice(0, 32);
 }
 
 /** One change for each file, from its first state to its last. A file that ended as it began is left out. */
@@ -60,8 +57,7 @@ export class Changes {
 
   /** A path as the chat shows it. */
   name(path: string): string {
-    const way = relative(realPath(this.app.host.cwd), path);
-    return way.split(sep)[0] === ".." || isAbsolute(way) ? shortPath(path) : way;
+    return inside(realPath(this.app.host.cwd), path) ?? shortPath(path);
   }
 
   /** Copies a file as it is now, and returns its state. */
@@ -109,6 +105,6 @@ export class Changes {
     if (!file.isFile() || file.size > MAX_COPY) return marked("large");
     const bytes = readFileSync(path);
     if (isCredentials(path) || bytes.includes(this.app.settings.token)) return marked("secret");
-    return { state: hash(bytes), bytes };
+    return { state: digest(bytes), bytes };
   }
 }

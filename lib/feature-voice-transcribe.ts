@@ -1,11 +1,13 @@
 // Turns a recording into words, through a provider or a Whisper program. Each failure is thrown with its cause.
+
 import { readFile } from "node:fs/promises";
 import { dirname } from "node:path";
 import { remove } from "./base-files.ts";
 import { reason } from "./base-log.ts";
+import { findProgram } from "./base-lookup.ts";
 import { excerpt } from "./base-text.ts";
 import { after, lifetime, MINUTE } from "./base-time.ts";
-import { findWhisper, keyedModel, onPath, PROVIDERS, type Provider, type Way } from "./feature-voice-ways.ts";
+import { findWhisper, keyedModel, PROVIDERS, type Provider, type Way } from "./feature-voice-ways.ts";
 import { tempPath } from "./telegram-downloads.ts";
 import { runChild } from "./template-child.ts";
 import type { App } from "./ui-app.ts";
@@ -161,5 +163,5 @@ export async function transcribe(
   const service = await serviceFor(app, way);
   const ask = (file: string): Promise<string> => askService(service, file, signal);
   // The provider has no need of a video note's picture.
-  return path.endsWith(".mp4") && onPath("ffmpeg") ? asWav(app, path, signal, ask) : ask(path);
+  return path.endsWith(".mp4") && findProgram("ffmpeg") ? asWav(app, path, signal, ask) : ask(path);
 }

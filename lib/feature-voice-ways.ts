@@ -1,8 +1,10 @@
 // The ways to transcribe that this machine has. Looking for them runs nothing and sends nothing.
+
 import { existsSync, readdirSync, realpathSync, statSync } from "node:fs";
 import { homedir } from "node:os";
-import { delimiter, dirname, join } from "node:path";
+import { dirname, join } from "node:path";
 import type { Api, Model } from "@mariozechner/pi-ai";
+import { findProgram } from "./base-lookup.ts";
 import type { Host } from "./pi-host.ts";
 import type { Values } from "./settings-schema.ts";
 
@@ -47,12 +49,6 @@ export function keyedModel(host: Host, provider: Provider): Model<Api> | undefin
   return model && registry.hasConfiguredAuth(model) && !registry.isUsingOAuth(model) ? model : undefined;
 }
 
-export function onPath(name: string): string | undefined {
-  const file = process.platform === "win32" ? `${name}.exe` : name;
-  const folders = (process.env.PATH ?? "").split(delimiter).filter(Boolean);
-  return folders.map((folder) => join(folder, file)).find((path) => existsSync(path));
-}
-
 function modelsIn(folder: string, names: RegExp): { path: string; size: number }[] {
   try {
     const paths = readdirSync(folder).flatMap((name) => (names.test(name) ? join(folder, name) : []));
@@ -65,10 +61,10 @@ function modelsIn(folder: string, names: RegExp): { path: string; size: number }
 /** A Whisper program with a model: the one that the settings name, or else the largest in the usual folders. */
 export function findWhisper({ model = "" }: Options): { program: string; model: string } | undefined {
   // Each of them needs it to read a voice note.
-  if (!onPath("ffmpeg")) return undefined;
+  if (!findProgram("ffmpeg")) return undefined;
   const named = model.replace(/^~(?=[/\\])/, homedir());
   for (const [name, models] of WHISPERS) {
-    const program = onPath(name);
+    const program = findProgram(name);
     if (!program) continue;
     const rightKind = named.endsWith(".pt") === (name === "whisper");
     if (rightKind && existsSync(named)) return { program, model: named };

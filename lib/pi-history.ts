@@ -1,7 +1,8 @@
 // What Pi's session files hold: answers, usage, and the sessions of a folder.
-import { realpathSync } from "node:fs";
+
 import type { AssistantMessage, Usage, UserMessage } from "@mariozechner/pi-ai";
 import { type ExtensionContext, type SessionInfo, SessionManager } from "@mariozechner/pi-coding-agent";
+import { realFolder } from "./base-lookup.ts";
 import { splitThinking } from "./render-thinking.ts";
 
 export interface Used {
@@ -42,6 +43,11 @@ export function written(content: UserMessage["content"]): string {
   return content.map((part) => (part.type === "text" ? part.text : "[picture]")).join("\n");
 }
 
+/** A prompt as the owner wrote it. */
+export function unmarked(prompt: string): string {
+  return prompt.replace(/^\[telegram\] /, "");
+}
+
 /** A prompt or a steer, as the session holds it. */
 export interface Asked {
   id: string;
@@ -56,7 +62,7 @@ export function promptsOf({ sessionManager }: ExtensionContext): Asked[] {
   return sessionManager.getBranch().flatMap((entry) => {
     if (entry.type !== "message" || entry.message.role !== "user") return [];
     const at = Date.parse(entry.timestamp);
-    const text = written(entry.message.content).replace(/^\[telegram\] /, "");
+    const text = unmarked(written(entry.message.content));
     return { id: entry.id, key: `${entry.id}${at.toString(36)}`, at, text };
   });
 }
@@ -75,14 +81,6 @@ export function lastAnswer({ sessionManager }: ExtensionContext): string {
     if (message.role === "assistant" && message.stopReason !== "error") texts.unshift(...spoken(message));
   }
   return texts.join("\n\n");
-}
-
-function realFolder(path: string): string | undefined {
-  try {
-    return realpathSync(path);
-  } catch {
-    return undefined;
-  }
 }
 
 /**

@@ -19,11 +19,9 @@ import { newHost } from "./pi-new.ts";
 import { OldHost } from "./pi-old.ts";
 import { Run } from "./pi-run.ts";
 import { Screen } from "./pi-screen.ts";
-import { type Abilities, hostOf, modelName, type Session } from "./pi-session.ts";
+import { type Abilities, FOR_CONTEXT, hostOf, modelName, type Session } from "./pi-session.ts";
 import { Tools } from "./pi-tools.ts";
 
-/** The argument with which we call our own command, just for its context. */
-export const FOR_CONTEXT = "--context";
 /** The type of the session entries that mark a move in the tree. The model never sees them. */
 const MOVE = "telegram-move";
 

@@ -1,11 +1,13 @@
 // Starting this same Pi again, in another folder and with no terminal.
+
 import { type ChildProcess, execFileSync, spawn } from "node:child_process";
 import { closeSync, existsSync, openSync, writeSync } from "node:fs";
 import { join, resolve } from "node:path";
 import * as pi from "@mariozechner/pi-coding-agent";
 import { remove } from "./base-files.ts";
 import { agentPath } from "./base-paths.ts";
-import { FOR_CONTEXT, type Host } from "./pi-host.ts";
+import type { Host } from "./pi-host.ts";
+import { FOR_CONTEXT } from "./pi-session.ts";
 
 /** What a Pi without a trust step takes from a folder's `.pi`. */
 const OWN_FILES = ["settings.json", "extensions", "skills", "prompts", "themes", "SYSTEM.md", "APPEND_SYSTEM.md"];

@@ -56,7 +56,8 @@ type State =
   /** Someone else stopped the run, which may be the first step of quitting. */
   | { phase: "stopped" };
 
-const CARRY_ON = "Continue where you left off.";
+/** What Pi is told when work that is in the session already has to go on. */
+export const CARRY_ON = "Continue where you left off.";
 const STOP_PATIENCE = 4000;
 const STEER_PATIENCE = 2000;
 const RESTART_PATIENCE = 10_000;

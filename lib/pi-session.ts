@@ -7,6 +7,9 @@ import type {
   ExtensionContext,
 } from "@mariozechner/pi-coding-agent";
 
+/** The argument with which we call our own command, just for its context. */
+export const FOR_CONTEXT = "--context";
+
 export interface Abilities {
   /** Other extensions' commands can be started from outside the terminal. */
   runCommands: boolean;

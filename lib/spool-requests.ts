@@ -1,5 +1,4 @@
 // What scripts ask of a console, and what comes of it. The format is public: see docs/scripts.md.
-import { createHash } from "node:crypto";
 import { Folder } from "./base-files.ts";
 import type { Spool } from "./spool-layout.ts";
 
@@ -32,11 +31,6 @@ export function requestsOf(spool: Spool, console: string): Folder<ScriptRequest>
 
 export function outcomesOf(spool: Spool, console: string): Folder<Outcome> {
   return new Folder(spool.path(console, "outcomes"), spool.log);
-}
-
-/** A file name for any text. */
-export function digest(text: string): string {
-  return createHash("sha256").update(text).digest("hex").slice(0, 32);
 }
 
 const isLabel = (value: unknown): boolean => typeof value === "string" && value !== "" && value.length <= MAX_LABEL;

@@ -1,8 +1,7 @@
 // Buttons, and what they stand for. That is kept on disk: a button holds only 64 bytes, and must outlive a restart.
-import { createHash } from "node:crypto";
 import { join } from "node:path";
 import type { InlineKeyboardButton } from "@grammyjs/types";
-import { Folder, newId } from "./base-files.ts";
+import { digest, Folder, newId } from "./base-files.ts";
 import type { Spool } from "./spool-layout.ts";
 import type { Request } from "./telegram-request.ts";
 
@@ -46,7 +45,7 @@ export class ButtonStore {
 
   /** Stores a payload that is too long for a button, and returns its id. */
   keep(payload: string): string {
-    const id = createHash("sha256").update(payload).digest("hex").slice(0, 20);
+    const id = digest(payload, 20);
     this.files.save(id, { payload });
     return id;
   }

@@ -14,7 +14,10 @@ const SIGNS: Method[] = ["sendChatAction", "sendMessageDraft"];
 const IDENTIFY_GAP = 10 * MINUTE;
 /** In an outage Telegram calls every topic missing, and a new one for each message would litter the chat. */
 const REMAKE_GAP = 10 * MINUTE;
-const PREVIEW_GAP = 1000;
+/** The time between two edits, and the same once a message has been followed for `LONG`. */
+export const PREVIEW_GAP = 1000;
+const LONG_GAP = 3000;
+const LONG = 20_000;
 
 type Hold = "hold" | "hold-signs";
 
@@ -53,12 +56,17 @@ export class Line {
     return this.left("hold");
   }
 
-  /** How long until the next preview may go. Telegram counts by chat, so the consoles share one a second. */
-  get previewWait(): number {
+  /**
+   * How long the next edit must wait, of a message that has been followed `since` a time and was `last` sent at another.
+   * Telegram counts by chat, so all messages and consoles also share one edit a second.
+   */
+  previewWait(since: number, last: number): number {
+    const now = Date.now();
+    const gap = now - since > LONG ? LONG_GAP : PREVIEW_GAP;
     const others = this.self.shared ? (this.self.spool.get("pace")?.at ?? 0) : 0;
-    // The clock may have been set back since.
-    const since = Math.abs(Date.now() - Math.max(this.previewedAt, others));
-    return PREVIEW_GAP - since;
+    const latest = Math.max(this.previewedAt, others);
+    // The clock may have been set back since either.
+    return Math.max(gap - Math.abs(now - last), PREVIEW_GAP - Math.abs(now - latest));
   }
 
   /** Call this on sending something that is only worth its moment. */

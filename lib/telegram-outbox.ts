@@ -17,9 +17,9 @@ import { Uploads } from "./telegram-uploads.ts";
 export type Lane = "replies" | "notes" | "notices" | "chores";
 
 /** So many parts of a letter, or notices in a row, go at once. The rest follow `GAP` apart. */
-const BURST = 3;
+export const BURST = 3;
 const NOTICE_BURST = 8;
-const GAP = 1000;
+export const GAP = 1000;
 /** How often a file may fail while other calls work. */
 const STRIKES = 5;
 export const MAX_LETTERS = 2000;

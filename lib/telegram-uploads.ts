@@ -1,10 +1,12 @@
 // Files on their way out: checked, then copied into the spool so that they arrive as they were, whenever that is.
+
 import { constants, createReadStream, statSync } from "node:fs";
 import { chmod, copyFile, realpath, stat } from "node:fs/promises";
-import { basename, isAbsolute, join, relative, resolve, sep } from "node:path";
+import { basename, join, resolve } from "node:path";
 import { imageType } from "./base-bytes.ts";
 import { isMissing, makeDir, newId, remove, writeWhole } from "./base-files.ts";
 import { flushLater } from "./base-flush.ts";
+import { inside } from "./base-lookup.ts";
 import { agentPath, list } from "./base-paths.ts";
 import { size } from "./base-text.ts";
 import { MB, type Settings, TELEGRAM } from "./settings-file.ts";
@@ -35,9 +37,7 @@ export async function insideProject(cwd: string, name: string): Promise<string |
   const root = await realpath(cwd);
   const path = resolve(root, name);
   const real = await realpath(path).catch(() => path);
-  const way = relative(root, real);
-  const outside = way.split(sep)[0] === ".." || isAbsolute(way);
-  return outside ? undefined : real;
+  return inside(root, real) === undefined ? undefined : real;
 }
 
 export class Uploads {

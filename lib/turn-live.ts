@@ -1,6 +1,6 @@
 // The one message that shows a turn while it runs, and the typing sign. Only the newest state is ever sent.
 
-import { settled } from "./base-redact.ts";
+import { MASKED_TAIL, settled } from "./base-redact.ts";
 import { after } from "./base-time.ts";
 import type { Screen } from "./pi-screen.ts";
 import { Preview } from "./render-markdown.ts";
@@ -15,20 +15,16 @@ import { activity } from "./turn-progress.ts";
 import type { Turn } from "./turn-record.ts";
 import type { Left, Replies } from "./turn-replies.ts";
 
-/** The time between two previews, and the same once a turn has lasted `LONG`. */
-const GAP = 1000;
-const LONG_GAP = 3000;
-const LONG = 20_000;
 /** A run that shows nothing for this long still gets its Stop button. */
 const SILENT = 2000;
 /** Telegram shows the typing sign for 5 s, and a draft for 30 s. */
 const RENEW_TYPING = 4000;
 const RENEW_DRAFT = 20_000;
+/** After this long, a drafted run on a server that may be old also gets a message with a Stop button. */
+const UNSTOPPABLE = 20_000;
 const LOOK_AGAIN = 500;
 const PATIENCE = 8000;
 const WORKING = "⏳ Working…";
-/** Only the end of the text is masked. This is far more than a preview shows, and than the longest key block. */
-const MASKED_TAIL = 20_000;
 
 export class Live {
   private readonly left: Left = {};
@@ -105,8 +101,7 @@ export class Live {
   }
 
   private get previewWait(): number {
-    const gap = Date.now() - this.turn.startedAt > LONG ? LONG_GAP : GAP;
-    return Math.max(this.sentAt + gap - Date.now(), this.outbox.line.previewWait);
+    return this.outbox.line.previewWait(this.turn.startedAt, this.sentAt);
   }
 
   private type(): void {
@@ -177,7 +172,7 @@ export class Live {
     const { turn } = this;
     // A server older than Bot API 10.3 shows drafts without their Stop button, and does not say so.
     const mayLackStop = this.settings.apiBase !== TELEGRAM && !this.left.message;
-    if (mayLackStop && Date.now() - turn.startedAt > LONG) await this.sendMessage(WORKING);
+    if (mayLackStop && Date.now() - turn.startedAt > UNSTOPPABLE) await this.sendMessage(WORKING);
     const params = { draft_id: turn.draft, text: chat.dress(html), parse_mode: "HTML" as const, can_stop: true };
     const drafted = { at: Date.now(), posts: chat.posts };
     try {

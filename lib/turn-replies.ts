@@ -16,7 +16,8 @@ import { type Ref, topicOf } from "./telegram-updates.ts";
 import type { Handlers } from "./turn-handlers.ts";
 import { type Markup, parseMarkup } from "./turn-markup.ts";
 
-const MAX_MESSAGES = 5;
+/** A longer text comes as its start and a file. */
+export const MAX_MESSAGES = 5;
 const MAX_BUTTONS = 40;
 export const NO_TEXT = "✓ The run finished, with no text.";
 

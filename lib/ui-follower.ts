@@ -1,14 +1,11 @@
 // A message that follows something: edited within the pacing of previews, and left in a last state that always arrives.
+
 import { Folder, newId } from "./base-files.ts";
 import { after, lifetime } from "./base-time.ts";
 import type { Part, TextPart } from "./telegram-chat.ts";
+import { PREVIEW_GAP } from "./telegram-line.ts";
 import { Card } from "./telegram-outbox.ts";
 import type { App } from "./ui-app.ts";
-
-/** The time between two edits, and the same once the message has been followed for `LONG`. */
-const GAP = 1000;
-const LONG_GAP = 3000;
-const LONG = 20_000;
 
 export type View = Pick<TextPart, "html" | "buttons">;
 
@@ -108,16 +105,12 @@ export class Follower {
   /** How long the next edit must wait. */
   private get wait(): number {
     const { outbox } = this.app;
-    if (!outbox.open) return GAP;
-    const gap = Date.now() - this.startedAt > LONG ? LONG_GAP : GAP;
-    // The limit covers a clock that was set back.
-    const own = Math.min(gap, this.sentAt + gap - Date.now());
-    return Math.max(own, outbox.line.previewWait);
+    return outbox.open ? outbox.line.previewWait(this.startedAt, this.sentAt) : PREVIEW_GAP;
   }
 
   private async draw(): Promise<void> {
     const wait = this.card ? this.wait : 0;
-    if (wait > 0) return this.later(Math.min(wait, GAP));
+    if (wait > 0) return this.later(Math.min(wait, PREVIEW_GAP));
     this.changed = false;
     try {
       const view = this.view();

@@ -1,7 +1,7 @@
 // A question put to the phone and the terminal at once. The first answer wins, and the other side closes.
 import type { Message } from "@grammyjs/types";
 import { newId } from "./base-files.ts";
-import { clip, duration, esc, excerpt, timeTag } from "./base-text.ts";
+import { clip, esc, excerpt, shortDuration, timeTag } from "./base-text.ts";
 import { after, onAbort } from "./base-time.ts";
 import { type Buttons, button, type Style } from "./telegram-buttons.ts";
 import type { Part } from "./telegram-chat.ts";
@@ -87,7 +87,7 @@ function stylesOf({ options, multiple }: Question): Style[] {
 }
 
 function expiry(deadline: number): string {
-  const left = duration(deadline - Date.now()).replace(/ 0[sm]$/, "");
+  const left = shortDuration(deadline - Date.now());
   return `Expires ${timeTag(deadline, "r", `in ${left}`)}.`;
 }
 

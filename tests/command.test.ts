@@ -4,7 +4,7 @@ import { chmodSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { test } from "node:test";
 import { isAlive } from "../lib/base-processes.ts";
-import { shellLine } from "../lib/base-shell.ts";
+import { shellLine } from "../lib/base-text.ts";
 import { command, endsHeadless, record } from "./rig/command.ts";
 import { BOT, eachHost, HOSTS, prepared, Refusal, TOKEN, until } from "./rig/index.ts";
 import { needs } from "./rig/programs.ts";
