@@ -21,7 +21,7 @@ export function attach(app: App): void {
       const fits = turn && turn.files.length + paths.length <= MAX_FILES;
       if (!fits) throw new Error(`One reply takes ${MAX_FILES} files at most.`);
       const files = await outbox.uploads.stage(paths.map((path) => resolvePath(path, host.cwd)));
-      turn.files.push(...files);
+      turn.attach(files);
       return `Will be sent with your reply: ${files.map(({ name }) => name).join(", ")}`;
     },
   });

@@ -2,7 +2,7 @@
 import { type Folder, newId } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import { esc, excerpt, splitOnce } from "./base-text.ts";
-import { after, lifetime } from "./base-time.ts";
+import { after } from "./base-time.ts";
 import { card, cause } from "./feature-limits-card.ts";
 import { type Heard, type Plan, plan, type Trouble, troubleOf } from "./feature-limits-errors.ts";
 import type { Host } from "./pi-host.ts";
@@ -229,13 +229,11 @@ export class Wait {
     else this.files.remove(LIMIT);
     const before = this.waiting;
     this.waiting = undefined;
-    if (before) dispatch.jobs.delete(before);
     before?.abort();
     if (stalled?.phase === "held") queue.hold(STOPPED);
     if (stalled?.phase !== "waiting") return queue.release(this.hold);
-    const waiting = lifetime(signal);
+    const waiting = dispatch.job();
     this.waiting = waiting;
-    dispatch.jobs.add(waiting);
     // The owner's stop ends a job by aborting it.
     waiting.signal.addEventListener("abort", () => this.waiting === waiting && !signal.aborted && this.stopped());
     const earlier = this.hold;

@@ -2,7 +2,7 @@
 import type { Message } from "@grammyjs/types";
 import { newId } from "./base-files.ts";
 import { esc, straightQuotes } from "./base-text.ts";
-import { lifetime, MINUTE } from "./base-time.ts";
+import { MINUTE } from "./base-time.ts";
 import type { Shell } from "./feature-shell-run.ts";
 import type { Arrival } from "./route-inbox.ts";
 import { button } from "./telegram-buttons.ts";
@@ -62,13 +62,9 @@ export function shell(app: App): void {
     const asPrompt = () => [[outbox.buttons.offer("Send as a prompt", { messages: [message], replyTo })]];
     // The job is listed before the first wait, so that a /stop right behind the command finds it.
     const id = newId();
-    const job = lifetime(app.signal);
+    const job = dispatch.job();
     jobs.set(id, job);
-    dispatch.jobs.add(job);
-    job.signal.addEventListener("abort", () => {
-      jobs.delete(id);
-      dispatch.jobs.delete(job);
-    });
+    job.signal.addEventListener("abort", () => jobs.delete(id));
     try {
       const call = { toolName: "bash", input: { command }, unasked: "allow" } as const;
       const refusal = objection(message, arrival) ?? (await app.host.vet(call));

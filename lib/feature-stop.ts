@@ -33,7 +33,7 @@ export function stop(app: App): void {
   }
 
   /** The same for a command, unless that is older than the run. It ends `jobs` too. Returns what to say. */
-  function end(sent: number, hold: boolean, jobs = [...dispatch.jobs]): string {
+  function end(sent: number, hold: boolean, jobs = dispatch.jobs): string {
     const { turn } = dispatch;
     if ((turn?.askedAt ?? 0) > sent + CLOCK_SLACK) return TOO_OLD;
     const working = turn || host.run.compacting || jobs.length > 0;
@@ -90,7 +90,7 @@ export function stop(app: App): void {
     if (input.kind !== "stop") return false;
     if (input.by === "draft" && input.draft === dispatch.turn?.draft) abort(true);
     // With nothing to stop, the word is a prompt like any other.
-    const working = dispatch.state !== "idle" || queue.first !== undefined || dispatch.jobs.size > 0;
+    const working = dispatch.state !== "idle" || queue.first !== undefined || dispatch.jobs.length > 0;
     if (input.by !== "word" || !input.message || !working) return false;
     const said = stopAll(sent);
     if (said) void outbox.say(said, { replyTo: ref(input.message) });

@@ -1,7 +1,7 @@
 // One prompt at a time from the queue into Pi, and each run of Pi's into a turn.
 
 import { Emitter } from "./base-events.ts";
-import { after, batched, sleep } from "./base-time.ts";
+import { after, batched, lifetime, onAbort, sleep } from "./base-time.ts";
 import type { Host } from "./pi-host.ts";
 import type { Outcome, Pause } from "./pi-run.ts";
 import { type Arrival, type Origin, originOf } from "./route-inbox.ts";
@@ -50,8 +50,7 @@ interface Events {
 export class Dispatch extends Emitter<Events> {
   private phase: Phase = { name: "idle" };
   private expected?: Expected;
-  /** Work beside Pi's run, which the owner's stop ends too. */
-  readonly jobs = new Set<AbortController>();
+  private readonly beside = new Set<AbortController>();
   private readonly retry: () => void;
 
   constructor(
@@ -65,6 +64,11 @@ export class Dispatch extends Emitter<Events> {
 
   get turn(): Turn | undefined {
     return this.phase.name === "idle" ? undefined : this.phase.turn;
+  }
+
+  /** The work beside Pi's run. The owner's stop ends that too, by aborting each. */
+  get jobs(): AbortController[] {
+    return [...this.beside];
   }
 
   /** Whether a prompt that came now would have to wait. */
@@ -120,6 +124,14 @@ export class Dispatch extends Emitter<Events> {
     this.queue.add({ ...order, steer: order.steer && this.turn !== undefined }, from);
     this.queue.resume();
     this.recall();
+  }
+
+  /** Begins one of the `jobs`. It ends with the console, and whoever began it must abort it when it is done. */
+  job(): AbortController {
+    const job = lifetime(this.signal);
+    this.beside.add(job);
+    onAbort([job.signal], () => this.beside.delete(job));
+    return job;
   }
 
   /** Shows the run in the chat from now on. Returns false when there is none. */
@@ -204,8 +216,7 @@ export class Dispatch extends Emitter<Events> {
     if (stopping || queue.holds.length > 0 || !sentWith(comment, item.prompt)) return;
     // Starting over would cut a tool short, or run it twice.
     if (turn.tools > 0) return queue.update(item, { steer: true });
-    turn.prompts.pop();
-    turn.resume();
+    turn.startOver();
     queue.reunite(comment, item);
     this.phase = { name: "recalled", turn, prompt: comment.id };
     this.host.run.abort();
@@ -228,7 +239,7 @@ export class Dispatch extends Emitter<Events> {
       this.phase = before;
       return false;
     }
-    turn.prompts.push(item.prompt);
+    turn.take(item.prompt);
     this.watch(item.prompt.replyTo);
     const { obstacle } = this.host;
     if (obstacle) this.finish({ end: "unstarted", reason: obstacle });
@@ -307,7 +318,7 @@ export class Dispatch extends Emitter<Events> {
     if (!turn || item?.stage.name !== "ready" || !this.queue.claim(item)) return;
     const { replyTo } = item.prompt;
     const { text, images } = item.stage.prepared;
-    turn.prompts.push(item.prompt);
+    turn.take(item.prompt);
     this.watch(replyTo);
     // If the run ends before Pi reads this steer, Pi starts a new run for it. The chat follows that run too.
     this.expected = { after: "text", replyTo, text };

@@ -147,7 +147,7 @@ export class Endings {
     return [[this.buttons.offer("Retry", request)]];
   }
 
-  private close(prompts: Prompt[], answer: Answer, left?: Promise<Left>): void {
+  private close(prompts: readonly Prompt[], answer: Answer, left?: Promise<Left>): void {
     const ids = prompts.map(({ id }) => id);
     const retire = (): void => {
       for (const id of ids) this.inbox.retire(id);

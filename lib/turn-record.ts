@@ -26,9 +26,9 @@ export class Turn {
   readonly draft = randomInt(1, 2 ** 31);
   readonly startedAt = Date.now();
   /** The prompt that began it, then those that steered it. Empty for a run from the terminal. */
-  readonly prompts: Prompt[] = [];
+  prompts: readonly Prompt[] = [];
   /** The files that go with the answer. */
-  readonly files: FilePart[] = [];
+  files: FilePart[] = [];
   readonly steps: Step[] = [];
   usage: Used = { input: 0, output: 0, cost: 0 };
   /** Whether the chat follows it, and in reply to what. */
@@ -63,6 +63,20 @@ export class Turn {
   watch(replyTo: Ref | undefined): void {
     this.watched = true;
     this.replyTo = replyTo;
+  }
+
+  take(prompt: Prompt): void {
+    this.prompts = [...this.prompts, prompt];
+  }
+
+  /** Its prompt has gone back to the queue, and will come again. */
+  startOver(): void {
+    this.prompts = [];
+    this.resume();
+  }
+
+  attach(files: FilePart[]): void {
+    this.files = [...this.files, ...files];
   }
 
   /** Runs for every token, so it only appends. */
