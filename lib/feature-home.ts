@@ -30,7 +30,7 @@ export function home(app: App): void {
       Branch: branch && code(clip(branch, 100)),
       Session: name ? esc(excerpt(name)) : "unnamed",
       State: waiting ? `${dispatch.state}, ${waiting} waiting` : dispatch.state,
-      "Waits for": waiting > 0 && esc(reasons.join("; ")),
+      "Waits for": (waiting > 0 || dispatch.state === "held") && esc(reasons.join("; ")),
       Model: code(clip(modelName(host.ctx.model), 200)),
       Thinking: host.pi.getThinkingLevel(),
       Context: contextUsed(),

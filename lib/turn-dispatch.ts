@@ -97,7 +97,9 @@ export class Dispatch extends Emitter<Events> {
   get state(): "compacting" | "running" | "held" | "idle" {
     if (this.host.run.compacting) return "compacting";
     if (this.turn) return "running";
-    return this.queue.first && this.queue.heldBy("stop", "wait") ? "held" : "idle";
+    // A wait stands for work of its own, while a stop matters only if it holds something back.
+    const { queue } = this;
+    return queue.heldBy("wait") || (queue.first && queue.heldBy("stop")) ? "held" : "idle";
   }
 
   start(): void {

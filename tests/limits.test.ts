@@ -200,3 +200,18 @@ test("the wait survives a kill, and in another session the prompt is offered aga
   await owner.taps("Run again", offer);
   await owner.gets("echo: work");
 });
+
+test("/status names the wait, and a /stop that was sent while Pi was down ends it", async (t) => {
+  const { owner, model, busy, world, pi: first, settle } = await connected(t, { pi, fresh: true });
+  (await busy()).fail(LIMIT);
+  const card = await owner.gets("It resets");
+  assert.match((await owner.asks("/status", "State:")).text, /State: held\nWaits for: the usage limit to reset/);
+  await first.kill();
+  owner.says("/stop");
+  world.start({ args: [...first.process.spawnargs.slice(-2), "--continue"] });
+  assert.equal((await owner.gets(/Stopped\.|Nothing is running/)).text, "⏹ Stopped.");
+  await until(() => card.text.includes("Stopped waiting"));
+  await world.skip(91 * MINUTE);
+  await settle();
+  assert.equal(model.requests.length, 1);
+});
