@@ -91,11 +91,13 @@ export class Shell {
     };
     // The follower's record takes the place of the owner's message, so a crash from here on is reported.
     // That message leaves the inbox first, and for good, or a power cut could run the command twice.
-    await new Promise(setImmediate);
-    await flush();
-    after(TIMEOUT, () => job.abort(TIMED_OUT), job.signal);
-    const failed = (error: unknown): Result => ({ status: `⚠️ ${reason(error)}` });
-    const { code, status } = await this.execute(command, job.signal, heard).catch(failed);
+    const execute = async (): Promise<Result> => {
+      await new Promise(setImmediate);
+      await flush();
+      after(TIMEOUT, () => job.abort(TIMED_OUT), job.signal);
+      return this.execute(command, job.signal, heard);
+    };
+    const { code, status } = await execute().catch((error): Result => ({ status: `⚠️ ${reason(error)}` }));
 
     const text = settings.redact(output.end());
     const long = shownOf(command, text).length < text.trimEnd().length;
