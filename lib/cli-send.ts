@@ -7,12 +7,11 @@ import { SELF } from "./base-processes.ts";
 import { sleep, within } from "./base-time.ts";
 import { BAD_TOKEN, type Cli, Failure, type Report } from "./cli-context.ts";
 import { quietFilter } from "./feature-quiet.ts";
-import { renderMarkdown } from "./render-markdown.ts";
+import { renderAnswer } from "./render-markdown.ts";
 import { Self } from "./spool-self.ts";
 import { Api } from "./telegram-api.ts";
 import type { Part } from "./telegram-chat.ts";
 import { BURST, GAP, Outbox } from "./telegram-outbox.ts";
-import { MAX_MESSAGES } from "./turn-replies.ts";
 
 const PATIENCE = 30_000;
 
@@ -30,16 +29,13 @@ async function compose(cli: Cli, { uploads }: Outbox): Promise<Part[]> {
   const { file: paths = [] } = cli.flags;
   // With files alone, a git hook's or a loop's input is not ours to read.
   const text = paths.length > 0 && cli.words.length === 0 ? "" : await cli.text();
-  const messages = renderMarkdown(cli.settings.redact(text));
+  const { messages, long } = renderAnswer(cli.settings.redact(text));
   if (messages.length + paths.length === 0)
     throw new Failure("usage", "There is nothing to send. Give a text or --file.");
   const files = await uploads.stage(paths.map((path) => resolve(path))).catch((error) => {
     throw new Failure("refused", reason(error));
   });
-  if (messages.length > MAX_MESSAGES) {
-    messages.length = 1;
-    files.unshift(uploads.write("message.md", text));
-  }
+  if (long) files.unshift(uploads.write("message.md", text));
   return [...messages.map((html): Part => ({ kind: "text", html })), ...files];
 }
 

@@ -9,10 +9,22 @@ import { table } from "./render-table.ts";
 import { texToUnicode } from "./render-tex.ts";
 
 const BULLETS = ["•", "◦", "▪"];
+const MAX_MESSAGES = 5;
+/** So much Markdown nearly always fills more messages than that. */
+const ENOUGH = 40_000;
 
 /** A finished answer as messages, each with room left for a one-line label. */
 export function renderMarkdown(markdown: string): string[] {
   return split(render(clean(markdown)));
+}
+
+/** The same, or only the first message of an answer that is so `long` that it should go as a file. */
+export function renderAnswer(markdown: string): { messages: string[]; long: boolean } {
+  // The start of a huge answer mostly settles it, and Pi stands still while the rest is rendered.
+  let messages = renderMarkdown(markdown.slice(0, ENOUGH));
+  if (messages.length <= MAX_MESSAGES && markdown.length > ENOUGH) messages = renderMarkdown(markdown);
+  const long = messages.length > MAX_MESSAGES;
+  return { messages: long ? messages.slice(0, 1) : messages, long };
 }
 
 /** Any text as messages that show it as it is. */

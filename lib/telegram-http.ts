@@ -1,11 +1,15 @@
 // HTTP on connections of our own, so that Pi's traffic and ours never share a proxy setting.
 import { randomUUID } from "node:crypto";
 import { createReadStream, statSync } from "node:fs";
-import * as http from "node:http";
-import * as https from "node:https";
+import { createRequire } from "node:module";
 import { pipeline, Readable } from "node:stream";
 import type { Dispatcher } from "undici";
 import { onAbort } from "./base-time.ts";
+
+// An `import` reads every export, and on Node 22 one of those loads a second HTTP client, which costs 20 ms and memory.
+const builtin = createRequire(import.meta.url);
+const http: typeof import("node:http") = builtin("node:http");
+const https: typeof import("node:https") = builtin("node:https");
 
 const IDLE = 30_000;
 /** The slowest that a server is expected to pass an upload on, in bytes a millisecond. */

@@ -5,7 +5,7 @@ import { Folder, newId } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import { clip, code, excerpt } from "./base-text.ts";
 import { onAbort, stamp } from "./base-time.ts";
-import { renderMarkdown, renderPlain } from "./render-markdown.ts";
+import { renderAnswer, renderPlain } from "./render-markdown.ts";
 import type { RichMessage } from "./render-rich.ts";
 import type { Settings } from "./settings-file.ts";
 import type { Self } from "./spool-self.ts";
@@ -16,8 +16,6 @@ import { type Ref, topicOf } from "./telegram-updates.ts";
 import type { Handlers } from "./turn-handlers.ts";
 import { type Markup, parseMarkup } from "./turn-markup.ts";
 
-/** A longer text comes as its start and a file. */
-export const MAX_MESSAGES = 5;
 const MAX_BUTTONS = 40;
 export const NO_TEXT = "✓ The run finished, with no text.";
 
@@ -188,12 +186,11 @@ export class Replies {
       notes.unshift(...(added?.notes ?? []));
       files.push(...(added?.files ?? []));
     }
-    let messages = renderMarkdown(text);
-    const rich = messages.length <= MAX_MESSAGES ? await this.rich(text) : undefined;
+    let { messages, long } = renderAnswer(text);
+    const rich = long ? undefined : await this.rich(text);
     // Our notes are HTML, which a rich message cannot hold, so they go in a message after it.
     const joined = rich ? messages.splice(0) : [];
-    if (messages.length > MAX_MESSAGES) {
-      messages = messages.slice(0, 1);
+    if (long) {
       notes.unshift("<i>The whole answer is in the file below.</i>");
       files.unshift(this.outbox.uploads.write("answer.md", text));
     }

@@ -51,18 +51,11 @@ async function withPi<T>(mode: Mode, use: (world: World, pi: Pi, started: number
   }
 }
 
-/** The medians of bare Pi and of Pi in this mode, measured in turn. */
-async function compare(
-  mode: Mode,
-  runs: number,
-  measure: Parameters<typeof withPi<number>>[1],
-): Promise<[number, number]> {
-  const [bare, ours]: [number[], number[]] = [[], []];
-  for (let i = 0; i < runs; i++) {
-    bare.push(await withPi("bare", measure));
-    ours.push(await withPi(mode, measure));
-  }
-  return [median(bare), median(ours)];
+/** The medians of bare Pi and of a connected one. The two run side by side, so that a slow minute hits both. */
+async function compare(runs: number, measure: Parameters<typeof withPi<number>>[1]): Promise<[number, number]> {
+  const pairs: [number, number][] = [];
+  for (let i = 0; i < runs; i++) pairs.push(await Promise.all([withPi("bare", measure), withPi("connected", measure)]));
+  return [median(pairs.map(([bare]) => bare)), median(pairs.map(([, ours]) => ours))];
 }
 
 /** Sends a prompt from the chat when connected, and from the terminal when not. */
@@ -109,7 +102,7 @@ async function timed(act: () => unknown, end: () => number | undefined): Promise
 
 /** What a new user meets: the first turns after a start, while Pi and the extension still run cold. */
 async function first(): Promise<void> {
-  const [toModel, toChat, bare]: [number[], number[], number[]] = [[], [], []];
+  const [toModel, toChat, bare, bareEnd]: [number[], number[], number[], number[]] = [[], [], [], []];
   for (let session = 0; session < 5; session++) {
     await withPi("connected", async ({ owner, model, telegram }) => {
       model.script = () => {};
@@ -134,19 +127,30 @@ async function first(): Promise<void> {
       }
     });
     await withPi("bare", async ({ model }, pi) => {
+      model.script = () => {};
       await sleep(1500);
-      for (let i = 0; i < 5; i++)
+      for (let i = 0; i < 5; i++) {
         bare.push(
           await timed(
             () => pi.types("go"),
             () => model.requests[i]?.at,
           ),
         );
+        model.requests[i]?.write(`First${i} `);
+        const over = host === "new" ? "agent_settled" : "agent_end";
+        bareEnd.push(
+          await timed(
+            () => model.requests[i]?.answer(`**last${i}**.`),
+            () => (pi.events.filter(({ type }) => type === over)[i] ? performance.now() : undefined),
+          ),
+        );
+      }
     });
   }
   row("Message to the model, first five turns", `${median(toModel).toFixed(1)} ms`);
   row("The same from RPC, in bare Pi", `${median(bare).toFixed(1)} ms`);
   row("Last token to the reply, first five turns", `${median(toChat).toFixed(1)} ms`);
+  row("The same to the end of the run, in bare Pi", `${median(bareEnd).toFixed(1)} ms`);
 }
 
 async function latency(): Promise<void> {
@@ -188,7 +192,7 @@ async function latency(): Promise<void> {
   });
   for (const [figure, values] of Object.entries(times))
     row(figure, `${median(values).toFixed(1)} ms (first turn: ${values[0]?.toFixed(0)})`);
-  const [bare, ours] = await compare("connected", 1, async (world, pi) =>
+  const [bare, ours] = await compare(1, async (world, pi) =>
     Buffer.byteLength(JSON.stringify((await prompt(world, pi)).body)),
   );
   row("Bytes added to each model request", String(ours - bare));
@@ -197,11 +201,11 @@ async function latency(): Promise<void> {
 async function streaming(): Promise<void> {
   for (const [bytes, seconds, runs] of [
     [20_000, 20, 3],
-    [200_000, 30, 1],
+    [200_000, 30, 3],
   ] as const) {
     // In RPC mode the old host prints the whole message again for each token, which at this size takes minutes.
     if (host === "old" && bytes > 20_000) continue;
-    const [bare, ours] = await compare("connected", runs, async (world, pi) => {
+    const [bare, ours] = await compare(runs, async (world, pi) => {
       await turn(world, pi, 1000, 1000);
       const before = cpu(pi);
       await turn(world, pi, bytes, seconds * 1000);
@@ -212,7 +216,7 @@ async function streaming(): Promise<void> {
 }
 
 async function memory(): Promise<void> {
-  const [bare, ours] = await compare("connected", 5, async (world, pi) => {
+  const [bare, ours] = await compare(5, async (world, pi) => {
     await turn(world, pi, 1000, 1000);
     // V8 hands memory back only after it has been idle for some seconds.
     await sleep(15_000);
@@ -247,7 +251,7 @@ async function idle(): Promise<void> {
     await sleep(60_000);
     return cpu(pi) - before;
   };
-  const [bare, ours] = await Promise.all([withPi("bare", secondMinute), withPi("connected", secondMinute)]);
+  const [bare, ours] = await compare(1, secondMinute);
   row("CPU when idle, in the second minute", `${ours.toFixed(0)} ms (bare Pi: ${bare.toFixed(0)})`);
 }
 
