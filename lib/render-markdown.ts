@@ -21,8 +21,9 @@ export function renderMarkdown(markdown: string): string[] {
 /** The same, or only the first message of an answer that is so `long` that it should go as a file. */
 export function renderAnswer(markdown: string): { messages: string[]; long: boolean } {
   // The start of a huge answer mostly settles it, and Pi stands still while the rest is rendered.
-  let messages = renderMarkdown(markdown.slice(0, ENOUGH));
-  if (messages.length <= MAX_MESSAGES && markdown.length > ENOUGH) messages = renderMarkdown(markdown);
+  const cut = markdown.length > ENOUGH ? lastBreak(markdown.slice(0, ENOUGH)) : 0;
+  const start = cut > 0 ? renderMarkdown(markdown.slice(0, cut)) : [];
+  const messages = start.length > MAX_MESSAGES ? start : renderMarkdown(markdown);
   const long = messages.length > MAX_MESSAGES;
   return { messages: long ? messages.slice(0, 1) : messages, long };
 }

@@ -4,7 +4,7 @@ import spec from "commonmark-spec";
 import { decodeHTML } from "entities/decode";
 import fc from "fast-check";
 import tdl from "tdl";
-import { renderMarkdown, renderPlain, renderPreview } from "../lib/render-markdown.ts";
+import { renderAnswer, renderMarkdown, renderPlain, renderPreview } from "../lib/render-markdown.ts";
 import { parse } from "./rig/parse.ts";
 
 /** A part as Telegram reads it, checked against the limits that leave room for a label. */
@@ -154,6 +154,20 @@ test("input that is too big, too deep or too costly goes as plain text", () => {
     assert.deepEqual(renderMarkdown(markdown), renderPlain(markdown));
   }
   assert.deepEqual(renderMarkdown(`${"> ".repeat(20)}**a**`), ["<blockquote><b>a</b></blockquote>"]);
+});
+
+test("an answer is long by what it shows, and then only its first message is kept", () => {
+  const paragraphs = (count) => `A **few** more words, and then some. ${"word ".repeat(30)}\n\n`.repeat(count);
+  const [five, six, huge] = [100, 110, 1000].map(paragraphs);
+  assert.deepEqual(renderAnswer(five), { messages: renderMarkdown(five), long: false });
+  assert.equal(renderMarkdown(five).length, 5);
+  for (const text of [six, huge])
+    assert.deepEqual(renderAnswer(text), { messages: [renderMarkdown(text)[0]], long: true });
+  const embedded = renderAnswer(`![plot](data:image/png;base64,${"A".repeat(100_000)})\n\nThe end.`);
+  assert.deepEqual(
+    [embedded.long, embedded.messages.length, embedded.messages[0].endsWith("The end.")],
+    [false, 1, true],
+  );
 });
 
 test("plain text is escaped and split, and has no entities", () => {
