@@ -9,6 +9,7 @@ import { esc } from "./base-text.ts";
 import { after, MINUTE } from "./base-time.ts";
 import { ending, Output } from "./feature-shell-output.ts";
 import type { Buttons } from "./telegram-buttons.ts";
+import type { FilePart } from "./telegram-chat.ts";
 import type { Ref } from "./telegram-updates.ts";
 import { runChild } from "./template-child.ts";
 import type { App } from "./ui-app.ts";
@@ -101,12 +102,22 @@ export class Shell {
 
     const text = settings.redact(output.end());
     const long = shownOf(command, text).length < text.trimEnd().length;
-    const files = long ? [{ ...app.outbox.uploads.write("output.txt", text), replyTo }] : [];
-    const note = output.cut ? "\nThe file has only the end of the output." : "";
+    const { files, note } = long ? this.whole(text, output.cut, replyTo) : { files: [], note: "" };
     // It may have been a sentence, such as "!important: …".
     const offer = code === NOT_FOUND ? asPrompt() : undefined;
     void follower.close({ html: html(command, text, status + note), buttons: offer }, ...files);
     if (!quiet && sessions === this.sessions) this.tell(command, text, status);
+  }
+
+  /** Long output as a file, and a line on what that lacks. */
+  private whole(text: string, cut: boolean, replyTo: Ref): { files: FilePart[]; note: string } {
+    try {
+      const files = [{ ...this.app.outbox.uploads.write("output.txt", text), replyTo }];
+      return { files, note: cut ? "\nThe file has only the end of the output." : "" };
+    } catch (error) {
+      // The command itself may have filled the disk.
+      return { files: [], note: `\nThe rest of the output could not be saved (${reason(error)}). Free some space.` };
+    }
   }
 
   private async execute(command: string, signal: AbortSignal, output: (text: string) => void): Promise<Result> {

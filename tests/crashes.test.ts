@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
-import { cpSync, existsSync, readdirSync, rmSync, utimesSync } from "node:fs";
+import { cpSync, existsSync, readdirSync, renameSync, rmSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { BOT, connected, eachHost, fixture, prepared, ROOT, started, until } from "./rig/index.ts";
@@ -153,6 +153,26 @@ test("an answer that a full disk and a kill take is reported as interrupted", as
   telegram.fault = () => undefined;
   world.start();
   await owner.gets(/Interrupted.*work/s);
+});
+
+test("a shell command and a script's prompt get their endings though the disk fills meanwhile", async (t) => {
+  const env = { NODE_OPTIONS: `--import ${fixture("full-disk.mjs")}` };
+  const { owner, model, world, pi } = await connected(t, { env });
+  const held = model.hold();
+  renameSync(
+    world.write(`${CONSOLE}/requests/.one`, { kind: "prompt", text: "nightly" }),
+    join(world.home, CONSOLE, "requests", "one.json"),
+  );
+  const run = await held;
+  const ended = await owner.asks("!!touch ~/full; seq 3000", "Exit code 0");
+  assert.match(ended.text, /3000\n.*could not be saved \(ENOSPC/s);
+
+  run.answer("All green.");
+  await owner.gets("All green.");
+  await pi.shows(/cannot write to .*outcomes/);
+  rmSync(join(world.home, "full"));
+  await world.skipsUntil(() => JSON.parse(world.read(`${CONSOLE}/outcomes/one.json`)).answer === "All green.", 30_000);
+  assert.equal(model.requests.length, 1);
 });
 
 /** Starts a Pi on a copy of a spool that a real run left behind, `later` ms from now. */
