@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { test } from "node:test";
+import { getTelegramSectionDiagnostics, registerTelegramSection } from "../lib/companion.ts";
 import { connected, eachHost, labels, OWNER, Person, ROOT, until } from "./rig/index.ts";
 
 eachHost((host) => {
@@ -96,4 +97,12 @@ test("an interceptor registry that was there first is adopted", async (t) => {
   owner.says("early");
   await owner.asks("late", "echo");
   assert.deepEqual(model.prompts, ["[telegram] late"]);
+});
+
+test("the entry point lists a section until it is removed, with no Pi connected", () => {
+  const states = () => getTelegramSectionDiagnostics().map(({ id, status }) => `${id} ${status}`);
+  const remove = registerTelegramSection({ id: "mine", label: "Mine", render: () => ({ text: "Mine" }) });
+  assert.deepEqual(states(), ["mine active"]);
+  remove();
+  assert.deepEqual(states(), ["mine stale"]);
 });
