@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { cpSync, readdirSync, symlinkSync } from "node:fs";
+import { cpSync, mkdirSync, readdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { prepared, ROOT } from "./rig/index.ts";
@@ -43,9 +43,13 @@ test("only the list of features imports a feature, and it has every one", () => 
 test("the core answers prompts with no feature at all, and the manual's example adds one", async (t) => {
   const { world, owner, model } = await prepared(t);
   const copy = join(world.home, "copy");
-  for (const name of ["index.ts", "package.json", "lib"])
-    cpSync(join(ROOT, name), join(copy, name), { recursive: true });
-  symlinkSync(join(ROOT, "node_modules"), join(copy, "node_modules"));
+  for (const name of ["index.ts", "package.json"]) cpSync(join(ROOT, name), join(copy, name));
+  mkdirSync(join(copy, "lib"));
+  // Only the top domain leads to the list of features. The others are linked, which spares Pi compiling them again.
+  for (const module of MODULES.filter((name) => !featureOf(name))) {
+    const place = module.startsWith("app-") ? cpSync : symlinkSync;
+    place(join(ROOT, "lib", `${module}.ts`), join(copy, "lib", `${module}.ts`));
+  }
   const [example] = blocks("docs/architecture.md", "code", "Adding a feature");
   world.write("copy/lib/feature-pause.ts", example.text);
   world.write(
