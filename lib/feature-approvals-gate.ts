@@ -1,13 +1,13 @@
-// Tool calls that the settings deny or want asked about, and the audit log of those decisions.
+// Decides on each tool call by the rules, asks the owner where they say so, and keeps the audit log.
 import { join } from "node:path";
 import { Journal } from "./base-files.ts";
 import { agoTag, clip, code, esc, excerpt } from "./base-text.ts";
 import { type Args, callOf, subjectOf, type ToolCall, type ToolFacts } from "./feature-approvals-call.ts";
 import { cardOf } from "./feature-approvals-card.ts";
-import { judge, PRESETS, type Rule, rulesForRewrite, rulesInForce } from "./feature-approvals-rules.ts";
+import { type Rule, rulesInForce } from "./feature-approvals-presets.ts";
+import { judge, rulesForRewrite } from "./feature-approvals-rules.ts";
 import type { Gate, GatedCall } from "./pi-host.ts";
 import type { App } from "./ui-app.ts";
-import { type Choice, choice, labelOf } from "./ui-menu.ts";
 import type { Given, Question } from "./ui-questions.ts";
 
 const ALLOW = "Allow";
@@ -71,7 +71,13 @@ function auditLine({ at, tool, input, outcome, by }: Audit): string {
   return `${mark} ${esc(clip(tool, 40))} ${outcome} by ${by}, ${agoTag(Date.parse(at))}\n${code(excerpt(input, 160))}`;
 }
 
-export function approvals(app: App): void {
+export interface Guard {
+  gate: Gate;
+  /** The latest decisions, as HTML. */
+  latest(): string;
+}
+
+export function guardOf(app: App): Guard {
   const { host, settings } = app;
   const audit = new Journal<Audit>(join(app.self.spool.dir, "audit.jsonl"));
   /** Calls that were allowed for the rest of the session. */
@@ -82,10 +88,8 @@ export function approvals(app: App): void {
     { toolName: tool, input, unasked }: GatedCall,
     signal: AbortSignal,
   ): Promise<string | undefined> {
-    settings.refresh();
     const { brokenRule, now } = settings;
     const rules = rulesInForce(now.approvals.rules);
-    if (rules.length === 0 && !brokenRule) return undefined;
     const { cwd } = host;
     const facts = factsOf(tool);
     const call = callOf(tool, input, cwd, facts);
@@ -119,7 +123,6 @@ export function approvals(app: App): void {
 
   /** The same for the owner's own command. Only a denial stops it, and it is always recorded. */
   function checkOwn(tool: string, input: Args): string | undefined {
-    settings.refresh();
     const { brokenRule, now } = settings;
     const { action, rule } = judge(rulesInForce(now.approvals.rules), tool, input, host.cwd);
     let decision: Decision = { by: "the owner" };
@@ -199,16 +202,8 @@ export function approvals(app: App): void {
     return lines.join("\n\n") || "No decisions yet. Approvals are in /settings.";
   }
 
-  const row: Choice = {
-    ...choice("approvals", "Approvals", "Safety"),
-    path: "approvals.rules",
-    values: { off: PRESETS.off, "risky commands": PRESETS.risky, "every change": PRESETS.changes },
-    current: () => (settings.brokenRule ? "broken" : labelOf(row, rulesInForce(settings.now.approvals.rules))),
-  };
-  app.menu.choices.push(row);
-  app.commands.add({ name: "audit", help: "Show the latest approval decisions", run: latest });
   const gate: Gate = async (call, signal) =>
     call.unasked === "allow" ? checkOwn(call.toolName, call.input) : check(call, signal);
-  host.gate(gate, app.signal);
   host.on("leave", () => always.clear(), app.signal);
+  return { gate, latest };
 }

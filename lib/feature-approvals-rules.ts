@@ -1,20 +1,12 @@
 // Decides by the approval rules whether a tool call is allowed, asked about or denied.
 
 import { parse, sep } from "node:path";
-import { isDeepStrictEqual } from "node:util";
 import picomatch from "picomatch";
 import { inside } from "./base-lookup.ts";
 import { type Args, callOf, type ToolFacts } from "./feature-approvals-call.ts";
+import type { Rule } from "./feature-approvals-presets.ts";
 import { type Command, commands, unwrap } from "./feature-approvals-shell.ts";
 import { realPath, resolvePath } from "./pi-paths.ts";
-
-export interface Rule {
-  tool?: string;
-  command?: string;
-  path?: string;
-  readOnly?: boolean;
-  action: "allow" | "ask" | "deny";
-}
 
 export interface Verdict {
   action: Rule["action"];
@@ -23,51 +15,6 @@ export interface Verdict {
 }
 
 const STRICTNESS = { allow: 0, ask: 1, deny: 2 };
-
-const RISKY_COMMANDS = [
-  "rm *",
-  "sudo *",
-  "git push*",
-  "git reset*--hard*",
-  "git clean*",
-  "dd *",
-  "mkfs*",
-  "chmod*-R*",
-  "chown*-R*",
-  "find * -delete*",
-  "*| sh",
-  "*| sh *",
-  "*| bash*",
-  "*| zsh*",
-  "*npm publish*",
-  "yarn publish*",
-  "cargo publish*",
-  "twine upload*",
-  "docker push*",
-  "*> *.env",
-  "*> *.ssh/*",
-];
-
-export const PRESETS: { off: Rule[]; risky: Rule[]; changes: Rule[] } = {
-  off: [],
-  risky: [
-    ...RISKY_COMMANDS.map((command): Rule => ({ tool: "bash", command, action: "ask" })),
-    // Commands are parsed as a POSIX shell would parse them, so no pattern can judge PowerShell.
-    { tool: "powershell", action: "ask" },
-    ...["write", "edit"].flatMap((tool) =>
-      ["**/{.env,.env.*}", "~/.ssh/**"].map((path): Rule => ({ tool, path, action: "ask" })),
-    ),
-  ],
-  changes: [{ readOnly: false, action: "ask" }],
-};
-
-/** The "every change" preset as earlier releases saved it. */
-const FOUR_TOOLS = ["bash", "powershell", "write", "edit"].map((tool) => ({ tool, action: "ask" }));
-
-/** The saved rules, or today's "every change" preset if they are its earlier form. */
-export function rulesInForce(saved: Rule[] = []): Rule[] {
-  return isDeepStrictEqual(saved, FOUR_TOOLS) ? PRESETS.changes : saved;
-}
 
 /** One command of a line, in the spellings that patterns are tried on. */
 interface Part {

@@ -8,7 +8,6 @@ import type { Settings } from "./settings-file.ts";
 import type { Handler } from "./settings-schema.ts";
 import { tempPath } from "./telegram-downloads.ts";
 import type { Template } from "./template-plan.ts";
-import { runTemplate } from "./template-run.ts";
 
 /** The time limit, in ms, for handlers of incoming messages and of speech. */
 const SLOW = 120_000;
@@ -135,6 +134,7 @@ export class Handlers {
       timeout,
       lastArg,
     };
+    const { runTemplate } = await import("./template-run.ts");
     const { ok, output, error } = await runTemplate(handler as Template, run);
     return ok ? { output: output.trim() } : { error: error ?? "it failed" };
   }

@@ -4,7 +4,8 @@ import { homedir, tmpdir } from "node:os";
 import { join } from "node:path";
 import { test } from "node:test";
 import fc from "fast-check";
-import { judge, PRESETS, rulesForRewrite, rulesInForce } from "../lib/feature-approvals-rules.ts";
+import { PRESETS, rulesInForce } from "../lib/feature-approvals-presets.ts";
+import { judge, rulesForRewrite } from "../lib/feature-approvals-rules.ts";
 import { resolvePath } from "../lib/pi-paths.ts";
 
 const RULES = [

@@ -1,0 +1,37 @@
+// Tool calls that the settings deny or want asked about. The rest loads when there is first something to decide.
+import type { Guard } from "./feature-approvals-gate.ts";
+import { PRESETS, rulesInForce } from "./feature-approvals-presets.ts";
+import type { Gate } from "./pi-host.ts";
+import type { App } from "./ui-app.ts";
+import { type Choice, choice, labelOf } from "./ui-menu.ts";
+
+export function approvals(app: App): void {
+  const { settings } = app;
+  let loaded: Promise<Guard> | undefined;
+
+  function guard(): Promise<Guard> {
+    loaded ??= import("./feature-approvals-gate.ts").then(({ guardOf }) => guardOf(app));
+    return loaded;
+  }
+
+  const gate: Gate = async (call, signal) => {
+    settings.refresh();
+    const hasRules = settings.now.approvals.rules?.length || settings.brokenRule;
+    // The owner's own commands are logged even with no rules.
+    return hasRules || call.unasked === "allow" ? (await guard()).gate(call, signal) : undefined;
+  };
+
+  const row: Choice = {
+    ...choice("approvals", "Approvals", "Safety"),
+    path: "approvals.rules",
+    values: { off: PRESETS.off, "risky commands": PRESETS.risky, "every change": PRESETS.changes },
+    current: () => (settings.brokenRule ? "broken" : labelOf(row, rulesInForce(settings.now.approvals.rules))),
+  };
+  app.menu.choices.push(row);
+  app.commands.add({
+    name: "audit",
+    help: "Show the latest approval decisions",
+    run: async () => (await guard()).latest(),
+  });
+  app.host.gate(gate, app.signal);
+}
