@@ -8,7 +8,7 @@ import fc from "fast-check";
 import { connected, fixture, labels, Refusal, until } from "./rig/index.ts";
 
 const BATCHES = 5;
-const PROMPTS = 10;
+const PROMPTS = 40;
 const MAX_KILLS = 8;
 const PATIENCE = 180_000;
 const LIMIT = "You have hit your usage limit. Try again in 2s.";
@@ -55,11 +55,12 @@ test("all kinds of work under random faults, kills, limits and a full disk: none
     if (exchange.prompt.includes("filling")) world.write("full", "");
     setTimeout(() => (exchange.prompt.includes("limited") ? exchange.fail(LIMIT) : echo(exchange)), roll() % 10);
   };
-  // Time-outs and back-off pass faster, but not so fast that the prompts grow stale.
+  // Time-outs and back-off pass faster, but not so fast that a batch's prompts grow stale.
+  let batchBegan = 0;
   const hurry = async () => {
-    while (!calm && !t.signal.aborted && telegram.ahead < 600_000) {
+    while (!calm && !t.signal.aborted) {
       await pause(50);
-      if (!restarting && pi.status) await world.skip(400);
+      if (!restarting && pi.status && telegram.ahead - batchBegan < 600_000) await world.skip(400);
     }
   };
   const hurried = hurry();
@@ -100,6 +101,7 @@ test("all kinds of work under random faults, kills, limits and a full disk: none
 
   for (let batch = 0; batch < BATCHES; batch++) {
     spared = batch % 3 === 1;
+    batchBegan = telegram.ahead;
     await until(() => !restarting && pi.status);
     if (spared) {
       // The disk fills during a run. Its answer arrives all the same, and what comes next waits for room.
