@@ -7,6 +7,8 @@ import { type Log, reason } from "./base-log.ts";
 import { list } from "./base-paths.ts";
 
 const JOURNAL_BYTES = 512 * 1024;
+/** Begins the source of a fault that a full disk has caused. */
+const FULL = "full ";
 
 export function newId(): string {
   return randomBytes(6).toString("hex");
@@ -163,11 +165,14 @@ export class Folder<T extends object> {
   save(id: string, value: T): boolean {
     try {
       this.put(id, value);
-      this.log.clear(this.dir);
+      // There is room again, also for a folder that will not be written to for a long time.
+      for (const source of this.log.standing.keys())
+        if (source === this.dir || source.startsWith(FULL)) this.log.clear(source);
       return true;
     } catch (error) {
       const text = `Telegram: cannot write to ${this.dir} (${reason(error)}). Free some space, or make it writable.`;
-      this.log.raise(this.dir, "disk", text);
+      const full = (error as NodeJS.ErrnoException).code === "ENOSPC";
+      this.log.raise(full ? FULL + this.dir : this.dir, "disk", text);
       return false;
     }
   }
