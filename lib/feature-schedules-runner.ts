@@ -29,6 +29,8 @@ export class Runner {
   private timer?: AbortController;
   /** Due times that were dealt with. On a full disk, a job's file cannot say so. */
   private readonly fired = new Set<string>();
+  /** Those of them whose prompt found the disk full. They are tried again at the next beat. */
+  private readonly postponed = new Set<string>();
   /** When we first saw a due time that its own console had not taken up. */
   private readonly overdue = new Map<string, number>();
 
@@ -36,7 +38,7 @@ export class Runner {
     const { self, signal } = app;
     this.files = jobFiles(self.spool);
     app.log.guard(() => self.watch(makeDir(this.files.dir), () => this.look(), signal));
-    self.on("beat", () => this.look(this.changedAt() !== this.readAt), signal);
+    self.on("beat", () => this.beat(), signal);
     app.host.on("enter", () => this.look(), signal);
     app.log.guard(() => this.look());
   }
@@ -101,6 +103,12 @@ export class Runner {
     });
   }
 
+  private beat(): Promise<void> {
+    for (const key of this.postponed) this.fired.delete(key);
+    this.postponed.clear();
+    return this.look(this.changedAt() !== this.readAt);
+  }
+
   private changedAt(): number | undefined {
     return statSync(this.files.dir, { throwIfNoEntry: false })?.mtimeMs;
   }
@@ -161,6 +169,7 @@ export class Runner {
     queue.drop(parked.filter(({ prompt }) => prompt.tag === TAG + job.id));
     if (job.kind === "reminder") this.ring(job, now - job.due, key);
     else if (!this.isBusy(job)) this.start(job, now);
+    if (this.postponed.has(key)) return;
     const due = nextTime(job, now);
     if (due === undefined && job.state === "active") this.files.remove(job.id);
     else this.files.save(job.id, { ...job, due: due ?? job.due, stalled: undefined });
@@ -171,20 +180,19 @@ export class Runner {
       if (!job.rule) job.state = "missed";
       this.tell(job, why, [[jobButton("Run", "run", job.id), cancelButton(job)]]);
     };
-    if (now - job.due > GRACE) {
-      const missed = `⚠️ This prompt was missed by ${roughly(now - job.due)}.`;
-      const recent = nextTime(job, now - GRACE);
-      if (recent === undefined || recent > now) {
-        offerRun(missed);
-        return;
-      }
-      this.tell(job, `${missed} It fell due again within the last hour, so it runs now, once.`, []);
-    }
+    const late = now - job.due > GRACE;
+    const missed = `⚠️ This prompt was missed by ${roughly(now - job.due)}.`;
+    if (late && (nextTime(job, now - GRACE) ?? Number.POSITIVE_INFINITY) > now) return offerRun(missed);
     const { queue } = this.app;
     // A stop that holds nothing back may be days old, and was not meant for this prompt.
     if (!queue.first) queue.resume();
     try {
-      queue.add({ ...this.order(job), id: keyOf(job) });
+      const id = keyOf(job);
+      if (!queue.add({ ...this.order(job), id })) {
+        // It could not start anyway, and only the job outlasts a kill.
+        queue.drop(queue.items.filter(({ prompt }) => prompt.id === id));
+        this.postponed.add(id);
+      } else if (late) this.tell(job, `${missed} It fell due again within the last hour, so it runs now, once.`, []);
     } catch (error) {
       offerRun(`⚠️ This prompt did not start. ${esc(reason(error))}.`);
       if (job.rule) this.failed(job, reason(error));

@@ -114,18 +114,22 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
     return this.waiting.find(({ prompt }) => prompt.messages.some(({ message_id }) => message_id === message));
   }
 
-  /** Queues a request, in the file of the arrival that brought it. Throws when the queue is full. */
-  add(order: Order, from?: Arrival): void {
+  /**
+   * Queues a request, in the file of the arrival that brought it. Throws when the queue is full.
+   * Returns false when the prompt found no room on the disk, and is only in memory.
+   */
+  add(order: Order, from?: Arrival): boolean {
     const message = from?.update.message;
-    if (from && message && this.merge(from, message, order)) return;
+    if (from && message && this.merge(from, message, order)) return true;
     if (this.waiting.length >= MAX_WAITING) {
       throw new Error(`${MAX_WAITING} prompts are waiting, so this one was not taken. Send it later, or clear /queue`);
     }
     const { id = order.id ?? newId(), at = stamp(), sent = at } = from ?? {};
     const state = Date.now() - sent > STALE ? "parked" : "waiting";
     const prompt: Prompt = { lane: "default", ...order, id, at, sent, state };
-    this.inbox.save(prompt);
+    const saved = this.inbox.save(prompt);
     this.take(prompt, Boolean(message && (from?.company || expectsMore(message))));
+    return saved;
   }
 
   /** Takes in a prompt that another process stored. If it is `stale`, it waits for a tap. */

@@ -172,7 +172,34 @@ test("a shell command and a script's prompt get their endings though the disk fi
   await pi.shows(/cannot write to .*outcomes/);
   rmSync(join(world.home, "full"));
   await world.skipsUntil(() => JSON.parse(world.read(`${CONSOLE}/outcomes/one.json`)).answer === "All green.", 30_000);
+  // The warning goes, though the folder of the shell command's message is not written to again.
+  await pi.idle();
   assert.equal(model.requests.length, 1);
+});
+
+test("a prompt that falls due on a full disk waits for room, through a kill too", async (t) => {
+  const env = { NODE_OPTIONS: `--import ${fixture("full-disk.mjs")}` };
+  const { owner, model, world, pi } = await connected(t, { env });
+  await owner.asks("/later 1m first", "Next:");
+  await owner.asks("/later 10m second", "Next:");
+  const dueOnFullDisk = async (ms) => {
+    await pi.idle();
+    world.write("full", "");
+    await world.skip(ms);
+    await pi.shows(/cannot write to .*inbox/);
+  };
+  await dueOnFullDisk(60_000);
+  rmSync(join(world.home, "full"));
+  await world.skip(30_000);
+  await owner.gets("echo: [scheduled] first");
+
+  await dueOnFullDisk(9 * 60_000);
+  await pi.rpc("get_state");
+  await pi.kill();
+  rmSync(join(world.home, "full"));
+  world.start();
+  await owner.gets("echo: [scheduled] second");
+  assert.equal(model.requests.length, 2);
 });
 
 /** Starts a Pi on a copy of a spool that a real run left behind, `later` ms from now. */
