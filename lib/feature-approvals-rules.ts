@@ -88,7 +88,9 @@ function decide(rules: Rule[], part?: Part): Verdict {
     const { action, command } = rule;
     if (command === undefined) return { action, rule };
     if (!part) continue;
-    const matches = spellings(part, command, action).some((text) => wildcard(command, text));
+    // A rule that was copied from a page may have no-break spaces, and would never match.
+    const patterns = [command, command.replace(/\p{Zs}/gu, " ")];
+    const matches = spellings(part, command, action).some((text) => patterns.some((one) => wildcard(one, text)));
     if (!matches) continue;
     if (action !== "allow" || part.plain) return { action, rule };
     skipped = true;

@@ -51,12 +51,13 @@ function profileOf(json: Json): Json | undefined {
 }
 
 interface Shape {
+  type?: string;
   enum?: unknown[];
   items?: Shape;
   properties?: Record<string, Shape>;
 }
 
-/** The value with each word from a fixed list, at any depth, spelt as the schema spells it. */
+/** The value as the schema spells it, at any depth: words from a fixed list in their case, and numbers without quotes. */
 function respelt(shape: Shape | undefined, value: unknown): unknown {
   if (!shape) return value;
   if (Array.isArray(value)) return value.map((item) => respelt(shape.items, item));
@@ -65,6 +66,8 @@ function respelt(shape: Shape | undefined, value: unknown): unknown {
     return Object.fromEntries(entries);
   }
   const word = typeof value === "string" && value.trim().toLowerCase();
+  const takesNumber = shape.type === "number" || shape.type === "integer";
+  if (takesNumber && word && /^\d+$/.test(word)) return Number(word);
   return shape.enum?.find((known) => String(known).toLowerCase() === word) ?? value;
 }
 
@@ -107,10 +110,7 @@ export function parseSettings(text: string): Parsed {
     const isBlank = tidy === "" || tidy === null;
     // A blank value counts as unset. A blank owner is kept and refused, since an unset one opens the bot to pairing.
     if (isBlank && key !== "allowedUserId") continue;
-    const takesNumber = /(Id|Seconds)$/.test(key);
-    const isDigits = typeof tidy === "string" && /^\d+$/.test(tidy);
-    found[key] =
-      takesNumber && isDigits ? Number(tidy) : respelt(Schema.properties[key as keyof Values] as Shape, tidy);
+    found[key] = respelt(Schema.properties[key as keyof Values] as Shape, tidy);
   }
 
   const warnings: string[] = [];

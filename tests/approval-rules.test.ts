@@ -40,6 +40,10 @@ test("an allow pattern covers simple commands, however they are quoted", () => {
   expect("allow", [{ command: 'git commit -m "*"', action: "allow" }, RULES[2]], ['git commit -m "a b"']);
 });
 
+test("a rule that was pasted with no-break spaces still holds", () => {
+  expect("deny", [{ command: "rm\u00a0-rf\u202f*", action: "deny" }], ["rm -rf x", "rm\u00a0-rf\u202fx"]);
+});
+
 test("every part of a line is judged, and the strictest holds", () => {
   for (const operator of ["&&", "||", ";", "|", "|&", "&", "\n"]) {
     expect("ask", RULES, [`git status${operator}ls`]);

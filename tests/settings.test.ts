@@ -96,3 +96,12 @@ test("the profile layout loads, keeps its shape, and its lastUpdateId holds old 
   assert.deepEqual(JSON.parse(world.read("agent/locks.json")), others);
   assert.ok(!pi.notes.some((note) => note.includes("unknown key")));
 });
+
+test("a number in quotes is that number, at any depth", () => {
+  const text = JSON.stringify({ allowedUserId: "42", awayAfterSeconds: " 90", approvals: { timeoutSeconds: "60" } });
+  const { settings, brokenRule } = parseSettings(text);
+  assert.deepEqual(
+    [settings.allowedUserId, settings.awayAfterSeconds, settings.approvals, brokenRule],
+    [42, 90, { timeoutSeconds: 60 }, undefined],
+  );
+});
