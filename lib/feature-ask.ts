@@ -6,7 +6,7 @@ import { askOwner } from "./ui-ask.ts";
 export function ask(app: App): void {
   app.host.tools.add({
     name: "telegram_ask",
-    description: "Ask the user a question on Telegram and wait for the answer.",
+    description: "Ask the user on Telegram and wait for the answer.",
     parameters: Type.Object({
       question: Type.String(),
       options: Type.Optional(Type.Array(Type.String())),

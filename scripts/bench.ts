@@ -35,10 +35,14 @@ function cpu({ process: { pid } }: Pi): number {
   return readdirSync(`/proc/${pid}/task`).reduce((sum, task) => sum + ran(task), 0) / 1e6;
 }
 
-/** `use` also gets the time that Pi took to start. */
-async function withPi<T>(mode: Mode, use: (world: World, pi: Pi, started: number) => Promise<T>): Promise<T> {
+/** `use` also gets the time that Pi took to start. With `clock`, Pi has the tests' hooks, which can measure its heap. */
+async function withPi<T>(
+  mode: Mode,
+  use: (world: World, pi: Pi, started: number) => Promise<T>,
+  clock = false,
+): Promise<T> {
   const args = { bare: [], empty: ["-e", EMPTY], installed: ["-e", ROOT], connected: ["-e", ROOT] }[mode];
-  const world = await World.create({ host, clock: false, args });
+  const world = await World.create({ host, clock, args });
   try {
     const before = performance.now();
     const pi = world.start();
@@ -226,6 +230,13 @@ async function memory(): Promise<void> {
     "Memory added when connected",
     `${(ours - bare).toFixed(1)} MB (${ours.toFixed(0)} MB against ${bare.toFixed(0)})`,
   );
+  // The resident size moves by more than we add, so what lives on the heap is counted too.
+  const heap = async (world: World, pi: Pi): Promise<number> => {
+    await turn(world, pi, 1000, 1000);
+    return (await pi.tell({ measure: true })).heap / 1024 ** 2;
+  };
+  const [bareHeap, ourHeap] = await Promise.all([withPi("bare", heap, true), withPi("connected", heap, true)]);
+  row("The same in live objects", `${(ourHeap - bareHeap).toFixed(1)} MB`);
 }
 
 async function long(): Promise<void> {
