@@ -107,7 +107,8 @@ export class Console extends Emitter<{ lost: [why: Loss] }> {
   /** Keeps the status bar and the console's record up to date. */
   private showStatus(): void {
     const { host, settings, self, dispatch, signal } = this.app;
-    const changed = batched(10, () => this.log.guard(() => this.status()), signal);
+    // The delay lets a prompt that is starting reach the model before the record is written.
+    const changed = batched(30, () => this.log.guard(() => this.status()), signal);
     dispatch.on("change", changed);
     self.on("company", changed);
     settings.on("change", changed, signal);

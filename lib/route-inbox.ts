@@ -77,6 +77,8 @@ export class Inbox extends Emitter<Events> {
   private readonly done = new Set<string>();
   /** Prompts that have no file, since the disk was full when they came. */
   private readonly unwritten = new Set<string>();
+  /** Prompts whose file is still their arrival's. */
+  private readonly unconverted = new Set<string>();
 
   constructor(
     private readonly self: Self,
@@ -117,10 +119,18 @@ export class Inbox extends Emitter<Events> {
   /** Returns false when it could not be written. */
   save(prompt: Prompt): boolean {
     this.open.set(prompt.id, "prompt");
+    this.unconverted.delete(prompt.id);
     const saved = this.files.save(prompt.id, prompt);
     if (saved) this.unwritten.delete(prompt.id);
     else if (!this.files.has(prompt.id)) this.unwritten.add(prompt.id);
     return saved;
+  }
+
+  /** An arrival has become this prompt. If it starts at once, the one write is the one that marks it as running. */
+  convert(prompt: Prompt): void {
+    this.open.set(prompt.id, "prompt");
+    this.unconverted.add(prompt.id);
+    setImmediate(() => this.unconverted.has(prompt.id) && this.save(prompt));
   }
 
   /** An arrival has been handled. Its file stays if it became a prompt. */
@@ -132,6 +142,7 @@ export class Inbox extends Emitter<Events> {
     this.files.remove(id);
     this.open.delete(id);
     this.unwritten.delete(id);
+    this.unconverted.delete(id);
     remember(this.done, id, REMEMBERED);
   }
 
@@ -144,6 +155,7 @@ export class Inbox extends Emitter<Events> {
   /** Whether another console moved or dropped the file while this one hung. If so, it is forgotten here too. */
   isGone(id: string): boolean {
     if (this.files.has(id) || this.unwritten.has(id)) return false;
+    this.unconverted.delete(id);
     return this.open.delete(id);
   }
 

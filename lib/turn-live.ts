@@ -22,6 +22,8 @@ const RENEW_TYPING = 4000;
 const RENEW_DRAFT = 20_000;
 /** After this long, a drafted run on a server that may be old also gets a message with a Stop button. */
 const UNSTOPPABLE = 20_000;
+/** The typing sign waits this long, so that the prompt reaches the model first. */
+const HEAD_START = 30;
 const LOOK_AGAIN = 500;
 const PATIENCE = 8000;
 const WORKING = "⏳ Working…";
@@ -51,7 +53,7 @@ export class Live {
     private readonly opened: (message: number) => void,
   ) {
     this.outbox = replies.outbox;
-    this.cancel = after(0, () => this.beat());
+    this.cancel = after(HEAD_START, () => this.beat());
   }
 
   /** Called on every event of the run. Until the first text is out, a change goes at once. */

@@ -127,7 +127,8 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
     const { id = order.id ?? newId(), at = stamp(), sent = at } = from ?? {};
     const state = Date.now() - sent > STALE ? "parked" : "waiting";
     const prompt: Prompt = { lane: "default", ...order, id, at, sent, state };
-    const saved = this.inbox.save(prompt);
+    if (from) this.inbox.convert(prompt);
+    const saved = from !== undefined || this.inbox.save(prompt);
     this.take(prompt, Boolean(message && (from?.company || expectsMore(message))));
     return saved;
   }
