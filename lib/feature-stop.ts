@@ -18,6 +18,11 @@ function dropped(items: Item[]): string {
   return [`Dropped ${count(items.length, "waiting prompt")}:`, ...named].join("\n");
 }
 
+/** Whether work was asked for only after a stop was `sent`. A time still to come means that the clock was set back. */
+function follows(asked: number, sent: number): boolean {
+  return asked > sent + CLOCK_SLACK && asked <= Date.now() + CLOCK_SLACK;
+}
+
 function lines(...all: string[]): string {
   return all.filter(Boolean).join("\n");
 }
@@ -35,7 +40,7 @@ export function stop(app: App): void {
   /** The same for a command, unless that is older than the run. It ends `jobs` too. Returns what to say. */
   function end(sent: number, hold: boolean, jobs = dispatch.jobs): string {
     const { turn } = dispatch;
-    if ((turn?.askedAt ?? 0) > sent + CLOCK_SLACK) return TOO_OLD;
+    if (turn && follows(turn.askedAt, sent)) return TOO_OLD;
     const working = turn || host.run.compacting || jobs.length > 0;
     let said = working ? "⏹ Stopped." : "Nothing is running.";
     // A run that the chat follows reports its own stop.
@@ -47,7 +52,7 @@ export function stop(app: App): void {
   }
 
   function stopAll(sent: number): string {
-    const items = queue.items.filter(({ prompt }) => prompt.sent <= sent + CLOCK_SLACK);
+    const items = queue.items.filter(({ prompt }) => !follows(prompt.sent, sent));
     queue.drop(items);
     app.replies.hurry();
     const said = end(sent, false);

@@ -170,3 +170,13 @@ test("the limits on waiting prompts and on the parts of a paste are refused clea
   await until(() => pi.status === "tg: running +500");
   await owner.asks("/stop", /Dropped 500.*and 485 more/s);
 });
+
+test("/stop still ends the run and clears the queue after the clock has been set back", async (t) => {
+  const { owner, busy, pi, world } = await connected(t);
+  const run = await busy();
+  await owner.asks("behind", "Waiting");
+  await world.quiet();
+  await pi.tell({ skip: -3600_000 });
+  assert.match((await owner.asks("/stop", /Dropped|before this run began/)).text, /Dropped 1 waiting prompt/);
+  await until(() => run.closed);
+});
