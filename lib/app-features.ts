@@ -1,5 +1,4 @@
 // Every feature, in the order in which they are installed.
-
 import { approvals } from "./feature-approvals.ts";
 import { ask } from "./feature-ask.ts";
 import { attach } from "./feature-attach.ts";

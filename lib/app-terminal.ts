@@ -1,5 +1,4 @@
 // What Pi's commands ask and show at the terminal: the bot's token, and the state of the connection.
-
 import { type Log, reason } from "./base-log.ts";
 import { packagePath } from "./base-paths.ts";
 import { isAlive, isSelf } from "./base-processes.ts";

@@ -1,5 +1,4 @@
 // `pi-telegram send`: straight to Telegram, through an outbox of its own. It never polls, and is no console.
-
 import { resolve } from "node:path";
 import { remove } from "./base-files.ts";
 import { reason } from "./base-log.ts";

@@ -1,5 +1,4 @@
 // `pi-telegram serve`: keeps one connected Pi running in this folder.
-
 import { spawn } from "node:child_process";
 import { existsSync } from "node:fs";
 import { createInterface } from "node:readline";

@@ -1,5 +1,4 @@
 // `pi-telegram service`: a systemd user unit or a launchd agent that runs `serve` in this folder.
-
 import { homedir } from "node:os";
 import { basename, dirname, join } from "node:path";
 import { digest } from "./base-files.ts";

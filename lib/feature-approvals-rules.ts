@@ -1,5 +1,4 @@
 // Decides by the approval rules whether a tool call is allowed, asked about or denied.
-
 import { parse, sep } from "node:path";
 import picomatch from "picomatch";
 import { inside } from "./base-lookup.ts";

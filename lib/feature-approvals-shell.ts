@@ -1,5 +1,4 @@
 // Finds the commands in a shell line, as far as approval rules need to know them.
-
 import { basename } from "node:path";
 
 export interface Command {

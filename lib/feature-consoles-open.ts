@@ -1,5 +1,4 @@
 // /open, /close and "Start it": consoles that have no terminal.
-
 import { existsSync, readFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { basename, join } from "node:path";

@@ -1,5 +1,4 @@
 // The notice under each prompt that has to wait. It goes away when the prompt starts.
-
 import { agoTag, esc, excerpt } from "./base-text.ts";
 import { batched } from "./base-time.ts";
 import type { Prompt } from "./route-inbox.ts";

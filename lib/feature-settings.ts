@@ -1,5 +1,4 @@
 // The Settings screen. A tap saves one key, and it takes effect at once.
-
 import { reason } from "./base-log.ts";
 import type { CallbackContext, SectionContext, View } from "./base-registry.ts";
 import { esc, splitOnce } from "./base-text.ts";

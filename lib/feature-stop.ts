@@ -1,5 +1,4 @@
 // Ending a run: /stop, /abort, /next, the lone word "stop", and the Stop buttons.
-
 import { count, esc, excerpt } from "./base-text.ts";
 import { describe } from "./telegram-request.ts";
 import { CLOCK_SLACK, ref, STOP_BUTTON } from "./telegram-updates.ts";

@@ -1,5 +1,4 @@
 // Clears away old downloads, old buttons, old records of changes, and copies of files that were never sent.
-
 import { sweep, touch } from "./base-files.ts";
 import { after, DAY, every, MINUTE } from "./base-time.ts";
 import { sweepChanges } from "./spool-changes.ts";

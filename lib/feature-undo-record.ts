@@ -1,5 +1,4 @@
 // Records each file around the `edit` or `write` that changes it.
-
 import type { ToolCallEvent } from "@mariozechner/pi-coding-agent";
 import { digest } from "./base-files.ts";
 import { summary } from "./feature-undo-diff.ts";

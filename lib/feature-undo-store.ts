@@ -1,5 +1,4 @@
 // The record of what `edit` and `write` changed, with copies of the files before and after.
-
 import { existsSync, readFileSync, statSync, unlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { digest, Folder, makeDir, touch, writeWhole } from "./base-files.ts";

@@ -1,5 +1,4 @@
 // Turns a recording into words, through a provider or a Whisper program. Each failure is thrown with its cause.
-
 import { readFile } from "node:fs/promises";
 import { dirname } from "node:path";
 import { remove } from "./base-files.ts";

@@ -1,5 +1,4 @@
 // The ways to transcribe that this machine has. Looking for them runs nothing and sends nothing.
-
 import { existsSync, readdirSync, realpathSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { dirname, join } from "node:path";

@@ -1,5 +1,4 @@
 // What Pi's session files hold: answers, usage, and the sessions of a folder.
-
 import type { AssistantMessage, Usage, UserMessage } from "@mariozechner/pi-ai";
 import { type ExtensionContext, type SessionInfo, SessionManager } from "@mariozechner/pi-coding-agent";
 import { realFolder } from "./base-lookup.ts";

@@ -1,5 +1,4 @@
 // Starting this same Pi again, in another folder and with no terminal.
-
 import { type ChildProcess, execFileSync, spawn } from "node:child_process";
 import { closeSync, existsSync, openSync, writeSync } from "node:fs";
 import { join, resolve } from "node:path";

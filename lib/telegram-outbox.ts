@@ -1,5 +1,4 @@
 // The only way to the chat: letters wait on disk, go out in order, and are tried until Telegram takes or refuses them.
-
 import { Emitter } from "./base-events.ts";
 import { Folder, newId, remove } from "./base-files.ts";
 import { reason } from "./base-log.ts";

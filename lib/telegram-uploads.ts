@@ -1,5 +1,4 @@
 // Files on their way out: checked, then copied into the spool so that they arrive as they were, whenever that is.
-
 import { constants, createReadStream, statSync } from "node:fs";
 import { chmod, copyFile, realpath, stat } from "node:fs/promises";
 import { basename, join, resolve } from "node:path";

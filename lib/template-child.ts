@@ -1,5 +1,4 @@
 // Runs one program without a shell, bounded in time and output, and without the bot token.
-
 import { type ChildProcess, spawn } from "node:child_process";
 import { existsSync } from "node:fs";
 import { basename } from "node:path";

@@ -1,5 +1,4 @@
 // Checks a command template from the settings file, and unfolds it into a tree of steps.
-
 import { type Scope, split, uses } from "./template-placeholders.ts";
 
 export type Template = string | Template[] | TemplateObject;

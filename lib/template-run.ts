@@ -1,5 +1,4 @@
 // Runs a command template: its sequences, parallel groups, retries and time-outs.
-
 import { setMaxListeners } from "node:events";
 import { homedir } from "node:os";
 import { resolve } from "node:path";

@@ -1,5 +1,4 @@
 // One prompt at a time from the queue into Pi, and each run of Pi's into a turn.
-
 import { Emitter } from "./base-events.ts";
 import { after, batched, lifetime, onAbort, sleep } from "./base-time.ts";
 import type { Host } from "./pi-host.ts";

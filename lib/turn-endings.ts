@@ -1,5 +1,4 @@
 // How a turn shows in the chat, and how it or a prompt ends there. A prompt's file goes only once that is stored.
-
 import { reason } from "./base-log.ts";
 import { settled } from "./base-redact.ts";
 import { clip, code, esc, excerpt } from "./base-text.ts";

@@ -1,5 +1,4 @@
 // The one message that shows a turn while it runs, and the typing sign. Only the newest state is ever sent.
-
 import { MASKED_TAIL, settled } from "./base-redact.ts";
 import { after } from "./base-time.ts";
 import type { Screen } from "./pi-screen.ts";

@@ -1,5 +1,4 @@
 // A turn's work in words: what Pi is doing now, the steps so far, and the footer.
-
 import { settled } from "./base-redact.ts";
 import { code, cost, count, duration, esc, excerpt, tokens } from "./base-text.ts";
 import type { Settings } from "./settings-file.ts";

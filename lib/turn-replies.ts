@@ -1,6 +1,5 @@
 // From a finished answer to a letter: outbound handlers, voice, buttons and files.
 // The answer is stored first, since handlers can be slow.
-
 import { Folder, newId } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import { clip, code, excerpt } from "./base-text.ts";

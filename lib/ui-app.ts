@@ -1,5 +1,4 @@
 // One console, as its features see it. The constructor puts the core together; it names no feature.
-
 import { flush } from "./base-flush.ts";
 import { type Log, reason } from "./base-log.ts";
 import { after } from "./base-time.ts";

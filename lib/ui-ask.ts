@@ -1,5 +1,4 @@
 // A question in plain words, as the model and companions ask it: with options, or in the owner's own words.
-
 import { clip, esc } from "./base-text.ts";
 import type { Screen } from "./pi-screen.ts";
 import { renderPlain } from "./render-markdown.ts";

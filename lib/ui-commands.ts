@@ -1,5 +1,4 @@
 // The command table. Running a command, the help texts and Telegram's own list are all read from it.
-
 import type { Message } from "@grammyjs/types";
 import type { Arrival } from "./route-inbox.ts";
 import type { Ref } from "./telegram-updates.ts";

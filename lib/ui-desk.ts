@@ -1,5 +1,4 @@
 // Whether anyone is at the terminal. That decides how soon the chat hears of something that waits there.
-
 import { Emitter } from "./base-events.ts";
 import { after, lifetime } from "./base-time.ts";
 import type { Dispatch } from "./turn-dispatch.ts";

@@ -1,5 +1,4 @@
 // A message that follows something: edited within the pacing of previews, and left in a last state that always arrives.
-
 import { Folder, newId } from "./base-files.ts";
 import { after, lifetime } from "./base-time.ts";
 import type { Part, TextPart } from "./telegram-chat.ts";
