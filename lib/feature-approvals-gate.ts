@@ -4,9 +4,10 @@ import { Journal } from "./base-files.ts";
 import { agoTag, clip, code, esc, excerpt } from "./base-text.ts";
 import { type Args, callOf, subjectOf, type ToolCall, type ToolFacts } from "./feature-approvals-call.ts";
 import { cardOf } from "./feature-approvals-card.ts";
-import { type Rule, rulesInForce } from "./feature-approvals-presets.ts";
+import { rulesInForce } from "./feature-approvals-presets.ts";
 import { judge, rulesForRewrite } from "./feature-approvals-rules.ts";
 import type { Gate, GatedCall } from "./pi-host.ts";
+import type { Rule } from "./settings-schema.ts";
 import type { App } from "./ui-app.ts";
 import type { Given, Question } from "./ui-questions.ts";
 

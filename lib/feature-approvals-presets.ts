@@ -1,13 +1,6 @@
 // The sets of approval rules that a tap in /settings gives.
 import { isDeepStrictEqual } from "node:util";
-
-export interface Rule {
-  tool?: string;
-  command?: string;
-  path?: string;
-  readOnly?: boolean;
-  action: "allow" | "ask" | "deny";
-}
+import type { Rule } from "./settings-schema.ts";
 
 const RISKY_COMMANDS = [
   "rm *",

@@ -3,9 +3,9 @@ import { parse, sep } from "node:path";
 import picomatch from "picomatch";
 import { inside } from "./base-lookup.ts";
 import { type Args, callOf, type ToolFacts } from "./feature-approvals-call.ts";
-import type { Rule } from "./feature-approvals-presets.ts";
 import { type Command, commands, unwrap } from "./feature-approvals-shell.ts";
 import { realPath, resolvePath } from "./pi-paths.ts";
+import type { Rule } from "./settings-schema.ts";
 
 export interface Verdict {
   action: Rule["action"];

@@ -17,7 +17,7 @@ const INSTRUCTION =
   "Transcribe this recording word for word. Reply with the transcript alone, or with [BLANK_AUDIO] if nobody speaks.";
 const TYPES: Record<string, string> = { ogg: "audio/ogg", wav: "audio/wav", mp4: "video/mp4" };
 
-export interface Service {
+interface Service {
   way: Provider | "custom";
   base: string;
   key?: string;
@@ -134,7 +134,7 @@ async function askGemini(service: Service, audio: Buffer, mimeType: string, sign
   return (first?.content?.parts ?? []).map((part) => (part.thought ? "" : (part.text ?? ""))).join("");
 }
 
-export async function askService(service: Service, path: string, signal: AbortSignal): Promise<string> {
+async function askService(service: Service, path: string, signal: AbortSignal): Promise<string> {
   const audio = await readFile(path);
   const extension = path.slice(-3);
   const type = TYPES[extension] ?? "audio/ogg";

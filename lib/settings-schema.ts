@@ -90,3 +90,4 @@ export const Schema = Type.Object({
 
 export type Values = Static<typeof Schema>;
 export type Handler = Static<typeof Handler>;
+export type Rule = Static<typeof Rule>;

@@ -203,13 +203,13 @@ async function latency(): Promise<void> {
 }
 
 async function streaming(): Promise<void> {
-  for (const [bytes, seconds, runs] of [
-    [20_000, 20, 3],
-    [200_000, 30, 3],
+  for (const [bytes, seconds] of [
+    [20_000, 20],
+    [200_000, 30],
   ] as const) {
     // In RPC mode the old host prints the whole message again for each token, which at this size takes minutes.
     if (host === "old" && bytes > 20_000) continue;
-    const [bare, ours] = await compare(runs, async (world, pi) => {
+    const [bare, ours] = await compare(3, async (world, pi) => {
       await turn(world, pi, 1000, 1000);
       const before = cpu(pi);
       await turn(world, pi, bytes, seconds * 1000);
