@@ -1,5 +1,14 @@
 // A scratch home with Pi's settings, the local Bot API and the scripted model, all on loopback.
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
+import {
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import { delimiter, dirname, join } from "node:path";
 import { Model } from "./model.ts";
@@ -95,10 +104,11 @@ export class World {
   write(path: string, content: string | Buffer | object): string {
     const full = join(this.home, path);
     mkdirSync(dirname(full), { recursive: true });
-    writeFileSync(
-      full,
-      typeof content === "string" || Buffer.isBuffer(content) ? content : JSON.stringify(content, null, 2),
-    );
+    const data = typeof content === "string" || Buffer.isBuffer(content) ? content : JSON.stringify(content, null, 2);
+    // Consoles rename a file into the spool. One that is watching would take a half-written file for a damaged one.
+    const draft = path.startsWith("agent/telegram/") ? join(dirname(full), ".draft") : full;
+    writeFileSync(draft, data);
+    if (draft !== full) renameSync(draft, full);
     return full;
   }
 
