@@ -55,8 +55,12 @@ export function dialogs(app: App): void {
       const { Mirror } = await import("./feature-dialogs-screen.ts");
       if (closed.aborted || app.signal.aborted) return;
       const id = newId();
-      mirrors.set(id, new Mirror(app, remote, `${KEY}${id}:`));
-      closed.addEventListener("abort", () => mirrors.delete(id));
+      const mirror = new Mirror(app, remote, `${KEY}${id}:`);
+      mirrors.set(id, mirror);
+      closed.addEventListener("abort", () => {
+        mirrors.delete(id);
+        app.questions.markClosed(mirror.message);
+      });
     };
     app.desk.whenUnattended(() => app.log.guard(show), closed);
   }

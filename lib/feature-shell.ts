@@ -20,6 +20,7 @@ const BANG = /^!!?(?=[\p{L}_/~$("'“‘]|\d+\p{L}|\.(?!\.\.))/u;
 const STYLES = ["bold", "italic", "underline", "strikethrough", "spoiler"];
 
 const WAITED = "It was sent while Pi was away. Send it again if you still want it.";
+const LATE = "It replies to a question or a screen that has closed. If it is a command, send it with /sh.";
 const STYLED = "Your phone turned part of it into formatting, and may have dropped characters. Send it as code.";
 const TOO_LONG = "It is so long that Telegram may have split it. Send it as a file, and run that.";
 
@@ -46,11 +47,13 @@ export function shell(app: App): void {
   const jobs = new Map<string, AbortController>();
   let loaded: Promise<Shell> | undefined;
 
-  function objection({ text = "", entities = [] }: Message, { at, sent }: Arrival): string | undefined {
+  function objection(message: Message, { at, sent }: Arrival): string | undefined {
+    const { text = "", entities = [] } = message;
     const waited = at < connectedAt || sent < connectedAt - CLOCK_SLACK || Date.now() - sent > FRESH;
     // Moving a message from a console that is down renews `sent`. The command was meant for another folder.
     const moved = sent > at;
     if (waited || moved) return WAITED;
+    if (bangOf(message) && app.questions.isLate(message)) return LATE;
     if (entities.some(({ type }) => STYLES.includes(type))) return STYLED;
     return text.length > LONGEST ? TOO_LONG : undefined;
   }

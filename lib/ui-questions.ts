@@ -17,6 +17,8 @@ const ASK_BUTTON = "menu:ask:";
 const FITS_A_BUTTON = 32;
 /** The characters that the long options of one page share, where they are written out above their buttons. */
 const SPELT_OUT = 2400;
+/** How many closed questions are remembered, for replies that come too late. */
+const CLOSED_KEPT = 100;
 
 const CONSENT = /^(?:yes|allow|approve|accept)(?:$|[,.!]| once| always)/i;
 const REFUSAL = /^(?:no|deny|reject|decline|block)(?:$|[,.!]| once| always)/i;
@@ -93,6 +95,7 @@ function expiry(deadline: number): string {
 
 export class Questions {
   private readonly open = new Map<string, Open>();
+  private closed: number[] = [];
 
   constructor(
     private readonly outbox: Outbox,
@@ -161,6 +164,17 @@ export class Questions {
     void this.outbox.say(`That question is still open. ${how}; your message waits as a prompt.`);
   }
 
+  /** Notes that a message of ours, which took replies in words, has stopped taking them. */
+  markClosed(message: number | undefined): void {
+    if (message) this.closed = [...this.closed, message].slice(-CLOSED_KEPT);
+  }
+
+  /** Whether a message replies to one of those, and so was probably meant as its answer. */
+  isLate(message: Message): boolean {
+    const target = repliedTo(message)?.message_id;
+    return target !== undefined && this.closed.includes(target);
+  }
+
   private repliedTo(message: Message): Open | undefined {
     const target = repliedTo(message)?.message_id;
     return [...this.open.values()].find(({ card }) => target && card?.message === target);
@@ -189,7 +203,10 @@ export class Questions {
 
   private end(open: Open, result: Asked): void {
     const { question } = open;
-    if (this.open.delete(open.id)) open.card?.close(`${question.html}\n\n${outcome(result)}`);
+    if (this.open.delete(open.id)) {
+      open.card?.close(`${question.html}\n\n${outcome(result)}`);
+      if (question.typed) this.markClosed(open.card?.message);
+    }
     const disconnected = result.by === "nobody" && result.why === "disconnected";
     if (!(question.foreign && disconnected)) open.settle(result);
   }

@@ -77,6 +77,9 @@ eachHost((host) => {
     const late = press(screen, "⌫", "Enter", "Space").at(-1);
     await owner.gets("Got User wrote: !teal <b>");
     await until(() => screen.deleted && late.answer === "That screen has closed.");
+    // Its reply may have been on the way when the screen closed.
+    owner.replies(screen, "!echo late");
+    await owner.sees(/not run.*has closed/);
 
     const ask = (id) => ({ id, label: id, prompt: `Pick ${id}`, options: [{ value: "v", label: `${id} one` }] });
     (await busy()).call(["questionnaire", { questions: [ask("Size"), ask("Shape")] }]);

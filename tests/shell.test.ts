@@ -60,6 +60,22 @@ eachHost((host) => {
   });
 });
 
+test("a late answer that begins with ! is no command", async (t) => {
+  const { world, owner, busy, model } = await connected(t);
+  model.script = (exchange) => exchange.answer("Moving on");
+  (await busy()).call(["telegram_ask", { question: "Which word?" }]);
+  const question = await owner.sees("❓ Which word?");
+  await owner.taps("Cancel", question);
+  const answer = await owner.gets("Moving on");
+  owner.replies(question, "!touch late");
+  assert.deepEqual(labels(await owner.sees(/not run.*has closed.*\/sh/)), ["Send as a prompt"]);
+  owner.replies(question, "/sh echo meant");
+  await owner.sees(/meant\n.*Exit code 0/);
+  owner.replies(answer, "!echo routed");
+  await owner.sees(/routed\n.*Exit code 0/);
+  assert.ok(!existsSync(`${world.cwd}/late`));
+});
+
 test("commands are masked, judged, logged and stopped, and only typed ones run", async (t) => {
   const rules = [
     { tool: "bash", command: "touch denied*", action: "deny" },
