@@ -1,18 +1,37 @@
-// The message about work that a limit or the account has stalled.
+// The message about work that a provider's error has stalled.
 import { clip, code, timeTag } from "./base-text.ts";
+import { DAY } from "./base-time.ts";
+import { inWords, type Need, statusOf } from "./feature-limits-errors.ts";
 import type { Stalled } from "./feature-limits-wait.ts";
 import type { Settings } from "./settings-file.ts";
 import { type Buttons, button } from "./telegram-buttons.ts";
+import type { App } from "./ui-app.ts";
 
 const HELD = "The queue is held until a tap or a new message.";
+const TOO_LONG = "Start a new session, undo the last prompt, or switch to a model with more room.";
+const ADVICE: Record<Need | "unknown", string> = {
+  login: `Sign in again with ${code("/login")} at the terminal, or replace the key`,
+  extraUsage: "Turn on or add extra usage in your plan's settings",
+  credit: "Add credit with the provider",
+  cap: "Raise the cap on the key or the account",
+  plan: "Check what your plan or account allows",
+  unknown: "Check the key and the account with the provider",
+};
 
 function when(at: number, { timeZone }: Settings): string {
   const style = { timeZone, weekday: "short", hour: "2-digit", minute: "2-digit", timeZoneName: "short" } as const;
-  return timeTag(at, "wt", new Date(at).toLocaleString("en-GB", style));
+  // Further off, a weekday alone could be taken for this week's.
+  const dated = at - Date.now() > 6 * DAY;
+  const date = dated ? ({ day: "numeric", month: "short" } as const) : {};
+  return timeTag(at, dated ? "wDt" : "wt", new Date(at).toLocaleString("en-GB", { ...style, ...date }));
 }
 
-function outlook({ phase, kind, reset, at, accepted }: Stalled, settings: Settings): string {
-  if (kind === "account") return `Waiting will not mend this. ${HELD}`;
+function outlook({ phase, kind, need, reset, at, accepted }: Stalled, settings: Settings): string {
+  if (kind === "account") {
+    return `Waiting will not mend this. ${ADVICE[need ?? "unknown"]}, then retry. Or switch the model.\n\n${HELD}`;
+  }
+  if (kind === "overflow") return `${TOO_LONG}\n\nThe queue is held until /next or a new message.`;
+  if (kind === "repeated") return `The next prompt would probably fail too. ${HELD}`;
   if (!at) return `It has not lifted in a day of trying. ${HELD}`;
   const known = reset ? `It resets ${when(reset, settings)}.` : "The provider gave no time for the reset.";
   if (phase === "offered") return known;
@@ -22,26 +41,28 @@ function outlook({ phase, kind, reset, at, accepted }: Stalled, settings: Settin
   return `${known} The next try is ${when(at, settings)}, and the queue waits.`;
 }
 
-/** Providers wrap their sentence in JSON, which reads badly on a phone. */
-function inWords(reason: string): string {
-  const quoted = /"message": ?("(?:\\.|[^"\\])+")/.exec(reason)?.[1];
-  try {
-    return quoted ? JSON.parse(quoted) : reason;
-  } catch {
-    return reason;
-  }
+function headline({ kind, phase, reason }: Stalled): string {
+  if (kind === "account") return "⚠️ The provider refused the account";
+  if (kind === "overflow") return "⚠️ The session is too long for this model";
+  if (kind === "repeated") return "⚠️ The provider failed the same way again";
+  const run = phase === "offered" ? "The run at the terminal" : "The run";
+  const outage = (statusOf(reason) ?? 0) >= 500;
+  return outage ? `⏳ ${run} was told to wait` : `⏳ ${run} hit a usage limit`;
 }
 
 /** What happened, without what comes next. */
-export function cause({ kind, phase, reason }: Stalled): string {
-  const run = phase === "offered" ? "The run at the terminal" : "The run";
-  const what = kind === "limit" ? `⏳ ${run} hit a usage limit` : "⚠️ The provider refused the account";
-  return `${what}: ${code(clip(inWords(reason), 500))}`;
+export function cause(stalled: Stalled): string {
+  return `${headline(stalled)}: ${code(clip(inWords(stalled.reason), 500))}`;
 }
 
-export function card(stalled: Stalled, settings: Settings): { html: string; buttons: Buttons } {
-  const to = (label: string, action: string): Buttons[0][0] => button(label, `queue:limit:${action}:${stalled.id}`);
-  const ways = [[to("Retry now", "retry"), to("Switch model", "model")], [to("Cancel", "cancel")]];
-  const buttons = stalled.phase === "offered" ? [[to("Resume after the reset", "accept")]] : ways;
-  return { html: `${cause(stalled)}\n\n${outlook(stalled, settings)}`, buttons };
+function ways({ id, kind, phase }: Stalled, { intake }: App): Buttons {
+  const to = (label: string, action: string): Buttons[0][0] => button(label, `queue:limit:${action}:${id}`);
+  if (phase === "offered") return [[to("Resume after the reset", "accept")]];
+  const switchModel = to("Switch model", "model");
+  if (kind === "overflow") return [[intake.button("New session", "new"), intake.button("Undo", "undo")], [switchModel]];
+  return [[to("Retry now", "retry"), switchModel], [to("Cancel", "cancel")]];
+}
+
+export function card(stalled: Stalled, app: App): { html: string; buttons: Buttons } {
+  return { html: `${cause(stalled)}\n\n${outlook(stalled, app.settings)}`, buttons: ways(stalled, app) };
 }

@@ -1,15 +1,17 @@
 // What a provider's error means: whether waiting can mend it, and when to try again.
+import { type AssistantMessage, isContextOverflow } from "@mariozechner/pi-ai";
 import { DAY, MINUTE } from "./base-time.ts";
+import { allowanceReset, type Heard, resetInText, retryAfter } from "./feature-limits-reset.ts";
 
-/** The provider's latest response that Pi told of. Header names are in lower case. */
-export interface Heard {
-  status: number;
-  headers: Record<string, string>;
-  at: number;
-  model: string;
-}
+/** What the owner has to put right. */
+export type Need = "login" | "extraUsage" | "credit" | "cap" | "plan";
 
-export type Trouble = { kind: "limit"; reset?: number } | { kind: "account" };
+export type Trouble =
+  | { kind: "limit"; reset?: number }
+  | { kind: "account"; need?: Need }
+  | { kind: "overflow" }
+  /** An error of no known kind, twice running. */
+  | { kind: "repeated" };
 
 /** How the attempts have gone so far. */
 export interface Plan {
@@ -26,59 +28,155 @@ const HOUR = 60 * MINUTE;
 const MARGIN = 30_000;
 /** After this many failed attempts, a reset that is always just ahead is no longer believed. */
 const TRUSTED_TRIES = 3;
-const LONGEST = 40 * DAY;
-const UNITS: Record<string, number> = { ms: 1, s: 1000, m: MINUTE, h: HOUR, d: DAY };
+/** Only this much of an error is read. */
+export const MAX_ERROR_LENGTH = 8000;
+/** Gateways add a short delay to every 429, even to one that only the owner can mend. */
+const ROUTINE_DELAY = 10 * MINUTE;
 
-const STATUS = /(?:^|error \(|"(?:code|status|status_code)": ?)(4\d\d)\b/i;
-const LIMIT = /rate.?limit|usage.?limit|too many requests|resource.?exhausted|throttl|per-day|^Server requested \d/i;
-const BAD_KEY = /(invalid|incorrect).{0,3}api.?key|api key (not valid|expired)|authentication_error/i;
-const NO_CREDIT = /insufficient.(quota|credit|funds|balance)|credit balance|(no|more|out of) credit/i;
-const NOT_IN_PLAN = /not available on the .{0,30}plan/i;
-/** OpenAI means an empty account by this. Gemini uses the same words for a limit, and adds its own status. */
-const OVER_QUOTA = /exceeded your current quota/i;
-const DELAY =
-  /(?:(?:again|retry|resets?) (?:in|after)|wait|retryDelay\W+|Server requested) ?~?((?:[\d.]+ ?[a-z]+,? ?(?:and )?)+)/i;
-const AMOUNT = /([\d.]+) ?(ms|s|m|h|d)(?:ec(?:ond)?|in(?:ute)?|our|r|ay)?s?(?![a-z])/gi;
-
-/** Providers count from 1970 in seconds or in milliseconds. */
-function epoch(value: string | undefined): number {
-  return Number(value) < 1e11 ? Number(value) * 1000 : Number(value);
+function anyOf(...patterns: RegExp[]): RegExp {
+  return new RegExp(patterns.map(({ source }) => source).join("|"), "i");
 }
 
-function fromHeaders(text: string, { status, headers, at }: Heard): number[] {
-  const planReset = epoch(headers["anthropic-ratelimit-unified-reset"]);
-  // The old host hides the headers of an error. The last success still tells when a plan's allowance resets.
-  if (status < 400) return /exceed your account/i.test(text) ? [planReset] : [];
-  const retry = headers["retry-after"] ?? "";
-  const retryAt = /^[\d.]+$/.test(retry) ? at + Number(retry) * 1000 : Date.parse(retry);
-  return [at + Number(headers["retry-after-ms"]), retryAt, planReset, epoch(headers["x-ratelimit-reset"])];
+/** Where the status stands: in the frames that Pi and the SDKs put around a body, or else in the body. */
+const STATUS_PLACES = [
+  /^(?:[\w ]{0,40}(?:error|exception): )?([45]\d\d)(?:[\s:]|$)/i,
+  /(?:error \(|max: \d{1,9}s\)\. |\bHTTP |status(?: code)?:? |error code: )([45]\d\d)\b/i,
+  /"(?:code|status|status_?code|http_code)": ?"?([45]\d\d)\b/i,
+];
+
+/** The words of errors that need the owner. The first that matches counts. */
+const NEEDS: [Need, RegExp][] = [
+  ["extraUsage", /extra.usage/i],
+  [
+    "credit",
+    anyOf(
+      /insufficient.(credit|fund|(account.)?balance|user.quota)|(credit|account).balance|balance is (too low|not enough)/,
+      /\b(no|requires more|out of|all available) (credit|funds)|credits? (are |is |have been )?(depleted|exhausted|used up)/,
+      /arrearage|overdue|past.due|payment.required|billing.(not.active|is not enabled)|please recharge/,
+      /余额不足|余额已用|欠费|请充值/,
+    ),
+  ],
+  [
+    "cap",
+    anyOf(
+      /spend(ing)?.(limit|cap|alert)|hard.limit|\bkey.(limit|budget|quota)|(cost|credit).limit/,
+      /(?<!(thinking|token|context).)budget.(has been )?exceeded|(exceeded|out of).?budget|workspace's usage limit|令牌额度/,
+    ),
+  ],
+  [
+    "plan",
+    anyOf(
+      /not (available|included) (on|in) (the|your) .{0,30}plan|(plan|subscription) does not (yet )?(include|support)/,
+      /(plan|package|subscription|trial) (has )?(expired|ended)|usage_not_included|\blimit: 0\b|套餐已到期/,
+      /free (allocated quota|tier of the model)|AccessDeniedException|have access to the model/,
+      /(account|organization).{0,60} (suspended|disabled|deactivated)/,
+    ),
+  ],
+  [
+    "login",
+    anyOf(
+      /(invalid|incorrect|\bno|missing).{0,3}api.?key|api.key.(not valid|expired|invalid|is invalid)/,
+      /authentication.(error|fail)|OAuth refresh|failed to refresh|invalid_grant|provider is not configured/,
+      /(access|auth|authentication|security) token.{0,30} (expired|invalid|revoked)|token.(is )?expired/,
+      /ExpiredToken|UnrecognizedClient/,
+      /could not load (the default )?credentials|failed to extract accountId|(sign|log)(ing)? in again/,
+    ),
+  ],
+];
+
+const LIMIT = anyOf(
+  /rate.?limit|usage.?limit|too.?many.?requests|resource.?exhausted|throttl|^Server requested \d/,
+  /(tokens|requests|models).per.(second|minute|hour|day)|(hourly|daily|weekly|monthly|session|concurrency) limit/,
+  /hit your limit|使用上限|限流|频率|并发/,
+);
+/** OpenAI means an empty account by these words. Qwen and Gemini use them for limits too. */
+const QUOTA = /insufficient.quota|exceeded.(your.)?current.quota/i;
+/** This counts only where nothing else says that the error is a limit. */
+const SOME_QUOTA = /quota.{0,12}(exceeded|exhausted)|额度/i;
+/** What shows that a quota comes back by itself. */
+const RENEWING =
+  /https?:\S{0,200}(rate|token)[-_]?limit|RESOURCE_EXHAUSTED|throttl|per.(minute|day)|\b(hour(ly)?|daily|week(ly)?|[TR]PM)\b/i;
+/** One request is larger than a minute's allowance. Providers call it a rate limit, but no wait mends it. */
+const TOO_LARGE = /request too large/i;
+/** Overflows that the old host does not know, or that neither does. */
+const OVERFLOW = anyOf(
+  /(prompt|input|conversation) (is )?too long|prompt exceeds max length|range of input length|body exceeds \d/,
+  /(exceed|longer than).{0,40}(context (length|window|limit|size)|input length)|context.?window.?exceeded/,
+  /configured context size|input tokens exceed|Prompt ?超长/,
+);
+/** z.ai writes Beijing time with no zone, as other Chinese providers do. */
+const BEIJING_TIME = /\bz\.?ai\b|zhipu|\bglm|"code": ?"?13\d\d\b|your limit will reset at|\p{Script=Han}/iu;
+
+/** A body may be JSON inside JSON. This undoes the escapes of every level. */
+function unescaped(error: string): string {
+  return error.slice(0, MAX_ERROR_LENGTH).replace(/\\+(?:u([\da-f]{4})|([nrt]))?/gi, (_, hex, space) => {
+    if (hex) return String.fromCharCode(Number.parseInt(hex, 16));
+    return space ? " " : "";
+  });
 }
 
-function fromText(text: string, now: number): number[] {
-  const amounts = [...(DELAY.exec(text)?.[1] ?? "").matchAll(AMOUNT)];
-  const delay = amounts.reduce((sum, [, n, unit = ""]) => sum + Number(n) * (UNITS[unit.toLowerCase()] ?? 0), 0);
-  const [, day, time] = /(\d{4}-\d\d-\d\d) at (\d\d:\d\d) UTC/.exec(text) ?? [];
-  return [
-    now + Number(/resets_in_seconds\W+(\d+)/.exec(text)?.[1]) * 1000,
-    epoch(/(?:resets_at|x-ratelimit-reset)\W+(\d+)/i.exec(text)?.[1]),
-    now + delay,
-    Date.parse(`${day}T${time}Z`),
-  ];
+export function statusOf(text: string): number | undefined {
+  const status = STATUS_PLACES.map((place) => place.exec(text)?.[1]).find(Boolean);
+  return status ? Number(status) : undefined;
 }
 
-/** Undefined for an error that is neither a limit nor the account's. */
-export function troubleOf(error: string, now: number, heard?: Heard): Trouble | undefined {
-  const text = error.slice(0, 8000);
-  // Some providers call it a rate limit when one request is larger than a minute's allowance.
-  if (/request too large/i.test(text)) return undefined;
-  const status = Number(STATUS.exec(text)?.[1]);
-  const times = [...(heard ? fromHeaders(text, heard) : []), ...fromText(text, now)];
-  const reset = times.find((time) => time > now && time < now + LONGEST);
-  const overQuota = OVER_QUOTA.test(text) && !text.includes("RESOURCE_EXHAUSTED");
-  const overBudget = /spend limit/i.test(text) && !reset;
-  const refused = status === 401 || status === 402 || [BAD_KEY, NO_CREDIT, NOT_IN_PLAN].some((one) => one.test(text));
-  if (refused || overQuota || overBudget) return { kind: "account" };
-  return status === 429 || LIMIT.test(text) ? { kind: "limit", reset } : undefined;
+function isOverflow(text: string, status: number | undefined): boolean {
+  const message = { stopReason: "error", errorMessage: text } as AssistantMessage;
+  return status === 413 || OVERFLOW.test(text) || isContextOverflow(message);
+}
+
+/** Undefined for an error that may be the fault of this one prompt, or may pass. `model` names the provider too. */
+export function troubleOf(error: string, now: number, heard?: Heard, model = ""): Trouble | undefined {
+  const text = `${unescaped(error)} ${unescaped(heard?.streamError ?? "")}`.trim();
+  const failed = heard && heard.status >= 400 ? heard : undefined;
+  const status = statusOf(text) ?? failed?.status;
+  const need = NEEDS.find(([, words]) => words.test(text))?.[0];
+  if (status === 401 || need === "login") return { kind: "account", need: need ?? "login" };
+
+  // A response with another status belongs to an earlier attempt.
+  const response = failed?.status === status ? failed : undefined;
+  const inText = resetInText(text, now, BEIJING_TIME.test(`${model} ${text}`) ? 8 * 60 : 0);
+  const asked = (response && retryAfter(response, now)) ?? inText;
+  const reset = asked ?? (heard && allowanceReset(text, heard, now));
+  const limit: Trouble = { kind: "limit", reset };
+
+  if (need) {
+    // A cap lifts at its reset. The others lift only if the error itself says when.
+    const lifts = need === "cap" ? reset : inText;
+    return lifts && lifts > now + ROUTINE_DELAY ? { kind: "limit", reset: lifts } : { kind: "account", need };
+  }
+  if (status === 402) return asked ? limit : { kind: "account", need: "credit" };
+  if (status === 403) return asked ? limit : { kind: "account" };
+  if (TOO_LARGE.test(text)) return { kind: "overflow" };
+  const limited = status === 429 || LIMIT.test(text);
+  if (QUOTA.test(text) || (!limited && SOME_QUOTA.test(text))) {
+    const renews = asked || response?.headers["retry-after"] || RENEWING.test(text);
+    return renews ? limit : { kind: "account", need: "credit" };
+  }
+  if (limited) return limit;
+  if (isOverflow(text, status)) return { kind: "overflow" };
+  // The refusal of a bad request may quote the prompt, so a time in its text proves nothing.
+  const badRequest = status !== undefined && status < 500;
+  return asked && !badRequest ? limit : undefined;
+}
+
+/** The provider's own sentence, without the JSON or the HTML page around it. */
+export function inWords(error: string): string {
+  const text = error.slice(0, MAX_ERROR_LENGTH);
+  // OpenRouter puts the error of the provider behind it in `raw`.
+  const fields = ["raw", "message", "msg", "detail", "error"].map((name) => `"${name}": ?("(?:\\\\.|[^"\\\\])+")`);
+  const quoted = fields.map((field) => new RegExp(field, "i").exec(text)?.[1]).find(Boolean);
+  try {
+    return quoted ? inWords(JSON.parse(quoted)) : (/<title>([^<]{1,200})</i.exec(text)?.[1] ?? text);
+  } catch {
+    return text;
+  }
+}
+
+/** What stays the same when an error repeats. Request ids, times and counts do not. */
+export function fingerprint(error: string): string {
+  const words = inWords(error).split(/[^\p{L}\p{N}_-]+/u);
+  return [statusOf(unescaped(error)), ...words.filter((word) => !/\d/.test(word))].join(" ");
 }
 
 /** When to try again: just after the reset, or else at gaps that double from a minute to an hour. */

@@ -1,10 +1,20 @@
-// The wait for a limit: it holds the queue, keeps the stalled work on disk, and has Pi go on with it.
+// The wait for a limit or for the owner: it holds the queue, keeps the stalled work on disk, and has Pi go on with it.
 import { type Folder, newId } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import { esc, excerpt, splitOnce } from "./base-text.ts";
 import { after } from "./base-time.ts";
 import { card, cause } from "./feature-limits-card.ts";
-import { type Heard, type Plan, plan, type Trouble, troubleOf } from "./feature-limits-errors.ts";
+import {
+  fingerprint,
+  MAX_ERROR_LENGTH,
+  type Need,
+  type Plan,
+  plan,
+  type Trouble,
+  troubleOf,
+} from "./feature-limits-errors.ts";
+import type { Heard } from "./feature-limits-reset.ts";
+import { promptsOf, RESUMED } from "./pi-history.ts";
 import type { Host } from "./pi-host.ts";
 import { CARRY_ON, textOf } from "./pi-run.ts";
 import { modelName } from "./pi-session.ts";
@@ -33,6 +43,7 @@ export interface Stalled extends Plan {
    */
   phase: "offered" | "waiting" | "held" | "resumed";
   kind: Trouble["kind"];
+  need?: Need;
   reason: string;
   /** The owner has asked with a tap for the work to go on, whatever the setting says. */
   accepted?: boolean;
@@ -40,6 +51,8 @@ export interface Stalled extends Plan {
   request: Request;
   origin?: Origin;
   session: string;
+  /** The key of the stalled prompt in that session. Release 0.2.0 stored none. */
+  prompt?: string;
   model: string;
   message?: number;
 }
@@ -56,6 +69,8 @@ export class Wait {
   /** Ends the timer and the hold of the phase `waiting`. */
   private waiting?: AbortController;
   private hold = WAITING;
+  /** The fingerprint of the error that ended the last turn, and its model. */
+  private lastError?: { fingerprint: string; model: string };
   /** The message, which may still be on its way. */
   private message: Promise<number | undefined>;
 
@@ -70,6 +85,10 @@ export class Wait {
     if (signal.aborted) return;
     endings.use((answer, turn, ending) => this.failed(answer, turn, ending));
     dispatch.on("ended", (turn, ending) => this.ended(turn, ending), signal);
+    dispatch.on("ended", (_, ending) => this.rememberError(ending), signal);
+    dispatch.on("watch", (turn) => this.markResumed(turn), signal);
+    host.hook("session_tree", () => this.moved(), signal);
+    host.on("enter", () => this.entered(), signal);
     dispatch.on("stop", () => this.stopped());
     // Whoever switches the model is not done with Pi until this hook has returned.
     const switched = (): void => void after(0, () => app.log.guard(() => this.switched()), signal);
@@ -87,22 +106,21 @@ export class Wait {
     if (action === "model") return app.menu.open("model", { replyTo: message });
     if (action === "retry") this.resume(stalled, true);
     else if (action === "accept") this.redraw({ ...stalled, phase: "waiting", accepted: true });
-    else {
-      const held = app.queue.first !== undefined;
-      if (held) app.queue.hold(STOPPED);
-      this.close(held ? "⏹ Cancelled. The queue is held; /next goes on." : "⏹ Cancelled.");
-    }
+    else this.cancel("⏹ Cancelled.");
     return undefined;
   }
 
-  /** What has stalled this turn, if a limit or the account has. */
+  /** What has stalled this turn, if the next prompt would fail too. */
   private examine(turn: Turn, ending: Ending, before?: Stalled): Stalled | undefined {
     const { host, settings } = this.app;
     if (ending.end !== "failed" || !host.ready) return undefined;
     const model = modelName(host.ctx.model);
     const heard = this.heard();
-    const telling = heard?.model === model && (heard.status < 400 || heard.at >= turn.startedAt);
-    const trouble = troubleOf(ending.reason, Date.now(), telling ? heard : undefined);
+    const success = heard && heard.status < 400 && !heard.streamError;
+    const telling = heard?.model === model && (success || heard.at >= turn.startedAt);
+    const known = troubleOf(ending.reason, Date.now(), telling ? heard : undefined, model);
+    const repeated = this.lastError?.model === model && this.lastError.fingerprint === fingerprint(ending.reason);
+    const trouble: Trouble | undefined = known ?? (repeated ? { kind: "repeated" } : undefined);
     if (!trouble) return undefined;
     const next = trouble.kind === "limit" ? plan(trouble.reset, Date.now(), before) : { tries: 0, since: 0 };
     const resumes = before?.accepted || settings.now.resumeAfterLimit;
@@ -111,11 +129,13 @@ export class Wait {
       id: newId(),
       phase: next.at && (resumes || next.reset) ? "waiting" : "held",
       kind: trouble.kind,
-      reason: settings.redact(ending.reason),
+      need: trouble.kind === "account" ? trouble.need : undefined,
+      reason: settings.redact(ending.reason).slice(0, MAX_ERROR_LENGTH),
       accepted: before?.accepted,
       request: turn.prompts[0] ?? { messages: [], text: lastPrompt(host) ?? CARRY_ON, replyTo: turn.replyTo },
       origin: turn.prompts[0] && originOf(turn.prompts[0]),
       session: host.ctx.sessionManager.getSessionId(),
+      prompt: promptsOf(host.ctx).at(-1)?.key,
       model,
     };
   }
@@ -154,10 +174,51 @@ export class Wait {
     if (offer?.kind === "limit" && wanted) this.announce({ ...offer, phase: "offered" }, true);
   }
 
+  private rememberError(ending: Ending): void {
+    const { host } = this.app;
+    if (ending.end === "done") this.lastError = undefined;
+    if (ending.end !== "failed" || !host.ready) return;
+    this.lastError = { fingerprint: fingerprint(ending.reason), model: modelName(host.ctx.model) };
+  }
+
+  /** Notes in the session that this turn belongs to the prompt before it, even if an extension adds to its text. */
+  private markResumed({ prompts: [prompt] }: Turn): void {
+    if (prompt?.tag === LIMIT && prompt.text === CARRY_ON) this.app.host.pi.appendEntry(RESUMED);
+  }
+
   private stopped(): void {
+    this.dropResumption();
+    this.close("⏹ Stopped waiting.");
+  }
+
+  /** Pi has moved in the session's tree, as for an undo. Work that is no longer on the branch must not go on. */
+  private moved(): void {
+    const { stalled, app } = this;
+    if (!stalled || !this.inSession(stalled)) return;
+    if (promptsOf(app.host.ctx).some(({ key }) => key === stalled.prompt)) return;
+    this.dropResumption();
+    if (stalled.phase === "offered") this.close();
+    else this.cancel("↩️ The prompt was undone, so its work will not go on.");
+  }
+
+  /** Another session is the way out of one that is too long. */
+  private entered(): void {
+    const { stalled } = this;
+    if (stalled?.kind !== "overflow" || this.inSession(stalled)) return;
+    this.cancel("Pi is in another session now, and Retry runs the prompt there.");
+  }
+
+  private dropResumption(): void {
     const { queue } = this.app;
     queue.drop(queue.items.filter(({ prompt }) => prompt.tag === LIMIT));
-    this.close("⏹ Stopped waiting.");
+  }
+
+  /** Ends the wait, and leaves the prompts behind it for the owner's word. */
+  private cancel(note: string): void {
+    const { queue } = this.app;
+    if (!queue.first) return this.close(note);
+    queue.hold(STOPPED);
+    this.close(`${note} The queue is held; /next goes on.`);
   }
 
   private switched(): void {
@@ -244,10 +305,9 @@ export class Wait {
   }
 
   private announce(stalled: Stalled, silent: boolean): void {
-    const { outbox, settings } = this.app;
     this.enter(stalled);
-    const { html, buttons } = card(stalled, settings);
-    this.message = outbox.say(html, { buttons, silent, replyTo: stalled.request.replyTo });
+    const { html, buttons } = card(stalled, this.app);
+    this.message = this.app.outbox.say(html, { buttons, silent, replyTo: stalled.request.replyTo });
     void this.message.then((message) => {
       if (this.stalled?.id === stalled.id) this.files.save(LIMIT, Object.assign(this.stalled, { message }));
     });
@@ -255,7 +315,7 @@ export class Wait {
 
   private redraw(stalled: Stalled): void {
     this.enter(stalled);
-    const { html, buttons } = card(stalled, this.app.settings);
+    const { html, buttons } = card(stalled, this.app);
     this.edit(html, buttons);
   }
 

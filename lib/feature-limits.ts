@@ -1,23 +1,54 @@
-// Usage limits, and errors of the account. This only listens: the rest loads when the model first fails.
+// Errors that the next prompt would meet too. This only listens: the rest loads when the model first fails.
+import type { ExtensionContext } from "@mariozechner/pi-coding-agent";
 import { Folder } from "./base-files.ts";
-import type { Heard } from "./feature-limits-errors.ts";
+import type { Heard } from "./feature-limits-reset.ts";
 import type { Stalled, Wait } from "./feature-limits-wait.ts";
 import { modelName } from "./pi-session.ts";
 import type { Hold } from "./turn-queue.ts";
 import type { App } from "./ui-app.ts";
 import { choice } from "./ui-menu.ts";
 
+/** An event of a Responses stream, as the provider sent it. */
+interface StreamEvent {
+  type?: string;
+  status?: number;
+  status_code?: number;
+  error?: unknown;
+  response?: { error?: unknown };
+}
+
 export function limits(app: App): void {
   const { host, queue, self, signal } = app;
   const files = new Folder<Stalled>(self.path(), app.log, (stalled) => stalled.id && stalled.request, "later");
   let heard: Heard | undefined;
   let wait: Promise<Wait> | undefined;
+  let hearsStream = false;
 
   function load(): Promise<Wait> {
     wait ??= import("./feature-limits-wait.ts").then(({ Wait }) => new Wait(app, files, () => heard));
     return wait;
   }
 
+  /** Over Codex's WebSocket, the status and the reset of an error reach only this hook. The old host never calls it. */
+  function hearStream(): void {
+    hearsStream = true;
+    const hear = (event: object, ctx: ExtensionContext): void => {
+      const { type, status, status_code, error, response } = (event as { data?: StreamEvent }).data ?? {};
+      if (type !== "error" && type !== "response.failed") return;
+      const streamError = JSON.stringify({ status: status ?? status_code, error: error ?? response?.error });
+      heard = { status: 200, headers: {}, at: Date.now(), model: modelName(ctx.model), streamError };
+    };
+    host.hook("provider_stream_event" as "after_provider_response", hear, signal);
+  }
+
+  // Pi would wait for that hook at every token, so other providers are spared it.
+  host.hook(
+    "turn_start",
+    (_, ctx) => {
+      if (!hearsStream && ctx.model?.api.includes("codex")) hearStream();
+    },
+    signal,
+  );
   host.hook(
     "after_provider_response",
     ({ status, headers }, ctx) => {

@@ -5,7 +5,9 @@ import { summary } from "./feature-undo-diff.ts";
 import { type Change, Changes } from "./feature-undo-store.ts";
 import { promptsOf } from "./pi-history.ts";
 import { realPath, resolveLiterally, resolvePath } from "./pi-paths.ts";
+import { CARRY_ON } from "./pi-run.ts";
 import { sweepChanges } from "./spool-changes.ts";
+import type { Turn } from "./turn-record.ts";
 import type { App } from "./ui-app.ts";
 
 export class Recorder {
@@ -46,10 +48,14 @@ export class Recorder {
     this.changes.files.save(id, { ...first, after, mixed: first.mixed || mixed });
   }
 
-  /** The label of an answer's button, if its turn changed any file. */
-  summary(turn: string): string | undefined {
-    const changed = this.used ? this.changes.by([turn]) : [];
-    return changed.length > 0 ? summary(this.changes, changed) : undefined;
+  /** For an answer's button, if its turn changed any file: the label, and the turn or prompt that owns the changes. */
+  summary({ id, prompts }: Turn): { label: string; owner: string } | undefined {
+    const { host } = this.app;
+    // A turn that resumed a prompt shows what was changed before the pause too.
+    const resumed = prompts.length === 1 && prompts[0]?.text === CARRY_ON && host.ready;
+    const owner = (resumed && promptsOf(host.ctx).at(-1)?.key) || id;
+    const changed = this.used || resumed ? this.changes.by([owner]) : [];
+    return changed.length > 0 ? { label: summary(this.changes, changed), owner } : undefined;
   }
 
   ended(): void {

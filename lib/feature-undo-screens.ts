@@ -1,16 +1,22 @@
 // The screens of /undo and /history: rewinding, forking, restoring files, and taking an undo back.
 import { Folder, newId } from "./base-files.ts";
 import type { View } from "./base-registry.ts";
-import { ago, agoTag, clip, code, esc, excerpt } from "./base-text.ts";
+import { ago, agoTag, clip, code, count, esc, excerpt } from "./base-text.ts";
+import { undoCount } from "./feature-undo-count.ts";
 import { Changes } from "./feature-undo-store.ts";
 import { type Asked, promptsOf } from "./pi-history.ts";
+import { CARRY_ON } from "./pi-run.ts";
 import { changesDir } from "./spool-changes.ts";
 import { type Buttons, button } from "./telegram-buttons.ts";
+import type { Ref } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
 import { paged, view } from "./ui-menu.ts";
 import { link } from "./ui-screens.ts";
 
 const NAMED = 10;
+/** A count above this is confirmed first. */
+const MAX_UNCONFIRMED = 3;
+const RUNNING = "A run is going, and this ends it. Waiting prompts are kept.";
 const SHELL = "<i>Changes made by shell commands are not covered.</i>";
 const CANCELLED = "Another extension cancelled that.";
 const GONE = "That prompt is not on this branch any more. /history lists those that are.";
@@ -21,7 +27,7 @@ interface Undo {
   session: string;
   /** The entry that leads back. */
   back: string;
-  /** The key of the prompt that was the last one afterwards. */
+  /** The key of the user message that was the last one afterwards. */
   tip?: string;
   /** The keys of the prompts that were taken out. */
   keys: string[];
@@ -71,6 +77,24 @@ class Step {
     ]);
   }
 
+  /** `/undo`, with the words after it. */
+  async command(args: string, replyTo: Ref): Promise<View> {
+    const wanted = undoCount(args);
+    if (!wanted) return this.notACount(args, replyTo);
+    const taken = this.prompts.slice(-wanted);
+    const [first] = taken;
+    if (wanted === 1 || !first) return this.rewind("", "");
+    const { turn } = this.app.dispatch;
+    if (!turn && wanted === taken.length && wanted <= MAX_UNCONFIRMED) return this.rewind(first.key, "");
+    const amount = count(taken.length, "prompt");
+    const what = wanted > taken.length ? `the whole session, ${amount},` : `the last ${amount}`;
+    const question = `Take ${what} out of the context, from this one on?\n${this.quote(first)}`;
+    const data = this.link("rewind", first.key, turn?.id ?? "");
+    return turn
+      ? this.confirm("Stop and undo", data, paragraphs(question, RUNNING))
+      : this.confirm(`Undo ${amount}`, data, question);
+  }
+
   /** Without a key, it takes the last prompt. `agreed` is the id of the turn that the owner agreed to end. */
   async rewind(key: string, agreed: string): Promise<View> {
     const { turn } = this.app.dispatch;
@@ -81,7 +105,9 @@ class Step {
     if (turn && turn.id !== agreed) return this.confirm("Stop and undo", this.link("rewind", key, turn.id));
     return this.alone("the undo", async () => {
       const prompt = key ? this.find(key) : this.prompts.at(-1);
-      const unstarted = !key && turn && prompt && turn.prompts.length > 0 && prompt.at < turn.startedAt;
+      // A turn that resumes earlier work belongs to the prompt of that work.
+      const isNew = turn?.prompts[0] && turn.prompts[0].text !== CARRY_ON;
+      const unstarted = !key && isNew && prompt && prompt.at < turn.startedAt;
       if (!prompt || unstarted) return view("The prompt was stopped before it began, so there is nothing to undo.");
       const undo = await this.takeOut(prompt);
       return this.undone(undo, this.changed(undo.keys));
@@ -111,7 +137,7 @@ class Step {
     this.needIdle();
     const sameSession = undo.session === host.ctx.sessionManager.getSessionId();
     if (!sameSession) throw new Error("That undo belongs to another session. /resume it first.");
-    if (undo.tip !== this.prompts.at(-1)?.key)
+    if (undo.tip !== this.tip)
       throw new Error("The session has moved on. First undo the later prompts, or take back the later undo.");
     return this.alone("the undo", async () => {
       if (!(await host.moveTo(undo.back))) throw new Error(CANCELLED);
@@ -129,7 +155,7 @@ class Step {
 
   /** `order` is the edited prompt, as JSON. */
   edited(key: string, order: string): View {
-    const files = this.changed([key]);
+    const files = this.changed(this.find(key).keys);
     const rows: Buttons = [[button("Redo from here", this.link("redo", key, order), "primary")]];
     if (files) rows.push([button("Restore files and redo", this.link("redo", key, order, "restore"))]);
     rows.push([this.app.outbox.buttons.offer("Run it again", JSON.parse(order))]);
@@ -153,8 +179,12 @@ class Step {
     return promptsOf(this.app.host.ctx);
   }
 
+  private get tip(): string | undefined {
+    return this.prompts.at(-1)?.keys.at(-1);
+  }
+
   private find(key: string): Asked {
-    const prompt = this.prompts.find((one) => one.key === key);
+    const prompt = this.prompts.find((one) => one.keys.includes(key));
     if (!prompt) throw new Error(GONE);
     return prompt;
   }
@@ -169,9 +199,19 @@ class Step {
     if (this.app.dispatch.turn) throw new Error("A run is going. Wait for it or /stop it, and tap again.");
   }
 
-  private confirm(label: string, data: string): View {
+  private notACount(args: string, replyTo: Ref): View {
+    const { outbox, settings } = this.app;
+    const words = `<blockquote>${esc(excerpt(settings.redact(args), 400))}</blockquote>`;
+    const usage = `It takes a count, as in ${code("/undo 3")}, or ${code("/undo all")}.`;
+    return view(`/undo did nothing, and these words were not sent:\n${words}\n${usage}`, [
+      [outbox.buttons.offer("Ask Pi to undo that", { messages: [], text: `Undo ${args}`, replyTo })],
+      [button("Undo the last prompt", this.link("rewind"))],
+    ]);
+  }
+
+  private confirm(label: string, data: string, text = RUNNING): View {
     const buttons = [button(label, data, "danger"), button("Cancel", this.link("cancel"))];
-    return view("A run is going, and this ends it. Waiting prompts are kept.", [buttons]);
+    return view(text, [buttons]);
   }
 
   private async alone(reason: string, work: () => Promise<View>): Promise<View> {
@@ -192,15 +232,16 @@ class Step {
 
   private async takeOut(prompt: Asked): Promise<Undo> {
     const { host } = this.app;
-    const all = this.prompts.map(({ key }) => key);
-    const keys = all.slice(all.indexOf(prompt.key));
+    const { prompts } = this;
+    const taken = prompts.slice(prompts.findIndex(({ key }) => key === prompt.key));
+    const keys = taken.flatMap((one) => one.keys);
     const back = await host.moveTo(prompt.id);
     if (!back) throw new Error(CANCELLED);
-    const several = `Took ${keys.length} prompts and their answers out of the context, from this one on:`;
-    const what = keys.length > 1 ? several : "Took this prompt and its answer out of the context:";
+    const several = `Took ${taken.length} prompts and their answers out of the context, from this one on:`;
+    const what = taken.length > 1 ? several : "Took this prompt and its answer out of the context:";
     const said = `↩️ ${what}\n${this.quote(prompt)}`;
     const session = host.ctx.sessionManager.getSessionId();
-    const undo: Undo = { id: newId(), session, back, tip: this.prompts.at(-1)?.key, keys, said, restored: [] };
+    const undo: Undo = { id: newId(), session, back, tip: this.tip, keys, said, restored: [] };
     this.undos.save(undo.id, undo);
     return undo;
   }
@@ -250,9 +291,11 @@ class Step {
   }
 }
 
-export async function show(app: App, [action, first = "", second = "", third]: string[]): Promise<View> {
+export async function show(app: App, [action, first = "", second = "", third]: string[], replyTo: Ref): Promise<View> {
   const step = new Step(app);
   switch (action) {
+    case "command":
+      return step.command(first, replyTo);
     case "history":
       return step.history(Number(first));
     case "prompt":

@@ -64,8 +64,8 @@ export function undo(app: App): void {
   host.hook("tool_call", (call) => record(call.toolName, (one) => one.before(call)), signal);
   host.hook("tool_result", (call) => record(call.toolName, (one) => one.after(call.toolCallId)), signal);
   app.endings.use((answer, turn) => {
-    const label = recorder?.summary(turn.id);
-    if (label) answer.buttons = [...(answer.buttons ?? []), [button(label, `menu:changes:${turn.id}`)]];
+    const changes = recorder?.summary(turn);
+    if (changes) answer.buttons = [...(answer.buttons ?? []), [button(changes.label, `menu:changes:${changes.owner}`)]];
   });
   // The diff comes as a message of its own, so that the answer stays.
   app.taps.add("menu:changes:", (tap) => openDiff(tap.message, "list", tap.rest));
@@ -76,7 +76,7 @@ export function undo(app: App): void {
   });
   app.intake.claim((input) => input.kind === "edit" && offerRedo(input.edited, input.command));
   app.commands.add(
-    { name: "undo", help: "Take back the last prompt", run: ({ replyTo }) => open(replyTo, "rewind") },
+    { name: "undo", help: "Take back the last prompt", run: ({ replyTo, args }) => open(replyTo, "command", args) },
     { name: "history", help: "Rewind or fork at a prompt", run: ({ replyTo }) => open(replyTo, "history") },
   );
 }

@@ -2,6 +2,7 @@
 import type { AssistantMessage, Usage, UserMessage } from "@mariozechner/pi-ai";
 import { type ExtensionContext, type SessionInfo, SessionManager } from "@mariozechner/pi-coding-agent";
 import { realFolder } from "./base-lookup.ts";
+import { CARRY_ON } from "./pi-run.ts";
 import { splitThinking } from "./render-thinking.ts";
 
 export interface Used {
@@ -47,23 +48,38 @@ export function unmarked(prompt: string): string {
   return prompt.replace(/^\[telegram\] /, "");
 }
 
-/** A prompt or a steer, as the session holds it. */
+/** The type of the session entry that comes before a `CARRY_ON` of ours. The model never sees it. */
+export const RESUMED = "telegram-resumed";
+
+/** A prompt or a steer, as the session holds it, with the messages that resumed its work. */
 export interface Asked {
   id: string;
   /** Unlike `id`, it is unique among all sessions. A fork keeps it. */
   key: string;
+  /** That key, and then those of the messages that resumed it. */
+  keys: string[];
   at: number;
   text: string;
 }
 
 /** The prompts on this branch, the oldest first. */
 export function promptsOf({ sessionManager }: ExtensionContext): Asked[] {
-  return sessionManager.getBranch().flatMap((entry) => {
-    if (entry.type !== "message" || entry.message.role !== "user") return [];
+  const prompts: Asked[] = [];
+  let announced = false;
+  for (const entry of sessionManager.getBranch()) {
+    if (entry.type === "custom" && entry.customType === RESUMED) announced = true;
+    if (entry.type !== "message" || entry.message.role !== "user") continue;
     const at = Date.parse(entry.timestamp);
     const text = unmarked(written(entry.message.content));
-    return { id: entry.id, key: `${entry.id}${at.toString(36)}`, at, text };
-  });
+    const key = `${entry.id}${at.toString(36)}`;
+    // A switch of the model resumes work with no entry before it, and so did release 0.2.0.
+    const resumes = announced ? text.includes(CARRY_ON) : text.replace(/^\[\w+\] /, "") === CARRY_ON;
+    const last = prompts.at(-1);
+    if (resumes && last) last.keys.push(key);
+    else prompts.push({ id: entry.id, key, keys: [key], at, text });
+    announced = false;
+  }
+  return prompts;
 }
 
 /** The text of the latest run on this branch that had any. */

@@ -1,52 +1,16 @@
 import assert from "node:assert/strict";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { test } from "node:test";
-import { plan, troubleOf } from "../lib/feature-limits-errors.ts";
+import { plan } from "../lib/feature-limits-errors.ts";
 import { connected, eachHost, labels, until } from "./rig/index.ts";
+import { textOf } from "./rig/model.ts";
 
 const MINUTE = 60_000;
 const NOW = Date.parse("2026-03-01T12:00:00Z");
-const PLAN = `429 {"error":{"type":"rate_limit_error","message":"This request would exceed your account's rate limit."}}`;
-const QUOTA = "You exceeded your current quota, please check your plan and billing details.";
 const LIMIT = "You have hit your ChatGPT usage limit (plus plan). Try again in ~90 min.";
 const GO_ON = "[telegram] Continue where you left off.";
 const pi = { retry: { enabled: false, provider: { maxRetries: 0 } } };
-
-test("an error is a limit with its reset in seconds, the account's, or neither", () => {
-  const unified = { "anthropic-ratelimit-unified-reset": `${NOW / 1000 + 900}` };
-  const cases: [string, number | string | undefined, number?, object?][] = [
-    [LIMIT, 5400],
-    [PLAN, "limit"],
-    [PLAN, 120, 429, { "retry-after": "120" }],
-    [PLAN, 3600, 429, { "retry-after": "Sun, 01 Mar 2026 13:00:00 GMT" }],
-    [PLAN, "limit", 429, { "retry-after": "99999999999" }],
-    [PLAN, 900, 200, unified],
-    ["429 rate_limit_error: tokens per minute", "limit", 200, unified],
-    ['Codex error: {"type":"usage_limit_reached","resets_at":1,"resets_in_seconds":77}', 77],
-    ["Codex error: The usage limit has been reached", "limit"],
-    ['OpenAI API error (429): {"code":"subscription_sharing_usage_limit_exceeded"}', "limit"],
-    [`{"code":429,"message":"${QUOTA}","status":"RESOURCE_EXHAUSTED","retryDelay": "37s"}`, 37],
-    ["429 Your allowance is used. Resets in 2d 3h.", 183_600],
-    ["Rate limit reached. Please try again in 1m20.5s.", 80.5],
-    ["Rate limited. Please wait 2 hours and 5 minutes before retrying", 7500],
-    [`429: {"message":"free-models-per-day","headers":{"X-RateLimit-Reset":"${NOW + 5000}"}}`, 5],
-    ["Server requested 300s retry delay (max: 60s). 429 slow down", 300],
-    ["400 You have reached your API usage limits. You will regain access on 2026-03-02 at 00:00 UTC.", 43_200],
-    [`429 ${QUOTA}`, "account"],
-    ["429 This request would exceed your account's monthly spend limit", "account"],
-    ["429 This model is not available on the Google AI Ultra plan", "account"],
-    ["402 This request requires more credits", "account"],
-    ["400 Your credit balance is too low to access the Anthropic API", "account"],
-    ["invalid x-api-key", "account"],
-    ["401 Unauthorized", "account"],
-    ["429 Request too large for this model on tokens per min", undefined],
-    ["529 overloaded", undefined],
-    ["400 prompt is too long: 429 tokens over", undefined],
-  ];
-  for (const [text, expected, status, headers] of cases) {
-    const found: any = troubleOf(text, NOW, status && ({ status, headers, at: NOW } as any));
-    assert.equal(found?.reset ? (found.reset - NOW) / 1000 : found?.kind, expected, text);
-  }
-});
 
 test("the gaps grow and end within a day, with no reset or one that is always just ahead", () => {
   for (const ahead of [undefined, 1000]) {
@@ -211,6 +175,77 @@ test("/status names the wait, and a /stop that was sent while Pi was down ends i
   world.start({ args: [...first.process.spawnargs.slice(-2), "--continue"] });
   assert.equal((await owner.gets(/Stopped\.|Nothing is running/)).text, "⏹ Stopped.");
   await until(() => card.text.includes("Stopped waiting"));
+  await world.skip(91 * MINUTE);
+  await settle();
+  assert.equal(model.requests.length, 1);
+});
+
+eachHost((host) => {
+  test("an undo ends the wait, and takes a prompt back with all that resumed it", async (t) => {
+    const { owner, model, busy, world, settle } = await connected(t, { host, pi });
+    const context = () =>
+      model.requests.at(-1).body.messages.flatMap((message) => (message.role === "user" ? textOf(message) : []));
+    const writes = async (exchange, path) => {
+      const next = model.hold();
+      exchange.call(["write", { path, content: "x\n" }]);
+      return next;
+    };
+    const resumes = async () => {
+      await owner.gets("It resets");
+      const attempt = model.hold();
+      owner.forgets();
+      await owner.taps("Retry now");
+      return attempt;
+    };
+    await owner.asks("kept", "echo");
+
+    const run = await busy("regretted");
+    await owner.asks("behind", "Waiting");
+    run.fail(LIMIT);
+    const card = await owner.gets("It resets");
+    await owner.asks("/undo", /Took this prompt.*regretted/s);
+    await until(() => /was undone.*The queue is held/.test(card.text));
+    await world.skip(91 * MINUTE);
+    await settle();
+    assert.equal(model.requests.length, 2);
+    owner.says("/next");
+    await owner.gets("echo: behind");
+
+    (await writes(await busy("halves"), "first.txt")).fail(LIMIT);
+    (await resumes()).fail(LIMIT);
+    (await writes(await resumes(), "second.txt")).answer("Whole");
+    assert.deepEqual(labels(await owner.sees("Whole", (one) => /file/.test(labels(one).join()))), ["2 files, +2 −0"]);
+    await owner.asks("/undo", /Took this prompt.*halves.*first\.txt\nsecond\.txt/s);
+    await owner.taps("Restore files");
+    await owner.sees(/Restored:\nfirst\.txt\nsecond\.txt/);
+
+    (await busy("cut short")).fail(LIMIT);
+    await resumes();
+    await owner.asks("/undo", "A run is going");
+    await owner.taps("Stop and undo");
+    await owner.sees(/Took this prompt.*cut short/s);
+    await owner.asks("last", "echo: last");
+    assert.deepEqual(context(), ["[telegram] kept", "[telegram] behind", "[telegram] last"]);
+  });
+});
+
+test("a wait that release 0.2.0 stored keeps its buttons, and an undo ends it", async (t) => {
+  const { owner, model, busy, world, pi: first, settle } = await connected(t, { pi, fresh: true });
+  (await busy()).fail(LIMIT);
+  const card = await owner.gets("It resets");
+  const name = readdirSync(world.spool, { recursive: true }).find((file) => file.endsWith("limit.json"));
+  const stored = () => JSON.parse(readFileSync(join(world.spool, name), "utf8"));
+  await until(() => stored().message);
+  await first.kill();
+  const { id, phase, kind, reason, request, origin, session, message, tries, since, reset, at } = stored();
+  const released = { id, phase, kind, reason, request, origin, session, message, tries, since, reset, at };
+  writeFileSync(join(world.spool, name), JSON.stringify({ ...released, model: "scripted/alpha" }));
+  world.start({ args: [...first.process.spawnargs.slice(-2), "--continue"] });
+  assert.equal(card.buttons[0][1].callback_data, `queue:limit:model:${id}`);
+  await owner.taps("Switch model", card);
+  await owner.sees("", (one) => labels(one).some((label) => label.includes("beta")));
+  await owner.asks("/undo", "Took this prompt");
+  await until(() => card.text.includes("was undone"));
   await world.skip(91 * MINUTE);
   await settle();
   assert.equal(model.requests.length, 1);

@@ -4,8 +4,10 @@ import { existsSync, readdirSync, readFileSync, truncateSync, utimesSync } from 
 import { join } from "node:path";
 import { test } from "node:test";
 import { applyPatch } from "diff";
+import { undoCount } from "../lib/feature-undo-count.ts";
 import { compare } from "../lib/feature-undo-diff.ts";
 import { summed } from "../lib/feature-undo-store.ts";
+import { promptsOf, RESUMED } from "../lib/pi-history.ts";
 import { sweepChanges } from "../lib/spool-changes.ts";
 import { connected, eachHost, labels, prepared, TOKEN } from "./rig/index.ts";
 import { textOf } from "./rig/model.ts";
@@ -54,6 +56,31 @@ test("copies are bounded in age and size, and the oldest go first", async (t) =>
   assert.deepEqual(swept(), ["older"]);
   copy("newer", 1, 40);
   assert.deepEqual(swept(), ["newer"]);
+});
+
+test("the words after /undo are a count, or they are not", () => {
+  const cases: [number | undefined, ...string[]][] = [
+    [1, "", "1", "last", "that", "the last one", "last prompt"],
+    [3, "3", " 3 ", "３", "Three", "last 3", "the last three messages", "3 turns.", "3 times please"],
+    [Number.POSITIVE_INFINITY, "all", "ALL", "everything", "all prompts", "it all"],
+    [undefined, "0", "-1", "1.5", "2 3", "3 files", "all but one", "the change to a.ts", "and use tabs", "constructor"],
+  ];
+  for (const [expected, ...phrases] of cases) for (const args of phrases) assert.equal(undoCount(args), expected, args);
+});
+
+test("a message that resumed a prompt belongs to it, and the owner's own words do not", () => {
+  const goOn = "Continue where you left off.";
+  const sizes = (...contents) => {
+    const entries = contents.map((content, id) =>
+      content === RESUMED
+        ? { type: "custom", customType: RESUMED }
+        : { type: "message", id, timestamp: "2026-03-01", message: { role: "user", content } },
+    );
+    return promptsOf({ sessionManager: { getBranch: () => entries } } as any).map(({ keys }) => keys.length);
+  };
+  assert.deepEqual(sizes("a", `[telegram] ${goOn}`, `[scheduled] ${goOn}`, goOn, "b"), [4, 1]);
+  assert.deepEqual(sizes("a", RESUMED, `It is noon. [telegram] ${goOn}`, `${goOn} Then push.`), [2, 1]);
+  assert.deepEqual(sizes(goOn, RESUMED, "b"), [1, 1]);
 });
 
 eachHost((host) => {
@@ -155,6 +182,25 @@ eachHost((host) => {
     await owner.asks("sixth", "echo");
     assert.deepEqual(context(), ["first", "sixth"]);
     assert.notEqual((await again.rpc("get_state")).sessionFile, sessionFile);
+
+    await owner.asks("seventh", "echo");
+    await owner.asks("/undo 2", /Took 2 prompts.*sixth/s);
+    await owner.asks("/undo the <b> tags", /did nothing.*not sent.*the <b> tags/s);
+    await owner.taps("Ask Pi");
+    await owner.gets("echo: Undo the <b> tags");
+    assert.deepEqual(context(), ["first", "Undo the <b> tags"]);
+    await owner.asks("/undo 3", /the whole session, 2 prompts,.*first/s);
+    await owner.taps("Cancel");
+    await busy("eighth");
+    await owner.asks("/undo 2", /the last 2 prompts.*tags.*A run is going/s);
+    await owner.taps("Stop and undo");
+    await owner.sees(/Took 2 prompts.*tags/s);
+    await owner.asks("ninth", "echo");
+    await owner.asks("/undo all", "the whole session");
+    await owner.taps("Undo 2 prompts");
+    await owner.sees(/Took 2 prompts.*first/s);
+    await owner.asks("afresh", "echo");
+    assert.deepEqual(context(), ["afresh"]);
   });
 
   test("a fork leaves a draft at the terminal as it is", needs("tmux"), async (t) => {
