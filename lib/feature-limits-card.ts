@@ -8,6 +8,7 @@ import { type Buttons, button } from "./telegram-buttons.ts";
 import type { App } from "./ui-app.ts";
 
 const HELD = "The queue is held until a tap or a new message.";
+const MAY_REPEAT = "The next prompt would probably fail too. If the cause is in the session, try /undo or /new.";
 const TOO_LONG = "Start a new session, undo the last prompt, or switch to a model with more room.";
 const ADVICE: Record<Need | "unknown", string> = {
   login: `Sign in again with ${code("/login")} at the terminal, or replace the key`,
@@ -31,7 +32,7 @@ function outlook({ phase, kind, need, reset, at, accepted }: Stalled, settings: 
     return `Waiting will not mend this. ${ADVICE[need ?? "unknown"]}, then retry. Or switch the model.\n\n${HELD}`;
   }
   if (kind === "overflow") return `${TOO_LONG}\n\nThe queue is held until /next or a new message.`;
-  if (kind === "repeated") return `The next prompt would probably fail too. ${HELD}`;
+  if (kind === "repeated") return `${MAY_REPEAT}\n\n${HELD}`;
   if (!at) return `It has not lifted in a day of trying. ${HELD}`;
   const known = reset ? `It resets ${when(reset, settings)}.` : "The provider gave no time for the reset.";
   if (phase === "offered") return known;
