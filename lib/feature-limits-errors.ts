@@ -1,7 +1,7 @@
 // What a provider's error means: whether waiting can mend it, and when to try again.
 import { type AssistantMessage, isContextOverflow } from "@mariozechner/pi-ai";
 import { DAY, MINUTE } from "./base-time.ts";
-import { allowanceReset, type Heard, resetInText, retryAfter } from "./feature-limits-reset.ts";
+import { allowanceReset, anyStamp, type Heard, resetInText, retryAfter } from "./feature-limits-reset.ts";
 
 /** What the owner has to put right. */
 export type Need = "login" | "extraUsage" | "credit" | "cap" | "plan";
@@ -46,20 +46,24 @@ const STATUS_PLACES = [
 
 /** The words of errors that need the owner. The first that matches counts. */
 const NEEDS: [Need, RegExp][] = [
-  ["extraUsage", /extra.usage/i],
+  // A limit may offer extra usage as a way round it.
+  ["extraUsage", /(?<!\bor (add|enable|buy) )extra.usage/i],
   [
     "credit",
     anyOf(
-      /insufficient.(credit|fund|(account.)?balance|user.quota)|(credit|account).balance|balance is (too low|not enough)/,
-      /\b(no|requires more|out of|all available) (credit|funds)|credits? (are |is |have been )?(depleted|exhausted|used up)/,
+      /insufficient.(credit|fund|(account.)?balance|user.quota)|(credit|account).balance/,
+      /balance is (too low|not enough|insufficient|exhausted)|not enough (balance|credit)|used (up )?all your credit/,
+      /\b(no|requires more|out of|all available) (credit|funds)/,
+      /credits? (are |is |have |has )?(been )?(depleted|exhausted|used up|run out|required)/,
       /arrearage|overdue|past.due|payment.required|billing.(not.active|is not enabled)|please recharge/,
-      /余额不足|余额已用|欠费|请充值/,
+      /余额(不足|不够|已用)|欠费|请充值/,
     ),
   ],
   [
     "cap",
     anyOf(
       /spend(ing)?.(limit|cap|alert)|hard.limit|\bkey.(limit|budget|quota)|(cost|credit).limit/,
+      /\bkey has (reached|exceeded|hit) its.{0,20} (cap|quota|budget)|specified (workspace )?API usage limit/,
       /(?<!(thinking|token|context).)budget.(has been )?exceeded|(exceeded|out of).?budget|workspace's usage limit|令牌额度/,
     ),
   ],
@@ -69,7 +73,7 @@ const NEEDS: [Need, RegExp][] = [
       /not (available|included) (on|in) (the|your) .{0,30}plan|(plan|subscription) does not (yet )?(include|support)/,
       /(plan|package|subscription|trial) (has )?(expired|ended)|usage_not_included|\blimit: 0\b|套餐已到期/,
       /free (allocated quota|tier of the model)|AccessDeniedException|have access to the model/,
-      /(account|organization).{0,60} (suspended|disabled|deactivated)/,
+      /(account|organization).{0,60} (is|was|been) (suspended|disabled|deactivated)/,
     ),
   ],
   [
@@ -153,11 +157,13 @@ export function troubleOf(error: string, now: number, heard?: Heard, model = "")
     const renews = asked || response?.headers["retry-after"] || RENEWING.test(text);
     return renews ? limit : { kind: "account", need: "credit" };
   }
-  if (limited) return limit;
+  // Pi's own patterns would take "too many tokens" a minute for an overflow, so only ours outrank a 429.
+  if (limited && !OVERFLOW.test(text)) return { kind: "limit", reset: reset ?? anyStamp(text, now) };
   if (isOverflow(text, status)) return { kind: "overflow" };
   // The refusal of a bad request may quote the prompt, so a time in its text proves nothing.
   const badRequest = status !== undefined && status < 500;
-  return asked && !badRequest ? limit : undefined;
+  const saysToRetry = response !== undefined || /again|retry|reset/i.test(text);
+  return asked && saysToRetry && !badRequest ? limit : undefined;
 }
 
 /** The provider's own sentence, without the JSON or the HTML page around it. */

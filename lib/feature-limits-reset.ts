@@ -1,6 +1,6 @@
 // Reads when a limit resets, from the headers of a response or from the text of an error.
 // Every repetition in a pattern here has a bound, so that no text takes long to read.
-import { strict } from "chrono-node/en";
+import { casual, strict } from "chrono-node/en";
 import { DAY, MINUTE } from "./base-time.ts";
 
 /** The provider's latest response that Pi told of. Header names are in lower case. */
@@ -31,11 +31,11 @@ const AMOUNT =
 const SECONDS_FIELD =
   /(?:resets?.?in.?seconds|retry.?after(?:.?seconds)?)["': =]{1,4}(\d{1,9}(?:\.\d{1,9})?)(?:["',}]|$)/i;
 const MILLISECONDS_FIELD = /retry.?after.?ms["': =]{1,4}(\d{1,12})/i;
-const EPOCH_FIELD = /(?:resets?.?(?:at|time)|rate.?limit.?reset)["': =]{1,4}(\d{10,13})\b/i;
+const EPOCH_FIELD = /(?:resets?.?(?:at|time)|rate.?limit.?reset|limit reached)["': =|]{1,4}(\d{10,13})\b/i;
 
 /** A date and time in figures. It may lack the year, the time or the zone. */
 const STAMP =
-  /(?<![\w/-])(?:(?<year>\d{4})[-/年])?(?<month>\d\d?)[-/月](?<day>\d\d?)(?![\d/-])日?(?:(?:T|,? | at )?(?<hour>\d\d?):(?<minute>\d\d)(?::(?<second>\d\d)(?:\.\d{1,9})?)?(?: ?(?<half>[AP]M))?(?<zone> ?\(?(?:UTC|GMT)? ?[+-]\d\d?(?::?\d\d)?| ?\(?[A-Z][\w/]{0,30})?)?/g;
+  /(?<![\w/-])(?:(?<year>\d{4})[-/年])?(?<month>\d\d?)[-/月](?<day>\d\d?)(?![\d/-])日?(?:(?:[Tt]|,? | at )?(?<hour>\d\d?):(?<minute>\d\d)(?::(?<second>\d\d)(?:\.\d{1,9})?)?(?: ?(?<half>[AP]M))?(?<zone> ?\(?(?:UTC|GMT)? ?[+-]\d\d?(?::?\d\d)?| ?\(?[A-Z][\w/]{0,30})?)?/g;
 /** One of these stands near a stamp that is a reset, and not the time of the error or a model's version. */
 const RESET_WORD = /reset|again|retry|until|regain|renew|refresh|resum|restor|available|lift|重置|恢复|刷新|重试/i;
 const TIME_IN_WORDS = /(?:again|retry|resets?|renews?|until|access)(?: (?:at|on|after))? ([\w ,:+()/-]{3,60})/i;
@@ -106,9 +106,11 @@ function stampTimes(text: string, now: number, defaultOffset: number): number[] 
 function timeInWords(text: string, now: number): number {
   const phrase = TIME_IN_WORDS.exec(text)?.[1] ?? "";
   const offset = zoneOffset(/\w{1,20}\/[A-Z][\w/]{1,30}/.exec(phrase)?.[0] ?? "", now);
-  const [found] = strict.parse(phrase, { instant: new Date(now), timezone: offset ?? 0 }, { forwardDate: true });
+  const [found] = casual.parse(phrase, { instant: new Date(now), timezone: offset ?? 0 }, { forwardDate: true });
   // A phrase that begins with a stamp in figures has been read already.
   if (!found || found.index > 5 || phrase.search(STAMP) === 0) return Number.NaN;
+  // The library would give "a few minutes" an exact length.
+  if (!/\d|midnight/i.test(found.text)) return Number.NaN;
   const { start } = found;
   // A time of day in an unknown zone could be a whole day out.
   const placed = offset !== undefined || start.isCertain("timezoneOffset") || start.isCertain("month");
@@ -129,6 +131,13 @@ export function resetInText(text: string, now: number, defaultOffset: number): n
     epoch(EPOCH_FIELD.exec(text)?.[1]),
   ];
   return firstAhead([...fields, ...delays, ...stampTimes(text, now, defaultOffset), timeInWords(text, now)], now);
+}
+
+/** For an error that is known to be a limit: any stamp with a zone that is well ahead, whatever the words around it. */
+export function anyStamp(text: string, now: number): number | undefined {
+  const times = [...text.matchAll(STAMP)].map(({ groups = {} }) => stampTime(groups, now, Number.NaN));
+  // The time of the error itself may be just ahead, since clocks differ.
+  return firstAhead(times, now + 5 * MINUTE);
 }
 
 /** When the response itself asks to be tried again. */
