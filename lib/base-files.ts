@@ -2,7 +2,9 @@
 import { createHash, randomBytes } from "node:crypto";
 import * as fs from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { flush, flushLater, flushNow, isUnflushed } from "./base-flush.ts";
+import { unescape as unescapeId } from "node:querystring";
+import { retryWhileLocked } from "./base-file-retry.ts";
+import { flush, flushLater, flushNow, flushSoon, isUnflushed } from "./base-flush.ts";
 import { type Log, reason } from "./base-log.ts";
 import { list } from "./base-paths.ts";
 
@@ -48,7 +50,7 @@ export function writeWhole(path: string, data: string | Buffer, flushed: Flushed
     fs.writeFileSync(temp, data, { mode: 0o600 });
     if (flushed === "now") flushNow(temp);
     if (flushed === "later" && !isUnflushed(path)) keepUntilFlushed(path);
-    fs.renameSync(temp, path);
+    rename(temp, path);
   } catch (error) {
     remove(temp);
     throw error;
@@ -69,11 +71,23 @@ function keepUntilFlushed(path: string): void {
   }
 }
 
-/** Deletes a file if it can. What is left behind is harmless, or is swept later. */
-export function remove(path: string): void {
+export function rename(from: string, to: string): void {
+  retryWhileLocked(to, () => fs.renameSync(from, to));
+}
+
+/** Deletes a file, and returns whether it did. What is left behind is harmless, or is swept later. */
+export function remove(path: string): boolean {
   try {
-    fs.unlinkSync(path);
-  } catch {}
+    retryWhileLocked(path, () => fs.unlinkSync(path));
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Deletes a folder with all that is in it. */
+export function removeTree(dir: string): void {
+  retryWhileLocked(dir, () => fs.rmSync(dir, { recursive: true, force: true }));
 }
 
 /** Sets a file's time to now. Returns false when it cannot. */
@@ -115,7 +129,7 @@ export class Folder<T extends object> {
   ids(): string[] {
     return list(this.dir)
       .filter((name) => name.endsWith(".json"))
-      .map((name) => name.slice(0, -5))
+      .map((name) => unescapeId(name.slice(0, -5)))
       .filter((id) => !this.retiring.has(id));
   }
 
@@ -128,7 +142,7 @@ export class Folder<T extends object> {
     const path = this.path(id);
     if (!fs.existsSync(path)) return undefined;
     try {
-      const value = JSON.parse(fs.readFileSync(path, "utf8"));
+      const value = JSON.parse(retryWhileLocked(path, () => fs.readFileSync(path, "utf8")));
       if (typeof value !== "object" || !value || !this.valid(value)) throw new Error("unexpected content");
       return value;
     } catch (error) {
@@ -136,10 +150,10 @@ export class Folder<T extends object> {
       // Running out of descriptors, say, tells nothing about the file.
       if ((error as NodeJS.ErrnoException).syscall) throw error;
       if (fs.existsSync(hidden(path, "old"))) {
-        fs.renameSync(hidden(path, "old"), path);
+        rename(hidden(path, "old"), path);
         return this.get(id);
       }
-      fs.renameSync(path, `${path}.damaged`);
+      rename(path, `${path}.damaged`);
       this.log.warn(
         `Telegram: a damaged file was set aside as ${path}.damaged. Look in it for anything to send again.`,
       );
@@ -181,12 +195,12 @@ export class Folder<T extends object> {
     if (this.retiring.has(id)) return;
     // What takes this file's place was written before.
     if (this.flushed === "now") flushNow(this.dir);
-    remove(this.path(id));
+    const removed = remove(this.path(id));
+    // A file that came back after a power cut would be sent or run again.
     if (this.flushed === "now") flushNow(this.dir);
-    if (this.flushed !== "later") return;
-    flushLater(this.dir);
+    else if (removed) flushSoon(this.dir);
     // A killed process can have left this behind.
-    remove(hidden(this.path(id), "old"));
+    if (this.flushed === "later") remove(hidden(this.path(id), "old"));
   }
 
   /** Removes a file once all that was written before is on the device, since that takes its place. */
@@ -210,7 +224,7 @@ export class Journal<T> {
 
   add(line: T): void {
     const size = fs.statSync(this.path, { throwIfNoEntry: false })?.size ?? 0;
-    if (size > JOURNAL_BYTES) fs.renameSync(this.path, `${this.path}.1`);
+    if (size > JOURNAL_BYTES) rename(this.path, `${this.path}.1`);
     // The break comes first, so that a line cut short by a full disk spoils only itself.
     fs.appendFileSync(this.path, `\n${JSON.stringify(line)}`, { mode: 0o600 });
   }

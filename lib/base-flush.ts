@@ -2,16 +2,22 @@
 // Writing only notes the file. It is flushed when something depends on that, on another thread.
 import { closeSync, fsyncSync, openSync } from "node:fs";
 import { open } from "node:fs/promises";
+import { retryWhileLocked } from "./base-file-retry.ts";
+import { WINDOWS } from "./base-paths.ts";
+import { after } from "./base-time.ts";
 
 /** The path is gone, or this system cannot flush it. Windows cannot flush a folder, for one. */
 const NOTHING_TO_DO = ["ENOENT", "ENOTDIR", "EISDIR", "EINVAL", "ENOTSUP", "EPERM", "EACCES"];
 /** Windows flushes only through a handle that may write. */
-const MODE = process.platform === "win32" ? "r+" : "r";
+const MODE = WINDOWS ? "r+" : "r";
+/** Long enough for the message at hand to go first, and for a burst of removals to share one flush. */
+const SOON_MS = 100;
 
 /** The files and folders that have changed since they were last flushed, each with what to do afterwards. */
 const unflushed = new Map<string, (() => void) | undefined>();
 /** The flush under way. */
 let line: Promise<unknown> = Promise.resolve();
+let isFlushScheduled = false;
 
 function rethrowIfReal(error: unknown): void {
   if (!NOTHING_TO_DO.includes((error as NodeJS.ErrnoException).code ?? "")) throw error;
@@ -20,6 +26,18 @@ function rethrowIfReal(error: unknown): void {
 /** Has the next `flush` cover a file or a folder, and then call `flushed`. */
 export function flushLater(path: string, flushed?: () => void): void {
   unflushed.set(path, flushed ?? unflushed.get(path));
+}
+
+/** Flushes a path shortly, with nobody waiting. It is for a change whose loss would have something happen twice. */
+export function flushSoon(path: string): void {
+  flushLater(path);
+  if (isFlushScheduled) return;
+  isFlushScheduled = true;
+  after(SOON_MS, () => {
+    isFlushScheduled = false;
+    // After a failure the paths stay noted, and the next flush that somebody waits for reports it.
+    flush().catch(() => {});
+  });
 }
 
 export function isUnflushed(path: string): boolean {
@@ -48,6 +66,8 @@ export function flush(): Promise<void> {
 }
 
 async function flushOne(path: string): Promise<void> {
+  // Windows cannot replace an open file, so a handle that we held across an `await` would block our own writes.
+  if (WINDOWS) return flushOneNow(path);
   const file = await open(path, MODE);
   await file.sync().finally(() => file.close());
 }
@@ -59,7 +79,7 @@ export function flushNow(path: string): void {
 
 function flushOneNow(path: string): void {
   try {
-    const file = openSync(path, MODE);
+    const file = retryWhileLocked(path, () => openSync(path, MODE));
     try {
       fsyncSync(file);
     } finally {

@@ -4,11 +4,12 @@ import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 
+export const WINDOWS = process.platform === "win32";
+const LEADING_TILDE = WINDOWS ? /^~(?=$|[/\\])/ : /^~(?=$|\/)/;
+
 /** A path under Pi's agent folder. */
 export function agentPath(...parts: string[]): string {
-  const chosen = process.env.PI_CODING_AGENT_DIR?.replace(/^~(?=$|\/)/, homedir());
-  const dir = chosen || join(homedir(), ".pi", "agent");
-  return resolve(dir, ...parts);
+  return resolve(typedPath(process.env.PI_CODING_AGENT_DIR || "~/.pi/agent", "."), ...parts);
 }
 
 /** A path in this package. */
@@ -18,7 +19,7 @@ export function packagePath(...parts: string[]): string {
 
 /** A path as a person writes it, which may begin with `~`. */
 export function typedPath(path: string, from: string): string {
-  return resolve(from, path.replace(/^~(?=$|\/)/, homedir));
+  return resolve(from, path.replace(LEADING_TILDE, homedir));
 }
 
 /** The names in a folder; none when it cannot be read. */

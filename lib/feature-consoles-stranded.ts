@@ -1,6 +1,6 @@
 // Messages that wait for a console that is down. The chat is told of them, and can move or drop them.
-import { renameSync } from "node:fs";
-import { makeDir } from "./base-files.ts";
+import { makeDir, rename } from "./base-files.ts";
+import { flushSoon } from "./base-flush.ts";
 import { isSelf } from "./base-processes.ts";
 import { code, count, shortPath, splitOnce } from "./base-text.ts";
 import { batched } from "./base-time.ts";
@@ -88,7 +88,8 @@ export function offerStranded(app: App): void {
       from.put(entry.id, { ...entry, sent: Date.now() });
       makeDir(to.dir);
       // One rename moves it, so it is never in both places.
-      renameSync(from.path(entry.id), to.path(entry.id));
+      rename(from.path(entry.id), to.path(entry.id));
+      for (const changed of [to.path(entry.id), to.dir, from.dir]) flushSoon(changed);
       const moved = "update" in entry ? [entry.update.message] : entry.messages;
       for (const message of moved) spool.routes.add({ message: message?.message_id, console: target.name });
     }

@@ -3,6 +3,7 @@ import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { join } from "node:path";
 import { digest, Folder, isMissing, remove, sweep } from "./base-files.ts";
 import { reason } from "./base-log.ts";
+import { list } from "./base-paths.ts";
 import { clip, esc } from "./base-text.ts";
 import { batched, DAY, lifetime, MINUTE } from "./base-time.ts";
 import { inboxOf, originOf } from "./route-inbox.ts";
@@ -40,7 +41,7 @@ export function takeRequests(app: App): void {
   const requests = requestsOf(self.spool, self.name);
   const outcomes = outcomesOf(self.spool, self.name);
   const inbox = inboxOf(self.spool, self.name);
-  const keys = new Folder<{ request: string }>(join(self.spool.dir, "keys"), app.log);
+  const keys = new Folder<{ request: string }>(join(self.spool.dir, "keys"), app.log, undefined, "later");
   /** The requests that are under way, by name. */
   const open = new Map<string, { kind: ScriptRequest["kind"]; life: AbortController }>();
   /** Outcomes that wait for room on the disk. Their requests stay until then. */
@@ -70,7 +71,9 @@ export function takeRequests(app: App): void {
       const gone = kind === "prompt" && !underWay(name);
       if (gone) finish(name, { outcome: "failed", reason: "It was dropped, moved or interrupted. See the chat." });
     }
-    for (const name of requests.ids().sort()) {
+    // Scripts name these files, so a name need not be an encoded id.
+    const names = list(requests.dir).flatMap((file) => (file.endsWith(".json") ? file.slice(0, -5) : []));
+    for (const name of names.sort()) {
       if (open.has(name) || unwritten.has(name) || name.startsWith(".")) continue;
       if (backlog) taken = [];
       if (NAME.test(name)) take(name);

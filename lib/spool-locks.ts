@@ -1,7 +1,8 @@
 // Records which process polls Telegram, under our key in locks.json, a file that other extensions share.
-import { mkdirSync, readFileSync, renameSync, rmSync, statSync, utimesSync } from "node:fs";
+import { mkdirSync, readFileSync, statSync, utimesSync } from "node:fs";
 import { setTimeout as pause } from "node:timers/promises";
-import { isMissing, writeWhole } from "./base-files.ts";
+import { retryWhileLocked } from "./base-file-retry.ts";
+import { isMissing, removeTree, rename, writeWhole } from "./base-files.ts";
 import type { Log } from "./base-log.ts";
 import { agentPath } from "./base-paths.ts";
 import { couldHaveWritten, isSelf, type Process, SELF } from "./base-processes.ts";
@@ -23,7 +24,8 @@ type Locks = Record<string, Holder | undefined>;
 /** Undefined when the file is damaged. */
 function read(): Locks | undefined {
   try {
-    const locks = JSON.parse(readFileSync(agentPath("locks.json"), "utf8").trim() || "{}");
+    const path = agentPath("locks.json");
+    const locks = JSON.parse(retryWhileLocked(path, () => readFileSync(path, "utf8")).trim() || "{}");
     return locks?.constructor === Object ? locks : undefined;
   } catch (error) {
     return isMissing(error) ? {} : undefined;
@@ -46,7 +48,7 @@ function write(locks: Locks): void {
   const seconds = changedAt() / 1000;
   writeWhole(`${path}.next`, text);
   utimesSync(`${path}.next`, seconds, seconds);
-  renameSync(`${path}.next`, path);
+  rename(`${path}.next`, path);
 }
 
 /** The mutex is a folder, since only one process can make it. Returns false while another has it. */
@@ -54,9 +56,10 @@ function take(mutex: string): boolean {
   const made = statSync(mutex, { throwIfNoEntry: false })?.mtimeMs;
   // A time in the future means that the clock has been set back since.
   const isStale = made !== undefined && Math.abs(Date.now() - made) > STALE;
-  if (isStale) rmSync(mutex, { recursive: true, force: true });
+  if (isStale) removeTree(mutex);
   try {
-    mkdirSync(mutex);
+    // Windows refuses the name while a scanner still holds the folder that was just removed.
+    retryWhileLocked(mutex, () => mkdirSync(mutex));
     return true;
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code === "EEXIST") return false;
@@ -80,7 +83,7 @@ export async function exclusive<T>(work: () => T): Promise<T> {
   } finally {
     // Should this fail, the mutex goes stale by itself.
     try {
-      rmSync(mutex, { recursive: true });
+      removeTree(mutex);
     } catch {}
   }
 }
@@ -96,7 +99,7 @@ export function swap(expected: Process | undefined, next: Holder | undefined, lo
     const locks = read();
     if (locks?.[KEY]?.pid !== expected?.pid) return;
     if (!locks) {
-      renameSync(path, `${path}.damaged`);
+      rename(path, `${path}.damaged`);
       log.warn(`Telegram: locks.json was damaged, and was set aside as ${path}.damaged. Nothing more is needed.`);
     }
     write({ ...locks, [KEY]: next });

@@ -1,7 +1,8 @@
 // The list of one bot's consoles: their records, their names, and which one is current.
-import { existsSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, statSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
-import { Folder, remove, touch } from "./base-files.ts";
+import { Folder, remove, removeTree, touch } from "./base-files.ts";
+import { flushSoon } from "./base-flush.ts";
 import type { Log } from "./base-log.ts";
 import { list } from "./base-paths.ts";
 import { isAlive, isSelf, type Process, SELF } from "./base-processes.ts";
@@ -158,7 +159,8 @@ export class Roster {
   }
 
   forget(name: string): void {
-    rmSync(this.spool.path(name), { recursive: true, force: true });
+    removeTree(this.spool.path(name));
+    flushSoon(this.dir);
     this.members.delete(name);
   }
 

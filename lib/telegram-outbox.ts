@@ -1,6 +1,7 @@
 // The only way to the chat: letters wait on disk, go out in order, and are tried until Telegram takes or refuses them.
 import { Emitter } from "./base-events.ts";
 import { Folder, newId, remove } from "./base-files.ts";
+import { flushSoon } from "./base-flush.ts";
 import { reason } from "./base-log.ts";
 import { clip, esc } from "./base-text.ts";
 import { backoff, MINUTE, sleep, stamp } from "./base-time.ts";
@@ -175,7 +176,8 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
       last = message ?? last;
       const gone = letter.parts.splice(0, ("joins" in part && part.joins) || 1);
       if (letter.parts.length === 0) this.letters.remove(letter.id);
-      else if (!job.signal) this.letters.save(letter.id, letter);
+      // Until the shorter letter is flushed, a power cut would bring back the parts that have gone.
+      else if (!job.signal && this.letters.save(letter.id, letter)) flushSoon(this.letters.dir);
       for (const one of gone) if (one.kind === "file") remove(one.path);
     }
     return last;
