@@ -1,7 +1,10 @@
 // Finding things on this machine: folders, programs, and whether a path lies inside another.
 import { accessSync, constants, realpathSync, statSync } from "node:fs";
 import { delimiter, isAbsolute, relative, resolve, sep } from "node:path";
-import { typedPath } from "./base-paths.ts";
+import { typedPath, WINDOWS } from "./base-paths.ts";
+
+/** The bare name comes last on Windows, since npm puts a shell script of that name beside each `.cmd`. */
+const PROGRAM_ENDINGS = WINDOWS ? [".com", ".exe", ".bat", ".cmd", ""] : [""];
 
 /** The real path, if it leads to a folder. */
 export function realFolder(path: string): string | undefined {
@@ -29,8 +32,9 @@ function isProgram(path: string): boolean {
 
 /** The program that a name or a path stands for. */
 export function findProgram(name: string): string | undefined {
-  if (/[/\\]/.test(name)) return [typedPath(name, ".")].find(isProgram);
-  const dirs = process.env.PATH?.split(delimiter) ?? [];
-  const endings = process.platform === "win32" ? [".exe", ""] : [""];
-  return dirs.flatMap((dir) => endings.map((ending) => resolve(dir, name + ending))).find(isProgram);
+  // Windows allows quotes around a folder in PATH, and an empty entry there does not mean the working folder.
+  const entries = process.env.PATH?.split(delimiter) ?? [];
+  const dirs = WINDOWS ? entries.filter(Boolean).map((dir) => dir.replaceAll('"', "")) : entries;
+  const paths = /[/\\]/.test(name) ? [typedPath(name, ".")] : dirs.map((dir) => resolve(dir, name));
+  return paths.flatMap((path) => PROGRAM_ENDINGS.map((ending) => path + ending)).find(isProgram);
 }

@@ -1,6 +1,8 @@
 // Telling whether the process that wrote a lock or a record is still there.
 import { execFileSync } from "node:child_process";
 import { readFileSync, realpathSync } from "node:fs";
+import { WINDOWS } from "./base-paths.ts";
+import { holdPipe, isPipeHeld } from "./base-windows.ts";
 
 export interface Process {
   pid: number;
@@ -13,6 +15,7 @@ interface Facts {
   program: string;
 }
 
+const NO_FACTS: Facts = { started: "", program: "" };
 const LINUX = process.platform === "linux";
 /** Linux counts a process's start in hundredths of a second since boot. */
 const TICK_MS = 10;
@@ -55,14 +58,22 @@ function inspect(pid: number): Facts | undefined {
   } catch {
     return undefined;
   }
+  if (WINDOWS) return NO_FACTS;
   try {
     return LINUX ? fromProc(pid) : fromPs(pid);
   } catch {
-    return { started: "", program: "" };
+    return NO_FACTS;
   }
 }
 
-export const SELF: Process = { pid: process.pid, started: inspect(process.pid)?.started };
+/** Windows has no quick way to ask when a process started. So each of ours holds a pipe whose name says it. */
+function announceStart(): string {
+  const started = String(Math.round(performance.timeOrigin));
+  holdPipe(`${process.pid}-${started}`);
+  return isPipeHeld(`${process.pid}-${started}`) ? started : "";
+}
+
+export const SELF: Process = { pid: process.pid, started: WINDOWS ? announceStart() : inspect(process.pid)?.started };
 
 export function isSelf(other: Process | undefined): boolean {
   return other?.pid === SELF.pid && other.started === SELF.started;
@@ -71,6 +82,7 @@ export function isSelf(other: Process | undefined): boolean {
 export function isAlive(other: Process | undefined): boolean {
   if (!other) return false;
   if (isSelf(other)) return true;
+  if (WINDOWS && other.started) return isPipeHeld(`${other.pid}-${other.started}`);
   const facts = inspect(other.pid);
   if (!facts?.started) return facts !== undefined;
   if (other.started) return facts.started === other.started;
@@ -117,6 +129,7 @@ function parentOf(pid: number): number {
 /** Where the system does not tell, the answer is yes. */
 export function runsUnder(ancestor: number): boolean {
   if (!Number.isInteger(ancestor) || ancestor <= 1) return true;
+  if (WINDOWS) return isAlive({ pid: ancestor });
   try {
     for (let pid = process.ppid; pid > 1; pid = parentOf(pid)) if (pid === ancestor) return true;
     return false;

@@ -35,6 +35,8 @@ const OPTIONS = {
   pi: { type: "string" },
   launchd: { type: "boolean" },
   systemd: { type: "boolean" },
+  windows: { type: "boolean" },
+  env: { type: "string", multiple: true },
   send: { type: "boolean" },
 } as const satisfies ParseArgsConfig["options"];
 

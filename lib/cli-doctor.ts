@@ -5,6 +5,7 @@ import { MINUTE, sleep } from "./base-time.ts";
 import { BAD_TOKEN, type Cli, type Report } from "./cli-context.ts";
 import { samples } from "./cli-samples.ts";
 import { openOutbox } from "./cli-send.ts";
+import { checkService, installedServices } from "./cli-service.ts";
 import { Api, ApiError, type Method, type Params } from "./telegram-api.ts";
 import { Http } from "./telegram-http.ts";
 import type { Line } from "./telegram-line.ts";
@@ -76,6 +77,7 @@ export async function doctor(cli: Cli): Promise<Report> {
     for (const [i, handler] of settings.now[key].entries())
       await check(`${key}[${i}]`, () => checkHandler(handler as Template));
   }
+  for (const service of installedServices()) await check(`service ${service.name}`, () => checkService(service));
   if (settings.token) await checkTelegram();
 
   async function checkTelegram(): Promise<void> {

@@ -13,9 +13,9 @@ const HELP = `Usage: pi-telegram command [--console name] [--json]
       Queue a prompt. --wait prints the answer, one id runs once, and --ttl drops it if it has not started by then.
   status
       List the consoles.
-  serve [--pi path] [-- Pi's arguments]
+  serve [--pi path] [--env name=value]... [-- Pi's arguments]
       Keep a connected Pi running in this folder, with no terminal.
-  service [--pi path] [--systemd | --launchd] [-- Pi's arguments]
+  service [--pi path] [--systemd | --launchd | --windows] [-- Pi's arguments]
       Print a service file for serve, and how to install it.
   doctor [--send]
       Check the set-up. --send also sends one message of each kind.
@@ -31,8 +31,8 @@ const COMMANDS: Record<string, Subcommand> = {
   ask: [["option", "timeout"], async (cli) => (await import("./cli-requests.ts")).ask(cli)],
   prompt: [["steer", "wait", "id", "ttl"], async (cli) => (await import("./cli-requests.ts")).prompt(cli)],
   status: [[], async (cli) => status(cli)],
-  serve: [["pi"], async (cli) => (await import("./cli-serve.ts")).serve(cli)],
-  service: [["pi", "systemd", "launchd"], async (cli) => (await import("./cli-service.ts")).service(cli)],
+  serve: [["pi", "env"], async (cli) => (await import("./cli-serve.ts")).serve(cli)],
+  service: [["pi", "systemd", "launchd", "windows"], async (cli) => (await import("./cli-service.ts")).service(cli)],
   doctor: [["send"], async (cli) => (await import("./cli-doctor.ts")).doctor(cli)],
 };
 
@@ -57,6 +57,12 @@ async function run(args: string[]): Promise<Report> {
   const [flags, act] = command;
   const stray = Object.keys(values).find((flag) => ![...flags, "json", "console"].includes(flag));
   if (stray) throw new Failure("usage", `${name} takes no --${stray}. See pi-telegram --help.`);
+  // These come first, since one of them may say where the settings are.
+  for (const assignment of values.env ?? []) {
+    const [, variable, value] = /^(\w+)=(.*)$/s.exec(assignment) ?? [];
+    if (!variable) throw new Failure("usage", "--env takes name=value.");
+    process.env[variable] = value;
+  }
   const cli = new Cli(values, words);
   return act(cli).catch((error) => {
     throw new Failure(error instanceof Failure ? error.kind : "failed", cli.settings.redact(reason(error)));

@@ -1,9 +1,11 @@
 // `pi-telegram serve`: keeps one connected Pi running in this folder.
-import { spawn } from "node:child_process";
+import type { ChildProcessByStdio, StdioOptions } from "node:child_process";
 import { existsSync } from "node:fs";
 import { createInterface } from "node:readline";
+import type { Readable, Writable } from "node:stream";
 import { findProgram } from "./base-lookup.ts";
-import { packagePath } from "./base-paths.ts";
+import { packagePath, WINDOWS } from "./base-paths.ts";
+import { killTree, spawnProgram } from "./base-spawn.ts";
 import { duration } from "./base-text.ts";
 import { after, MINUTE, onAbort, sleep } from "./base-time.ts";
 import { BAD_TOKEN, type Cli, Failure, type Report } from "./cli-context.ts";
@@ -14,6 +16,8 @@ import { Api, ApiError } from "./telegram-api.ts";
 /** How long Pi gets to end by itself. */
 const GRACE = 15_000;
 
+type PiProcess = ChildProcessByStdio<Writable, Readable, Readable | null>;
+
 export function findPi({ flags: { pi = "pi" } }: Cli): string {
   const path = findProgram(pi);
   if (!path) throw new Failure("setup", `The program "${pi}" was not found. Put pi on PATH, or give --pi its path.`);
@@ -23,12 +27,18 @@ export function findPi({ flags: { pi = "pi" } }: Cli): string {
 /** Runs Pi to its end. Resolves to how it ended, which is "bare" for a Pi that has not loaded the extension. */
 function runPi(cli: Cli, pi: string, args: string[], name: string, stop: AbortSignal): Promise<string> {
   const env = { ...process.env, PI_TELEGRAM_HEADLESS: `serve:${name}` };
+  // On Windows, a Pi that inherited our stderr would share our console, and so our Ctrl-C.
+  const stdio: StdioOptions = ["pipe", "pipe", WINDOWS ? "pipe" : "inherit"];
   // In a group of its own, Pi gets no Ctrl-C from the terminal, and ends by our SIGTERM or with its input.
-  const child = spawn(pi, ["--mode", "rpc", ...args], { env, detached: true, stdio: ["pipe", "pipe", "inherit"] });
+  const child = spawnProgram(pi, ["--mode", "rpc", ...args], { env, stdio }) as PiProcess;
+  child.stderr?.on("data", (data) => process.stderr.write(data));
   const write = (record: object): unknown => child.stdin.write(`${JSON.stringify(record)}\n`);
   const end = (): void => {
-    child.kill("SIGTERM");
-    after(GRACE, () => child.kill("SIGKILL"));
+    // On Windows a signal kills at once, and may reach only the cmd.exe around Pi.
+    if (WINDOWS) child.stdin.end();
+    else child.kill("SIGTERM");
+    const cancel = after(GRACE, () => killTree(child));
+    child.once("exit", cancel);
   };
   const release = onAbort([stop], end);
   let bare = false;

@@ -1,78 +1,34 @@
-// `pi-telegram service`: a systemd user unit or a launchd agent that runs `serve` in this folder.
+// `pi-telegram service`: a service file that runs `serve` in this folder, and the check of those that are installed.
+import { existsSync, readFileSync } from "node:fs";
 import { homedir } from "node:os";
-import { basename, dirname, join } from "node:path";
+import { basename, isAbsolute, join } from "node:path";
 import { digest } from "./base-files.ts";
-import { agentPath, packagePath } from "./base-paths.ts";
-import { esc, shellLine } from "./base-text.ts";
-import { type Cli, EXIT, Failure, type Report } from "./cli-context.ts";
+import { agentPath, list, packagePath, WINDOWS } from "./base-paths.ts";
+import { type Cli, Failure, type Flags, type Report } from "./cli-context.ts";
 import { findPi } from "./cli-serve.ts";
+import { FORMS, type Job } from "./cli-service-forms.ts";
+import { findUnderNvm, lastingPrograms } from "./cli-service-paths.ts";
 
-interface Job {
-  name: string;
-  cwd: string;
-  argv: string[];
-  env: [name: string, value: string][];
-}
+const PREFIX = "pi-telegram-";
 
-interface Service {
-  path: string;
-  file: string;
-  /** The commands that start it, once the file is in place. */
-  start: string[];
-}
-
-function systemd({ name, cwd, argv, env }: Job): Service {
-  const literal = (text: string): string => text.replaceAll("%", "%%");
-  const quoted = (text: string): string => `"${literal(text).replace(/["\\]/g, "\\$&")}"`;
-  // systemd fills in variables in the arguments, but not in the program's path.
-  const words = argv.map((word, i) => quoted(i > 0 ? word.replaceAll("$", () => "$$") : word));
-  const file = `[Unit]
-Description=Pi with Telegram (${name})
-
-[Service]
-WorkingDirectory=${literal(cwd)}/
-${env.map((pair) => `Environment=${quoted(pair.join("="))}`).join("\n")}
-ExecStart=${words.join(" ")}
-Restart=on-failure
-RestartSec=10
-RestartPreventExitStatus=${EXIT.usage} ${EXIT.setup}
-# serve ends its own Pi. Consoles that were started with /open go on.
-KillMode=process
-
-[Install]
-WantedBy=default.target`;
-  const start = ["systemctl --user daemon-reload", `systemctl --user enable --now ${name}`, "loginctl enable-linger"];
-  return { path: join(homedir(), ".config", "systemd", "user", `${name}.service`), file, start };
-}
-
-function launchd({ name, cwd, argv, env }: Job): Service {
-  const string = (text: string): string => `<string>${esc(text)}</string>`;
-  const variables = env.map(([key, value]) => `<key>${key}</key>${string(value)}`);
-  const file = `<?xml version="1.0" encoding="UTF-8"?>
-<plist version="1.0">
-<dict>
-  <key>Label</key>${string(name)}
-  <key>ProgramArguments</key><array>${argv.map(string).join("")}</array>
-  <key>WorkingDirectory</key>${string(cwd)}
-  <key>EnvironmentVariables</key><dict>${variables.join("")}</dict>
-  <key>RunAtLoad</key><true/>
-  <key>KeepAlive</key><dict><key>SuccessfulExit</key><false/></dict>
-  <key>StandardErrorPath</key>${string(join(homedir(), "Library", "Logs", `${name}.log`))}
-</dict>
-</plist>`;
-  const path = join(homedir(), "Library", "LaunchAgents", `${name}.plist`);
-  return { path, file, start: [`launchctl bootstrap gui/$(id -u) ${shellLine(path)}`] };
+function chosenSystem(flags: Flags): keyof typeof FORMS {
+  const asked = (["launchd", "systemd", "windows"] as const).find((system) => flags[system]);
+  if (asked) return asked;
+  if (WINDOWS) return "windows";
+  return process.platform === "darwin" ? "launchd" : "systemd";
 }
 
 export function service(cli: Cli): Report {
   const { flags, words } = cli;
   const cwd = process.cwd();
-  const command = [process.execPath, packagePath("bin", "pi-telegram.js")];
-  const options = ["--pi", findPi(cli), ...(flags.console ? ["--console", flags.console] : [])];
+  const programs = lastingPrograms(findPi(cli));
+  const options = ["--pi", programs.pi, ...(flags.console ? ["--console", flags.console] : [])];
   if (words.length > 0) options.push("--", ...words);
-  const env: Job["env"] = [["PATH", process.env.PATH ?? ""]];
-  if (process.env.PI_CODING_AGENT_DIR) env.push(["PI_CODING_AGENT_DIR", agentPath()]);
-  const argv = [...command, "serve", ...options];
+  const env = Object.entries(programs.env);
+  const { PI_CODING_AGENT_DIR, PI_CODING_AGENT_SESSION_DIR } = process.env;
+  if (PI_CODING_AGENT_DIR) env.push(["PI_CODING_AGENT_DIR", agentPath()]);
+  if (PI_CODING_AGENT_SESSION_DIR) env.push(["PI_CODING_AGENT_SESSION_DIR", PI_CODING_AGENT_SESSION_DIR]);
+  const argv = [...programs.command, "serve", ...options];
   if (/\p{Cc}/u.test([cwd, ...argv, ...env.flat()].join(""))) {
     throw new Failure("refused", "A path or argument has a control character, which a service file cannot hold.");
   }
@@ -81,11 +37,46 @@ export function service(cli: Cli): Report {
   }
   // Two folders can have one name.
   const label = (flags.console ?? basename(cwd)).replace(/[^\w-]+/g, "-").slice(0, 40);
-  const name = `pi-telegram-${label}-${digest(cwd).slice(0, 4)}`;
-  const forMac = flags.launchd ?? (process.platform === "darwin" && !flags.systemd);
-  const { path, file, start } = (forMac ? launchd : systemd)({ name, cwd, argv, env });
-  const again = shellLine(...command, "service", forMac ? "--launchd" : "--systemd", ...options);
-  const install = [shellLine("mkdir", "-p", dirname(path)), `${again} > ${shellLine(path)}`, ...start];
-  if (!flags.json) cli.tell(["To install it, run these in this folder:", ...install].join("\n  "));
+  const name = `${PREFIX}${label}-${digest(cwd).slice(0, 4)}`;
+  const system = chosenSystem(flags);
+  const form = FORMS[system];
+  const file = form.write({ name, cwd, argv, env });
+  const path = join(homedir(), form.folder, name + form.extension);
+  const print = [process.execPath, packagePath("bin", "pi-telegram.js"), "service", `--${system}`, ...options];
+  const install = form.install(name, path, print);
+  const shell = system === "windows" ? ", in PowerShell" : "";
+  if (!flags.json) cli.tell([`To install it, run these in this folder${shell}:`, ...install].join("\n  "));
   return { text: file, data: { path, file, install } };
+}
+
+/** The services whose files are where `service` says to put them. */
+export function installedServices(): Omit<Job, "env">[] {
+  return Object.values(FORMS).flatMap(({ folder, extension, read }) => {
+    const dir = join(homedir(), folder);
+    const names = list(dir).filter((name) => name.startsWith(PREFIX) && name.endsWith(extension));
+    return names.flatMap((name) => {
+      if (!existsSync(join(dir, name))) return [];
+      const bytes = readFileSync(join(dir, name));
+      const isUtf16 = bytes[0] === 0xff;
+      return { name: basename(name, extension), ...read(bytes.toString(isUtf16 ? "utf16le" : "utf8")) };
+    });
+  });
+}
+
+/** Throws when a service's folder or one of its programs is gone, or will be after a reboot. */
+export function checkService({ cwd, argv }: Pick<Job, "cwd" | "argv">): string {
+  if (cwd && !existsSync(cwd))
+    throw new Error(`Its folder ${cwd} is gone. Remove the service, or put the folder back.`);
+  const [launcher = ""] = argv;
+  const command = argv.slice(0, Math.max(1, argv.indexOf("serve")));
+  const pi = argv.includes("--pi") ? argv[argv.indexOf("--pi") + 1] : undefined;
+  const programs = pi ? [...command, pi] : command;
+  const isGone = (program: string): boolean =>
+    isAbsolute(program) ? !existsSync(program) : basename(launcher) === "nvm-exec" && !findUnderNvm(launcher, program);
+  const gone = programs.filter(isGone);
+  const remedy = `run pi-telegram service in ${cwd}, and install it again.`;
+  if (gone.length > 0) throw new Error(`It cannot start: ${gone.join(", ")} not found. With Pi on PATH, ${remedy}`);
+  const temporary = programs.find((program) => program.includes("fnm_multishells"));
+  if (temporary) throw new Error(`${temporary} will be gone after a reboot. To mend that, ${remedy}`);
+  return cwd;
 }

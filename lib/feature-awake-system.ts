@@ -1,5 +1,6 @@
 // Each system's way to stay awake. Every program here runs until its input ends, which it does when Pi is killed too.
-import { spawn } from "node:child_process";
+import { findProgram } from "./base-lookup.ts";
+import { spawnProgram } from "./base-spawn.ts";
 import { onAbort } from "./base-time.ts";
 
 /** 2147483649 is ES_CONTINUOUS with ES_SYSTEM_REQUIRED. */
@@ -29,11 +30,11 @@ export function inhibitors(platform: string, env: NodeJS.ProcessEnv): string[][]
 /** Resolves when the signal has fired, or the system has no way. */
 export async function stayAwake(token: string, signal: AbortSignal): Promise<void> {
   const env = Object.fromEntries(Object.entries(process.env).filter(([, value]) => !value?.includes(token)));
-  // Detached, it has no terminal on which to ask for a password.
-  const detached = process.platform !== "win32";
   for (const [program = "", ...args] of inhibitors(process.platform, env)) {
     if (signal.aborted) return;
-    const child = spawn(program, args, { env, detached, windowsHide: true, stdio: ["pipe", "ignore", "ignore"] });
+    if (!findProgram(program)) continue;
+    // In a group of its own, it has no terminal on which to ask for a password.
+    const child = spawnProgram(program, args, { env, stdio: ["pipe", "ignore", "ignore"] });
     child.unref();
     child.stdin?.on("error", () => {});
     const release = onAbort([signal], () => child.stdin?.destroy());

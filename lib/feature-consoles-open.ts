@@ -6,9 +6,10 @@ import { stripVTControlCharacters } from "node:util";
 import { digest, Folder } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import { realFolder } from "./base-lookup.ts";
-import { list, typedPath } from "./base-paths.ts";
+import { list, typedPath, WINDOWS } from "./base-paths.ts";
 import { clip, code, esc, shellLine, shortPath } from "./base-text.ts";
 import { lifetime, MINUTE, within } from "./base-time.ts";
+import { powerShellLine } from "./base-windows.ts";
 import { hasOwnFiles, type Launch, launch, recentFolders, trustedByPi } from "./pi-launch.ts";
 import { isRunning, type Member, type Roster } from "./spool-roster.ts";
 import { button } from "./telegram-buttons.ts";
@@ -43,7 +44,7 @@ export class Opener {
 
   async command({ args, replyTo }: Call): Promise<void> {
     if (!args) return this.list({ replyTo });
-    if (/^[~.]|\//.test(args)) return this.open({ cwd: typedPath(args, this.app.host.cwd) }, replyTo);
+    if (/^[~.]|[/\\]/.test(args)) return this.open({ cwd: typedPath(args, this.app.host.cwd) }, replyTo);
     const wanted = args.toLowerCase();
     const folders = await this.folders();
     const consoles = this.roster.all().filter(({ name }) => name.toLowerCase() === wanted);
@@ -85,7 +86,9 @@ export class Opener {
       return `${code(name)} is kept running by ${code("pi-telegram serve")}. Stop that to end it.`;
 
     const resume = session && existsSync(session) ? ["--session", session] : [];
-    const line = `${shellLine("cd", cwd)} && ${shellLine("pi", ...resume)}`;
+    const line = WINDOWS
+      ? `${powerShellLine("cd", "-LiteralPath", cwd)}; ${powerShellLine("pi", ...resume)}`
+      : `${shellLine("cd", cwd)} && ${shellLine("pi", ...resume)}`;
     const lines = [`Closed ${code(name)}. To go on at the desk:`, `<pre>${esc(line)}</pre>`];
     const others = roster.running().filter((other) => other.name !== name);
     const next = others.find((other) => other.name === roster.spool.get("current")?.previous) ?? others[0];
@@ -163,7 +166,7 @@ export class Opener {
   private async start(order: Launch): Promise<Member> {
     const { host, self, signal } = this.app;
     const log = tempPath("pi.log");
-    const { child, release } = launch(host, order, log);
+    const { child, release } = await launch(host, order, log);
     const waiting = lifetime(signal);
     const ended = new Promise<Member | string>((resolve) => {
       const look = (): void => {

@@ -1,11 +1,15 @@
 // Starting this same Pi again, in another folder and with no terminal.
-import { type ChildProcess, execFileSync, spawn } from "node:child_process";
+import { type ChildProcess, execFileSync, type StdioOptions, spawn } from "node:child_process";
 import { closeSync, existsSync, openSync, writeSync } from "node:fs";
+import type { Socket } from "node:net";
 import { join, resolve } from "node:path";
 import * as pi from "@mariozechner/pi-coding-agent";
-import { remove } from "./base-files.ts";
-import { agentPath } from "./base-paths.ts";
+import { newId, remove } from "./base-files.ts";
+import { agentPath, typedPath, WINDOWS } from "./base-paths.ts";
+import { killTree } from "./base-spawn.ts";
+import { openPipe } from "./base-windows.ts";
 import type { Host } from "./pi-host.ts";
+import { resolvePath } from "./pi-paths.ts";
 import { FOR_CONTEXT } from "./pi-session.ts";
 
 /** What a Pi without a trust step takes from a folder's `.pi`. */
@@ -28,9 +32,41 @@ export function trustedByPi(cwd: string): boolean | undefined {
   return (trust.ProjectTrustStore && new trust.ProjectTrustStore(agentPath()).get(cwd)) ?? undefined;
 }
 
+/** The new host's `listAll` takes a folder. That host also reads `~` and `file://` wherever a folder is given. */
+const LISTS_ANY_FOLDER = pi.SessionManager.listAll.length > 1;
+
+/** The folder of this Pi's `--session-dir`. Of several, Pi takes the last. */
+function sessionDirFlag(): string | undefined {
+  const at = process.argv.lastIndexOf("--session-dir", -2);
+  const dir = at < 0 ? undefined : process.argv[at + 1];
+  if (!dir) return undefined;
+  return LISTS_ANY_FOLDER ? resolvePath(dir, ".") : resolve(dir);
+}
+
+/** The folders that Pi is told to keep sessions in. One that is overridden here still has the sessions of other Pis. */
+function sessionDirs(): Set<string> {
+  const settings = pi.SettingsManager.create(process.cwd());
+  const dirs = [
+    sessionDirFlag(),
+    process.env.PI_CODING_AGENT_SESSION_DIR,
+    settings.getProjectSettings().sessionDir,
+    settings.getGlobalSettings().sessionDir,
+  ];
+  const absolute = LISTS_ANY_FOLDER ? resolvePath : typedPath;
+  return new Set(dirs.flatMap((dir) => (dir ? absolute(dir, ".") : [])));
+}
+
+/** The sessions of all projects in one folder. The new host's `list` would keep only one project's. */
+function sessionsIn(dir: string): Promise<pi.SessionInfo[]> {
+  const manager = pi.SessionManager as unknown as { listAll(dir: string): Promise<pi.SessionInfo[]> };
+  return LISTS_ANY_FOLDER ? manager.listAll(dir) : pi.SessionManager.list(process.cwd(), dir);
+}
+
 /** The folders of Pi's saved sessions, the latest first. */
 export async function recentFolders(): Promise<string[]> {
-  return (await pi.SessionManager.listAll()).map(({ cwd }) => cwd).filter(Boolean);
+  const lists = await Promise.all([pi.SessionManager.listAll(), ...[...sessionDirs()].map(sessionsIn)]);
+  const sessions = lists.flat().sort((a, b) => b.modified.getTime() - a.modified.getTime());
+  return sessions.map(({ cwd }) => cwd).filter(Boolean);
 }
 
 /** The arguments that give another Pi the same extensions as this one. */
@@ -58,35 +94,54 @@ export interface Launch {
   trusted?: boolean;
 }
 
+/** Pi ends with its input. An input whose writing end Pi itself holds never ends. */
+interface EndlessInput {
+  /** Pi's stdin. */
+  reader: number;
+  /** The end that Pi has to inherit as well, where that is not the same descriptor. */
+  writer?: Socket;
+}
+
+async function openEndlessInput(fifo: string): Promise<EndlessInput> {
+  if (WINDOWS) return openPipe(newId());
+  execFileSync("mkfifo", ["-m", "600", fifo], { stdio: "pipe" });
+  const reader = openSync(fifo, "r+");
+  remove(fifo);
+  return { reader };
+}
+
 /** Starts a Pi that outlives this one, with its errors going to `log`. Call `release` once it has joined or failed. */
-export function launch(
+export async function launch(
   host: Host,
   order: Launch,
   log: string,
-): { child: ChildProcess; release(joined: boolean): void } {
-  if (process.platform === "win32") throw new Error("/open does not work on Windows. Run pi-telegram serve there");
+): Promise<{ child: ChildProcess; release(joined: boolean): void }> {
   const { cwd, name = "", session, trusted } = order;
   const args = [...sameExtensions(host), "--mode", "rpc"];
   if (trusted && trust.ProjectTrustStore) args.push("--approve");
   if (session && existsSync(session)) args.push("--session", session);
+  const sessionDir = sessionDirFlag();
+  if (sessionDir) args.push("--session-dir", sessionDir);
+  const env: NodeJS.ProcessEnv = { ...process.env, PWD: cwd, PI_TELEGRAM_HEADLESS: `open:${name}` };
+  // A relative path would name another agent folder there.
+  if (env.PI_CODING_AGENT_DIR) env.PI_CODING_AGENT_DIR = agentPath();
 
-  // Pi ends with its input. A FIFO that Pi itself holds open for writing never ends.
-  const fifo = `${log}.in`;
-  execFileSync("mkfifo", ["-m", "600", fifo], { stdio: "pipe" });
-  const input = openSync(fifo, "r+");
-  remove(fifo);
+  const { reader, writer } = await openEndlessInput(`${log}.in`);
   const errors = openSync(log, "a", 0o600);
-  const env = { ...process.env, PWD: cwd, PI_TELEGRAM_HEADLESS: `open:${name}` };
-  const child = spawn(process.execPath, args, { cwd, env, detached: true, stdio: [input, "ignore", errors] });
+  const stdio: StdioOptions = writer ? [reader, "ignore", errors, writer] : [reader, "ignore", errors];
+  const child = spawn(process.execPath, args, { cwd, env, detached: true, windowsHide: true, stdio });
   child.unref();
   closeSync(errors);
 
   function release(joined: boolean): void {
     // The old host can change sessions only with a command's context.
-    if (joined)
-      writeSync(input, `${JSON.stringify({ type: "prompt", message: `/telegram-connect ${FOR_CONTEXT}` })}\n`);
-    else child.kill("SIGKILL");
-    closeSync(input);
+    const line = `${JSON.stringify({ type: "prompt", message: `/telegram-connect ${FOR_CONTEXT}` })}\n`;
+    if (!joined) {
+      killTree(child);
+      writer?.destroy();
+    } else if (writer) writer.write(line, () => writer.destroy());
+    else writeSync(reader, line);
+    closeSync(reader);
   }
   return { child, release };
 }

@@ -3,14 +3,15 @@ import { type ChildProcess, spawn } from "node:child_process";
 import { existsSync } from "node:fs";
 import { basename } from "node:path";
 import { StringDecoder } from "node:string_decoder";
+import { WINDOWS } from "./base-paths.ts";
 import { redactor, TOKEN_VARS } from "./base-redact.ts";
+import { killTree, spawnProgram } from "./base-spawn.ts";
 
 const DEFAULT_TIMEOUT = 30_000;
 export const MAX_OUTPUT_BYTES = 1024 * 1024;
 /** Output past the cap is read and dropped, so that the program can finish. After this much more, it is killed. */
 const RUNAWAY_BYTES = 64 * 1024 * 1024;
 const STDERR_BYTES = 16 * 1024;
-const WINDOWS = process.platform === "win32";
 
 export interface ChildOptions {
   cwd: string;
@@ -44,18 +45,8 @@ const running = new Set<ChildProcess>();
 /** Runs `WATCHDOG` while any child runs. If Pi is killed, no exit hook runs, but this shell's input ends. */
 let watchdog: ChildProcess | undefined;
 
-function kill(child: ChildProcess): void {
-  if (!child.pid) return;
-  try {
-    if (WINDOWS) spawn("taskkill", ["/F", "/T", "/PID", `${child.pid}`], { stdio: "ignore" }).on("error", () => {});
-    else process.kill(-child.pid, "SIGKILL");
-  } catch {
-    // The group is already gone.
-  }
-}
-
 function killAll(): void {
-  running.forEach(kill);
+  running.forEach(killTree);
 }
 
 function startWatchdog(): ChildProcess | undefined {
@@ -98,7 +89,8 @@ function environment(secret: string): NodeJS.ProcessEnv {
 function whyNotStarted(error: NodeJS.ErrnoException, cwd: string): string {
   if (error.code === "ENOENT") return existsSync(cwd) ? "program not found" : `the folder ${cwd} does not exist`;
   if (error.code === "EACCES") return "not executable (permission denied)";
-  if (error.code === "E2BIG") return "the arguments are too long; pass long text on stdin";
+  if (error.code === "E2BIG" || error.code === "ENAMETOOLONG")
+    return "the arguments are too long; pass long text on stdin";
   return `could not start (${error.code ?? error.message})`;
 }
 
@@ -147,7 +139,7 @@ export function runBinary(argv: string[], opts: ChildOptions): Promise<ChildResu
     };
     // Does not wait for the pipes to close: a process that left the group may hold them for ever.
     const stop = (cause: string): void => {
-      if (child) kill(child);
+      if (child) killTree(child);
       for (const pipe of child?.stdio ?? []) pipe?.destroy();
       finish(null, cause);
     };
@@ -160,7 +152,7 @@ export function runBinary(argv: string[], opts: ChildOptions): Promise<ChildResu
       // The watchdog starts first, so that no child ever runs without it.
       watchdog ??= startWatchdog();
       const env = { ...environment(secret), ...opts.env };
-      child = spawn(program, args, { cwd, env, detached: !WINDOWS, windowsHide: true });
+      child = spawnProgram(program, args, { cwd, env });
     } catch (error) {
       return stop(whyNotStarted(error as Error, cwd));
     }

@@ -1,7 +1,7 @@
 // Runs a command template: its sequences, parallel groups, retries and time-outs.
 import { setMaxListeners } from "node:events";
-import { homedir } from "node:os";
-import { resolve } from "node:path";
+import { basename } from "node:path";
+import { typedPath } from "./base-paths.ts";
 import { redactor } from "./base-redact.ts";
 import { MAX_OUTPUT_BYTES, runBinary, timedOut, toText, whyStopped } from "./template-child.ts";
 import { fill } from "./template-placeholders.ts";
@@ -135,8 +135,8 @@ async function attempt(step: Step, stdin: Buffer, run: Run): Promise<Outcome> {
 
 /** A program's path from `~` or `cwd`. A bare name is left for the system to find on PATH. */
 function locate(program: string, cwd: string): string {
-  const path = program.replace(/^~(?=\/|$)/, () => homedir());
-  return path.includes("/") ? resolve(cwd, path) : path;
+  const isBareName = program === basename(program) && program !== "~";
+  return isBareName ? program : typedPath(program, cwd);
 }
 
 function labelOf({ label, scope }: Step): string | undefined {

@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
 import { existsSync, rmSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { test } from "node:test";
 import { isAlive, SELF } from "../lib/base-processes.ts";
 import { endsHeadless, record } from "./rig/command.ts";
 import { tellFolder } from "./rig/consoles.ts";
-import { BOT, eachHost, labels, prepared, until } from "./rig/index.ts";
+import { BOT, eachHost, labels, prepared, ROOT, until } from "./rig/index.ts";
 
 /** It notes that it ran, and opens a dialog once Pi is up. */
 const OWN = `import { writeFileSync } from "node:fs";
@@ -60,6 +60,27 @@ eachHost((host) => {
     assert.ok(closed.text.includes(`cd ${web.cwd} && pi --session ${web.session}`), closed.text);
     await until(() => !isAlive(web));
     assert.equal(record(world, "web").connected, false);
+  });
+});
+
+eachHost((host) => {
+  test("/open finds sessions wherever Pi is told to keep them, and passes the flag on", async (t) => {
+    const { world, owner } = await prepared(t, { host, pi: { sessionDir: "~/by-setting" } });
+    endsHeadless(world);
+    const places = { flag: "by-flag", variable: "by-variable", setting: "by-setting", usual: "agent/sessions/--x--" };
+    for (const [age, [name, dir]] of Object.entries(places).entries()) {
+      world.write(`${name}/x`, "");
+      const timestamp = new Date(2026, 0, 9 - age).toISOString();
+      const header = { type: "session", version: 3, id: name, timestamp, cwd: join(world.home, name) };
+      world.write(`${dir}/${name}.jsonl`, `${JSON.stringify(header)}\n`);
+    }
+    const args = ["-e", ROOT, "--session-dir", "../by-flag"];
+    await world.start({ args, env: { PI_CODING_AGENT_SESSION_DIR: "~/by-variable" } }).types("/telegram-connect");
+    const listed = labels(await owner.asks("/open", "Tap a folder")).filter((label) => label !== "~/project");
+    assert.deepEqual(listed, ["~/flag", "~/variable", "~/setting", "~/usual"]);
+    await owner.asks("/open vari", "Now using variable");
+    const session = await until(() => record(world, "variable").session);
+    assert.equal(dirname(session), join(world.home, "by-flag"));
   });
 });
 

@@ -96,6 +96,36 @@ test("what must outlast a power cut is flushed before anything relies on it", ne
   );
 });
 
+test(
+  "what was delivered, dropped, cancelled or rung is flushed away with no further message",
+  needs("strace"),
+  async (t) => {
+    const { owner, world, pi, busy } = await connected(t, { fresh: true });
+    const finish = await trace(world, pi);
+    /** Acts, and waits until a file has left that folder and the folder is flushed after the last one that did. */
+    async function isFlushedAfter(folder, act) {
+      const start = world.read("trace").length;
+      await act();
+      await until(() => {
+        const calls = world.read("trace").slice(start).split("\n");
+        const removed = calls.findLastIndex((call) => new RegExp(`unlink.*/${folder}/[^.]+\\.json"`).test(call));
+        return removed >= 0 && calls.slice(removed).some((call) => new RegExp(`fsync.*/${folder}>`).test(call));
+      });
+    }
+    for (const folder of ["outbox", "replies", "inbox"])
+      await isFlushedAfter(folder, () => owner.asks("hi", "echo: hi"));
+    const cancelled = await owner.asks("/remind 2h rest", "Reminder");
+    await isFlushedAfter("schedules", () => owner.taps("Cancel", cancelled));
+    await owner.asks("/remind 1m stretch", "Reminder");
+    const rings = () => world.skip(60_000).then(() => owner.gets("stretch"));
+    await isFlushedAfter("outbox", () => isFlushedAfter("schedules", rings));
+    await busy("first");
+    owner.says("second");
+    await isFlushedAfter("inbox", () => owner.taps("Drop"));
+    await finish();
+  },
+);
+
 test("a file that a power cut empties as it is replaced reads as its flushed version", async (t) => {
   const dir = mkdtempSync(join(tmpdir(), "pi-telegram-"));
   t.after(() => rmSync(dir, { recursive: true }));

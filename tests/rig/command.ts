@@ -8,9 +8,10 @@ import { BOT, ROOT } from "./index.ts";
 
 export const BIN = join(ROOT, "bin", "pi-telegram.js");
 
-/** Starts the command. `done` resolves to its exit code and what it printed. */
-export function command(t, world, args, { input = "", cwd = world.cwd, env = {}, bin = BIN } = {}) {
-  const child = spawn(process.execPath, [bin, ...args], { cwd, env: { ...world.env, ...env } });
+/** Starts the command, or a `program` that stands for it. `done` resolves to its exit code and what it printed. */
+export function command(t, world, args, { input = "", cwd = world.cwd, env = {}, bin = BIN, program = "" } = {}) {
+  const [file, ...first] = program ? [program] : [process.execPath, bin];
+  const child = spawn(file, [...first, ...args], { cwd, env: { ...world.env, ...env } });
   t.after(() => child.kill("SIGKILL"));
   const printed = { out: "", err: "" };
   child.stdout.on("data", (data) => (printed.out += data));
