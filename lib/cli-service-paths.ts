@@ -53,7 +53,7 @@ interface Programs {
 /** How a service reaches this command and `pi`. */
 export function lastingPrograms(pi: string, node = process.execPath): Programs {
   const folders = process.env.PATH?.split(delimiter) ?? [];
-  const env = { PATH: [...new Set(folders.map(lastingPath))].join(delimiter) };
+  const env = { PATH: folders.map(lastingPath).join(delimiter) };
   const script = packagePath("bin", "pi-telegram.js");
   // Installed with `npm -g`, this package is inside the folder of Node's version, and so has a shim of its own.
   const installed = findProgram(join(dirname(node), "pi-telegram"));
