@@ -6,11 +6,11 @@ import type { Spool } from "./spool-layout.ts";
 import type { Part } from "./telegram-chat.ts";
 import type { Turn } from "./turn-record.ts";
 import type { App } from "./ui-app.ts";
+import type { Call } from "./ui-commands.ts";
 
 /** The answer to what the owner sent this recently still rings. */
 const RECENT = 10 * MINUTE;
-const LONGEST_MUTE = 365 * DAY;
-const SPAN = /^(?:(\d+) ?d)? ?(?:(\d+(?:\.\d+)?) ?h)? ?(?:(\d+) ?m(?:in)?)?$/;
+const LONGEST_MUTE = 366 * DAY;
 
 function clock(at: number, timeZone: string): string {
   return new Date(at).toLocaleTimeString("en-GB", { timeZone, hour: "2-digit", minute: "2-digit" });
@@ -52,19 +52,25 @@ export function quiet(app: App): void {
     if (prompts.length > 0) note(replyTo?.id, Math.max(...prompts.map(({ mark, sent }) => (mark ? 0 : sent))));
   }
 
-  function mute(args: string): string {
-    if (args === "off") {
+  async function mute({ args, replyTo }: Call): Promise<string | undefined> {
+    if (args.toLowerCase() === "off") {
       spool.set("mute", undefined);
       return settings.now.quietHours ? "🔔 Messages ring again, outside your quiet hours." : "🔔 Messages ring again.";
     }
-    const [, days = 0, hours = 0, minutes = 0] = SPAN.exec(args) ?? [];
-    const span = Number(days) * DAY + (Number(hours) * 60 + Number(minutes)) * MINUTE;
-    if (args && !(span > 0 && span <= LONGEST_MUTE)) {
-      return `Give a time of up to a year, as in ${code("/mute 2h")}, ${code("30m")} or ${code("1d")}. ${code("/mute off")} ends it.`;
-    }
-    const until = args ? Date.now() + span : undefined;
-    spool.set("mute", { until });
     const { timeZone } = settings;
+    const ends = args ? (await import("./when-phrase.ts")).readEnd(args, Date.now(), timeZone) : [];
+    const [until, other] = ends.filter((end) => end - Date.now() <= LONGEST_MUTE);
+    if (args && !until) {
+      return `Give a time of up to a year, as in ${code("/mute 2h")} or ${code("/mute until 8am")}. ${code("/mute off")} ends it.`;
+    }
+    if (other) {
+      const { showTime } = await import("./when-calendar.ts");
+      const choice = (end: number) =>
+        app.intake.button(showTime(end, timeZone), "mute", `until ${new Date(end).toISOString()}`);
+      void outbox.say("Until when?", { replyTo, buttons: ends.map((end) => [choice(end)]) });
+      return undefined;
+    }
+    spool.set("mute", { until });
     const style = { timeZone, dateStyle: "medium", timeStyle: "short" } as const;
     const end = until ? timeTag(until, "dt", new Date(until).toLocaleString("en-GB", style)) : code("/mute off");
     return `🔕 Silent until ${end}. Urgent messages, and answers to what you have just sent, still ring.`;
@@ -77,5 +83,5 @@ export function quiet(app: App): void {
     const sent = "replyTo" in part ? asked.get(part.replyTo?.id) : undefined;
     return sent && Date.now() - sent <= RECENT ? part : silence(part);
   });
-  app.commands.add({ name: "mute", help: "Silence messages: 2h, or off", run: ({ args }) => mute(args.toLowerCase()) });
+  app.commands.add({ name: "mute", help: "Silence messages: 2h, or off", run: mute });
 }

@@ -3,9 +3,9 @@ import type { InlineKeyboardButton } from "@grammyjs/types";
 import { clip, code, esc, excerpt, shortDuration, timeTag } from "./base-text.ts";
 import { DAY, MINUTE } from "./base-time.ts";
 import { JOB_BUTTON, type Job } from "./feature-schedules-store.ts";
-import { showTime } from "./feature-schedules-time.ts";
 import { type Buttons, button, type Style } from "./telegram-buttons.ts";
 import { paged } from "./ui-menu.ts";
+import { showTime } from "./when-calendar.ts";
 
 export interface Card {
   html: string;
@@ -53,6 +53,7 @@ export function jobCard(job: Job, list = false): Card {
   if (state === "active" || state === "proposed") {
     lines.push(`Next: ${esc(nextOf(job))}, ${timeTag(due, "r", `in ${roughly(due - Date.now())}`)}`);
   }
+  if (job.until) lines.push(`Until: ${showTime(job.until, job.zone)}`);
   const row: InlineKeyboardButton[] = [];
   if (state === "proposed") row.push(jobButton("Start", "resume", id, "success"));
   else if (list) row.push(jobButton("Run", "run", id));

@@ -4,17 +4,17 @@ import { reason } from "./base-log.ts";
 import { code, esc, excerpt, shortPath } from "./base-text.ts";
 import { MINUTE } from "./base-time.ts";
 import { type Card, jobCard, listCard, nextOf, quote, statusOf } from "./feature-schedules-cards.ts";
-import { type Reading, readTime } from "./feature-schedules-phrase.ts";
 import { MARK, Runner } from "./feature-schedules-runner.ts";
 import { type Job, TAG } from "./feature-schedules-store.ts";
-import { nextTime, shortestGap, showTime } from "./feature-schedules-time.ts";
 import { classify, type Ref } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
 import type { Call } from "./ui-commands.ts";
 import type { Tap } from "./ui-taps.ts";
+import { nextTime, shortestGap, showTime } from "./when-calendar.ts";
+import { describeReadings, type Reading, readTime, readTimedText } from "./when-phrase.ts";
 
 const MAX_JOBS = 100;
-/** With the lines around it, a text this long fits one message. */
+/** With the lines around it, a text this long fits one message. Only the owner's own prompt is never shown whole. */
 const MAX_TEXT = 3500;
 const SHORTEST = { prompt: 5 * MINUTE, reminder: MINUTE };
 const TOO_OFTEN = {
@@ -48,7 +48,7 @@ export class Schedules {
     const words = remindMe ? args.slice(3) : args;
     let readings: Reading[];
     try {
-      readings = readTime(name === "every" ? `every ${words}` : words, sent, this.app.settings.timeZone);
+      readings = readTimedText(name === "every" ? `every ${words}` : words, sent, this.app.settings.timeZone);
     } catch (error) {
       return usage(reason(error));
     }
@@ -62,10 +62,10 @@ export class Schedules {
     // A prompt keeps its links and its code, as any other does.
     const markdown = typed && classify(typed.arrival.update).command?.markdown;
     const time = args.slice(0, -text.length);
-    if (name !== "remind" && markdown?.startsWith(time)) text = markdown.slice(time.length);
+    if (name !== "remind" && args.endsWith(text) && markdown?.startsWith(time)) text = markdown.slice(time.length);
     const id = typed ? idFor(typed.arrival.id) : newId();
     const kind = name === "remind" ? "reminder" : "prompt";
-    this.say(jobCard(await this.add({ ...reading, id, kind, text, replyTo, state: "active" })), replyTo);
+    this.confirm(await this.add({ ...reading, id, kind, text, replyTo, state: "active" }));
     return undefined;
   }
 
@@ -90,7 +90,7 @@ export class Schedules {
     const state = prompt && (reading.rule || inScheduledRun) ? "proposed" : "active";
     const kind = prompt ? "prompt" : "reminder";
     const job = await this.add({ ...reading, id: newId(), kind, text, replyTo, state, byModel: true });
-    this.say(jobCard(job), replyTo);
+    this.confirm(job);
     const set = `Set as ${job.id}, for ${nextOf(job)}.`;
     return state === "proposed" ? `${set} It starts only once the user taps Start in Telegram.` : set;
   }
@@ -110,7 +110,7 @@ export class Schedules {
         zone: this.app.settings.timeZone,
         phrase: "snoozed",
       };
-      const snoozed = { ...timing, id: idFor(`snooze ${message.id}`), text, replyTo: message };
+      const snoozed = { ...timing, id: idFor(`snooze ${message.id}`), text, replyTo: message, card: message.id };
       return show(jobCard(await this.add({ ...snoozed, kind: "reminder", state: "active" })));
     }
     return runner.change(id, (job) => {
@@ -119,12 +119,16 @@ export class Schedules {
         return "That schedule is over, or was cancelled.";
       }
       if (action === "cancel") {
-        this.cancel(job);
+        this.cancel(job, message.id);
         return show({ html: `Cancelled.\n${quote(job)}`, buttons: [] });
       }
       if (action === "run") {
         this.run(job);
-        if (!job.rule) return show({ html: `▶️ Started.\n${quote(job)}`, buttons: [] });
+        // That uses up a job that has no later time.
+        if (!job.rule || job.state === "missed") {
+          runner.remove(job, message.id);
+          return show({ html: `▶️ Started.\n${quote(job)}`, buttons: [] });
+        }
       }
       if (action === "pause" && job.state === "active") job.state = "paused";
       if (action === "resume" && job.state !== "active") {
@@ -138,22 +142,25 @@ export class Schedules {
   }
 
   private async choose(readings: Reading[]): Promise<Reading | undefined> {
-    if (readings.length === 1) return readings[0];
-    const textsDiffer = readings.some(({ text }) => text !== readings[0]?.text);
-    const options = readings.map(({ due, zone, text }) => {
-      const time = showTime(due, zone);
-      return textsDiffer ? `${time}: ${excerpt(text, 40)}` : time;
-    });
-    const answer = await this.app.questions.ask({ html: "Which time do you mean?", options: [...options, "Cancel"] });
+    const unsure = readings.some((reading) => reading.unsure);
+    if (readings.length === 1 && !unsure) return readings[0];
+    const showText = unsure || readings.some(({ text }) => text !== readings[0]?.text);
+    const options = describeReadings(readings, this.app.settings.timeZone).map((time, i) =>
+      showText ? `${time}: ${excerpt(readings[i]?.text ?? "", 40)}` : time,
+    );
+    const html = readings.length > 1 ? "Which time do you mean?" : "Are this time and this text what you mean?";
+    const answer = await this.app.questions.ask({ html, options: [...options, "Cancel"] });
     return answer.by === "nobody" ? undefined : readings[options.indexOf(answer.picked[0] ?? "")];
   }
 
-  private add(draft: Omit<Job, "console" | "cwd">): Promise<Job> {
+  private add({ unsure: _, ...draft }: Omit<Job, "console" | "cwd"> & Pick<Reading, "unsure">): Promise<Job> {
     const { runner } = this;
     const { name, cwd } = this.app.self.member;
     const { kind, rule, text } = draft;
     if (rule && shortestGap(rule, Date.now()) < SHORTEST[kind]) throw new Error(TOO_OFTEN[kind]);
-    if (text.length > MAX_TEXT) throw new Error(`A schedule holds ${MAX_TEXT} characters. Put the rest in a file`);
+    if (text.length > MAX_TEXT && (kind === "reminder" || draft.byModel)) {
+      throw new Error(`This ${kind} can hold ${MAX_TEXT} characters. Put the rest in a file`);
+    }
     const template = kind === "prompt" && runner.expand(text) !== undefined;
     const job: Job = { ...draft, template, console: name, cwd };
     return runner.change(job.id, (old) => {
@@ -166,21 +173,20 @@ export class Schedules {
     });
   }
 
-  /** Runs a job ahead of its time. That uses up one that runs once. */
+  /** Runs a job ahead of its time. */
   private run(job: Job): void {
     const { runner } = this;
     if (job.kind === "reminder") runner.ring(job);
     else if (!runner.isHome(job)) throw new Error(`${job.console} is down. Start Pi in ${shortPath(job.cwd)}.`);
     else if (runner.isBusy(job)) throw new Error("It is waiting or running already.");
     else this.app.dispatch.submit(runner.order(job));
-    if (!job.rule) runner.files.remove(job.id);
   }
 
   /** A run that still waits in the queue goes with its job. */
-  private cancel({ id }: Job): void {
+  private cancel(job: Job, tapped?: number): void {
     const { queue } = this.app;
-    this.runner.files.remove(id);
-    queue.drop(queue.items.filter(({ prompt }) => prompt.tag === TAG + id));
+    this.runner.remove(job, tapped);
+    queue.drop(queue.items.filter(({ prompt }) => prompt.tag === TAG + job.id));
   }
 
   private cancelForModel(id: string, replyTo: Ref | undefined): Promise<string> {
@@ -189,6 +195,20 @@ export class Schedules {
       this.cancel(job);
       this.say({ html: `Pi cancelled this ${job.kind}.\n${quote(job)}`, buttons: [] }, replyTo);
       return "Cancelled.";
+    });
+  }
+
+  /** Shows a new job, and notes which message that is. */
+  private confirm(job: Job): void {
+    const { outbox, log } = this.app;
+    const { html, buttons } = jobCard(job);
+    log.guard(async () => {
+      const card = await outbox.say(html, { buttons, replyTo: job.replyTo });
+      if (!card) return;
+      await this.runner.change(job.id, (stored) => {
+        if (stored) this.runner.files.save(job.id, { ...stored, card });
+        else outbox.change(card, undefined);
+      });
     });
   }
 
@@ -204,7 +224,7 @@ function readWhole(when: string, zone: string): Reading {
     const readings = readTime(isCron ? `every ${when}` : when, Date.now(), zone).filter(({ text }) => !text);
     const [reading, other] = readings;
     if (!reading) throw new Error("I can't read that time");
-    if (other) throw new Error(`That could be ${readings.map(({ due }) => showTime(due, zone)).join(" or ")}`);
+    if (other) throw new Error(`That could be ${describeReadings(readings, zone).join(" or ")}`);
     return reading;
   } catch (error) {
     const now = `It is ${showTime(Date.now(), zone)} in ${zone}`;

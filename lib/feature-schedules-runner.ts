@@ -6,7 +6,6 @@ import { clip, code, esc, shortPath } from "./base-text.ts";
 import { lifetime, MINUTE } from "./base-time.ts";
 import { cancelButton, jobButton, quote, roughly } from "./feature-schedules-cards.ts";
 import { homeOf, type Job, jobFiles, TAG } from "./feature-schedules-store.ts";
-import { nextTime } from "./feature-schedules-time.ts";
 import { remember } from "./route-inbox.ts";
 import { exclusive } from "./spool-locks.ts";
 import { isRunning, SILENCE } from "./spool-roster.ts";
@@ -14,6 +13,7 @@ import type { Buttons } from "./telegram-buttons.ts";
 import type { TextPart } from "./telegram-chat.ts";
 import type { Order } from "./turn-queue.ts";
 import type { App } from "./ui-app.ts";
+import { nextTime } from "./when-calendar.ts";
 
 export const MARK = "scheduled";
 /** A prompt that is later than this runs only after a tap. */
@@ -91,6 +91,12 @@ export class Runner {
     const html = `⏰ ${esc(job.text)}${note}`;
     const part: TextPart = { kind: "text", html, buttons, replyTo: job.replyTo, urgent: true };
     if (!id || !outbox.has(id)) void outbox.post("notes", [part], { id });
+  }
+
+  /** Ends a job, and takes the Cancel button off the message that confirmed it, unless that is the one `tapped`. */
+  remove({ id, card }: Job, tapped?: number): void {
+    this.files.remove(id);
+    if (card && card !== tapped) this.app.outbox.change(card, undefined);
   }
 
   /** Counts the failures in a row of a recurring job. */
@@ -171,13 +177,13 @@ export class Runner {
     else if (!this.isBusy(job)) this.start(job, now);
     if (this.postponed.has(key)) return;
     const due = nextTime(job, now);
-    if (due === undefined && job.state === "active") this.files.remove(job.id);
+    if (due === undefined && job.state === "active") this.remove(job);
     else this.files.save(job.id, { ...job, due: due ?? job.due, stalled: undefined });
   }
 
   private start(job: Job, now: number): void {
     const offerRun = (why: string): void => {
-      if (!job.rule) job.state = "missed";
+      if (nextTime(job, now) === undefined) job.state = "missed";
       this.tell(job, why, [[jobButton("Run", "run", job.id), cancelButton(job)]]);
     };
     const late = now - job.due > GRACE;

@@ -4,20 +4,12 @@ import { Folder } from "./base-files.ts";
 import type { Spool } from "./spool-layout.ts";
 import type { Member, Roster } from "./spool-roster.ts";
 import type { Ref } from "./telegram-updates.ts";
+import type { Timing } from "./when-calendar.ts";
 
 /** The data of a schedule's button, before its action and the job's id. */
 export const JOB_BUTTON = "menu:job:";
 /** The tag of a job's prompts, before the job's id. */
 export const TAG = "schedule:";
-
-/** How a job repeats: by a cron line, after a fixed time, or every few days at a `minute` of the day. */
-export type Rule = { cron: string } | { ms: number } | { days: number; minute: number };
-
-export interface Timing {
-  due: number;
-  zone: string;
-  rule?: Rule;
-}
 
 export interface Job extends Timing {
   id: string;
@@ -31,6 +23,8 @@ export interface Job extends Timing {
   console: string;
   cwd: string;
   replyTo?: Ref;
+  /** The message that confirmed it, whose Cancel button goes when the job is over. */
+  card?: number;
   byModel?: boolean;
   /** The text names a template or a skill, which is expanded at each run. */
   template?: boolean;

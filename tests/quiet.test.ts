@@ -38,7 +38,10 @@ test("/mute and quiet hours silence all but fresh answers and what is urgent", a
     return !(await owner.gets(`After ${minutes}`)).silent;
   };
   await owner.asks("/mute soon", "Give a time");
-  await owner.asks("/mute 2h", "Silent until");
+  await owner.asks("/mute until 4", "Until when?");
+  await owner.taps(/16:00/);
+  await owner.gets("Silent until");
+  await owner.asks("/mute 2 hours", "Silent until");
   assert.deepEqual([await rings("tell", "plain news"), await rings("tell", "urgent news")], [false, true]);
   assert.deepEqual([await answerRings(9), await answerRings(11)], [true, false]);
   // The prompt that resumes the work has a mark, as a scheduled one has.

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { readTime } from "../lib/feature-schedules-phrase.ts";
-import { nextTime, shortestGap } from "../lib/feature-schedules-time.ts";
+import { nextTime, shortestGap } from "../lib/when-calendar.ts";
+import { readTime } from "../lib/when-phrase.ts";
 
 const ZONE = "Europe/Berlin";
 /** A Monday, at 14:00 in Berlin. */
@@ -142,6 +142,16 @@ test("lists and ranges of weekdays, and the shortest gap of a rule", () => {
     ["0,58 9,10 * * 1", 2],
   ]) {
     assert.equal(shortestGap({ cron }, NOW), minutes * 60_000, cron);
+  }
+});
+
+test("rules that release 0.2.0 stored keep their times", () => {
+  for (const [rule, next] of [
+    [{ cron: "0 9 * * 1-5" }, "01-12 09:00"],
+    [{ ms: 7_200_000 }, "01-11 16:00"],
+    [{ days: 3, minute: 480 }, "01-14 08:00"],
+  ]) {
+    assert.equal(local(nextTime({ due: NOW, zone: ZONE, rule }, NOW)), next);
   }
 });
 

@@ -24,19 +24,34 @@ test("prompts and reminders are set, run, missed, paused and refused", async (t)
   await owner.taps("Cancel", await owner.gets(/3 Apr.*09:00 \(Asia\/Tokyo\).*\n<b>taxes/));
   await owner.asks("/later 30m /review main", "Next:");
   await owner.asks("/later 40d !far away", "in 40 days");
-  await owner.asks("/remind me in 20 minutes to call back", "Reminder");
+  const confirmed = await owner.asks("/remind me in 20 minutes to call back", "Reminder");
+  assert.deepEqual(labels(confirmed), ["Cancel"]);
   await world.skip(20 * MINUTE);
   const rung = await owner.gets("⏰ call back");
   assert.ok(!rung.silent);
+  await until(() => confirmed.buttons.length === 0);
   await owner.taps("Snooze 1h", rung);
   await world.skip(50 * MINUTE);
   await owner.gets("echo: [scheduled] Review main closely");
   await world.skip(39 * 24 * HOUR);
   await owner.gets(/call back\nThis is 39 days late/);
+  await until(() => rung.buttons.length === 0);
   assert.equal(model.requests.length, 1);
   await world.skip(26 * HOUR);
   await owner.taps("Run", await owner.gets(/missed by 3h/));
   await owner.gets("echo: [scheduled] !far away");
+
+  const limited = await owner.asks("/remind every 30m for an hour stretch", /Until: .*\nstretch/);
+  for (let run = 0; run < 2; run++) {
+    owner.forgets();
+    await world.skip(30 * MINUTE);
+    await owner.gets("⏰ stretch");
+  }
+  await until(() => limited.buttons.length === 0);
+  assert.deepEqual(stored(world), []);
+  owner.says("/remind call Ann in 3 hours");
+  await owner.taps(/: call Ann/, await owner.gets("Are this time and this text"));
+  await owner.taps("Cancel", await owner.gets(/in 3h\ncall Ann/));
 
   await owner.asks("/every 10m poll", "every 10m");
   const held = model.hold();
