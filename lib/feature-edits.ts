@@ -1,17 +1,31 @@
 // An edited message changes its prompt while that waits. Later, the edit can be run as a prompt of its own.
-import type { Message } from "@grammyjs/types";
-import { ref, type Typed } from "./telegram-updates.ts";
+import type { Message, Update } from "@grammyjs/types";
+import type { Prompt } from "./route-inbox.ts";
+import { joinPaste } from "./telegram-request.ts";
+import { classify, ref, type Typed } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
 
 export function edits(app: App): void {
   const { queue, outbox, intake } = app;
 
+  /** What stands in for a prompt's words after an edit. A command that was split is read whole again. */
+  function textAfter(
+    { messages, covers = 1, text }: Prompt,
+    edit: Message,
+    typed: Typed | undefined,
+  ): string | undefined {
+    const parts = messages.slice(0, covers).map((old) => (old.message_id === edit.message_id ? edit : old));
+    const [first, ...later] = parts;
+    if (!first || !parts.includes(edit)) return text;
+    const whole = joinPaste(first, later);
+    return intake.order(whole, later.length > 0 ? classify({ message: whole } as Update).command : typed).text;
+  }
+
   function edited(message: Message, typed: Typed | undefined): void {
     // A live location is edited all the time.
     if (message.location || message.poll) return;
-    const order = intake.order(message, typed);
     const item = queue.holding(message.message_id);
-    if (item) return queue.rewrite(item, message, order.text);
+    if (item) return queue.rewrite(item, message, textAfter(item.prompt, message, typed));
     // Ticking a task is no request to run the list again.
     if (message.checklist) return;
 
@@ -21,7 +35,7 @@ export function edits(app: App): void {
       void outbox.say("An edit never runs a command. Send it as a new message.", { replyTo });
       return;
     }
-    const buttons = [[outbox.buttons.offer("Run it again", order)]];
+    const buttons = [[outbox.buttons.offer("Run it again", intake.order(message, typed))]];
     void outbox.say("That message is not waiting any more, so the edit changed nothing.", { replyTo, buttons });
   }
 

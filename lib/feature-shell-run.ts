@@ -5,7 +5,7 @@ import { flush } from "./base-flush.ts";
 import { reason } from "./base-log.ts";
 import { agentPath } from "./base-paths.ts";
 import { MASKED_TAIL, settled } from "./base-redact.ts";
-import { esc } from "./base-text.ts";
+import { clip, esc } from "./base-text.ts";
 import { after, MINUTE } from "./base-time.ts";
 import { ending, Output } from "./feature-shell-output.ts";
 import type { Buttons } from "./telegram-buttons.ts";
@@ -21,6 +21,7 @@ const BRIEF = 500;
 /** How much of a message the command and its output share, and how many lines of output it shows. */
 const ROOM = 3800;
 const LINES = 40;
+const COMMAND_SHOWN = 3000;
 const NOT_FOUND = 127;
 const SUCCESS = "✅ Exit code 0";
 const STOPPED = "⏹ Stopped.";
@@ -45,7 +46,7 @@ interface Result {
 }
 
 function shownOf(command: string, output: string): string {
-  const lines = ending(output.trimEnd(), ROOM - command.length).split("\n");
+  const lines = ending(output.trimEnd(), ROOM - Math.min(command.length, COMMAND_SHOWN)).split("\n");
   return lines.slice(-LINES).join("\n");
 }
 
@@ -53,7 +54,7 @@ function html(command: string, output: string, status: string): string {
   const shown = shownOf(command, output);
   const cut = shown.length < output.trimEnd().length ? "…\n" : "";
   const body = shown && `<pre>${cut}${esc(shown)}</pre>`;
-  return [`$ <code>${esc(command)}</code>`, body, esc(status)].filter(Boolean).join("\n");
+  return [`$ <code>${esc(clip(command, COMMAND_SHOWN))}</code>`, body, esc(status)].filter(Boolean).join("\n");
 }
 
 export class Shell {

@@ -1,18 +1,20 @@
 // `!command` and /sh: which messages are shell commands. Only one that the owner has just typed is.
 import type { Message } from "@grammyjs/types";
 import { newId } from "./base-files.ts";
-import { esc, straightQuotes } from "./base-text.ts";
+import { esc } from "./base-text.ts";
 import { MINUTE } from "./base-time.ts";
 import type { Shell } from "./feature-shell-run.ts";
+import { commandIn } from "./feature-shell-typing.ts";
 import type { Arrival } from "./route-inbox.ts";
 import { button } from "./telegram-buttons.ts";
+import { isCutInLine } from "./telegram-request.ts";
 import { CLOCK_SLACK, ref } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
 
 const STOP = "menu:kill:";
 /** A command that took longer than this to arrive has waited, for a sleeping machine perhaps. */
 const FRESH = 2 * MINUTE;
-/** Telegram splits a longer text into several messages. */
+/** Behind a longer message, a further part may still be on its way. */
 const LONGEST = 3500;
 /** One or two marks, straight before something that can begin a command. */
 const BANG = /^!!?(?=[\p{L}_/~$("'“‘]|\d+\p{L}|\.(?!\.\.))/u;
@@ -22,23 +24,13 @@ const STYLES = ["bold", "italic", "underline", "strikethrough", "spoiler"];
 const WAITED = "It was sent while Pi was away. Send it again if you still want it.";
 const LATE = "It replies to a question or a screen that has closed. If it is a command, send it with /sh.";
 const STYLED = "Your phone turned part of it into formatting, and may have dropped characters. Send it as code.";
-const TOO_LONG = "It is so long that Telegram may have split it. Send it as a file, and run that.";
+const CUT_IN_LINE = "Telegram split it inside a line, and may have dropped a space. Send it as a file, and run that.";
+const TOO_LONG =
+  "It is so long that Telegram may have split it, and the rest has not come. Send it as a file, and run that.";
 
 /** The `!` or `!!` that makes a message a command. */
 export function bangOf({ text = "", forward_origin, via_bot }: Message): string | undefined {
   return forward_origin || via_bot ? undefined : BANG.exec(text)?.[0];
-}
-
-/** The text from `start` on. Outside code formatting, the phone's quotes and dashes are undone. */
-export function commandIn({ text = "", entities = [] }: Message, start: number): string {
-  const coded = entities.filter(({ type }) => type === "code" || type === "pre");
-  const isCode = (at: number): boolean => coded.some(({ offset, length }) => at >= offset && at < offset + length);
-  const undo = (char: string, at: number): string => {
-    if (isCode(start + at)) return char;
-    return /[—–]/.test(char) ? "--" : straightQuotes(char);
-  };
-  const command = text.slice(start).replace(/(?<!\S)[—–]|[^—–\p{ASCII}]/gu, undo);
-  return command.trim();
 }
 
 export function shell(app: App): void {
@@ -47,15 +39,16 @@ export function shell(app: App): void {
   const jobs = new Map<string, AbortController>();
   let loaded: Promise<Shell> | undefined;
 
-  function objection(message: Message, { at, sent }: Arrival): string | undefined {
-    const { text = "", entities = [] } = message;
+  function objection(message: Message, { at, sent, parts = [message] }: Arrival): string | undefined {
+    const { entities = [] } = message;
     const waited = at < connectedAt || sent < connectedAt - CLOCK_SLACK || Date.now() - sent > FRESH;
     // Moving a message from a console that is down renews `sent`. The command was meant for another folder.
     const moved = sent > at;
     if (waited || moved) return WAITED;
     if (bangOf(message) && app.questions.isLate(message)) return LATE;
     if (entities.some(({ type }) => STYLES.includes(type))) return STYLED;
-    return text.length > LONGEST ? TOO_LONG : undefined;
+    if (isCutInLine(parts)) return CUT_IN_LINE;
+    return (parts.at(-1)?.text?.length ?? 0) > LONGEST ? TOO_LONG : undefined;
   }
 
   /** Resolves before the command starts, so that its message has left the inbox and no crash can run it twice. */

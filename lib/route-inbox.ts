@@ -1,5 +1,5 @@
 // A console's inbox: one file for each update, which stays until its command is done or its answer is stored.
-import type { Update } from "@grammyjs/types";
+import type { Message, Update } from "@grammyjs/types";
 import { Emitter } from "./base-events.ts";
 import { Folder, makeDir } from "./base-files.ts";
 import type { Spool } from "./spool-layout.ts";
@@ -23,6 +23,8 @@ export interface Arrival extends Stored {
   update: Update;
   /** A forward came right behind this message. */
   company?: boolean;
+  /** The messages of a split paste, which `update` then holds as one. This is never stored. */
+  parts?: Message[];
 }
 
 /** An arrival, with what kind of input it is. That is worked out once, and is not stored. */
@@ -133,8 +135,13 @@ export class Inbox extends Emitter<Events> {
     setImmediate(() => this.unconverted.has(prompt.id) && this.save(prompt));
   }
 
-  /** An arrival has been handled. Its file stays if it became a prompt. */
-  settle(id: string): void {
+  /** An arrival has been handled. Its file stays if it became a prompt. The files of its `later` parts go. */
+  settle(id: string, later: Arrival[] = []): void {
+    for (const part of later) {
+      // A prompt that holds them must be on the device first. After a command, they must not come back without it.
+      if (this.open.get(id) === "arrival") this.finish(part.id);
+      else this.retire(part.id);
+    }
     if (this.open.get(id) === "arrival") this.finish(id);
   }
 

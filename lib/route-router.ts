@@ -9,7 +9,7 @@ import type { Member } from "./spool-roster.ts";
 import type { Self } from "./spool-self.ts";
 import { REQUEST_BUTTON } from "./telegram-buttons.ts";
 import type { Outbox } from "./telegram-outbox.ts";
-import { continues } from "./telegram-request.ts";
+import { continues, continuesPaste } from "./telegram-request.ts";
 import { CLOCK_SLACK, classify, type Input, keyOf, ref, repliedTo, sender, subject } from "./telegram-updates.ts";
 
 const REMEMBERED = 10_000;
@@ -123,6 +123,7 @@ export class Router extends Emitter<Events> {
     const { message, command, tap } = input;
     // A request's button may come from a console that has been forgotten since, and must not run here then.
     if (roster.all().length <= 1 && !tap?.data?.startsWith(REQUEST_BUTTON)) return [member];
+    if (this.last && continuesPaste(this.last.message, input)) return this.last.targets;
     for (const rule of this.rules) {
       const targets = rule(input);
       if (targets) return targets;

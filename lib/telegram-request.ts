@@ -1,22 +1,28 @@
 // A request to Pi, as the owner's messages make it: an album, a paste that Telegram split, or forwards and their comment.
 import type { Message } from "@grammyjs/types";
-import { clip } from "./base-text.ts";
 import type { Remote } from "./telegram-downloads.ts";
 import { externalFiles, filesOf, originOf, wordsOf } from "./telegram-message.ts";
-import { type Ref, repliedTo } from "./telegram-updates.ts";
+import { type Input, type Ref, repliedTo } from "./telegram-updates.ts";
 
 /** A client splits a paste into parts that are at least this long, apart from the last. */
 const SHORTEST_PART = 2000;
 const LONGEST_PART = 4096;
 /** The most time between two parts of a paste, in Telegram's whole seconds. */
 const PART_GAP = 2;
-const MAX_QUOTED = 1000;
+/** Clients prefer to cut at a line break, so a part with one this near its end is taken to end at another. */
+const BREAK_SEARCH = 300;
+/** Parts of a paste or an album arrive up to a second apart, and nothing marks the last. */
+export const GATHER = 1500;
+export const MAX_PARTS = 200;
+export const TOO_MANY_PARTS = `One prompt takes ${MAX_PARTS} messages, so this part was left out. Send a long text as a file`;
 
 /** What to ask of Pi. It is stored in the spool. */
 export interface Request {
   messages: Message[];
   /** Stands in for the first message's own words. */
   text?: string;
+  /** How many messages `text` stands in for, when a command was split into several. */
+  covers?: number;
   /** The text goes to Pi as it is, without the `[telegram]` mark. */
   bare?: boolean;
   /** Stands in the brackets in place of "telegram", for a request that the owner did not just send. */
@@ -32,9 +38,14 @@ function isLong(message: Message): boolean {
   return (message.text?.length ?? 0) >= SHORTEST_PART;
 }
 
-/** Whether more of the same request may follow. An ordinary short message never waits. */
+/** Whether a message may be a part of the owner's paste, with more to come. An ordinary short message never waits. */
+export function mayBeSplit(message: Message): boolean {
+  return isLong(message) && !message.forward_origin;
+}
+
+/** Whether more pictures of an album, or more forwards, may follow. */
 export function expectsMore(message: Message): boolean {
-  return Boolean(message.media_group_id || message.forward_origin) || isLong(message);
+  return Boolean(message.media_group_id || message.forward_origin);
 }
 
 /** Whether a message is the next part of an album or a paste. */
@@ -42,6 +53,15 @@ export function continues(last: Message, message: Message): boolean {
   if (last.message_thread_id !== message.message_thread_id) return false;
   if (last.media_group_id) return last.media_group_id === message.media_group_id;
   return isLong(last) && message.text !== undefined && message.date - last.date <= PART_GAP;
+}
+
+/** Whether an input is the next part of the owner's paste, even if it happens to begin like a command. */
+export function continuesPaste(last: Message, { kind, message, command }: Input): boolean {
+  if (!message?.text || message.forward_origin || !mayBeSplit(last) || !continues(last, message)) return false;
+  if (!command) return kind !== "stop";
+  // A line that had room in the part before was sent by itself, as a command without words surely was.
+  const hadRoom = (last.text?.length ?? 0) + message.text.length < LONGEST_PART;
+  return message.text.includes("\n") || (kind !== "stop" && command.args !== "" && !hadRoom);
 }
 
 /** Whether `next` is a forward that was sent in one go with the comment before it. */
@@ -59,10 +79,30 @@ function seam(before: Message, next: Message): string {
   return midWord ? "" : "\n";
 }
 
-export function requestText({ messages, text }: Request): string {
+/** Whether the break that a client dropped between two of these parts may have been a space, and no line break. */
+export function isCutInLine(parts: Message[]): boolean {
+  const endsInLine = ({ text = "" }: Message): boolean => !text.slice(-BREAK_SEARCH).includes("\n");
+  return parts.slice(0, -1).some((part, i) => seam(part, parts[i + 1] ?? part) !== "" && endsInLine(part));
+}
+
+/** The parts of a paste as the one message that the owner wrote. */
+export function joinPaste(first: Message, later: Message[]): Message {
+  if (later.length === 0) return first;
+  let text = first.text ?? "";
+  const entities = [...(first.entities ?? [])];
+  for (const [i, part] of later.entries()) {
+    text = text.trimEnd() + seam(later[i - 1] ?? first, part);
+    entities.push(...(part.entities ?? []).map((entity) => ({ ...entity, offset: entity.offset + text.length })));
+    text += part.text;
+  }
+  return { ...first, text, entities };
+}
+
+export function requestText({ messages, text, covers = 1 }: Request): string {
   if (messages.length === 0) return text ?? "";
   let whole = "";
   for (const [i, message] of messages.entries()) {
+    if (text !== undefined && i > 0 && i < covers) continue;
     const origin = message.forward_origin ? `[forwarded from ${originOf(message.forward_origin)}]\n` : "";
     const own = i === 0 && text !== undefined ? text : wordsOf(message);
     const words = (origin + own).replace(/\n$/, "");
@@ -85,8 +125,7 @@ export function requestQuote({ messages }: Request): string {
   const message = messages.find((one) => one.quote ?? repliedTo(one) ?? one.external_reply);
   const external = message?.external_reply;
   const target = repliedTo(message) ?? external;
-  const quoted = message?.quote?.text ?? (target ? wordsOf(target) : "");
-  const words = clip(quoted, MAX_QUOTED + 1);
+  const words = message?.quote?.text ?? (target ? wordsOf(target) : "");
   return external ? `[from ${originOf(external.origin)}] ${words}`.trimEnd() : words;
 }
 

@@ -2,6 +2,7 @@
 import type { CallbackQuery, Message, MessageReactionUpdated, Update } from "@grammyjs/types";
 import { asTyped, wordsOf } from "./telegram-message.ts";
 import { typedText } from "./telegram-message-rich.ts";
+import { isStopPhrase } from "./telegram-stop-words.ts";
 
 export const ALLOWED_UPDATES = [
   "message",
@@ -64,7 +65,8 @@ export function classify(update: Update, bot = ""): Input {
     const stops = command && !command.caption && STOP_COMMANDS.includes(command.name);
     if (stops) return { kind: "stop", by: "command", message, command };
     if (command) return { kind: "command", message, command };
-    return isStopWord(message) ? { kind: "stop", by: "word", message } : { kind: "prompt", message };
+    const isStop = isStopPhrase(typedIn(message), repliedTo(message) !== undefined);
+    return isStop ? { kind: "stop", by: "word", message } : { kind: "prompt", message };
   }
   if (edited) return { kind: "edit", edited, command: commandOf(edited, bot) };
   if (tap) return tap.data?.startsWith(STOP_BUTTON) ? { kind: "stop", by: "button", tap } : { kind: "tap", tap };
@@ -123,8 +125,4 @@ function commandOf(message: Message, bot = ""): Typed | undefined {
   const args = (COMMAND.exec(asTyped(message))?.[3] ?? rest).trim();
   const markdown = COMMAND.exec(wordsOf(message))?.[3]?.trim() ?? args;
   return { name: name.toLowerCase(), args, markdown, caption };
-}
-
-function isStopWord(message: Message): boolean {
-  return /^\s*stop[.!]*\s*$/i.test(typedIn(message));
 }

@@ -6,15 +6,12 @@ import { newId } from "./base-files.ts";
 import { flush } from "./base-flush.ts";
 import { after, MINUTE, onAbort, stamp } from "./base-time.ts";
 import { type Arrival, type Inbox, MAX_WAITING, type Origin, type Prompt } from "./route-inbox.ts";
-import { continues, expectsMore, type Request } from "./telegram-request.ts";
+import { continues, expectsMore, GATHER, MAX_PARTS, type Request, TOO_MANY_PARTS } from "./telegram-request.ts";
 import type { Prepared, Preparer } from "./turn-prompt.ts";
 
 /** A prompt that has waited this long for Pi to come back may be unwanted by now. */
 export const STALE = 15 * MINUTE;
 const LANES = ["control", "priority", "default"];
-const MAX_PARTS = 200;
-/** Parts of a paste arrive up to a second apart, and nothing marks the last. */
-const GATHER = 1500;
 /** The most time between a comment and its forwards. */
 const COMMENT_LEAD = 10_000;
 
@@ -127,7 +124,9 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
     const { id = order.id ?? newId(), at = stamp(), sent = at } = from ?? {};
     const state = Date.now() - sent > STALE ? "parked" : "waiting";
     const prompt: Prompt = { lane: "default", ...order, id, at, sent, state };
-    if (from) this.inbox.convert(prompt);
+    // The files of a paste's later parts go next, so the prompt that holds them cannot wait to be written.
+    if (from?.parts) this.inbox.save(prompt);
+    else if (from) this.inbox.convert(prompt);
     const saved = from !== undefined || this.inbox.save(prompt);
     this.take(prompt, Boolean(message && (from?.company || expectsMore(message))));
     return saved;
@@ -153,11 +152,11 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
     this.inbox.save(Object.assign(prompt, changes));
   }
 
-  /** One of a prompt's messages was edited. `text` stands in for its words. */
+  /** One of a prompt's messages was edited. `text` is the prompt's `text` from now on. */
   rewrite(item: Item, message: Message, text: string | undefined): void {
     const { prompt } = item;
     prompt.messages = prompt.messages.map((old) => (old.message_id === message.message_id ? message : old));
-    if (prompt.messages[0] === message) prompt.text = text;
+    prompt.text = text;
     this.inbox.save(prompt);
     this.prepare(item, item.stage.name === "gathering");
   }
@@ -204,11 +203,9 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
       if (!newest || isCommand || !joins(newest, message, from.sent)) return false;
       if (newest.prompt.messages.length >= MAX_PARTS) {
         this.prepare(newest, true);
-        throw new Error(
-          `One prompt takes ${MAX_PARTS} messages, so this part was left out. Send a long text as a file`,
-        );
+        throw new Error(TOO_MANY_PARTS);
       }
-      newest.prompt.messages.push(message);
+      newest.prompt.messages.push(...(from.parts ?? [message]));
       this.inbox.save(newest.prompt);
       this.prepare(newest, Boolean(from.company) || expectsMore(message));
     }

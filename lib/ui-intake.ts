@@ -12,10 +12,12 @@ import { button } from "./telegram-buttons.ts";
 import type { Part } from "./telegram-chat.ts";
 import { filesOf, wordsOf } from "./telegram-message.ts";
 import type { Outbox } from "./telegram-outbox.ts";
-import { type Input, type Ref, ref, type Typed } from "./telegram-updates.ts";
+import { joinPaste, TOO_MANY_PARTS } from "./telegram-request.ts";
+import { classify, type Input, type Ref, ref, type Typed } from "./telegram-updates.ts";
 import type { Dispatch } from "./turn-dispatch.ts";
 import { type Order, STALE } from "./turn-queue.ts";
 import { type Action, type Call, Commands } from "./ui-commands.ts";
+import { Pastes } from "./ui-pastes.ts";
 import { type Tap, Taps } from "./ui-taps.ts";
 
 const INTERCEPTOR_PATIENCE = 30_000;
@@ -36,6 +38,7 @@ export class Intake extends Emitter<{ input: [input: Input, arrival: Arrival] }>
   readonly commands = new Commands();
   readonly taps: Taps;
   private readonly claims: Claim[] = [];
+  private readonly pastes: Pastes;
   /** Inputs are taken up in order, but none waits for another to finish. */
   private line = Promise.resolve();
   /** Ends the wait for interceptors, when a stop has come. */
@@ -51,6 +54,12 @@ export class Intake extends Emitter<{ input: [input: Input, arrival: Arrival] }>
     super(inbox.log);
     this.taps = new Taps(outbox, dispatch);
     this.taps.add(COMMAND_BUTTON, (tap) => this.runButton(tap));
+    const refuse = ({ id, update }: Received): void => {
+      this.fail(update, new Error(TOO_MANY_PARTS));
+      inbox.settle(id);
+    };
+    const deliver = (first: Received, later: Received[]): void => inbox.log.guard(() => this.deliver(first, later));
+    this.pastes = new Pastes(deliver, refuse, () => this.line, signal);
     inbox.on("arrival", (received) => this.take(received));
   }
 
@@ -64,12 +73,12 @@ export class Intake extends Emitter<{ input: [input: Input, arrival: Arrival] }>
     return this.line;
   }
 
-  /** The prompt that a message makes. Throws when its command cannot make one. */
-  order(message: Message, typed: Typed | undefined): Order {
+  /** The prompt that a message makes, or the `parts` that it was joined from. Throws when its command cannot make one. */
+  order(message: Message, typed: Typed | undefined, parts?: Message[]): Order {
     const command = typed && this.commands.find(typed.name);
     const made = command && "prompt" in command ? command.prompt(typed.markdown) : {};
     const steer = this.settings.now.whenBusy === "steer";
-    return { messages: [message], replyTo: ref(message), steer, ...made };
+    return { messages: parts ?? [message], covers: parts?.length, replyTo: ref(message), steer, ...made };
   }
 
   /** A button that runs an action, as if the owner had sent it. */
@@ -90,11 +99,15 @@ export class Intake extends Emitter<{ input: [input: Input, arrival: Arrival] }>
       const hung = verdict === undefined && !hurry.signal.aborted;
       if (hung) inbox.log.note("A companion's interceptor hung, and was passed over. Update or remove that extension.");
       if (this.signal.aborted) return;
-      inbox.log.guard(async () => {
-        if (verdict !== "consume") await this.handle(received).catch((error) => this.fail(received.update, error));
-        inbox.settle(received.id);
-      });
+      inbox.log.guard(() => (verdict === "consume" ? inbox.settle(received.id) : this.pastes.add(received)));
     });
+  }
+
+  /** Handles an input, with the `later` parts of its text if Telegram split that. */
+  private async deliver(first: Received, later: Received[]): Promise<void> {
+    const whole = later.length > 0 ? joined(first, later) : first;
+    await this.handle(whole).catch((error) => this.fail(first.update, error));
+    this.inbox.settle(first.id, later);
   }
 
   private async handle({ input, ...arrival }: Received): Promise<void> {
@@ -123,7 +136,7 @@ export class Intake extends Emitter<{ input: [input: Input, arrival: Arrival] }>
     if (named && !command && !named.args) {
       this.say(`There is no command /${esc(clip(named.name, 40))}. /commands lists them all.`, ref(message));
     } else if (wordsOf(message) || filesOf(message).length > 0) {
-      this.dispatch.submit(this.order(message, typed), arrival);
+      this.dispatch.submit(this.order(message, typed, arrival.parts), arrival);
     } else if (!Object.keys(message).some((key) => SERVICE.test(key))) {
       this.say(UNSUPPORTED, ref(message));
     }
@@ -154,6 +167,16 @@ export class Intake extends Emitter<{ input: [input: Input, arrival: Arrival] }>
     const parts = pieces.map((piece): Part => ({ kind: "text", html: piece, replyTo, silent: true }));
     void this.outbox.post("notes", parts);
   }
+}
+
+/** The parts of a paste as one input. */
+function joined(first: Received, later: Received[]): Received {
+  const [head, ...tail] = [first, ...later].flatMap(({ input }) => input.message ?? []);
+  if (!head) return first;
+  const update = { ...first.update, message: joinPaste(head, tail) } as Received["update"];
+  // The first part has settled whether it is a command of this bot's.
+  const input = first.input.command ? classify(update) : ({ kind: "prompt", message: update.message } as Input);
+  return { ...first, update, input, parts: [head, ...tail], company: later.at(-1)?.company };
 }
 
 /** An error as a sentence for the chat. */

@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
 import { existsSync, readFileSync } from "node:fs";
 import { test } from "node:test";
-import { bangOf, commandIn } from "../lib/feature-shell.ts";
+import { bangOf } from "../lib/feature-shell.ts";
 import { KEPT, Output, plain } from "../lib/feature-shell-output.ts";
+import { commandIn } from "../lib/feature-shell-typing.ts";
 import { connected, eachHost, labels, TOKEN, until } from "./rig/index.ts";
 
 const SLEEPER = "sleep 900 & echo child $!; wait";
@@ -30,6 +31,27 @@ test("the phone's quotes and dashes are undone outside code", () => {
   assert.equal(commandIn({ text: "!git —force “a—b” ‘😀’" }, 1), `git --force "a—b" '😀'`);
   const entities = [{ type: "code", offset: 6, length: 6 }];
   assert.equal(commandIn({ text: "!echo “a” —b —c", entities }, 1), "echo “a” —b --c");
+});
+
+test("» and « are redirections, unless they are a pair of quotes", () => {
+  for (const [typed, meant] of [
+    ["echo one » a.log", "echo one >> a.log"],
+    ["echo one»a.log 2»b.log", "echo one>>a.log 2>>b.log"],
+    ["cat «EOF » a.log\nx\nEOF", "cat <<EOF >> a.log\nx\nEOF"],
+    ["cat « EOF » a.log", "cat << EOF >> a.log"],
+    ["cat «‘EOF’»a.log", "cat <<'EOF'>>a.log"],
+    ["cat »a.log «EOF", "cat >>a.log <<EOF"],
+    ["wc «< “a b”", 'wc <<< "a b"'],
+    ["echo $((1«4)) $((8 » 1))", "echo $((1<<4)) $((8 >> 1))"],
+    ["sh -c “echo a » b”", 'sh -c "echo a >> b"'],
+    ["echo «a b» » a.log", 'echo "a b" >> a.log'],
+    ["git commit -m « a b » && ls", 'git commit -m " a b " && ls'],
+    ["echo »a b«", 'echo "a b"'],
+    ["echo “er sagt «ja»” «b»", 'echo "er sagt «ja»" "b"'],
+  ]) {
+    assert.equal(commandIn({ text: `!${typed}` }, 1), meant);
+  }
+  assert.equal(commandIn({ text: "!echo »", entities: [{ type: "code", offset: 1, length: 6 }] }, 1), "echo »");
 });
 
 test("output is plain, and only its end is kept", () => {
