@@ -1,5 +1,6 @@
 // Text for the chat: Telegram's HTML, lengths that fit a phone, and numbers as people read them.
 import { homedir } from "node:os";
+import { sep } from "node:path";
 
 /** The first half of a surrogate pair, at the end of a text. */
 const HALF_CHARACTER = /[\ud800-\udbff]$/;
@@ -74,7 +75,7 @@ export function cost(dollars: number): string {
 
 /** A path with the home folder as `~`. */
 export function shortPath(path: string): string {
-  const inHome = `${path}/`.startsWith(`${homedir()}/`);
+  const inHome = (path + sep).startsWith(homedir() + sep);
   return clip(inHome ? `~${path.slice(homedir().length)}` : path, 200);
 }
 

@@ -41,6 +41,7 @@ export function quiet(app: App): void {
   const silence = quietFilter(settings, spool);
   /** When the owner last asked for something, by the message that its answer replies to. */
   const asked = new Map<number | undefined, number>();
+  let reader: Promise<typeof import("./when-phrase.ts")> | undefined;
 
   function note(message: number | undefined, sent: number): void {
     for (const [id, at] of asked) if (Date.now() - at > RECENT) asked.delete(id);
@@ -53,12 +54,15 @@ export function quiet(app: App): void {
   }
 
   async function mute({ args, replyTo }: Call): Promise<string | undefined> {
+    // Every call waits for the one load, so that a "/mute off" cannot overtake the "/mute 2h" before it.
+    reader ??= import("./when-phrase.ts");
+    const { readEnd } = await reader;
     if (args.toLowerCase() === "off") {
       spool.set("mute", undefined);
       return settings.now.quietHours ? "🔔 Messages ring again, outside your quiet hours." : "🔔 Messages ring again.";
     }
     const { timeZone } = settings;
-    const ends = args ? (await import("./when-phrase.ts")).readEnd(args, Date.now(), timeZone) : [];
+    const ends = args ? readEnd(args, Date.now(), timeZone) : [];
     const [until, other] = ends.filter((end) => end - Date.now() <= LONGEST_MUTE);
     if (args && !until) {
       return `Give a time of up to a year, as in ${code("/mute 2h")} or ${code("/mute until 8am")}. ${code("/mute off")} ends it.`;

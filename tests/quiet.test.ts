@@ -37,6 +37,9 @@ test("/mute and quiet hours silence all but fresh answers and what is urgent", a
     run.answer(`After ${minutes}`);
     return !(await owner.gets(`After ${minutes}`)).silent;
   };
+  owner.says("/mute 2h");
+  await owner.asks("/mute off", "ring again");
+  assert.ok(await rings("tell", "not muted"));
   await owner.asks("/mute soon", "Give a time");
   await owner.asks("/mute until 4", "Until when?");
   await owner.taps(/16:00/);
