@@ -1,5 +1,6 @@
 // The Sessions screen, and the commands that start, resume, name and compact a session.
 import { buildSessionContext, estimateTokens } from "@mariozechner/pi-coding-agent";
+import { existingFolder } from "./base-folder.ts";
 import { reason } from "./base-log.ts";
 import type { CallbackContext, SectionContext, View } from "./base-registry.ts";
 import { ago, code, esc, excerpt, splitOnce, tokens } from "./base-text.ts";
@@ -33,6 +34,8 @@ export function sessions(app: App): void {
   /** Without a path, the session is a new one. `agreed` is the id of the turn that the owner agreed to end. */
   async function open(ctx: SectionContext, agreed: string, path: string): Promise<View> {
     if (path && path === host.ctx.sessionManager.getSessionFile()) return view("That is the current session.");
+    // Pi would ask at the terminal where to go on, or refuse.
+    if (path) existingFolder(host.cwd);
     const usable = !path || (await savedSessions(host.ctx)).some((session) => session.path === path);
     if (!usable) return view("That session's file is gone or damaged. /resume lists the others.");
     if (!(await host.canSwitch())) {

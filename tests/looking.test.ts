@@ -1,7 +1,7 @@
 // Looking at the project and the session without the model: /diff, /files, /file and /export.
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
-import { linkSync } from "node:fs";
+import { linkSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { matching, meant } from "../lib/feature-file-browse.ts";
@@ -34,6 +34,62 @@ function keyWith(middle) {
   return `${lines.join("\n")}\n`;
 }
 
+function gitIn(cwd, ...args) {
+  const config = ["user.name=t", "user.email=t@example.com", "protocol.file.allow=always"];
+  return execFileSync("git", [...config.flatMap((one) => ["-c", one]), ...args], { cwd, stdio: "pipe" });
+}
+
+test("/diff lists what changed inside submodules, and a folder that is gone is named", async (t) => {
+  const files = { "deep/d.txt": "d\n", "lib/a.txt": "a\n", "lib/old.txt": "same\n", "project/top.txt": "top\n" };
+  const { owner, world } = await connected(t, { files });
+  const git = (folder, ...args) => gitIn(join(world.home, folder), ...args);
+  for (const [folder, source, path] of [["deep"], ["lib", "deep", "deep"], ["project", "lib", "my lib"]]) {
+    git(folder, "init");
+    if (source) git(folder, "submodule", "add", join(world.home, source), path);
+    git(folder, "add", ".");
+    git(folder, "commit", "-m", "first");
+  }
+  await owner.asks("/diff", "Nothing has changed");
+  world.write("project/my lib/new.txt", "fresh\n");
+  const first = await owner.asks("/diff", "1 file changed");
+  assert.deepEqual(labels(first), ["my lib/new.txt · new +1 −0"]);
+  await owner.taps("new.txt", first);
+  await owner.sees("+fresh");
+
+  git("project", "submodule", "update", "--init", "--recursive");
+  git("project", "config", "diff.submodule", "log");
+  git("project", "config", "submodule.my lib.ignore", "all");
+  git("project/my lib", "mv", "old.txt", "moved.txt");
+  git("project/my lib", "commit", "-m", "move");
+  world.write("project/my lib/a.txt", `b ${TOKEN}\n`);
+  rmSync(join(world.cwd, "my lib/deep/d.txt"));
+  const list = await owner.asks("/diff", "5 files changed");
+  assert.deepEqual(labels(list).slice(0, 5), [
+    "my lib · submodule",
+    "my lib/a.txt · +1 −1",
+    "my lib/moved.txt · renamed +0 −0",
+    "my lib/new.txt · new +1 −0",
+    "my lib/deep/d.txt · +0 −1",
+  ]);
+  await owner.taps("as a patch", list);
+  const patch = String((await owner.sees("changes.diff")).file.bytes);
+  assert.match(patch, /\+Subproject commit.*\+{3} b\/my lib\/a\.txt.*--- a\/my lib\/deep\/d\.txt/s);
+  assert.ok(!patch.includes(TOKEN));
+
+  const folder = await owner.asks("/files", "project/");
+  await owner.asks("earlier", "echo: earlier");
+  await owner.asks("/new", "A new session");
+  rmSync(world.cwd, { recursive: true });
+  const gone = /The session's folder, ~\/project, is gone\. Put it back, or \/open another\.$/;
+  for (const command of ["/files", "/files src", "/file top.txt", "/diff"]) await owner.asks(command, gone);
+  assert.match(await owner.taps("top.txt", folder), gone);
+  assert.match(await owner.taps("a.txt", list), gone);
+  await owner.asks("![chart](chart.png)", gone);
+  assert.match(await owner.taps("earlier", await owner.asks("/resume")), gone);
+  world.write("project/back.txt", "again");
+  assert.deepEqual(labels(await owner.asks("/files", "project/")), ["back.txt"]);
+});
+
 test("changes, folders and the session can be looked at", async (t) => {
   const files = {
     "project/.gitignore": "*.log\n",
@@ -44,11 +100,7 @@ test("changes, folders and the session can be looked at", async (t) => {
     "project/src/x.log": "ignored",
   };
   const { owner, world, model } = await connected(t, { files, env: { GIT_CEILING_DIRECTORIES: "/tmp" } });
-  const git = (...args) =>
-    execFileSync("git", ["-c", "user.name=t", "-c", "user.email=t@example.com", ...args], {
-      cwd: world.cwd,
-      stdio: "pipe",
-    });
+  const git = (...args) => gitIn(world.cwd, ...args);
   await owner.asks("/export", "nothing to export");
   assert.deepEqual(labels(await owner.asks("/file .LOG", "1 file like")), ["src/x.log"]);
   git("init");
