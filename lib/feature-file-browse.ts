@@ -2,6 +2,7 @@
 import { existsSync } from "node:fs";
 import { readdir, realpath, stat } from "node:fs/promises";
 import { basename, dirname, join, relative, resolve } from "node:path";
+import { existingFolder } from "./base-folder.ts";
 import type { View } from "./base-registry.ts";
 import { clip, code, count, straightQuotes } from "./base-text.ts";
 import { button } from "./telegram-buttons.ts";
@@ -52,7 +53,7 @@ async function walk(root: string): Promise<string[]> {
 }
 
 async function search(app: App, part: string, page: number): Promise<View> {
-  const { cwd } = app.host;
+  const cwd = existingFolder(app.host.cwd);
   const all = (await unignored(app, cwd)) ?? (await walk(cwd));
   const found = matching(all, part).filter((path) => existsSync(join(cwd, path)));
   const name = code(clip(part, 200));
@@ -93,8 +94,14 @@ export async function show(app: App, [action, given = "", page]: string[], reply
   const found = await stat(path).catch(() => undefined);
   if (!found && typed) return search(app, name, 0);
   if (found?.isDirectory()) return browse(app, path, Number(page));
-  const staged = await outbox.uploads.stage([path], "document");
-  const parts = staged.map((part) => ({ ...part, name: basename(name), replyTo }));
+  const staged = await outbox.uploads.stage([path]);
+  // Telegram would recompress a photo, and the owner has asked for the file.
+  const parts = staged.map((part) => ({
+    ...part,
+    as: part.as === "photo" ? "document" : part.as,
+    name: basename(name),
+    replyTo,
+  }));
   void outbox.post("replies", parts);
   return undefined;
 }

@@ -17,6 +17,8 @@ const MAX_DEPTH = 16;
 const MAX_COLUMNS = 20;
 
 const STYLES = { b: "bold", i: "italic", s: "strikethrough", code: "code" } as const;
+/** The blocks that Unicode keeps for right-to-left scripts: Hebrew, Arabic, Thaana, N'Ko, Adlam and their like. */
+const RIGHT_TO_LEFT = /[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc\u{10800}-\u{10fff}\u{1e800}-\u{1efff}]/u;
 
 export type Block = InputRichBlock<never>;
 
@@ -24,6 +26,7 @@ export type Block = InputRichBlock<never>;
 export interface RichMessage {
   blocks: Block[];
   skip_entity_detection: true;
+  is_rtl?: true;
 }
 
 /**
@@ -35,8 +38,16 @@ export function renderRich(markdown: string, redact = (text: string): string => 
   return readMarkdown(clean(markdown), (tokens, reader): RichMessage | undefined => {
     const builder = new Builder(reader, redact);
     const blocks = builder.blocks(tokens, 1);
-    return builder.deserved && builder.fits ? { blocks, skip_entity_detection: true } : undefined;
+    if (!builder.deserved || !builder.fits) return undefined;
+    const message: RichMessage = { blocks, skip_entity_detection: true };
+    if (isMostlyRightToLeft(builder.prose)) message.is_rtl = true;
+    return message;
   });
+}
+
+function isMostlyRightToLeft(text: string): boolean {
+  const letters = text.replace(/https?:\/\/\S+/g, "").match(/\p{L}/gu) ?? [];
+  return letters.filter((letter) => RIGHT_TO_LEFT.test(letter)).length > letters.length / 2;
 }
 
 /** Each `depth` is that of the thing being built. List items and table rows count as levels, in case they do for Telegram. */
@@ -45,6 +56,8 @@ class Builder {
   deserved = false;
   /** Telegram would take all that is built so far, and cut none of it. */
   fits = true;
+  /** The text so far without code and formulas, which run left to right in any language. */
+  prose = "";
   readonly #reader: Reader;
   readonly #redact: (text: string) => string;
   #length = 0;
@@ -161,6 +174,7 @@ class Builder {
   /** The runs as the text of a block at `depth`. */
   #text(runs: Run[], depth: number): RichText {
     const pieces = runs.map(({ text, marks, tex }) => {
+      if (!tex && !marks.some(({ tag }) => tag === "code")) this.prose += `${text} `;
       // Code style is how an ordinary message shows a formula's source.
       const styles = tex ? marks.filter(({ tag }) => tag !== "code") : marks;
       const innermost = tex ? this.#formula(tex) : this.#string(text);

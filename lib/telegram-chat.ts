@@ -50,7 +50,7 @@ export interface TextPart extends Sent {
 
 export interface FilePart extends Sent {
   kind: "file";
-  as: "photo" | "document" | "voice";
+  as: "photo" | "document" | "voice" | "video" | "audio";
   /** The outbox's own copy, deleted once it is sent. */
   path: string;
   name: string;
@@ -261,6 +261,10 @@ export class Chat {
       return await this.post(part, (to) => {
         if (part.as === "photo") return line.call("sendPhoto", { ...to, caption, photo: file }, UPLOAD_PATIENCE);
         if (part.as === "voice") return line.call("sendVoice", { ...to, caption, voice: file }, UPLOAD_PATIENCE);
+        if (part.as === "audio") return line.call("sendAudio", { ...to, caption, audio: file }, UPLOAD_PATIENCE);
+        if (part.as === "video") {
+          return line.call("sendVideo", { ...to, caption, video: file, supports_streaming: true }, UPLOAD_PATIENCE);
+        }
         // Left to guess, Telegram makes an animation of a GIF and a sticker of a WebP.
         const document = { document: file, disable_content_type_detection: true };
         return line.call("sendDocument", { ...to, caption, ...document }, UPLOAD_PATIENCE);

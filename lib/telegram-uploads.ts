@@ -5,6 +5,7 @@ import { basename, join, resolve } from "node:path";
 import { imageType } from "./base-bytes.ts";
 import { isMissing, makeDir, newId, remove, writeWhole } from "./base-files.ts";
 import { flushLater } from "./base-flush.ts";
+import { existingFolder } from "./base-folder.ts";
 import { inside } from "./base-lookup.ts";
 import { agentPath, list } from "./base-paths.ts";
 import { size } from "./base-text.ts";
@@ -23,6 +24,13 @@ async function contains(path: string, text: string): Promise<boolean> {
   return false;
 }
 
+/** How the chat shows a file best. What Telegram then refuses goes as a document. */
+async function kindOf(path: string, bytes: number): Promise<FilePart["as"]> {
+  if (bytes <= 10 * MB && /jpeg|png|webp/.test((await imageType(path)) ?? "")) return "photo";
+  if (/\.(mp4|m4v)$/i.test(path)) return "video";
+  return /\.(mp3|m4a)$/i.test(path) ? "audio" : "document";
+}
+
 /** By inode, so that no link or other spelling leads round it. */
 export function isCredentials(path: string): boolean {
   const [file, ...secrets] = [path, ...CREDENTIALS.map((name) => agentPath(name))].map((one) =>
@@ -33,7 +41,7 @@ export function isCredentials(path: string): boolean {
 
 /** The real path of a file in the project, or undefined when that lies outside it. */
 export async function insideProject(cwd: string, name: string): Promise<string | undefined> {
-  const root = await realpath(cwd);
+  const root = await realpath(existingFolder(cwd));
   const path = resolve(root, name);
   const real = await realpath(path).catch(() => path);
   return inside(root, real) === undefined ? undefined : real;
@@ -51,8 +59,7 @@ export class Uploads {
     try {
       for (const path of paths) {
         const bytes = await this.check(path);
-        const picture = bytes <= 10 * MB && /jpeg|png|webp/.test((await imageType(path)) ?? "");
-        const part = this.part(basename(path), as ?? (picture ? "photo" : "document"));
+        const part = this.part(basename(path), as ?? (await kindOf(path, bytes)));
         parts.push(part);
         await copyFile(path, part.path, constants.COPYFILE_FICLONE);
         await chmod(part.path, 0o600);

@@ -17,6 +17,18 @@ test("only an answer with a table or a formula goes rich", () => {
     assert.ok(parseRich(renderRich(markdown)), markdown);
 });
 
+test("an answer that is mostly in a right-to-left script says so, whatever its code and links", () => {
+  const latin =
+    "`aVeryLongFunctionName` $\\alpha \\cdot velocity$ https://example.com/a/long/path\n\n```\nconst result = compute();\n```";
+  for (const words of ["مرحبا بالعالم", "שלום עולם, Pi", "این یک جدول است", "یہ ایک جدول ہے", "ދިވެހި ބަސް", "𞤀𞤣𞤤𞤢𞤥"]) {
+    const rich = renderRich(`${TABLE}${words} ${latin}`);
+    assert.ok(rich.is_rtl && parseRich(rich), words);
+  }
+  assert.ok(renderRich("|שם|גיל|\n|-|-|\n|דנה|30000000|").is_rtl);
+  for (const words of ["The word שלום means peace", "Привет", "你好", "`مرحبا بالعالم`", "123"])
+    assert.equal(renderRich(TABLE + words).is_rtl, undefined, words);
+});
+
 test("each kind of block is built", () => {
   const markdown = `## A\n\n**b *c*** [d](https://x.org) $\\binom{n}{k}$\n\n3. [x] e\n\n> f\n\n---\n\n\`\`\`go a.go\n\tg\n\`\`\`\n
 $$\nx \\\\ y\n$$\n\n${TABLE}`;

@@ -287,6 +287,8 @@ export class Telegram extends Server {
       case "sendPhoto":
       case "sendDocument":
       case "sendVoice":
+      case "sendVideo":
+      case "sendAudio":
         return this.sendFile(method.slice(4).toLowerCase(), p);
       case "editMessageText":
       case "editMessageReplyMarkup":
