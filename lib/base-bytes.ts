@@ -68,7 +68,16 @@ export async function readText(bytes: Uint8Array, language?: string): Promise<Te
   return isBinary ? undefined : read;
 }
 
-/** The same, for a caller that needs only the text. */
+/** Fixed-width exports, and logs after a crash, are text with a few NULs. Any other bytes come back as they are. */
+export function withoutStrayNuls(bytes: Buffer): Buffer {
+  if (!bytes.includes(0) || decodeUnicode(bytes)) return bytes;
+  const whole = bytes.toString("latin1");
+  const rest = whole.replaceAll("\0", "");
+  const stray = count(whole, /\0+/g) < rest.length / 10 && count(rest, CONTROLS) === 0;
+  return stray ? Buffer.from(rest, "latin1") : bytes;
+}
+
+/** `readText`, for a caller that needs only the text. */
 export async function decode(bytes: Uint8Array): Promise<string | undefined> {
   return (await readText(bytes))?.text;
 }

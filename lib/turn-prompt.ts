@@ -1,29 +1,33 @@
 // From the owner's messages to what Pi reads: downloads, inbound handlers and the prompt's shape.
-import { readFile, stat } from "node:fs/promises";
-import { basename } from "node:path";
+import { readFile, stat, writeFile } from "node:fs/promises";
 import type { ImageContent } from "@mariozechner/pi-ai";
-import { imageType, readText } from "./base-bytes.ts";
+import { imageType, readText, withoutStrayNuls } from "./base-bytes.ts";
 import { reason } from "./base-log.ts";
 import { clip, code } from "./base-text.ts";
 import { shrink } from "./pi-images.ts";
 import { MB, type Settings } from "./settings-file.ts";
 import type { Api } from "./telegram-api.ts";
 import type { Buttons } from "./telegram-buttons.ts";
-import { download, type Remote, tempDir } from "./telegram-downloads.ts";
+import { download, type Remote, tempPath } from "./telegram-downloads.ts";
 import type { Outbox } from "./telegram-outbox.ts";
 import { type Request, requestFiles, requestQuote, requestText } from "./telegram-request.ts";
 import type { Handled, Handlers } from "./turn-handlers.ts";
+import { type Attachment, describeFiles, inlineBudget } from "./turn-inline.ts";
 
 const MAX_TEXT_FILE = MB;
 /** Providers take a photo of this size as it is. */
 const MAX_IMAGE = 3.75 * MB;
 /** The names and types of pictures that are none of the four kinds that models read. */
 const OTHER_PICTURE = /\.(hei[cf]|avif|tiff?|bmp|jxl|dng)$|^image\/(?!svg)/i;
-const TEXTUAL = /^text\/|json|xml$|yaml|toml|script|sql|x-sh|vnd\.ms-excel$|octet-stream/;
+/** Documents whose bytes may pass for text, and are of no use as that. Other types say little: `.ts` comes as a video. */
+const NOT_TEXT = /pdf|rtf|postscript|x-tar/;
+const PICTURE_CARRIERS = ["photo", "document", "sticker"];
 
 export interface Prepared {
-  text: string;
+  /** Read it when the prompt goes to Pi: it holds as much of the files as there is room for at that moment. */
+  readonly text: string;
   images: ImageContent[];
+  /** The files that it names. */
   paths: string[];
 }
 
@@ -58,12 +62,9 @@ export class SetAside extends Error {
 }
 
 /** What one file adds to the prompt. */
-interface Share {
+interface Share extends Omit<Attachment, "path"> {
   image?: ImageContent;
-  content?: string;
-  /** What Pi should know about it. */
-  note?: string;
-  /** What the owner should, as HTML. */
+  /** What the owner should know about it, as HTML. */
   warning?: string;
 }
 
@@ -100,26 +101,26 @@ export class Preparer {
       return undefined;
     }
 
-    const shares: Share[] = [];
-    for (const saved of files) shares.push(await this.share(saved, request, signal));
+    const attachments: (Attachment & Share)[] = [];
+    for (const saved of files) attachments.push({ path: saved.path, ...(await this.share(saved, request, signal)) });
     signal.throwIfAborted();
-    const images = shares.flatMap(({ image }) => image ?? []);
-    const warnings = [...files.map(handlerWarning), ...shares.map(({ warning }) => warning), this.unseen(images)];
+    const images = attachments.flatMap(({ image }) => image ?? []);
+    const warnings = [...files.map(handlerWarning), ...attachments.map(({ warning }) => warning), this.unseen(images)];
     for (const warning of warnings) if (warning) void this.outbox.say(`⚠️ ${warning}`, { replyTo });
 
-    const paths = files.map(({ path }) => path);
-    const notes = shares.flatMap(({ note }, i) => (note ? `${basename(paths[i] ?? "")}: ${note}` : []));
-    const outputs = shares.flatMap(({ content }) => content?.replace(/\r\n?/g, "\n").trimEnd() || []);
     const reply = requestQuote(request);
-    const listed = (head: string, lines: string[]): string => (lines.length > 0 ? [head, ...lines].join("\n- ") : "");
-    const parts = [
-      `[${request.mark ?? "telegram"}] ${words}`.trimEnd(),
-      reply && `[reply] ${reply}`,
-      listed(`[attachments] ${tempDir()}`, paths),
-      listed("[notes]", notes),
-      listed("[outputs]", outputs),
-    ];
-    return { text: parts.filter(Boolean).join("\n\n"), images, paths };
+    const own = `[${request.mark ?? "telegram"}] ${words}`.trimEnd();
+    const head = reply ? `${own}\n\n[reply] ${reply}` : own;
+    if (files.length === 0) return { text: head, images, paths: [] };
+    const { host } = this.handlers;
+    return {
+      get text() {
+        const usage = host.ready ? host.ctx.getContextUsage() : undefined;
+        return `${head}\n\n${describeFiles(attachments, inlineBudget(usage, head, images.length))}`;
+      },
+      images,
+      paths: attachments.flatMap(({ path, source }) => [path, source ?? path]),
+    };
   }
 
   private async fetch(request: Request, signal: AbortSignal): Promise<Saved[]> {
@@ -128,7 +129,7 @@ export class Preparer {
       const path = await download(this.api, this.settings, file, signal).catch((error) => {
         throw new DownloadError(file, error);
       });
-      const picture = file.type === "photo" || file.type === "document" ? await imageType(path) : undefined;
+      const picture = PICTURE_CARRIERS.includes(file.type) ? await imageType(path) : undefined;
       files.push({ file, path, picture });
     }
     return files;
@@ -145,25 +146,22 @@ export class Preparer {
 
   private async share(saved: Saved, request: Request, signal: AbortSignal): Promise<Share> {
     const { file, path, picture, output } = saved;
-    const { size } = await stat(path);
+    const { size: bytes } = await stat(path);
+    if (file.type === "voice" || file.round) return { content: output };
+    const handled = output ? { content: output, source: await saveText(file, output) } : {};
     const otherPicture = file.type === "document" && (OTHER_PICTURE.test(file.name) || OTHER_PICTURE.test(file.mime));
-    if (picture || otherPicture) return { content: output, ...(await this.picture(saved, size, signal)) };
-    if (output !== undefined || size > MAX_TEXT_FILE || !TEXTUAL.test(file.mime)) return { content: output };
-    const { text, guess } = (await readText(await readFile(path), request.messages[0]?.from?.language_code)) ?? {};
-    if (!guess) return { content: text };
-    return {
-      content: text,
-      note: `It was read as ${guess}, which is a guess, so characters outside ASCII may be wrong.`,
-      warning: `${nameOf(saved)} was read as ${guess}, which is a guess. If Pi gets words wrong, send it as UTF-8.`,
-    };
+    if (picture || otherPicture) return { ...handled, ...(await this.picture(saved, bytes, signal)) };
+    const mayBeText = file.type === "document" && bytes <= MAX_TEXT_FILE && !NOT_TEXT.test(file.mime);
+    if (output !== undefined || !mayBeText) return handled;
+    return textShare(saved, request.messages[0]?.from?.language_code);
   }
 
-  private async picture(saved: Saved, size: number, signal: AbortSignal): Promise<Share> {
+  private async picture(saved: Saved, bytes: number, signal: AbortSignal): Promise<Share> {
     const { file, path, picture, output } = saved;
     const shrunk = await shrink(this.handlers.host, path, signal);
     if (shrunk) return shrunk;
     // Pi may lack its image library. Telegram has made each photo itself, in a size that is safe.
-    if (picture && file.type === "photo" && size <= MAX_IMAGE) {
+    if (picture && file.type === "photo" && bytes <= MAX_IMAGE) {
       return { image: { type: "image", mimeType: picture, data: await readFile(path, "base64") } };
     }
     if (output !== undefined) return {};
@@ -178,6 +176,31 @@ export class Preparer {
     if (!model || model.input.includes("image")) return undefined;
     return `${code(model.id)} takes no pictures, so it gets only the path. Pick another with /model, then reply to the picture.`;
   }
+}
+
+async function saveText(file: Remote, text: string): Promise<string> {
+  const path = tempPath(`${file.name}.txt`);
+  await writeFile(path, text, { mode: 0o600 });
+  return path;
+}
+
+/** `language` is the owner's, and hints at the file's code page. */
+async function textShare(saved: Saved, language: string | undefined): Promise<Share> {
+  const bytes = await readFile(saved.path);
+  const { text, guess } = (await readText(withoutStrayNuls(bytes), language)) ?? {};
+  if (text === undefined) return {};
+  if (!text.trim()) return { note: "It is empty." };
+  const content = text.replace(/\r\n?/g, "\n");
+  // Pi's tools read only UTF-8, and end a line only at a line feed.
+  const readable = bytes.includes(text) && !/\r(?!\n)/.test(text);
+  const source = readable ? saved.path : await saveText(saved.file, content);
+  if (!guess) return { content, source };
+  return {
+    content,
+    source,
+    note: `It was read as ${guess}, which is a guess, so characters outside ASCII may be wrong.`,
+    warning: `${nameOf(saved)} was read as ${guess}, which is a guess. If Pi gets words wrong, send it as UTF-8.`,
+  };
 }
 
 function handlerWarning(saved: Saved): string | undefined {
