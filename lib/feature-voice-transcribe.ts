@@ -1,21 +1,35 @@
 // Turns a recording into words, through a provider or a Whisper program. Each failure is thrown with its cause.
 import { readFile } from "node:fs/promises";
-import { dirname } from "node:path";
-import { remove } from "./base-files.ts";
+import { extname } from "node:path";
 import { reason } from "./base-log.ts";
 import { findProgram } from "./base-lookup.ts";
 import { excerpt } from "./base-text.ts";
 import { after, lifetime, MINUTE } from "./base-time.ts";
-import { findWhisper, keyedModel, PROVIDERS, type Provider, type Way } from "./feature-voice-ways.ts";
-import { tempPath } from "./telegram-downloads.ts";
-import { runChild } from "./template-child.ts";
+import { keyedModel, languageCode, PROVIDERS, type Provider, type Way } from "./feature-voice-ways.ts";
+import { asWav, whisper } from "./feature-voice-whisper.ts";
 import type { App } from "./ui-app.ts";
 
 const SERVER_PATIENCE = 2 * MINUTE;
-const PROGRAM_PATIENCE = 10 * MINUTE;
 const INSTRUCTION =
   "Transcribe this recording word for word. Reply with the transcript alone, or with [BLANK_AUDIO] if nobody speaks.";
-const TYPES: Record<string, string> = { ogg: "audio/ogg", wav: "audio/wav", mp4: "video/mp4" };
+/** The formats that the providers take, each with how its bytes begin. They go by the name that a file is given. */
+const FORMATS: [extension: string, mime: string, start: RegExp][] = [
+  ["ogg", "audio/ogg", /^OggS/],
+  ["wav", "audio/wav", /^RIFF.{4}WAVE/s],
+  ["flac", "audio/flac", /^fLaC/],
+  ["mp3", "audio/mpeg", /^(ID3|\xff[\xe2\xe3\xf2\xf3\xfa\xfb])/],
+  ["m4a", "audio/mp4", /^.{4}ftyp(?!3g)/s],
+  ["webm", "audio/webm", /^.E\xdf\xa3/s],
+];
+/** How the bytes of AMR, bare AAC, 3GP, Apple's CAF and AIFF begin, which few providers take. */
+const RARE_FORMAT = /^(#!AMR|\xff[\xf1\xf9]|.{4}ftyp3g|caff|FORM)/s;
+
+interface Format {
+  extension: string;
+  mime: string;
+  /** It is better sent as WAV, where ffmpeg is there to make that. */
+  convert?: boolean;
+}
 
 interface Service {
   way: Provider | "custom";
@@ -24,62 +38,48 @@ interface Service {
   headers?: Record<string, string>;
   model: string;
   language?: string;
+  /** What to change in the settings to get another model. */
+  modelSetting: string;
 }
 
 interface Reply {
   text?: string;
   candidates?: { finishReason?: string; content?: { parts?: { text?: string; thought?: boolean }[] } }[];
   promptFeedback?: { blockReason?: string };
-  error?: { message?: string };
+  error?: { message?: string; code?: unknown; type?: string; param?: string };
   message?: string;
 }
 
-async function run(app: App, argv: string[], signal: AbortSignal): Promise<string> {
-  const options = { cwd: app.host.cwd, secret: app.settings.token, signal, timeout: PROGRAM_PATIENCE };
-  const { stdout, error } = await runChild(argv, options);
-  if (error) throw new Error(error);
-  return stdout;
+/** By its bytes, or else by its name. Other apps and bots make voice notes of MP3 and M4A files too. */
+export function formatOf(audio: Buffer, path: string): Format {
+  const named = extname(path).slice(1);
+  // The provider has no need of a video note's picture.
+  if (named === "mp4") return { extension: named, mime: "video/mp4", convert: true };
+  const head = audio.toString("latin1", 0, 12);
+  const byName = RARE_FORMAT.test(head) ? undefined : FORMATS.find(([extension]) => extension === named);
+  const [extension, mime] = FORMATS.find(([, , start]) => start.test(head)) ?? byName ?? [];
+  return extension && mime ? { extension, mime } : { extension: named, mime: `audio/${named}`, convert: true };
 }
 
-/** Gives `use` the sound alone, in the form that Whisper reads. */
-async function asWav(
-  app: App,
-  path: string,
-  signal: AbortSignal,
-  use: (wav: string) => Promise<string>,
-): Promise<string> {
-  const wav = tempPath("voice.wav");
-  try {
-    await run(app, ["ffmpeg", "-loglevel", "error", "-i", path, "-vn", "-ar", "16000", "-ac", "1", wav], signal);
-    return await use(wav);
-  } finally {
-    remove(wav);
-  }
-}
-
-async function whisper(app: App, wav: string, signal: AbortSignal): Promise<string> {
-  const { transcription } = app.settings.now;
-  const { language } = transcription;
-  const { program, model } = findWhisper(transcription) ?? {};
-  if (!program || !model) throw new Error("no Whisper program with a model was found on this machine");
-  if (!model.endsWith(".pt")) {
-    return run(app, [program, "-m", model, "-l", language ?? "auto", "-nt", "-np", "-f", wav], signal);
-  }
-  const flags = ["--model", model, "--output_format", "txt", "--output_dir", dirname(wav)];
-  if (language) flags.push("--language", language);
-  await run(app, [program, wav, ...flags], signal);
-  const written = wav.replace(/wav$/, "txt");
-  return readFile(written, "utf8").finally(() => remove(written));
+/** Whether a provider's refusal is about the model, which may have been retired. */
+export function blamesModel(status: number, reply: Reply | undefined, said: string): boolean {
+  if (status === 401 || status === 429 || status >= 500) return false;
+  const { code, type, param } = reply?.error ?? {};
+  if (param === "model" || /model/i.test(`${code} ${type}`)) return true;
+  const gone =
+    /not (found|exist|available|installed)|no longer|no such|unknown|invalid|deprecated|decommissioned|retired/i;
+  return status === 410 || (/model/i.test(said) && (status === 404 || gone.test(said)));
 }
 
 /** The key is asked for at each use, since Pi may get it from a command. It goes only to its own address in Pi. */
 async function serviceFor({ host, settings }: App, way: Service["way"]): Promise<Service> {
   const { baseUrl, keyVariable, model, language } = settings.now.transcription;
+  const modelSetting = 'set "transcription.model"';
   if (way === "custom") {
     if (!baseUrl) throw new Error('"transcription.baseUrl" is not set in telegram.json');
     const key = keyVariable && process.env[keyVariable];
     if (keyVariable && !key) throw new Error(`${keyVariable} is not set in Pi's environment`);
-    return { way, base: baseUrl, key, model: model ?? "whisper-1", language };
+    return { way, base: baseUrl, key, model: model ?? "whisper-1", language, modelSetting };
   }
   const keyed = keyedModel(host, way);
   const auth = keyed && (await host.ctx.modelRegistry.getApiKeyAndHeaders(keyed));
@@ -88,7 +88,15 @@ async function serviceFor({ host, settings }: App, way: Service["way"]): Promise
   const base = (auth as { baseUrl?: string }).baseUrl ?? keyed.baseUrl;
   // With an address in the settings, the model there is that server's.
   const named = baseUrl ? undefined : model;
-  return { way, base, key: auth.apiKey, headers: auth.headers, model: named ?? PROVIDERS[way], language };
+  return {
+    way,
+    base,
+    key: auth.apiKey,
+    headers: auth.headers,
+    model: named ?? PROVIDERS[way],
+    language: way === "google" ? language : languageCode(language),
+    modelSetting: baseUrl ? `remove "transcription.baseUrl" and ${modelSetting}` : modelSetting,
+  };
 }
 
 async function post(service: Service, path: string, body: FormData | string, signal: AbortSignal): Promise<Reply> {
@@ -119,7 +127,10 @@ async function post(service: Service, path: string, body: FormData | string, sig
   }
   if (response.ok && reply) return reply;
   const said = String(reply?.error?.message ?? reply?.message ?? text);
-  throw new Error(`HTTP ${response.status}: ${excerpt(key ? said.replaceAll(key, "…") : said, 300)}`);
+  const cause = `HTTP ${response.status}: ${excerpt(key ? said.replaceAll(key, "…") : said, 300)}`;
+  if (!blamesModel(response.status, reply, said)) throw new Error(cause);
+  const wayOut = `For another model than ${service.model}, ${service.modelSetting} in telegram.json.`;
+  throw new Error(`${cause.replace(/\.$/, "")}. ${wayOut}`);
 }
 
 /** Google has no call for transcripts, so a model is asked for one. */
@@ -136,12 +147,12 @@ async function askGemini(service: Service, audio: Buffer, mimeType: string, sign
 
 async function askService(service: Service, path: string, signal: AbortSignal): Promise<string> {
   const audio = await readFile(path);
-  const extension = path.slice(-3);
-  const type = TYPES[extension] ?? "audio/ogg";
+  const { extension, mime: type } = formatOf(audio, path);
   if (service.way === "google") return askGemini(service, audio, type, signal);
   const form = new FormData();
   form.set("model", service.model);
-  if (service.language) form.set("language", service.language);
+  const languageField = /(^|\/)gpt-transcribe/.test(service.model) ? "languages[]" : "language";
+  if (service.language) form.set(languageField, service.language);
   form.set("file", new Blob([new Uint8Array(audio)], { type }), `voice.${extension}`);
   // Pi's address for Mistral has no version.
   const version = service.way === "mistral" && !/\/v1\/*$/.test(service.base) ? "/v1" : "";
@@ -154,13 +165,14 @@ export async function transcribe(
   app: App,
   way: Exclude<Way, "ask" | "off">,
   path: string,
+  phoneLanguage: string | undefined,
   signal: AbortSignal,
 ): Promise<string> {
   if (way === "whisper") {
-    return app.handlers.inLine(() => asWav(app, path, signal, (wav) => whisper(app, wav, signal)));
+    return app.handlers.inLine(() => asWav(app, path, signal, (wav) => whisper(app, wav, phoneLanguage, signal)));
   }
   const service = await serviceFor(app, way);
   const ask = (file: string): Promise<string> => askService(service, file, signal);
-  // The provider has no need of a video note's picture.
-  return path.endsWith(".mp4") && findProgram("ffmpeg") ? asWav(app, path, signal, ask) : ask(path);
+  const { convert } = formatOf(await readFile(path), path);
+  return convert && findProgram("ffmpeg") ? asWav(app, path, signal, ask) : ask(path);
 }

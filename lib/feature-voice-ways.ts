@@ -1,7 +1,7 @@
 // The ways to transcribe that this machine has. Looking for them runs nothing and sends nothing.
 import { existsSync, readdirSync, realpathSync, statSync } from "node:fs";
 import { homedir } from "node:os";
-import { dirname, join } from "node:path";
+import { basename, dirname, join, resolve } from "node:path";
 import type { Api, Model } from "@mariozechner/pi-ai";
 import { findProgram } from "./base-lookup.ts";
 import type { Host } from "./pi-host.ts";
@@ -13,7 +13,7 @@ export type Way = NonNullable<Options["use"]>;
 /** By their ids in Pi, each with its model for speech. */
 export const PROVIDERS = {
   groq: "whisper-large-v3-turbo",
-  openai: "gpt-4o-mini-transcribe",
+  openai: "gpt-transcribe",
   mistral: "voxtral-mini-latest",
   google: "gemini-flash-latest",
 };
@@ -57,26 +57,46 @@ function modelsIn(folder: string, names: RegExp): { path: string; size: number }
   }
 }
 
-/** A Whisper program with a model: the one that the settings name, or else the largest in the usual folders. */
-export function findWhisper({ model = "" }: Options): { program: string; model: string } | undefined {
+/** Whisper and the providers take a bare code, such as "pt" for "pt-BR". Undefined leaves it to them. */
+export function languageCode(language: string | undefined): string | undefined {
+  const code = language?.trim().toLowerCase().split(/[-_]/)[0];
+  return code === "auto" ? undefined : code?.replace(/^english$/, "en");
+}
+
+/** By the names that such models are published under: ggml-base.en-q5_1.bin, small.en.pt, ggml-distil-large-v3.bin. */
+export function isEnglishOnly(model: string): boolean {
+  return /\.en[._-]|^ggml-distil-large-v[\d.]+bin$/.test(basename(model));
+}
+
+function modelFolders(program: string): string[] {
+  const cache = process.env.XDG_CACHE_HOME || join(homedir(), ".cache");
+  const shares = [cache, join(homedir(), ".local", "share"), homedir(), join(dirname(program), "..", "share")];
+  const own = shares.flatMap((share) => ["whisper", "whisper.cpp", "whisper-cpp"].map((dir) => join(share, dir)));
+  // A build from source is in build/bin of its checkout.
+  const checkout = join(realpathSync(program), "..", "..", "..");
+  return [...own, checkout].flatMap((folder) => [folder, join(folder, "models")]);
+}
+
+/**
+ * A Whisper program with a model: the one that the settings name, or else the largest in the usual folders.
+ * A model that knows only English comes last, unless the settings say that English is spoken.
+ */
+export function findWhisper({ model = "", language }: Options): { program: string; model: string } | undefined {
   // Each of them needs it to read a voice note.
   if (!findProgram("ffmpeg")) return undefined;
   const named = model.replace(/^~(?=[/\\])/, homedir());
+  const found: { program: string; model: string }[] = [];
   for (const [name, models] of WHISPERS) {
     const program = findProgram(name);
     if (!program) continue;
     const rightKind = named.endsWith(".pt") === (name === "whisper");
-    if (rightKind && existsSync(named)) return { program, model: named };
-    const cache = process.env.XDG_CACHE_HOME || join(homedir(), ".cache");
-    const shares = [cache, join(homedir(), ".local", "share"), homedir(), join(dirname(program), "..", "share")];
-    const own = shares.flatMap((share) => ["whisper", "whisper.cpp", "whisper-cpp"].map((dir) => join(share, dir)));
-    // A build from source is in build/bin of its checkout.
-    const checkout = join(realpathSync(program), "..", "..", "..");
-    const folders = [...own, checkout].flatMap((folder) => [folder, join(folder, "models")]);
-    const [largest] = folders.flatMap((folder) => modelsIn(folder, models)).sort((a, b) => b.size - a.size);
-    if (largest) return { program, model: largest.path };
+    if (rightKind && existsSync(named)) return { program, model: resolve(named) };
+    const all = modelFolders(program).flatMap((folder) => modelsIn(folder, models));
+    for (const { path } of all.sort((a, b) => b.size - a.size)) found.push({ program, model: path });
   }
-  return undefined;
+  const english = languageCode(language) === "en";
+  const byName = found.find((one) => basename(one.model) === named);
+  return byName ?? found.find((one) => english || !isEnglishOnly(one.model)) ?? found[0];
 }
 
 export function ways(host: Host, options: Options): Way[] {

@@ -62,8 +62,9 @@ export function voice(app: App): void {
     if (note.output !== undefined || way === "off") return;
     if (way !== "ask") {
       const { transcribe } = await import("./feature-voice-transcribe.ts");
+      const phoneLanguage = request.messages[0]?.from?.language_code;
       try {
-        note.output = (await transcribe(app, way, note.path, signal)).trim();
+        note.output = (await transcribe(app, way, note.path, phoneLanguage, signal)).trim();
         note.error = undefined;
       } catch (error) {
         throw failed(request, [note.error, `${LABELS[way]}: ${reason(error)}`].filter(Boolean).join("; "));

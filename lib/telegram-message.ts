@@ -93,6 +93,13 @@ function stickerFormat(sticker: Media["sticker"]): [extension: string, mime: str
   return sticker?.is_video ? ["webm", "video/webm"] : ["webp", "image/webp"];
 }
 
+/** Telegram's own apps record Ogg, but a note that came from elsewhere can be any sound. */
+function voiceExtension(mime = ""): string {
+  if (/mpeg|mp3/.test(mime)) return "mp3";
+  if (/mp4|m4a/.test(mime)) return "m4a";
+  return /wav|flac|webm|aac|amr/.exec(mime)?.[0] ?? "ogg";
+}
+
 /** The file in `media`, as a list of one or none. A file without a name is named after the message's `id`. */
 function fileIn(media: Media, id: number): Remote[] {
   const { sticker } = media;
@@ -100,7 +107,7 @@ function fileIn(media: Media, id: number): Remote[] {
   // Telegram gives an animation as a document too, so only the first row with a file counts.
   const kinds: [File | undefined, ...string[]][] = [
     [(media.photo ?? media.live_photo?.photo)?.at(-1), "photo", "jpg", "image/jpeg"],
-    [media.voice, "voice", "ogg", "audio/ogg"],
+    [media.voice, "voice", voiceExtension(media.voice?.mime_type), "audio/ogg"],
     [media.audio, "audio", "mp3", "audio/mpeg"],
     [media.animation, "animation", "mp4", "video/mp4"],
     [media.video ?? media.video_note ?? media.live_photo, "video", "mp4", "video/mp4"],

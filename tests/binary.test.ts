@@ -4,6 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { after, test } from "node:test";
 import { compile, needsBun } from "./rig/binary.ts";
+import { Ears } from "./rig/ears.ts";
 import { connected, eachHost, prepared } from "./rig/index.ts";
 import { lingering } from "./rig/lingering.ts";
 import { needs } from "./rig/programs.ts";
@@ -20,22 +21,41 @@ async function works({ owner, model }) {
   assert.ok(BYTES.equals((await owner.asks("/file out.bin", "out.bin")).file.bytes));
 }
 
+/** Bun has its own `fetch`, `FormData` and `Blob`. */
+async function transcribes(t, { owner, model, world }) {
+  const ears = await new Ears().listen();
+  t.after(() => ears.close());
+  world.configure({ transcription: { baseUrl: ears.url, language: "de" } });
+  owner.sends("voice", "ID3 grüß dich");
+  await model.receives("- ID3 grüß dich");
+  assert.deepEqual(ears.heard, [["/audio/transcriptions", undefined, "whisper-1", "de", "voice.mp3"]]);
+  await ears.close();
+  owner.sends("voice", "unheard");
+  await owner.gets(/No transcript: Your own server: 127\.0\.0\.1:\d+: \w/);
+}
+
 eachHost((host) => {
   const folder = mkdtempSync(join(tmpdir(), "pi-binary-"));
   after(() => rmSync(folder, { recursive: true }));
   let built: string;
   const binary = () => (built ??= compile(host, folder));
 
-  test("the binary connects, answers, moves files, and takes its handlers along when killed", needsBun, async (t) => {
-    const { template, started, gone } = await lingering(t);
-    const settings = { inboundHandlers: [{ type: "voice", ...template }] };
-    const rig = await connected(t, { binary: binary(), files, settings });
-    await works(rig);
-    rig.owner.sends("voice", "x");
-    await started();
-    await rig.pi.kill();
-    await gone();
-  });
+  test(
+    "the binary connects, answers, moves files, transcribes, and takes its handlers along when killed",
+    needsBun,
+    async (t) => {
+      const { template, started, gone } = await lingering(t);
+      const settings = { inboundHandlers: [{ type: "voice", ...template }] };
+      const rig = await connected(t, { binary: binary(), files, settings });
+      await works(rig);
+      await transcribes(t, rig);
+      rig.world.configure(settings);
+      rig.owner.sends("voice", "x");
+      await started();
+      await rig.pi.kill();
+      await gone();
+    },
+  );
 
   for (const kind of ["no", "http", "socks5"] as const) {
     const skip = needsBun.skip || needs("openssl").skip;

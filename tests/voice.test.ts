@@ -1,31 +1,13 @@
 import assert from "node:assert/strict";
-import { chmodSync } from "node:fs";
+import { chmodSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { speakable } from "../lib/feature-mirror.ts";
 import { hasSpeech } from "../lib/feature-voice.ts";
+import { blamesModel, formatOf } from "../lib/feature-voice-transcribe.ts";
+import { isEnglishOnly, languageCode } from "../lib/feature-voice-ways.ts";
+import { Ears } from "./rig/ears.ts";
 import { eachHost, labels, prepared } from "./rig/index.ts";
-import { Server } from "./rig/server.ts";
-
-/** Every provider at once. A recording's bytes are its words. */
-class Ears extends Server {
-  readonly heard = [];
-  failure?: [status: number, body: string];
-
-  protected async handle({ url, headers }, body, response) {
-    const key = headers["x-goog-api-key"] ?? headers.authorization;
-    if (this.failure) return response.writeHead(this.failure[0]).end(this.failure[1]);
-    if (url.endsWith(":generateContent")) {
-      const { mimeType, data } = JSON.parse(body).contents[0].parts[1].inlineData;
-      this.heard.push([url, key, mimeType]);
-      const content = { parts: [{ text: atob(data) }] };
-      return response.end(JSON.stringify({ candidates: [{ content, finishReason: "STOP" }] }));
-    }
-    const form: any = await new Response(body, { headers }).formData();
-    this.heard.push([url, key, form.get("model"), form.get("language"), form.get("file").name]);
-    response.end(JSON.stringify({ text: await form.get("file").text() }));
-  }
-}
 
 test("markers alone are no speech", () => {
   for (const none of ["", " \n", "[BLANK_AUDIO]", "(silence)", "[ Silence ]\n[Music]", "*wind*", "♪ ...", "（無音）"])
@@ -36,6 +18,53 @@ test("markers alone are no speech", () => {
 test("an answer is spoken without its marks and code", () => {
   const answer = "# Done\n\nSee **`a.ts`** & [docs](https://x.example/). `rm -rf x`\n\n```sh\nmake all\n```\n\nBye";
   assert.equal(speakable(answer), "Done\nSee a.ts & docs.\nBye");
+});
+
+test("a recording's format is read from its bytes", () => {
+  for (const [head, name, extension, convert] of [
+    ["OggS", "a.mp3", "ogg"],
+    ["ID3\x04", "a.ogg", "mp3"],
+    ["\xff\xfb\x90", "a.ogg", "mp3"],
+    ["\0\0\0\x1cftypM4A ", "a.ogg", "m4a"],
+    ["RIFF\n\0\0\0WAVE", "a.ogg", "wav"],
+    ["fLaC", "a.ogg", "flac"],
+    ["\x1aE\xdf\xa3", "a.ogg", "webm"],
+    ["\0\0 padded", "a.mp3", "mp3"],
+    ["\0\0\0\x1cftypisom", "a.mp4", "mp4", true],
+    ["\0\0\0\x1cftyp3gp4", "a.m4a", "m4a", true],
+    ["#!AMR\n", "a.amr", "amr", true],
+    ["\xff\xf1", "a.aac", "aac", true],
+  ] as const) {
+    const format = formatOf(Buffer.from(head, "latin1"), name);
+    assert.deepEqual([format.extension, format.convert], [extension, convert], head);
+  }
+});
+
+test("a refusal of the model is told from other failures", () => {
+  for (const [status, error, blames] of [
+    [404, { code: "model_not_found", message: "Nope" }, true],
+    [400, { code: "model_decommissioned", message: "Nope" }, true],
+    [400, { type: "invalid_model", message: "Nope" }, true],
+    [400, { param: "model", message: "Nope" }, true],
+    [400, { message: "Invalid model: voxtral-mini-latest" }, true],
+    [404, { code: 404, message: "models/gemini-flash-latest is not supported for generateContent" }, true],
+    [422, { message: "The model is no longer served" }, true],
+    [410, { message: "Gone" }, true],
+    [404, { message: "Not Found" }, false],
+    [400, { message: "Invalid file format" }, false],
+    [429, { message: "Rate limit reached for model whisper-large-v3" }, false],
+    [503, { message: "The model is not available now" }, false],
+  ] as const)
+    assert.equal(blamesModel(status, { error }, error.message), blames, error.message);
+});
+
+test("languages are bare codes, and English models are known by name", () => {
+  const given = ["pt-BR", "zh_CN", "DE", "English", "en-GB", "auto", undefined];
+  assert.deepEqual(given.map(languageCode), ["pt", "zh", "de", "en", "en", undefined, undefined]);
+  for (const name of ["ggml-base.en.bin", "ggml-small.en-q5_1.bin", "medium.en.pt", "ggml-distil-large-v3.bin"])
+    assert.ok(isEnglishOnly(name), name);
+  for (const name of ["ggml-large-v3-turbo.bin", "/a.en.b/base.pt", "ggml-distil-large-v3-de.bin"])
+    assert.ok(!isEnglishOnly(name), name);
 });
 
 eachHost((host) => {
@@ -49,7 +78,8 @@ eachHost((host) => {
     world.write("agent/models.json", { providers });
     const key = (key) => ({ type: "api_key", key });
     const openai = { type: "oauth", access: "subscription", refresh: "r", expires: Date.now() + 1e9 };
-    world.write("agent/auth.json", { groq: key("groq-key"), mistral: key("m-key"), google: key("g-key"), openai });
+    const keys = { groq: key("groq-key"), mistral: key("m-key"), google: key("g-key") };
+    world.write("agent/auth.json", { ...keys, openai });
     const first = world.start();
     await first.types("/telegram-connect");
 
@@ -60,8 +90,15 @@ eachHost((host) => {
       ["Groq", "Mistral", "Google", "Send as a file"],
     );
     await owner.asks("typed meanwhile", "echo: typed meanwhile");
+    world.configure({ transcription: { use: "openai" } });
+    owner.sends("voice", "never heard", {}, { caption: "no key" });
+    await owner.taps("Send as a file", await owner.gets("a subscription does not count"));
+    assert.match((await model.receives("no key")).prompt, /\.ogg$/);
+    await owner.gets("echo: no key");
     await world.quiet();
     await first.kill();
+    world.configure();
+    world.write("agent/auth.json", { ...keys, openai: key("o-key") });
     world.start();
     assert.deepEqual(ears.heard, []);
     assert.equal(await owner.taps("Groq", offer), "Saved.");
@@ -80,22 +117,38 @@ eachHost((host) => {
     world.configure({ transcription: { use: "Google" } });
     owner.sends("voice", "by gemini");
     await model.receives("- by gemini");
-    world.configure({ transcription: { use: "openai" } });
-    owner.sends("voice", "never heard", {}, { caption: "no key" });
-    await owner.taps("Send as a file", await owner.gets("a subscription does not count"));
-    assert.match((await model.receives("no key")).prompt, /\.ogg$/);
     const own = { baseUrl: `${ears.url}/own/`, keyVariable: "OWN_KEY", model: "mine", language: "de" };
     world.configure({ transcription: own });
     owner.sends("voice", "eigener Server");
     await model.receives("- eigener Server");
+
+    world.configure({ transcription: { use: "openai", language: "fr-CA" } });
+    ears.failure = [404, '{"error":{"message":"It is gone.","code":"model_not_found"}}'];
+    owner.sends("voice", "ID3 bonjour");
+    const retired = await owner.gets('It is gone. For another model than gpt-transcribe, set "transcription.model"');
+    ears.failure = undefined;
+    await owner.taps("Retry", retired);
+    await model.receives("- ID3 bonjour");
+    world.configure({ transcription: { use: "openai", language: "fr", model: "whisper-1" } });
+    owner.sends("voice", "encore", { mime_type: "audio/x-m4a" });
+    await model.receives(".m4a\n\n[outputs]\n- encore");
     assert.deepEqual(ears.heard, [
       ["/groq/openai/v1/audio/transcriptions", "Bearer groq-key", "whisper-large-v3-turbo", null, "voice.ogg"],
       ["/mistral/v1/audio/transcriptions", "Bearer m-key", "voxtral-mini-latest", null, "voice.ogg"],
       ["/google/v1beta/models/gemini-flash-latest:generateContent", "g-key", "audio/ogg"],
       ["/own/audio/transcriptions", "Bearer own-key", "mine", "de", "voice.ogg"],
+      ["/openai/v1/audio/transcriptions", "Bearer o-key", "gpt-transcribe", ["fr"], "voice.mp3"],
+      ["/openai/v1/audio/transcriptions", "Bearer o-key", "whisper-1", "fr", "voice.m4a"],
     ]);
   });
 });
+
+/** As whisper.cpp 1.8.3 does, it begins with an empty line and a space, and exits with 0 after these two errors. */
+const WHISPER_CLI = `
+[ "$4" = xx ] && { echo "error: unknown language '$4'" >&2; yes '  -h, --help' | head -70 >&2; exit 0; }
+grep -q noise "$8" && { echo "error: failed to read audio file '$8'" >&2; exit 0; }
+[ -s "$2" ] || { echo "error: failed to initialize whisper context" >&2; exit 3; }
+printf '\\n '; basename "$2"; cat "$8"`;
 
 test("Whisper, handlers, round notes, silence and spoken answers", {
   skip: process.platform === "win32",
@@ -104,7 +157,7 @@ test("Whisper, handlers, round notes, silence and spoken answers", {
   // Stand-ins: the first copies its input, and the others give their model's name and the recording.
   const install = (name, script) => chmodSync(world.write(`bin/${name}`, `#!/bin/sh\n${script}`), 0o755);
   install("ffmpeg", 'for last; do :; done; cp "$4" "$last"');
-  install("whisper-cli", 'basename "$2"; cat "$8"');
+  install("whisper-cli", WHISPER_CLI);
   install("whisper", '(basename "$3"; cat "$1") > "$7/$(basename "$1" .wav).txt"');
   world.write(".cache/whisper/base.pt", "model");
   const PATH = `${join(world.home, "bin")}:/usr/bin:/bin`;
@@ -114,9 +167,29 @@ test("Whisper, handlers, round notes, silence and spoken answers", {
   assert.deepEqual(labels(await owner.gets("How should")), ["Whisper on this machine", "Send as a file"]);
   await owner.taps("Whisper");
   await model.receives("- base.pt\none");
+  world.write("whisper.cpp/models/ggml-medium.en.bin", "a larger model");
+  owner.sends("voice", "un");
+  await model.receives("- base.pt\nun");
+  rmSync(join(world.home, ".cache/whisper"), { recursive: true });
+  owner.sends("voice", "deux", {}, { from: { id: owner.id, language_code: "fr" } });
+  await owner.gets("ggml-medium.en.bin knows only English");
   world.write("whisper.cpp/models/ggml-base.bin", "model");
+  await owner.taps("Retry");
+  await model.receives("- ggml-base.bin\ndeux");
+  owner.sends("voice", "noise");
+  await owner.gets(/No transcript.*failed to read audio file/);
+  world.configure({ transcription: { use: "whisper", language: "xx" } });
+  owner.sends("voice", "lost");
+  await owner.gets(/No transcript.*unknown language 'xx'/);
+  world.configure({ transcription: { use: "whisper", model: world.write("empty.bin", "") } });
+  owner.sends("voice", "lost");
+  await owner.gets("empty.bin could not be loaded");
+  world.configure({ transcription: { use: "whisper", language: "en-GB" } });
+  owner.sends("voice", "cheers");
+  await model.receives("- ggml-medium.en.bin\ncheers");
+  world.configure({ transcription: { use: "whisper" } });
   owner.sends("video_note", "two");
-  await model.receives("- ggml-base.bin\ntwo");
+  await owner.gets(/echo:.*ggml-base.bin\s+two/s);
 
   const inboundHandlers = [{ type: "voice", template: "cat" }];
   const outboundHandlers = [{ type: "voice", template: "sh -c 'cat > $0' {ogg}", output: "ogg" }];
