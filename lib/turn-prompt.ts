@@ -160,8 +160,8 @@ export class Preparer {
     const { file, path, picture, output } = saved;
     const shrunk = await shrink(this.handlers.host, path, signal);
     if (shrunk) return shrunk;
-    // Pi may lack its image library. Telegram has made each photo itself, in a size that is safe.
-    if (picture && file.type === "photo" && bytes <= MAX_IMAGE) {
+    // Pi may lack its image library. Telegram has checked each photo and sticker, and kept it to a safe size.
+    if (picture && file.type !== "document" && bytes <= MAX_IMAGE) {
       return { image: { type: "image", mimeType: picture, data: await readFile(path, "base64") } };
     }
     if (output !== undefined) return {};

@@ -3,6 +3,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { after, test } from "node:test";
+import { png } from "./fixtures/pictures.ts";
 import { compile, needsBun } from "./rig/binary.ts";
 import { Ears } from "./rig/ears.ts";
 import { connected, eachHost, prepared } from "./rig/index.ts";
@@ -48,6 +49,8 @@ eachHost((host) => {
       const settings = { inboundHandlers: [{ type: "voice", ...template }] };
       const rig = await connected(t, { binary: binary(), files, settings });
       await works(rig);
+      rig.owner.sends("sticker", png(), { emoji: "🙂" });
+      assert.equal((await rig.model.receives("🙂")).body.messages.at(-1).content[1].type, "image_url");
       await transcribes(t, rig);
       rig.world.configure(settings);
       rig.owner.sends("voice", "x");

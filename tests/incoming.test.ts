@@ -199,7 +199,7 @@ test("formatting, replies and other kinds of message become text", async (t) => 
   );
 
   const reply_to_message = { message_id: 9000, text: "x".repeat(3000) };
-  assert.equal(await prompt("why?", { reply_to_message }), `why?\n\n[reply] ${"x".repeat(1000)}…`);
+  assert.equal(await prompt("why?", { reply_to_message }), `why?\n\n[reply] ${reply_to_message.text}`);
   assert.equal(await prompt("why?", { reply_to_message, quote: { text: "this bit" } }), "why?\n\n[reply] this bit");
   assert.equal(
     await prompt("hi", { reply_to_message: { message_id: 9001, forum_topic_created: { name: "t" } } }),
