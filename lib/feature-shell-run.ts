@@ -2,6 +2,7 @@
 import { delimiter } from "node:path";
 import { getShellConfig, truncateTail } from "@mariozechner/pi-coding-agent";
 import { flush } from "./base-flush.ts";
+import { existingFolder } from "./base-folder.ts";
 import { reason } from "./base-log.ts";
 import { agentPath } from "./base-paths.ts";
 import { MASKED_TAIL, settled } from "./base-redact.ts";
@@ -133,7 +134,7 @@ export class Shell {
     if (transport === "env") env.PI_BASH_COMMAND = line;
     const argv = transport === "argv" ? [shell, ...args, line] : [shell, ...args];
     const stdin = transport === "stdin" ? line : undefined;
-    const options = { cwd: host.cwd, signal, secret: settings.token, timeout: 0, stdin, env, output };
+    const options = { cwd: existingFolder(host.cwd), signal, secret: settings.token, timeout: 0, stdin, env, output };
     const { code, error } = await runChild(argv, options);
     if (code !== null) return { code, status: code === 0 ? SUCCESS : `❌ Exit code ${code}` };
     if (signal.reason === TIMED_OUT) return { status: TIMED_OUT };

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readFileSync, renameSync } from "node:fs";
 import { test } from "node:test";
 import { bangOf } from "../lib/feature-shell.ts";
 import { KEPT, Output, plain } from "../lib/feature-shell-output.ts";
@@ -96,6 +96,10 @@ test("a late answer that begins with ! is no command", async (t) => {
   owner.replies(answer, "!echo routed");
   await owner.sees(/routed\n.*Exit code 0/);
   assert.ok(!existsSync(`${world.cwd}/late`));
+
+  renameSync(world.cwd, `${world.cwd}-moved`);
+  await owner.asks("!ls", "is gone");
+  renameSync(`${world.cwd}-moved`, world.cwd);
 });
 
 test("commands are masked, judged, logged and stopped, and only typed ones run", async (t) => {
