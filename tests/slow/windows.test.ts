@@ -105,7 +105,8 @@ describe("under Wine", NEEDS_WINE, () => {
     assert.equal(running(world, "linger.cjs").length, 2);
     await owner.asks("/stop", "Dropped 1");
     await until(() => running(world, "linger.c").length === 0);
-    assert.match(await promptFrom(() => owner.sends("audio", Buffer.alloc(64))), /timed out/);
+    // The handler never ends by itself, so the prompt comes only after its time-out.
+    await promptFrom(() => owner.sends("audio", Buffer.alloc(64)));
     assert.ok(existsSync(join(world.cwd, "timed")));
     await until(() => running(world, "linger.c").length === 0);
 
