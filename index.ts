@@ -3,6 +3,7 @@ import type { ExtensionAPI } from "@mariozechner/pi-coding-agent";
 import type { Extension, Home, Verb } from "./lib/app-extension.ts";
 import { wasConnected } from "./lib/base-paths.ts";
 import { interceptors, sections } from "./lib/base-registry.ts";
+import { recordSessions } from "./lib/pi-runner.ts";
 
 const COMMANDS: Record<Verb, string> = {
   setup: "Save the Telegram bot's token",
@@ -15,6 +16,7 @@ const home = globalThis as Home;
 
 interceptors();
 sections();
+recordSessions();
 // Children inherit the variable, and so can tell that a Pi started them.
 home.__piTelegramParent__ ??= process.env.PI_TELEGRAM_PARENT ?? "";
 process.env.PI_TELEGRAM_PARENT = String(process.pid);
@@ -37,7 +39,18 @@ async function isChild(): Promise<boolean> {
   return runsUnder(Number(parent));
 }
 
-export default function telegram(pi: ExtensionAPI): void {
+/** A connected Pi names its console in this variable, so that its approval rules hold in the Pis that it starts. */
+async function obeyParentConsole(): Promise<void> {
+  const parentConsole = home.__piTelegramChildChecked__ ? undefined : process.env.PI_TELEGRAM_CONSOLE;
+  home.__piTelegramChildChecked__ = true;
+  if (!parentConsole) return;
+  const { guardChild } = await import("./lib/app-child.ts");
+  guardChild(parentConsole, () => Boolean(home.__piTelegramConsole__?.connected));
+}
+
+export default async function telegram(pi: ExtensionAPI): Promise<void> {
+  await obeyParentConsole();
+
   for (const [verb, description] of Object.entries(COMMANDS) as [Verb, string][]) {
     pi.registerCommand(`telegram-${verb}`, {
       description,
@@ -46,13 +59,15 @@ export default function telegram(pi: ExtensionAPI): void {
   }
 
   pi.on("session_start", async ({ reason }, ctx) => {
-    const headless = reason === "startup" && home.__piTelegramHeadless__;
-    if (headless) return (await load()).startHeadless(headless, pi, ctx);
-    const resume = reason === "startup" && ctx.hasUI && wasConnected(ctx.cwd) && !(await isChild());
-    const extension = resume ? await load() : home.__piTelegramConsole__;
-    extension?.enter(pi, ctx);
-    if (resume) void extension?.reconnect();
+    const isFirst = reason === "startup" && ctx.hasUI && !home.__piTelegramStarted__;
+    if (!isFirst) return home.__piTelegramConsole__?.sessionStarted(reason, pi, ctx);
+    home.__piTelegramStarted__ = true;
+    if (home.__piTelegramHeadless__) return (await load()).startHeadless(home.__piTelegramHeadless__, pi, ctx);
+    if (!wasConnected(ctx.cwd) || (await isChild())) return;
+    const extension = await load();
+    extension.enter(pi, ctx);
+    void extension.reconnect();
   });
 
-  pi.on("session_shutdown", ({ reason }) => home.__piTelegramConsole__?.leave(reason === "quit"));
+  pi.on("session_shutdown", ({ reason }, ctx) => home.__piTelegramConsole__?.sessionEnded(reason, pi, ctx));
 }

@@ -8,6 +8,7 @@ import {
 import { Console, type Farewell, type Loss } from "./app-console.ts";
 import { askForToken, statusReport } from "./app-terminal.ts";
 import { Log, reason } from "./base-log.ts";
+import { WINDOWS } from "./base-paths.ts";
 import { code, splitOnce } from "./base-text.ts";
 import { sleep } from "./base-time.ts";
 import { Host } from "./pi-host.ts";
@@ -27,6 +28,10 @@ export interface Home {
   __piTelegramParent__?: string;
   /** The same for `PI_TELEGRAM_HEADLESS`. */
   __piTelegramHeadless__?: string;
+  /** Whether the guard for a child Pi has been considered. */
+  __piTelegramChildChecked__?: boolean;
+  /** Whether Pi's own session has started. Any later start is that of a subagent's session. */
+  __piTelegramStarted__?: boolean;
 }
 
 /**
@@ -48,6 +53,8 @@ const LOST: Record<Loss, string> = {
 
 export class Extension {
   private console?: Console;
+  /** Set from the end of our session to the start of its successor. */
+  private ended?: { hasUI: boolean };
   private headless: Member["headless"];
   private readonly log: Log = new Log(
     (text) => this.host.screen.notify(text, "warning"),
@@ -63,6 +70,7 @@ export class Extension {
   }
 
   async command(verb: Verb, args: string, pi: ExtensionAPI, ctx: ExtensionCommandContext): Promise<void> {
+    if (this.host.followsOther(pi)) return ctx.ui.notify("Telegram belongs to this Pi's main session.", "warning");
     this.enter(pi, ctx);
     this.host.keep(ctx);
     if (args === FOR_CONTEXT) return;
@@ -77,14 +85,32 @@ export class Extension {
     });
   }
 
-  /** A session has started. */
+  get connected(): boolean {
+    return this.console !== undefined;
+  }
+
+  private follows(pi: ExtensionAPI): boolean {
+    return this.host.ready && this.host.pi === pi;
+  }
+
+  /** Follows this session from now on. */
   enter(pi: ExtensionAPI, ctx: ExtensionContext): void {
+    this.ended = undefined;
     this.host.attach(pi, ctx);
   }
 
-  async leave(quit: boolean): Promise<void> {
-    if (quit) await this.close("quit");
+  /** Other extensions can make further sessions in this process. Only one that takes the place of ours is followed. */
+  sessionStarted(reason: string, pi: ExtensionAPI, ctx: ExtensionContext): void {
+    const fitsVacancy = this.ended ? this.ended.hasUI === ctx.hasUI : !this.host.followsOther(pi);
+    const succeeds = reason !== "startup" && fitsVacancy;
+    if (succeeds || this.follows(pi)) this.enter(pi, ctx);
+  }
+
+  async sessionEnded(reason: string, pi: ExtensionAPI, { hasUI }: ExtensionContext): Promise<void> {
+    if (!this.follows(pi)) return;
+    if (reason === "quit") await this.close("quit");
     this.host.detach();
+    this.ended = { hasUI };
   }
 
   /** Takes up the console that an earlier Pi left in this folder. */
@@ -113,7 +139,8 @@ export class Extension {
   private endIfUnreachable(): void {
     if (!this.headless || this.console) return;
     process.stderr.write(`${this.log.recent.at(-1)?.text ?? "Telegram is disconnected."}\n`);
-    process.kill(process.pid, "SIGTERM");
+    // Windows has no signals, and would end Pi without its shutdown. So Pi's listener is called directly.
+    if (!(WINDOWS && process.emit("SIGTERM", "SIGTERM"))) process.kill(process.pid, "SIGTERM");
   }
 
   private inTurn(work: () => Promise<void>): Promise<void> {

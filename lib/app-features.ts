@@ -21,6 +21,7 @@ import { model } from "./feature-model.ts";
 import { presence } from "./feature-presence.ts";
 import { queueing } from "./feature-queue.ts";
 import { quiet } from "./feature-quiet.ts";
+import { relay } from "./feature-relay.ts";
 import { schedules } from "./feature-schedules.ts";
 import { scripts } from "./feature-scripts.ts";
 import { sessions } from "./feature-sessions.ts";
@@ -28,6 +29,7 @@ import { settingsScreen } from "./feature-settings.ts";
 import { shell } from "./feature-shell.ts";
 import { steer } from "./feature-steer.ts";
 import { stop } from "./feature-stop.ts";
+import { subagents } from "./feature-subagents.ts";
 import { tidy } from "./feature-tidy.ts";
 import { typos } from "./feature-typos.ts";
 import { undo } from "./feature-undo.ts";
@@ -59,6 +61,8 @@ export const FEATURES: Feature[] = [
   consoles,
   scripts,
   dialogs,
+  relay,
+  subagents,
   // After `dialogs`, so that a reply to a screen is typed there even if it begins with "!".
   shell,
   guidance,

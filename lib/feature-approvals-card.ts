@@ -1,6 +1,6 @@
 // How a tool call is shown to the person who must approve it: as its command, a diff, or its arguments.
 import { readFile, stat } from "node:fs/promises";
-import { subjectOf, type ToolCall } from "./feature-approvals-call.ts";
+import { subjectOf, type ToolCall } from "./pi-tool-call.ts";
 import { MB } from "./settings-file.ts";
 import { isCredentials } from "./telegram-uploads.ts";
 

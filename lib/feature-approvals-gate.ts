@@ -2,11 +2,11 @@
 import { join } from "node:path";
 import { Journal } from "./base-files.ts";
 import { agoTag, clip, code, esc, excerpt } from "./base-text.ts";
-import { type Args, callOf, subjectOf, type ToolCall, type ToolFacts } from "./feature-approvals-call.ts";
 import { cardOf } from "./feature-approvals-card.ts";
-import { rulesInForce } from "./feature-approvals-presets.ts";
-import { judge, rulesForRewrite } from "./feature-approvals-rules.ts";
-import type { Gate, GatedCall } from "./pi-host.ts";
+import type { Gate, GatedCall } from "./pi-gates.ts";
+import { type Args, callOf, subjectOf, type ToolCall, type ToolFacts } from "./pi-tool-call.ts";
+import { denialBy, denialByBrokenRule, judge, rulesForRewrite } from "./pi-tool-rules.ts";
+import { rulesInForce } from "./settings-rule-presets.ts";
 import type { Rule } from "./settings-schema.ts";
 import type { App } from "./ui-app.ts";
 import type { Given, Question } from "./ui-questions.ts";
@@ -18,7 +18,6 @@ const INLINE = 2800;
 const SHOWN = 12;
 const TERMINAL_LINES = 20;
 const DEFAULT_SECONDS = 600;
-const TOO_COMPLEX = "Denied: the line is too long or too deeply nested for the approval rules. Split it up.";
 const UNANSWERED = {
   timeout: "Denied: nobody answered the request for approval in time.",
   stopped: "Denied: the run was stopped while it waited for approval.",
@@ -47,12 +46,8 @@ function visible(text: string): string {
   return text.replace(/[^\P{C}\n\t]/gu, (char) => `\\u{${char.codePointAt(0)?.toString(16)}}`);
 }
 
-function denialBy(rule: Rule | undefined): string {
-  return rule ? `Denied by the user's rule ${JSON.stringify(rule)}.` : TOO_COMPLEX;
-}
-
 function broken(fault: string): Decision {
-  return { by: "a broken rule", denial: `Denied: the approval rules in telegram.json are broken (${fault}).` };
+  return { by: "a broken rule", denial: denialByBrokenRule(fault) };
 }
 
 /** Calls `vet` before the command or path in `input` is changed. Whoever reads or copies `input` sees no difference. */
@@ -86,20 +81,19 @@ export function guardOf(app: App): Guard {
 
   /** Resolves to the reason when the call must not run. `input` is Pi's own object, which is watched for rewrites. */
   async function check(
-    { toolName: tool, input, unasked }: GatedCall,
+    { toolName: tool, input, unasked, subagent }: GatedCall,
     signal: AbortSignal,
   ): Promise<string | undefined> {
     const { brokenRule, now } = settings;
     const rules = rulesInForce(now.approvals.rules);
-    const { cwd } = host;
-    const facts = factsOf(tool);
+    const { cwd, facts } = subagent ?? { cwd: host.cwd, facts: factsOf(tool) };
     const call = callOf(tool, input, cwd, facts);
     const { action, rule } = judge(rules, tool, input, cwd, facts);
 
     let decision: Decision = { by: "rule" };
     if (brokenRule) decision = broken(brokenRule);
     else if (action === "deny" || (action === "ask" && unasked)) decision.denial = denialBy(rule);
-    else if (action === "ask") decision = await askAbout(call, signal);
+    else if (action === "ask") decision = await askAbout(call, subagent !== undefined, signal);
     const decided = action !== "allow" || rule !== undefined || brokenRule !== undefined;
     if (decided) record(call, decision, rule);
     if (decision.denial) return decision.denial;
@@ -146,10 +140,10 @@ export function guardOf(app: App): Guard {
     audit.add({ at: new Date().toISOString(), tool: call.tool, input, rule, outcome, by });
   }
 
-  async function askAbout(call: ToolCall, signal: AbortSignal): Promise<Decision> {
+  async function askAbout(call: ToolCall, bySubagent: boolean, signal: AbortSignal): Promise<Decision> {
     const key = `${call.tool} ${subjectOf(call)}`;
     if (always.has(key)) return { by: "an earlier Always" };
-    const result = await app.questions.ask({ ...(await questionFor(call)), signal });
+    const result = await app.questions.ask({ ...(await questionFor(call, bySubagent)), signal });
     if (result.by === "nobody") return { by: result.why, denial: UNANSWERED[result.why] };
     const [picked] = result.picked;
     if (picked === ALWAYS) always.add(key);
@@ -158,15 +152,16 @@ export function guardOf(app: App): Guard {
     return { by: result.by, denial };
   }
 
-  async function questionFor(call: ToolCall): Promise<Question> {
+  async function questionFor(call: ToolCall, bySubagent: boolean): Promise<Question> {
     const card = await cardOf(call);
     const files = visible(card.files);
     const body = visible(settings.redact(card.body));
     const isDiff = card.language === "diff";
     const long = body.length > INLINE;
     const shown = esc(clip(body, long ? 600 : INLINE)) || "(empty)";
+    const whose = bySubagent ? " for a subagent" : "";
     const html = [
-      `🔐 Allow <b>${esc(clip(call.tool, 60))}</b>?`,
+      `🔐 Allow <b>${esc(clip(call.tool, 60))}</b>${whose}?`,
       files && code(clip(files, 400)),
       `<pre><code class="language-${card.language}">${shown}</code></pre>`,
       long && "All of it is in the file above.",
@@ -175,7 +170,7 @@ export function guardOf(app: App): Guard {
     const lines = body.split("\n");
     const hidden = isDiff ? lines.splice(TERMINAL_LINES).length : 0;
     if (hidden > 0) lines.push(`… and ${hidden} more in the chat`);
-    const title = [`Allow ${call.tool}?`, files, lines.join("\n")].filter(Boolean).join("\n");
+    const title = [`Allow ${call.tool}${whose}?`, files, lines.join("\n")].filter(Boolean).join("\n");
     const terminal = async (signal: AbortSignal): Promise<Given | undefined> => {
       const picked = await host.screen.ask({
         kind: "select",

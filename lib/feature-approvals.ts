@@ -1,7 +1,7 @@
 // Tool calls that the settings deny or want asked about. The rest loads when there is first something to decide.
 import type { Guard } from "./feature-approvals-gate.ts";
-import { PRESETS, rulesInForce } from "./feature-approvals-presets.ts";
-import type { Gate } from "./pi-host.ts";
+import type { Gate } from "./pi-gates.ts";
+import { PRESETS, rulesInForce } from "./settings-rule-presets.ts";
 import type { App } from "./ui-app.ts";
 import { type Choice, choice, labelOf } from "./ui-menu.ts";
 
@@ -33,5 +33,5 @@ export function approvals(app: App): void {
     help: "Show the latest approval decisions",
     run: async () => (await guard()).latest(),
   });
-  app.host.gate(gate, app.signal);
+  app.host.gates.add(gate, app.signal);
 }

@@ -1,6 +1,7 @@
 // Pi's prompt templates and skills, and other extensions' commands, as commands of the chat.
 import type { SlashCommandInfo } from "@mariozechner/pi-coding-agent";
-import { code, excerpt } from "./base-text.ts";
+import { reason } from "./base-log.ts";
+import { code, esc, excerpt } from "./base-text.ts";
 import type { App } from "./ui-app.ts";
 import { type Call, type Command, straightPairs } from "./ui-commands.ts";
 
@@ -12,22 +13,25 @@ function chatName({ name }: SlashCommandInfo): string {
   return plain.slice(0, 32);
 }
 
-/** Where names clash, templates and skills come before commands, and then a name that needed no change. */
-function rank(info: SlashCommandInfo): number {
-  const changed = chatName(info) !== info.name;
-  return (info.source === "extension" ? 2 : 0) + Number(changed);
+/**
+ * Who gets a name in the chat first: templates and skills before commands, and a name that needed no change.
+ * A template that has the very name of a command comes last, since Pi runs the command.
+ */
+function rank(info: SlashCommandInfo, all: SlashCommandInfo[]): number {
+  const changed = Number(chatName(info) !== info.name);
+  if (info.source === "extension") return 2 + changed;
+  return all.some(({ source, name }) => source === "extension" && name === info.name) ? 4 : changed;
 }
 
 export function borrowed(app: App): void {
   const { host, commands } = app;
 
   function forward(name: string, { args, replyTo }: Call): string {
-    const line = `/${name} ${straightPairs(args)}`.trim();
-    if (!host.can("runCommands")) {
-      return `This Pi runs other extensions' commands only at the terminal. Type ${code(excerpt(line, 200))} there.`;
-    }
-    app.dispatch.expect(replyTo);
-    host.runCommand(line);
+    // A command can stay open for hours, and must not run again after a crash, so nothing waits for it.
+    app.dispatch.runCommand(name, straightPairs(args), replyTo).catch((error) => {
+      const why = excerpt(app.settings.redact(reason(error)), 1000);
+      void app.outbox.say(`⚠️ ${code(`/${name}`)} failed: ${esc(why)}`, { replyTo });
+    });
     return `Sent ${code(`/${name}`)} to Pi.`;
   }
 
@@ -37,15 +41,16 @@ export function borrowed(app: App): void {
     if (info.source === "prompt")
       return { ...row, prompt: (args) => ({ text: host.expand(info, straightPairs(args)) }) };
     if (info.source !== "extension") return { ...row, prompt: (args) => ({ text: host.expand(info, args) }) };
-    return { ...row, hidden: () => !host.can("runCommands"), run: (call) => forward(info.name, call) };
+    return { ...row, run: (call) => forward(info.name, call) };
   }
 
   commands.source(() => {
     if (!host.ready) return [];
     const taken = new Set(commands.own.map(({ name }) => name));
     const infos = host.pi.getCommands().filter(({ name }) => !OUR_OWN.test(name));
-    infos.sort((a, b) => rank(a) - rank(b) || a.name.localeCompare(b.name));
-    return infos.map((info) => {
+    const ranked = infos.map((info) => ({ info, place: rank(info, infos) }));
+    ranked.sort((a, b) => a.place - b.place || a.info.name.localeCompare(b.info.name));
+    return ranked.map(({ info }) => {
       let name = chatName(info);
       for (let n = 2; taken.has(name); n++) name = `${chatName(info).slice(0, 28)}_${n}`;
       taken.add(name);

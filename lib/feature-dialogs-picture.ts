@@ -1,17 +1,16 @@
 // A terminal component's lines as plain text for a phone. What only colour marked stands between « and ».
 import { stripVTControlCharacters } from "node:util";
 import { clip } from "./base-text.ts";
+import { ESCAPE_PAYLOAD, narrowed, PHONE_WIDTH, UNWRAPPED_WIDTH } from "./pi-offscreen.ts";
 
-const PHONE = 38;
-/** Wide enough that a component neither cuts nor wraps a sentence or a secret. */
-const WIDE = 500;
+/** A component is drawn at the first of these widths that loses none of its words. */
+const WIDTHS = [PHONE_WIDTH, 60, 80];
 const LONGEST = 3600;
 // biome-ignore lint/suspicious/noControlCharactersInRegex: a colour code
 const COLOUR = /\x1b\[([\d;:]*)m/;
-// biome-ignore lint/suspicious/noControlCharactersInRegex: links, pictures and Pi's cursor mark
-const PAYLOAD = /\x1b[\]_P][^\x07\x1b]*(?:\x07|\x1b\\)/g;
 const SETTING = /[34]8;5;\d+|[34]8;2(?:;\d+){3}|[\d:]+/g;
 const POINTER = /^[\s│]*[>→❯▶›]/;
+const WORDS = /\p{L}+/gu;
 const WORD = /[\p{L}\p{N}]/u;
 
 interface Span {
@@ -24,7 +23,9 @@ interface Span {
 function spansOf(line: string): Span[] {
   const spans: Span[] = [];
   let style: Omit<Span, "text"> = {};
-  const pieces = line.replace(PAYLOAD, "").split(COLOUR);
+  // The new host's fields mark their cursor, and leave its inverse to the terminal UI.
+  const withCursor = line.replaceAll("\x1b_pi:fc\x07", "\x1b[7m").replaceAll("\x1b_pi:/fc\x07", "\x1b[27m");
+  const pieces = withCursor.replace(ESCAPE_PAYLOAD, "").split(COLOUR);
   for (const [i, piece] of pieces.entries()) {
     if (i % 2 === 0) {
       spans.push({ ...style, text: stripVTControlCharacters(piece).replace(/\p{Cc}/gu, " ") });
@@ -70,9 +71,18 @@ function marked(rows: Span[][], quiet: (string | undefined)[]): string[] {
   });
 }
 
-/** Shortens the rules and the padding of a wide picture. */
-function narrowed(line: string): string {
-  return line.replace(/ {38,}/g, "  ").replace(/([^\p{L}\p{N}])\1{38,}/gu, (_, char) => char.repeat(PHONE - 2));
+/** Whether a narrow drawing has every word of the wide one, though perhaps broken over two lines. */
+function keepsAll(narrow: Span[][], wideText: string): boolean {
+  const letters = (narrow.map(textOf).join("").match(WORDS) ?? []).join("");
+  return (wideText.match(WORDS) ?? []).every((word) => letters.includes(word));
+}
+
+/** A phone folds a wide line, which a frame's sides and long padding would only make harder to read. */
+function unframed(line: string): string {
+  const inner = line.replace(/^[│┃║]|[│┃║] *$/g, "").trimEnd();
+  return narrowed(inner.replace(/(?<=\S) {4,}/g, "   ")).replace(/([─━═])\1{12,}/g, (_, rule) =>
+    rule.repeat(WORD.test(inner) ? 3 : 12),
+  );
 }
 
 /** `quiet` has the codes with which the theme colours ordinary text. */
@@ -81,23 +91,30 @@ export function picture(
   quiet: string[],
   redact: (text: string) => string,
 ): string {
-  const narrow = render(PHONE).map(spansOf);
-  const wide = render(WIDE).map(spansOf);
+  const wide = render(UNWRAPPED_WIDTH).map(spansOf);
   const wideText = wide.map(textOf).join("\n");
-  const cut = narrow.map(textOf).some((line) => line.length >= PHONE - 2 && /(\.\.\.|…)[\s│]*$/.test(line));
-  // A cut question cannot be answered, and a wrapped secret is not recognised. The phone folds long lines itself.
-  const rows = cut || redact(wideText) !== wideText ? wide : narrow;
+  // A secret that is wrapped would not be recognised.
+  const widths = redact(wideText) === wideText ? WIDTHS : [];
+  const width = widths.find((one) => keepsAll(render(one).map(spansOf), wideText));
+  const rows = width ? render(width).map(spansOf) : wide;
+  const tidy = width === PHONE_WIDTH ? narrowed : unframed;
 
   const plain = rows.map(textOf);
   const quietColours = quiet.map((code) => COLOUR.exec(code)?.[1]);
   const withMarks = marked(rows, quietColours);
   const masked = redact(plain.join("\n")).split("\n");
   // A mark inside a secret would hide it from the masking, so a line with a secret goes without marks.
-  const lines = masked.map((line, i) => narrowed((line === plain[i] && withMarks[i]) || line).trimEnd());
+  const lines = masked.map((line, i) => tidy((line === plain[i] && withMarks[i]) || line).trimEnd());
 
   const pointer = lines.findIndex((line) => POINTER.test(line));
   const choice = pointer >= 0 ? pointer : lines.findLastIndex((line) => line.includes("«"));
   const tooTall = lines.join("\n").length > LONGEST && choice > 20;
   const shown = tooTall ? ["…", ...lines.slice(choice - 20)] : lines;
-  return clip(shown.join("\n").replace(/^\n+/, "").trimEnd(), LONGEST);
+  return clip(
+    shown
+      .join("\n")
+      .replace(/^\n+|(?<=\n\n)\n+/g, "")
+      .trimEnd(),
+    LONGEST,
+  );
 }

@@ -1,48 +1,39 @@
-// Another extension's terminal component in the chat: its picture, a keypad, and replies as typed text.
+// Another extension's terminal component in the chat: its picture, its keys as buttons, and replies as typed text.
+import type { Message } from "@grammyjs/types";
 import { reason } from "./base-log.ts";
-import { clip, esc } from "./base-text.ts";
-import { onAbort } from "./base-time.ts";
+import { clip, esc, excerpt } from "./base-text.ts";
+import { onAbort, within } from "./base-time.ts";
+import { hintedKeys, KEYPAD, keyData } from "./feature-dialogs-keys.ts";
 import { picture } from "./feature-dialogs-picture.ts";
-import type { Remote } from "./pi-remote.ts";
+import { pressEach, typeInto } from "./feature-dialogs-typing.ts";
+import { UNWRAPPED_WIDTH, unstyled } from "./pi-offscreen.ts";
+import type { RemoteComponent } from "./pi-remote.ts";
 import { button } from "./telegram-buttons.ts";
+import { ref } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
 import { Follower, type View } from "./ui-follower.ts";
+import { inRows } from "./ui-menu.ts";
 
-const KEYS: Record<string, string> = {
-  Esc: "\x1b",
-  "↑": "\x1b[A",
-  "⌫": "\x7f",
-  "←": "\x1b[D",
-  "↓": "\x1b[B",
-  "→": "\x1b[C",
-  Tab: "\t",
-  Space: " ",
-  Enter: "\r",
-};
 const HINT = "Reply to this message to type.";
-const UNSHOWN = "🖥 Pi is waiting at the terminal, in a screen that the chat cannot show.";
+const UNSHOWN = "🖥 Pi is waiting in a screen that the chat cannot show.";
+const NO_TEXT_FIELD = "⌨️ Nothing was typed. That screen takes keys just now, so each letter could act as a shortcut.";
+const AS_PROMPT = "Send as a prompt";
+const AS_KEYS = "Press each letter anyway";
 
-/** A text as keys. Several lines go as one paste, so that no line break acts as Enter. */
-export function keysFor(text: string): string[] {
-  const safe = text.replace(/[^\P{Cc}\n]/gu, " ");
-  return safe.includes("\n") ? [`\x1b[200~${safe}\x1b[201~`] : [...safe];
-}
-
-export class Mirror {
+export class ChatScreen {
   private readonly follower: Follower;
+  /** Keys and words reach the screen in the order in which they came. */
+  private lastInput: Promise<unknown> = Promise.resolve();
 
   /** `prefix` begins the data of each key's button. */
   constructor(
     private readonly app: App,
-    private readonly remote: Remote,
-    prefix: string,
+    private readonly remote: RemoteComponent,
+    private readonly prefix: string,
   ) {
-    const keys = Object.keys(KEYS).map((label) => button(label, prefix + label));
-    const buttons = [keys.slice(0, 3), keys.slice(3, 6), keys.slice(6)];
-    const view = (): View => ({ html: this.html(), buttons });
-    this.follower = new Follower(app, view, { replyTo: app.dispatch.turn?.replyTo, silent: false });
+    this.follower = new Follower(app, () => this.view(), { replyTo: app.dispatch.turn?.replyTo, silent: false });
     remote.follow(() => this.follower.poke());
-    const release = onAbort([remote.closed, app.signal], () => {
+    const release = onAbort([remote.display.closed, app.signal], () => {
       void this.follower.close();
       queueMicrotask(() => release());
     });
@@ -52,31 +43,48 @@ export class Mirror {
     return this.follower.message;
   }
 
-  tap(label: string): Promise<void> {
-    const key = KEYS[label];
-    return this.press(key ? [key] : []);
+  async tap(name: string): Promise<void> {
+    const key = keyData(name);
+    if (key) await this.input(() => this.remote.press(key));
   }
 
-  type(text: string): Promise<void> {
-    return this.press(keysFor(text));
+  async type(message: Message, text: string): Promise<void> {
+    if (!(await this.input(() => typeInto(this.remote, text)))) this.app.log.guard(() => this.askAbout(message, text));
   }
 
-  private async press(keys: string[]): Promise<void> {
-    this.follower.poke(true);
-    await this.remote.press(keys).catch((error) => {
+  private async askAbout(message: Message, text: string): Promise<void> {
+    const { questions, dispatch } = this.app;
+    const options = [AS_PROMPT, AS_KEYS, "Cancel"];
+    const signal = this.remote.display.closed;
+    const answer = await questions.ask({ html: NO_TEXT_FIELD, options, styles: [undefined, "danger"], signal });
+    const [picked] = answer.by === "nobody" ? [] : answer.picked;
+    if (picked === AS_KEYS) await this.input(() => pressEach(this.remote, text));
+    if (picked === AS_PROMPT) dispatch.submit({ messages: [message], replyTo: ref(message) });
+  }
+
+  private input<T>(give: () => Promise<T>): Promise<T> {
+    const given = this.lastInput.then(give).finally(() => this.follower.poke(true));
+    // A key's handler may wait for a dialog of its own, which must not hold up the next key for long.
+    this.lastInput = within(1000, given).catch(() => {});
+    return given.catch((error) => {
       throw new Error(`The screen failed on that key (${clip(reason(error), 120)}). Try another, or use the terminal.`);
     });
   }
 
-  private html(): string {
-    const { remote } = this;
+  private view(): View {
+    const { remote, prefix } = this;
+    const { redact } = this.app.settings;
+    const keys = Object.keys(KEYPAD).map((label) => button(label, prefix + label));
+    const keypad = inRows(keys, 3);
     try {
-      const quiet = (["text", "muted", "dim"] as const).map((name) => remote.theme.getFgAnsi(name));
-      const redact = (text: string): string => this.app.settings.redact(text);
+      const quiet = (["text", "muted", "dim"] as const).map((name) => remote.display.theme.getFgAnsi(name));
       const text = picture((width) => remote.render(width), quiet, redact);
-      return text ? `<pre>${esc(text)}</pre>\n${HINT}` : `${UNSHOWN} It has no text.`;
+      if (!text) return { html: `${UNSHOWN} It has no text.`, buttons: keypad };
+      const hints = hintedKeys(redact(unstyled(remote.render(UNWRAPPED_WIDTH).join("\n"))).split("\n"));
+      const hinted = hints.map(({ key, label }) => button(excerpt(label, 24), prefix + key));
+      return { html: `<pre>${esc(text)}</pre>\n${HINT}`, buttons: [...inRows(hinted, 2), ...keypad] };
     } catch (error) {
-      return `${UNSHOWN} Drawing it failed: ${esc(clip(this.app.settings.redact(reason(error)), 200))}`;
+      return { html: `${UNSHOWN} Drawing it failed: ${esc(clip(redact(reason(error)), 200))}`, buttons: keypad };
     }
   }
 }

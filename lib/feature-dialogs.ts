@@ -1,8 +1,10 @@
-// Other extensions' dialogs, screens and notifications, in the chat as well as at the terminal.
+// Other extensions' dialogs and screens, in the chat as well as at the terminal.
 import { newId } from "./base-files.ts";
-import { clip, esc, splitOnce } from "./base-text.ts";
-import type { Mirror } from "./feature-dialogs-screen.ts";
-import type { Remote } from "./pi-remote.ts";
+import { splitOnce } from "./base-text.ts";
+import { onAbort, sleep } from "./base-time.ts";
+import type { ChatScreen } from "./feature-dialogs-screen.ts";
+import { unstyled } from "./pi-offscreen.ts";
+import type { RemoteComponent } from "./pi-remote.ts";
 import type { Dialog, Reply } from "./pi-screen.ts";
 import { repliedTo } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
@@ -10,32 +12,43 @@ import { wording } from "./ui-ask.ts";
 
 /** The data of a keypad's button, before the screen's id and the key. */
 const KEY = "menu:key:";
-
-function unstyled(text: string): string {
-  // biome-ignore lint/suspicious/noControlCharactersInRegex: dialog titles come with the terminal's colour codes
-  return String(text).replace(/\x1b\[[\d;]*m/g, "");
-}
+const ACCEPT_DRAFT = "Use it as it is";
+/** Esc may first only leave an inner step of a screen. */
+const ESCAPES_TO_CLOSE = 5;
+const ESCAPE_GAP_MS = 60;
 
 /** A dialog's options, and the text that goes under its title. */
 function contentOf(dialog: Dialog): { options: string[]; more?: string } {
   if (dialog.kind === "select") return { options: dialog.options };
   if (dialog.kind === "confirm") return { options: ["Yes", "No"], more: dialog.message };
-  return { options: [], more: dialog.hint };
+  const hasDraft = dialog.kind === "editor" && dialog.hint?.trim();
+  return { options: hasDraft ? [ACCEPT_DRAFT, "Cancel"] : [], more: dialog.hint };
+}
+
+/** Closes a screen as Esc would. One that ignores Esc is dismissed, with no result. */
+async function closeScreen(remote: RemoteComponent): Promise<void> {
+  const { closed } = remote.display;
+  for (let presses = 0; presses < ESCAPES_TO_CLOSE && !closed.aborted; presses++) {
+    remote.press("\x1b").catch(() => {});
+    await sleep(ESCAPE_GAP_MS, closed);
+  }
+  if (!closed.aborted) remote.display.dismiss();
 }
 
 export function dialogs(app: App): void {
-  const { host, dispatch, outbox, settings } = app;
-  const mirrors = new Map<string, Mirror>();
+  const { host, dispatch, settings } = app;
+  const screens = new Map<string, ChatScreen>();
 
   async function dialog(opened: Dialog): Promise<Reply> {
     const { options, more } = contentOf(opened);
     const labels = options.map(unstyled);
+    const takesText = opened.kind === "editor" || opened.kind === "input";
     const wanted = opened.kind === "editor" ? "the whole new text" : "your answer";
     let atTerminal: Reply;
     const result = await app.questions.ask({
       ...wording(settings, unstyled([opened.title, more].filter(Boolean).join("\n\n"))),
       options: labels,
-      typed: options.length > 0 ? undefined : `Reply to this message with ${wanted}.`,
+      typed: takesText ? `Reply to this message with ${wanted}.` : undefined,
       deskFirst: true,
       foreign: true,
       signal: opened.signal,
@@ -47,42 +60,50 @@ export function dialogs(app: App): void {
     });
     if (result.by === "nobody") return undefined;
     if (result.by === "terminal") return atTerminal;
-    return result.text ?? options[labels.indexOf(result.picked[0] ?? "")];
+    if (takesText) return result.text ?? (result.picked[0] === ACCEPT_DRAFT ? opened.hint : undefined);
+    return options[labels.indexOf(result.picked[0] ?? "")];
   }
 
-  function custom(closed: AbortSignal, remote: Remote): void {
+  function custom(remote: RemoteComponent): void {
+    const { closed, modal, offscreen } = remote.display;
     const show = async (): Promise<void> => {
-      const { Mirror } = await import("./feature-dialogs-screen.ts");
+      const { ChatScreen } = await import("./feature-dialogs-screen.ts");
       if (closed.aborted || app.signal.aborted) return;
       const id = newId();
-      const mirror = new Mirror(app, remote, `${KEY}${id}:`);
-      mirrors.set(id, mirror);
+      const screen = new ChatScreen(app, remote, `${KEY}${id}:`);
+      screens.set(id, screen);
       closed.addEventListener("abort", () => {
-        mirrors.delete(id);
-        app.questions.markClosed(mirror.message);
+        screens.delete(id);
+        app.questions.markClosed(screen.message);
       });
     };
-    app.desk.whenUnattended(() => app.log.guard(show), closed);
-  }
+    app.desk.whenUnattended(() => app.endings.afterAnswer(() => app.log.guard(show), closed), closed);
 
-  /** A command that was sent from the chat answers with notifications. */
-  function notice(text: string): void {
-    if (!dispatch.commanded) return;
-    const safe = settings.redact(unstyled(text));
-    void outbox.say(esc(clip(safe, 3500)) || "…");
+    // Without the chat, nobody could ever close it.
+    if (offscreen)
+      onAbort(
+        [closed],
+        onAbort([app.signal], () => app.log.guard(() => closeScreen(remote))),
+      );
+    if (!modal) return;
+    // As a job, it counts as something to stop.
+    const job = dispatch.job();
+    onAbort([closed], () => job.abort());
+    dispatch.on("stop", () => closeScreen(remote), closed);
   }
 
   app.taps.add(KEY, ({ rest }) => {
     const [id, label] = splitOnce(rest, ":");
-    return mirrors.get(id)?.tap(label) ?? "That screen has closed.";
+    return screens.get(id)?.tap(label) ?? "That screen has closed.";
   });
 
   app.intake.claim(({ message }) => {
     const target = repliedTo(message)?.message_id;
     if (!target || !message?.text) return false;
-    const mirror = [...mirrors.values()].find((one) => one.message === target);
-    return mirror?.type(message.text) ?? false;
+    const screen = [...screens.values()].find((one) => one.message === target);
+    return screen?.type(message, message.text) ?? false;
   });
 
-  host.screen.relay({ dialog, custom, notice }, app.signal);
+  const wantsOffscreen = (): boolean => dispatch.attended || app.desk.away;
+  host.screen.relay({ dialog, custom, wantsOffscreen }, app.signal);
 }

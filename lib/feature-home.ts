@@ -4,6 +4,7 @@ import type { Section } from "./base-registry.ts";
 import { clip, code, cost, esc, excerpt, shortPath, tokens } from "./base-text.ts";
 import { within } from "./base-time.ts";
 import { helpText, listCommands } from "./feature-home-commands.ts";
+import { statusesAndWidgets } from "./pi-extension-output.ts";
 import { sessionUsage } from "./pi-history.ts";
 import { modelName } from "./pi-session.ts";
 import { type Buttons, button } from "./telegram-buttons.ts";
@@ -12,6 +13,8 @@ import type { App } from "./ui-app.ts";
 import { guests, inRows, OPEN, type Spot, view } from "./ui-menu.ts";
 
 const MAX_GUESTS = 60;
+const STATUSES_LENGTH = 500;
+const WIDGETS_LENGTH = 2200;
 /** Any other button in one of our namespaces is from an older menu, which is drawn afresh. */
 const NAMESPACES = ["menu:", "model:", "thinking:", "status:", "settings:", "queue:"];
 
@@ -40,6 +43,17 @@ export function home(app: App): void {
     return Object.entries(all).flatMap(([key, value]) => (value ? `<b>${key}:</b> ${value}` : []));
   }
 
+  /** What other extensions keep on the terminal's screen. */
+  function fromExtensions(): string[] {
+    const { statuses, widgets } = statusesAndWidgets(host.ctx);
+    const shown = (text: string, room: number): string => esc(clip(app.settings.redact(text), room));
+    const share = Math.floor(WIDGETS_LENGTH / widgets.length);
+    return [
+      ...(statuses.length > 0 ? [`<b>Extensions:</b> ${shown(statuses.join(" · "), STATUSES_LENGTH)}`] : []),
+      ...widgets.map((text) => `<pre>${shown(text, share)}</pre>`),
+    ];
+  }
+
   function contextUsed(): string | undefined {
     const context = host.ctx.getContextUsage();
     if (!context) return undefined;
@@ -58,7 +72,8 @@ export function home(app: App): void {
   }
 
   async function draw(spot: Spot, more = ""): Promise<void> {
-    const text = (await facts()).join("\n");
+    // The list of commands leaves no room for widgets.
+    const text = [...(await facts()), ...(more ? [] : fromExtensions())].join("\n");
     menu.draw(view(text + more, screens()), spot);
   }
 

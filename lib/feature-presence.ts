@@ -2,7 +2,7 @@
 import { duration } from "./base-text.ts";
 import { lifetime } from "./base-time.ts";
 import { button } from "./telegram-buttons.ts";
-import { CLOCK_SLACK } from "./telegram-updates.ts";
+import { CLOCK_SLACK, ref, subject, topicOf } from "./telegram-updates.ts";
 import type { Ending } from "./turn-dispatch.ts";
 import type { Turn } from "./turn-record.ts";
 import type { App } from "./ui-app.ts";
@@ -21,6 +21,11 @@ const REPORTS = [
 const REPORT = new RegExp(`\x1b(?:${REPORTS.map(({ source }) => source).join("|")})`, "gu");
 /** An RPC client may ask for Pi's state all day with nobody there. */
 const QUERY = /"type": ?"get_/;
+
+/** The Enter key, in its plain form and in those of the kitty and xterm protocols. */
+// biome-ignore lint/suspicious/noControlCharactersInRegex: keys come as escape sequences
+const ENTER = /\r|\x1b\[(?:13(?:;\d+(?::1)?)?u|27;\d+;13~)/;
+const RPC_PROMPT = /"type": ?"(?:prompt|steer|follow_up)"/;
 
 /** Whether a piece of Pi's standard input comes from a person. */
 export function isPerson(input: string, terminal: boolean): boolean {
@@ -53,6 +58,7 @@ export function presence(app: App): void {
 
   function typed(data: Buffer | string): void {
     if (!host.ready || !isPerson(String(data), host.session.terminal)) return;
+    if ((host.session.terminal ? ENTER : RPC_PROMPT).test(String(data))) app.dispatch.ownerSpoke(undefined);
     lastKey = Date.now();
     desk.comeBack(ABSENT);
     if (!timer) look();
@@ -74,7 +80,12 @@ export function presence(app: App): void {
   signal.addEventListener("abort", () => process.stdin.off("data", typed));
   settings.on("change", () => timer && look(), signal);
   // A message that was sent before the last key tells nothing.
-  app.intake.on("input", (_, { sent }) => sent + CLOCK_SLACK >= lastKey && desk.leave(ABSENT));
+  app.intake.on("input", (_, { sent, update }) => {
+    if (sent + CLOCK_SLACK < lastKey) return;
+    desk.leave(ABSENT);
+    const message = subject(update);
+    if (message) app.dispatch.ownerSpoke(topicOf(ref(message)));
+  });
   app.dispatch.on("ended", notify);
   app.taps.add(SHOW_BUTTON, ({ rest, message }) => {
     const kept = outbox.buttons.kept(rest);

@@ -10,14 +10,16 @@ import {
   type ExtensionEvent,
   type SlashCommandInfo,
   stripFrontmatter,
-  type ToolCallEvent,
   VERSION,
 } from "@mariozechner/pi-coding-agent";
 import { Emitter } from "./base-events.ts";
-import { lifetime, within } from "./base-time.ts";
+import { within } from "./base-time.ts";
+import { followOutput } from "./pi-extension-output.ts";
+import { type GatedCall, Gates } from "./pi-gates.ts";
 import { newHost } from "./pi-new.ts";
 import { OldHost } from "./pi-old.ts";
 import { Run } from "./pi-run.ts";
+import { extensionsOf } from "./pi-runner.ts";
 import { Screen } from "./pi-screen.ts";
 import { type Abilities, FOR_CONTEXT, hostOf, modelName, type Session } from "./pi-session.ts";
 import { Tools } from "./pi-tools.ts";
@@ -28,16 +30,6 @@ const MOVE = "telegram-move";
 type EventName = ExtensionEvent["type"];
 type Hook<Name extends EventName> = (event: Extract<ExtensionEvent, { type: Name }>, ctx: ExtensionContext) => unknown;
 type AnyHook = (event: ExtensionEvent, ctx: ExtensionContext) => unknown;
-
-export interface GatedCall {
-  toolName: string;
-  input: Record<string, unknown>;
-  /** No question is put: the owner gave this command in person, or it is not worth making them wait. */
-  unasked?: "allow" | "deny";
-}
-
-/** Resolves to the reason why a tool call must not run. The signal fires when the call is not wanted any more. */
-export type Gate = (call: GatedCall, signal: AbortSignal) => Promise<string | undefined>;
 
 interface Events {
   /** A session has started. */
@@ -56,9 +48,7 @@ export class Host extends Emitter<Events> {
   private last?: { cwd: string; can: Abilities };
   private command?: ExtensionCommandContext;
   private readonly hooks = new Set<{ name: EventName; hook: AnyHook }>();
-  private readonly gates = new Set<Gate>();
-  /** Ends the gate of a console that has closed during a run. */
-  private lingering?: AbortController;
+  readonly gates = new Gates(this.run);
   readonly tools: Tools = new Tools(this);
 
   /** False between two sessions, when Pi's objects throw if touched. */
@@ -83,6 +73,18 @@ export class Host extends Emitter<Events> {
     return this.last?.cwd ?? process.cwd();
   }
 
+  /** Whether a session other than this one is attached, and is still alive. */
+  followsOther(pi: ExtensionAPI): boolean {
+    if (!this.attached || this.pi === pi) return false;
+    try {
+      return Boolean(this.ctx.cwd);
+    } catch {
+      // A program that embeds Pi can dispose of a session without telling its extensions.
+      this.detach();
+      return false;
+    }
+  }
+
   can(ability: keyof Abilities): boolean {
     return this.last?.can[ability] ?? false;
   }
@@ -97,6 +99,15 @@ export class Host extends Emitter<Events> {
     this.attached = { session, life, hooked: new Set() };
     this.last = { cwd: ctx.cwd, can: session.can };
     this.screen.attach(ctx, session);
+    followOutput(ctx, this.screen.output, life.signal);
+    this.gates.runEnded();
+    // Between two sessions Pi may be quitting, with a call of the stopped run still to come.
+    this.run.on("settled", () => this.gates.runEnded(), life.signal);
+    pi.on("tool_call", async (call, now) => {
+      const refusal = await this.gates.checkInRun(call, now);
+      if (refusal) await this.attached?.session.blocked(call.toolCallId);
+      return refusal ? { block: true, reason: refusal } : undefined;
+    });
     for (const { name } of this.hooks) this.listen(name);
     this.emit("enter");
   }
@@ -118,43 +129,9 @@ export class Host extends Emitter<Events> {
     this.listen(name);
   }
 
-  /**
-   * Asks `gate` before each tool call. If it throws, Pi blocks the call too.
-   * A gate outlasts its signal until the run is over, or leaving would let that run's next call through.
-   */
-  gate(gate: Gate, signal: AbortSignal): void {
-    const check = async (call: ToolCallEvent, ctx: ExtensionContext): Promise<object | undefined> => {
-      const wanted = lifetime(ctx.signal);
-      // A call that a script made ends with that script, which may be long before the run does.
-      const { parentToolCallId } = call as { parentToolCallId?: string };
-      this.run.on("toolEnd", (id) => id === parentToolCallId && wanted.abort(), wanted.signal);
-      this.run.on("settled", () => wanted.abort(), wanted.signal);
-      const reason = await gate(call as GatedCall, wanted.signal).finally(() => wanted.abort());
-      if (!reason) return undefined;
-      await this.attached?.session.blocked(call.toolCallId);
-      return { block: true, reason };
-    };
-    this.lingering?.abort();
-    const open = new AbortController();
-    this.hook("tool_call", check, open.signal);
-    this.gates.add(gate);
-    signal.addEventListener("abort", () => {
-      this.gates.delete(gate);
-      if (!this.run.going) return open.abort();
-      this.lingering = open;
-      // Between two sessions Pi may be quitting, with a call of the stopped run still to come.
-      this.run.on("settled", () => this.ready && open.abort(), open.signal);
-      this.on("enter", () => open.abort(), open.signal);
-    });
-  }
-
   /** Asks the gates about something that is no call of the model's. Resolves to the reason why it must not happen. */
-  async vet(call: Required<GatedCall>): Promise<string | undefined> {
-    for (const gate of this.gates) {
-      const reason = await gate(call, new AbortController().signal);
-      if (reason) return reason;
-    }
-    return undefined;
+  vet(call: GatedCall): Promise<string | undefined> {
+    return this.gates.check(call);
   }
 
   /** Only a command's context can change sessions, so the latest one is kept. */
@@ -176,19 +153,24 @@ export class Host extends Emitter<Events> {
     this.pi.sendUserMessage(images.length > 0 ? [{ type: "text", text }, ...images] : text, { deliverAs });
   }
 
-  /** Runs an extension's command, on a host that can. */
-  runCommand(line: string): void {
-    this.pi.sendUserMessage(line, { expandPromptTemplates: true } as object);
+  /** Runs another extension's command, as the terminal would. Resolves when it is done, and rejects when it fails. */
+  async runCommand(name: string, args: string): Promise<void> {
+    const runner = extensionsOf(this.ctx)?.runner;
+    const command = runner?.getCommand(name);
+    if (runner && command) return command.handler(args, runner.createCommandContext());
+    if (!this.can("runCommands")) throw new Error("This Pi runs it only at the terminal");
+    this.pi.sendUserMessage(`/${name} ${args}`.trim(), { expandPromptTemplates: true } as object);
   }
 
-  /** The old host has no command context after an automatic reconnect, or a session change at the terminal. */
+  /** Whether there is a command's context, or one can be had. */
   async canSwitch(): Promise<boolean> {
+    this.command ??= extensionsOf(this.ctx)?.runner.createCommandContext();
     if (this.command) return true;
     const reachable = this.can("runCommands") && this.pi.getCommands().some(({ name }) => name === "telegram-connect");
     if (!reachable) return false;
     const waiting = new AbortController();
     const given = new Promise<void>((resolve) => this.on("command", resolve, waiting.signal));
-    this.runCommand(`/telegram-connect ${FOR_CONTEXT}`);
+    await this.runCommand("telegram-connect", FOR_CONTEXT);
     await within(2000, given);
     waiting.abort();
     return this.command !== undefined;
@@ -210,7 +192,7 @@ export class Host extends Emitter<Events> {
     // The way back needs an entry of its own, since a move to a prompt would stop before it.
     this.pi.appendEntry(MOVE);
     const back = this.ctx.sessionManager.getLeafId();
-    const result = await this.keepingEditor(() => this.command?.navigateTree(id, { summarize: false }));
+    const result = await this.screen.keepingDraft(() => this.command?.navigateTree(id, { summarize: false }));
     this.run.free("branch summary");
     if (!back || result?.cancelled !== false) return undefined;
     // Pi reopens a session at its last entry, so a move lasts only once something follows it.
@@ -226,17 +208,9 @@ export class Host extends Emitter<Events> {
     if (!sessionManager.getEntry(id)) throw new Error("That prompt is not in this session. Open /history again.");
     if (file && !existsSync(file)) throw new Error("This session is not on disk, so it cannot be forked. Use /new.");
     const withSession = async (ctx: ExtensionCommandContext): Promise<void> => this.keep(ctx);
-    const result = await this.keepingEditor(() => this.command?.fork(id, { withSession }));
+    const result = await this.screen.keepingDraft(() => this.command?.fork(id, { withSession }));
     this.run.free("session change");
     return result?.cancelled === false;
-  }
-
-  /** A move or a fork puts the prompt into the terminal's editor, where somebody may have a draft. */
-  private async keepingEditor<T>(work: () => T): Promise<Awaited<T>> {
-    const draft = this.session.terminal ? this.ctx.ui.getEditorText() : undefined;
-    const result = await work();
-    if (draft !== undefined && this.ready) this.ctx.ui.setEditorText(draft);
-    return result;
   }
 
   async compact(customInstructions?: string): Promise<CompactionResult> {

@@ -2,6 +2,7 @@
 import type { Api, Model } from "@mariozechner/pi-ai";
 import type { BeforeAgentStartEvent, ExtensionAPI, ExtensionContext } from "@mariozechner/pi-coding-agent";
 import { MINUTE } from "./base-time.ts";
+import { resolvePath } from "./pi-paths.ts";
 import type { Run } from "./pi-run.ts";
 import { argument, argumentRange, modelName, type Session } from "./pi-session.ts";
 
@@ -60,7 +61,9 @@ export function newHost(pi: ExtensionAPI, context: ExtensionContext, run: Run): 
     shell() {
       // These leave out the settings of a project that is not trusted.
       const { shellPath, shellCommandPrefix } = (pi as unknown as WithSettings).getSettings();
-      return { path: shellPath, prefix: shellCommandPrefix };
+      // Pi expands "~" and file URLs in this setting, and leaves a bare name for the system to find.
+      const isSpelt = shellPath && /^(~|file:\/\/|\/)/.test(shellPath);
+      return { path: isSpelt ? resolvePath(shellPath, ctx.cwd) : shellPath, prefix: shellCommandPrefix };
     },
 
     fillTemplate(body, args) {

@@ -28,6 +28,14 @@ function flag(name: string): string | undefined {
   return at > 0 ? process.argv[at + 1] : undefined;
 }
 
+/** The model that Pi takes a name or a part of one to mean: an exact match, else the last in order, undated ones first. */
+function bestMatch(part: string, all: Model<Api>[]): Model<Api> | undefined {
+  const exact = all.find((model) => [modelName(model), model.id].some((name) => name.toLowerCase() === part));
+  const near = all.filter(({ id, name }) => [id, name].some((text) => text?.toLowerCase().includes(part)));
+  const isDated = ({ id }: Model<Api>): number => Number(/-\d{8}$/.test(id));
+  return exact ?? near.sort((a, b) => isDated(a) - isDated(b) || b.id.localeCompare(a.id))[0];
+}
+
 export class OldHost implements Session {
   readonly can = {
     runCommands: false,
@@ -101,10 +109,9 @@ export class OldHost implements Session {
     const entries = flag("--models")?.split(",") ?? SettingsManager.create(this.ctx.cwd).getEnabledModels() ?? [];
     return entries.flatMap((entry) => {
       const pattern = entry.trim().replace(/:(off|minimal|low|medium|x?high)$/, "");
-      const matches = pattern ? picomatch(pattern, { nocase: true }) : () => false;
-      const found = all.filter((model) => matches(modelName(model)) || matches(model.id));
-      if (found.length > 0) return found;
-      return all.find((model) => model.id.includes(pattern)) ?? [];
+      if (!/[*?[]/.test(pattern)) return pattern ? (bestMatch(pattern.toLowerCase(), all) ?? []) : [];
+      const matches = picomatch(pattern, { nocase: true });
+      return all.filter((model) => matches(modelName(model)) || matches(model.id));
     });
   }
 

@@ -1,36 +1,46 @@
 // Another extension's terminal component, as something that can be looked at and typed into from elsewhere.
 import type { Theme } from "@mariozechner/pi-coding-agent";
+import type { Component } from "./pi-offscreen.ts";
 
-interface Component {
-  render(width: number): string[];
-  invalidate?(): void;
-  handleInput?(data: string): unknown;
+/** What shows a component: Pi's terminal UI, or our stand-in for it. */
+export interface Display {
+  theme: Theme;
+  /** Fires as the component closes. */
+  closed: AbortSignal;
+  /** False for an overlay that takes no keys, and so keeps nothing waiting. */
+  modal: boolean;
+  /** It is shown in the chat alone, since Pi has no terminal. */
+  offscreen: boolean;
+  repaint(): void;
+  /** Closes the component with no result, which is what an extension gets where no screen can open. */
+  dismiss(): void;
 }
 
-export class Remote {
+export class RemoteComponent {
   private width?: number;
   private readonly draw: Component["render"];
   private readonly redraws = new EventTarget();
 
-  /** `closed` fires as the component closes. `repaint` has the terminal draw again. */
   constructor(
     private readonly component: Component,
-    readonly theme: Theme,
-    readonly closed: AbortSignal,
-    private readonly repaint: () => void,
+    readonly display: Display,
   ) {
     this.draw = component.render.bind(component);
     // Pi announces no redraw. A frozen component refuses this, and is then followed only after keys from the chat.
     Reflect.set(component, "render", (width: number): string[] => {
       this.width = width;
-      this.redraws.dispatchEvent(new Event("redraw"));
+      this.changed();
       return this.draw(width);
     });
   }
 
-  /** Calls `listener` whenever the terminal draws the component. */
+  /** Calls `listener` whenever the component may look different. */
   follow(listener: () => void): void {
     this.redraws.addEventListener("redraw", listener);
+  }
+
+  changed(): void {
+    this.redraws.dispatchEvent(new Event("redraw"));
   }
 
   /** Components cache their lines and remember their width, so both are put back for the terminal. */
@@ -44,14 +54,13 @@ export class Remote {
     }
   }
 
-  /** Gives the keys to the component itself, whatever has the focus, and none once it has closed. */
-  async press(keys: string[]): Promise<void> {
-    const results: unknown[] = [];
+  /** Gives the key to the component itself, whatever has the focus, unless it has closed. */
+  async press(key: string): Promise<void> {
+    if (this.display.closed.aborted) return;
     try {
-      for (const key of keys) if (!this.closed.aborted) results.push(this.component.handleInput?.(key));
+      await this.component.handleInput?.(key);
     } finally {
-      this.repaint();
-      await Promise.all(results);
+      this.display.repaint();
     }
   }
 }

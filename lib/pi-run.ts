@@ -4,6 +4,7 @@ import type { AssistantMessage, AssistantMessageEvent } from "@mariozechner/pi-a
 import type { ExtensionAPI, ExtensionContext } from "@mariozechner/pi-coding-agent";
 import { Emitter } from "./base-events.ts";
 import { after, sleep } from "./base-time.ts";
+import type { ToolResult } from "./pi-extension-output.ts";
 import type { Session } from "./pi-session.ts";
 
 /** A stop is `asked` when it came through `abort`, and not from the terminal or another extension. */
@@ -24,12 +25,16 @@ interface Events {
   attempt: [];
   /** A user message entered the run. It is `typed` when a person or an RPC client sent it. */
   user: [text: string, typed: boolean];
+  /** A person or an RPC client has given Pi a prompt. */
+  typed: [];
   stream: [event: AssistantMessageEvent];
   said: [message: AssistantMessage];
   /** Pi has dropped the model's last message, and will ask for it again. */
   retracted: [];
   tool: [tool: Tool];
-  toolEnd: [id: string, failed: boolean];
+  /** A running tool has new output. `text` is all that it shows so far. */
+  toolOutput: [id: string, text: string];
+  toolEnd: [id: string, failed: boolean, result: ToolResult["result"]];
   /** Pi is about to read steering messages. A steer that is handed over only now cannot outlive a stop. */
   step: [];
   pause: [why: Pause];
@@ -147,6 +152,7 @@ export class Run extends Emitter<Events> {
     let typed = false;
     pi.on("input", ({ source }) => {
       typed = source !== "extension";
+      if (typed) this.emit("typed");
     });
     pi.on("agent_start", (_, now) => this.started(now.signal));
     pi.on("message_start", ({ message }) => {
@@ -159,9 +165,12 @@ export class Run extends Emitter<Events> {
     pi.on("tool_execution_start", ({ toolCallId, toolName, args }) => {
       this.emit("tool", { id: toolCallId, name: toolName, args: args ?? {} });
     });
-    pi.on("tool_execution_end", ({ toolCallId, isError }) => {
+    pi.on("tool_execution_update", ({ toolCallId, partialResult }) => {
+      this.emit("toolOutput", toolCallId, textOf(partialResult?.content ?? ""));
+    });
+    pi.on("tool_execution_end", ({ toolCallId, isError, result }) => {
       this.toolDone(toolCallId);
-      this.emit("toolEnd", toolCallId, isError);
+      this.emit("toolEnd", toolCallId, isError, result);
     });
     pi.on("agent_end", ({ messages }) => this.ended(messages.findLast((message) => message.role === "assistant")));
     pi.on("session_before_compact", ({ signal }) => {

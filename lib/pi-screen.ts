@@ -5,8 +5,11 @@ import {
   type ExtensionUIContext,
   type ExtensionUIDialogOptions,
 } from "@mariozechner/pi-coding-agent";
+import { getKeybindings } from "@mariozechner/pi-tui";
 import { onAbort } from "./base-time.ts";
-import { Remote } from "./pi-remote.ts";
+import { OUR_KEY, type OutputListener } from "./pi-extension-output.ts";
+import { type Component, offscreenTui, unstyled } from "./pi-offscreen.ts";
+import { RemoteComponent } from "./pi-remote.ts";
 import type { Session } from "./pi-session.ts";
 
 /** `blockedKind` tells the new host's terminal what kind of wait it is. */
@@ -21,15 +24,17 @@ export type Reply = string | undefined;
 
 export interface Listener {
   dialog(dialog: Dialog): Promise<Reply>;
-  /** An extension has opened a component of its own. The signal fires when it closes. */
-  custom(closed: AbortSignal, remote: Remote): void;
-  notice(text: string): void;
+  /** An extension has opened a component of its own. */
+  custom(remote: RemoteComponent): void;
+  /** Whether a component should open for the chat alone, in a Pi that has no terminal. */
+  wantsOffscreen(): boolean;
 }
 
-const KEY = "telegram";
+type Custom = ExtensionUIContext["custom"];
 
 export class Screen {
   private listener?: Listener;
+  private outputListener?: OutputListener;
   private ui?: ExtensionUIContext;
   private tui = false;
   /** The old host's terminal loses a dialog when a second one opens, so there they take turns. */
@@ -68,21 +73,39 @@ export class Screen {
     });
   }
 
+  /** Tells `listener` of what other extensions show at the terminal, until the signal fires. */
+  relayOutput(listener: OutputListener, signal: AbortSignal): void {
+    this.outputListener = listener;
+    signal.addEventListener("abort", () => {
+      if (this.outputListener === listener) this.outputListener = undefined;
+    });
+  }
+
+  readonly output: OutputListener = (read) => this.outputListener?.(read);
+
+  /** Runs `work`, and then puts back the draft that somebody had in the terminal's editor. */
+  async keepingDraft<T>(work: () => T): Promise<Awaited<T>> {
+    const draft = this.tui ? this.ui?.getEditorText() : undefined;
+    const result = await work();
+    if (draft !== undefined) this.ui?.setEditorText(draft);
+    return result;
+  }
+
   notify(text: string, level: "info" | "warning" | "error" = "info"): void {
     this.ui?.notify(text, level);
   }
 
   status(text: string | undefined): void {
-    if (text !== this.shown) this.ui?.setStatus(KEY, text);
+    if (text !== this.shown) this.ui?.setStatus(OUR_KEY, text);
     this.shown = text;
   }
 
   /** Lines that stay above the editor. */
   widget(lines: string[] | undefined): void {
-    if (!lines || !this.tui) return this.ui?.setWidget(KEY, lines);
+    if (!lines || !this.tui) return this.ui?.setWidget(OUR_KEY, lines);
     // The terminal UI cuts plain lines after ten, which is too few for a QR code.
     const render = (width: number): string[] => lines.flatMap((line) => fold(line, width));
-    this.ui?.setWidget(KEY, () => ({ invalidate() {}, render }));
+    this.ui?.setWidget(OUR_KEY, () => ({ invalidate() {}, render }));
   }
 
   /** Whether anyone can answer a dialog here. */
@@ -139,30 +162,72 @@ export class Screen {
     ui.confirm = (title, message, rest) =>
       relay({ ...rest, kind: "confirm", title, message })?.then((reply) => reply === "Yes") ??
       own.confirm(title, message, rest);
-    ui.custom = (factory, options) => {
-      const closed = new AbortController();
-      this.components.add(closed);
-      const close = (): void => {
-        this.components.delete(closed);
-        closed.abort();
-      };
-      const relayed: typeof factory = async (tui, theme, keys, done) => {
-        const component = await factory(tui, theme, keys, (result) => {
-          close();
-          done(result);
-        });
-        if (closed.signal.aborted) return component;
-        this.listener?.custom(closed.signal, new Remote(component, theme, closed.signal, () => tui.requestRender()));
-        return component;
-      };
-      return this.track(own.custom(this.tui && this.listener ? relayed : factory, options)).finally(close);
-    };
+    ui.custom = (factory, options) => this.openComponent(own, factory, options);
     ui.notify = (text, level) => {
       own.notify(text, level);
-      this.listener?.notice(text);
+      this.output(() => ({ kind: level ?? "info", text: unstyled(text) }));
     };
+    for (const method of ["setEditorText", "pasteToEditor"] as const) {
+      ui[method] = (text) => {
+        own[method](text);
+        this.output(() => ({ kind: "editor", text }));
+      };
+    }
     return own;
   }
+
+  private openComponent<T>(ui: ExtensionUIContext, ...[factory, options]: Parameters<Custom>): Promise<T> {
+    const life = new AbortController();
+    this.components.add(life);
+    const close = (): void => {
+      this.components.delete(life);
+      life.abort();
+    };
+    const offscreen = !this.tui && Boolean(this.listener?.wantsOffscreen());
+    let remote: RemoteComponent | undefined;
+    const relayed: typeof factory = async (tui, theme, keys, done) => {
+      const finish = (result?: unknown): void => {
+        close();
+        done(result);
+      };
+      const component = await factory(tui, theme, keys, finish);
+      if (life.signal.aborted) return component;
+      const { overlayOptions } = options ?? {};
+      const overlay = typeof overlayOptions === "function" ? overlayOptions() : overlayOptions;
+      const modal = !overlay?.nonCapturing;
+      const repaint = (): void => tui.requestRender();
+      remote = new RemoteComponent(component, {
+        theme,
+        closed: life.signal,
+        modal,
+        offscreen,
+        repaint,
+        dismiss: finish,
+      });
+      this.listener?.custom(remote);
+      return component;
+    };
+    const opened = offscreen
+      ? openOffscreen(ui, relayed, () => remote?.changed())
+      : ui.custom(this.tui && this.listener ? relayed : factory, options);
+    return this.track(opened as Promise<T>).finally(close);
+  }
+}
+
+/** Does for a component what the terminal UI would. RPC mode itself opens none. */
+async function openOffscreen(
+  ui: ExtensionUIContext,
+  factory: Parameters<Custom>[0],
+  changed: () => void,
+): Promise<unknown> {
+  let done = (_result: unknown): void => {};
+  const result = new Promise((resolve) => {
+    done = resolve;
+  });
+  const keys = getKeybindings() as Parameters<typeof factory>[2];
+  const component: Component = await factory(offscreenTui(changed), ui.theme, keys, done);
+  if ("focused" in component) component.focused = true;
+  return result.finally(() => component.dispose?.());
 }
 
 /** Pi's terminal UI ends when a line is wider than the window. A coloured line is a picture, and is cut instead. */

@@ -1,4 +1,5 @@
 // One prompt at a time from the queue into Pi, and each run of Pi's into a turn.
+import type { AssistantMessage, AssistantMessageEvent } from "@mariozechner/pi-ai";
 import { Emitter } from "./base-events.ts";
 import { after, batched, lifetime, onAbort, sleep } from "./base-time.ts";
 import type { Host } from "./pi-host.ts";
@@ -11,8 +12,8 @@ import { Turn } from "./turn-record.ts";
 
 /** Pi drops a prompt without a word. This much idle time after sending one means that it has. */
 const DEADLINE = 8000;
-/** How long after an extension's command its dialogs and runs count as the chat's. */
-const ATTENTION = 10_000;
+/** An answer goes out after this long, though another extension still keeps its run from ending. */
+const HELD_ANSWER_TIMEOUT_MS = 10_000;
 /** How soon to try again when Pi is busy with something whose end it does not announce. */
 const RETRY = 500;
 /** How long a run gets to end before the session is changed under it. */
@@ -28,11 +29,8 @@ type Starting = { name: "starting"; turn: Turn; text: string; stop?: boolean };
 type Recalled = { name: "recalled"; turn: Turn; prompt: string };
 type Phase = { name: "idle" } | Starting | Recalled | { name: "running"; turn: Turn };
 
-/** A run that Pi may start by itself, and that the chat asked for all the same. */
-type Expected =
-  | { after: "command"; replyTo: Ref; until: number }
-  /** We sent this text, but it has not shown up in a run yet. */
-  | { after: "text"; replyTo?: Ref; text: string };
+/** We sent this text, but it has not shown up in a run yet. */
+type Expected = { replyTo?: Ref; text: string };
 
 interface Events {
   /** The queue, the turn or Pi's state has changed. */
@@ -41,6 +39,8 @@ interface Events {
   watch: [turn: Turn];
   /** The turn has something new to show. */
   progress: [turn: Turn];
+  /** The model has answered, but another extension keeps the run going. */
+  answered: [turn: Turn];
   /** The owner has asked for the run to end. */
   stop: [];
   ended: [turn: Turn, ending: Ending];
@@ -49,6 +49,11 @@ interface Events {
 export class Dispatch extends Emitter<Events> {
   private phase: Phase = { name: "idle" };
   private expected?: Expected;
+  /** Where the owner last spoke in the chat, unless they have spoken at the terminal since. */
+  private chatOrigin?: Ref;
+  /** How many commands of other extensions are running for the chat. */
+  private runningCommands = 0;
+  private cancelHeldAnswer = (): void => {};
   private readonly beside = new Set<AbortController>();
   private readonly retry: () => void;
 
@@ -84,13 +89,12 @@ export class Dispatch extends Emitter<Events> {
 
   /** Whether the owner is following from the phone. */
   get attended(): boolean {
-    return Boolean(this.turn?.watched || this.commanded) || this.queue.heldBy("chore");
+    return Boolean(this.turn?.watched) || this.runningCommands > 0 || this.queue.heldBy("chore");
   }
 
-  /** The message that has just sent an extension's command, if one has. */
-  get commanded(): Ref | undefined {
-    const { expected } = this;
-    return expected?.after === "command" && Date.now() < expected.until ? expected.replyTo : undefined;
+  /** Where the owner's last word stands, if it came from the chat. What other extensions start belongs there. */
+  get lastWordInChat(): Ref | undefined {
+    return this.chatOrigin;
   }
 
   get state(): "compacting" | "running" | "held" | "idle" {
@@ -109,11 +113,13 @@ export class Dispatch extends Emitter<Events> {
     run.on("start", () => this.started(), signal);
     run.on("user", (text, typed) => this.bind(text, typed), signal);
     run.on("attempt", () => this.record((turn) => turn.resume()), signal);
-    run.on("stream", (event) => this.record((turn) => turn.stream(event)), signal);
-    run.on("said", (message) => this.running?.said(message), signal);
+    run.on("typed", () => this.ownerSpoke(undefined), signal);
+    run.on("stream", (event) => this.stream(event), signal);
+    run.on("said", (message) => this.said(message), signal);
     run.on("retracted", () => this.record((turn) => turn.retract()), signal);
     run.on("tool", (tool) => this.record((turn) => turn.tool(tool)), signal);
-    run.on("toolEnd", (id, failed) => this.record((turn) => turn.toolEnd(id, failed)), signal);
+    run.on("toolOutput", (id, text) => this.running?.toolOutput(id, text), signal);
+    run.on("toolEnd", (id, failed, result) => this.record((turn) => turn.toolEnd(id, failed, result)), signal);
     run.on("pause", (why) => this.paused(why), signal);
     run.on("step", () => this.steer(), signal);
     run.on("settled", (outcome) => this.settled(outcome), signal);
@@ -145,9 +151,20 @@ export class Dispatch extends Emitter<Events> {
     return turn !== undefined;
   }
 
-  /** An extension's command was sent from the chat, and may open a dialog or start a run. */
-  expect(replyTo: Ref): void {
-    this.expected = { after: "command", replyTo, until: Date.now() + ATTENTION };
+  /** The owner has spoken at this place in the chat or, without one, at the terminal. */
+  ownerSpoke(inChat: Ref | undefined): void {
+    this.chatOrigin = inChat;
+  }
+
+  /** Runs another extension's command for the chat, which gets its dialogs, its output and the runs that it starts. */
+  async runCommand(name: string, args: string, replyTo: Ref): Promise<void> {
+    this.chatOrigin = replyTo;
+    this.runningCommands++;
+    try {
+      await this.host.runCommand(name, args);
+    } finally {
+      this.runningCommands--;
+    }
   }
 
   /** Ends the run, whoever started it. */
@@ -178,6 +195,7 @@ export class Dispatch extends Emitter<Events> {
     const { turn, queue } = this;
     if (!turn) return;
     this.phase = { name: "idle" };
+    this.cancelHeldAnswer();
     this.emit("ended", turn, ending);
     // With no run left to steer, these wait like any other prompt.
     for (const item of queue.items.filter(({ prompt }) => prompt.steer)) queue.update(item, { steer: false });
@@ -263,7 +281,7 @@ export class Dispatch extends Emitter<Events> {
   private giveUp({ turn, text, stop }: Starting): void {
     if (stop) return this.finish(ASKED_STOP);
     // If Pi starts on the prompt after all, its answer is still delivered.
-    this.expected = { after: "text", replyTo: turn.replyTo, text };
+    this.expected = { replyTo: turn.replyTo, text };
     this.finish({ end: "unstarted", reason: SWALLOWED });
   }
 
@@ -271,18 +289,18 @@ export class Dispatch extends Emitter<Events> {
     if (this.phase.name === "starting" && this.phase.stop) this.host.run.abort();
     if (this.turn) return;
     this.phase = { name: "running", turn: new Turn() };
-    if (this.commanded) this.watch(this.commanded);
+    if (this.chatOrigin) this.watch(this.chatOrigin);
     this.changed();
   }
 
   /** A user message has entered the run, which tells whose run it is. */
   private bind(text: string, typed: boolean): void {
     const { phase, expected } = this;
-    const late = expected?.after === "text" && text.includes(expected.text);
+    const late = expected !== undefined && text.includes(expected.text);
     if (phase.name !== "starting") {
       if (!late) return;
       this.expected = undefined;
-      this.watch(expected.replyTo);
+      this.watchLate(expected);
       return;
     }
     // Another extension may have rewritten our text, so an unknown text from an extension still counts as ours.
@@ -295,7 +313,28 @@ export class Dispatch extends Emitter<Events> {
     }
     this.giveUp(phase);
     this.started();
-    if (late) this.watch(expected.replyTo);
+    if (late) this.watchLate(expected);
+  }
+
+  /** The run is for a text that we sent earlier, so its answer replies to that text's message. */
+  private watchLate({ replyTo }: Expected): void {
+    this.watch(replyTo);
+    if (this.turn?.prompts.length === 0) this.turn.watch(replyTo);
+  }
+
+  private stream(event: AssistantMessageEvent): void {
+    const turn = this.running;
+    if (turn?.answered && turn.watched) this.emit("answered", turn);
+    this.record((running) => running.stream(event));
+  }
+
+  private said(message: AssistantMessage): void {
+    const turn = this.running;
+    turn?.said(message);
+    this.cancelHeldAnswer();
+    if (!turn?.answered) return;
+    const isHeld = (): boolean => turn.answered && turn.watched && !this.host.run.compacting;
+    this.cancelHeldAnswer = after(HELD_ANSWER_TIMEOUT_MS, () => isHeld() && this.emit("answered", turn), this.signal);
   }
 
   private record(note: (turn: Turn) => void): void {
@@ -322,7 +361,7 @@ export class Dispatch extends Emitter<Events> {
     turn.take(item.prompt);
     this.watch(replyTo);
     // If the run ends before Pi reads this steer, Pi starts a new run for it. The chat follows that run too.
-    this.expected = { after: "text", replyTo, text };
+    this.expected = { replyTo, text };
     this.host.send(text, images, "steer");
   }
 

@@ -2,7 +2,10 @@
 import { reason } from "./base-log.ts";
 import { settled } from "./base-redact.ts";
 import { clip, code, esc, excerpt } from "./base-text.ts";
+import { after } from "./base-time.ts";
+import { toolResultText } from "./pi-extension-output.ts";
 import type { Host } from "./pi-host.ts";
+import { renderPlain } from "./render-markdown.ts";
 import type { Inbox, Prompt } from "./route-inbox.ts";
 import type { Settings } from "./settings-file.ts";
 import { refused } from "./telegram-api.ts";
@@ -17,6 +20,11 @@ import { type Answer, type Left, NO_TEXT, type Replies } from "./turn-replies.ts
 
 const INTERRUPTED = "⚠️ Interrupted: Pi ended during this run. Some of its work may be done.";
 const CUT_SHORT = "✂️ The answer was cut at the model's length limit.";
+/** A live message shows only the end of a text that is longer than this. */
+const LONG_TEXT = 3000;
+/** A question waits this long at most for the answer before it to go out. */
+const ANSWER_FIRST_TIMEOUT_MS = 20_000;
+const MAX_RESULT_MESSAGES = 5;
 const GO_ON: Request = { messages: [], text: "continue" };
 
 /** Changes the answer to a turn before it is stored. If it empties that of a followed turn, nothing is sent. */
@@ -33,17 +41,15 @@ export class Endings {
   private readonly buttons: ButtonStore;
 
   constructor(
-    dispatch: Dispatch,
+    private readonly dispatch: Dispatch,
     private readonly host: Host,
     private readonly settings: Settings,
     private readonly inbox: Inbox,
     private readonly replies: Replies,
   ) {
     this.buttons = replies.outbox.buttons;
-    dispatch.on("watch", (turn) => {
-      const opened = (live: number): void => turn.prompts[0] && dispatch.queue.note(turn.prompts[0], { live });
-      this.live = new Live(turn, replies, settings, host.screen, opened);
-    });
+    dispatch.on("watch", (turn) => this.openLive(turn));
+    dispatch.on("answered", (turn) => this.deliverSoFar(turn, false));
     dispatch.on("progress", () => this.live?.poke());
     dispatch.on("ended", (turn, ending) => this.ended(turn, ending));
     dispatch.queue.on("failed", (prompt, error) => this.unprepared(prompt, error));
@@ -51,6 +57,19 @@ export class Endings {
 
   use(step: AnswerStep): void {
     this.steps.push(step);
+  }
+
+  /** Calls `ask` once all that the model has said is in the chat, since a question may be about any of it. */
+  afterAnswer(ask: () => void, signal: AbortSignal): void {
+    const { turn } = this.dispatch;
+    if (turn?.watched && (turn.answered || turn.unsentText.length > LONG_TEXT)) this.deliverSoFar(turn, true);
+    const deadline = Date.now() + ANSWER_FIRST_TIMEOUT_MS;
+    const look = (): void => {
+      const sending = this.replies.size > 0 || this.replies.outbox.replying;
+      if (sending && Date.now() < deadline) after(20, () => this.inbox.log.guard(look), signal);
+      else ask();
+    };
+    look();
   }
 
   /** A prompt that was running when an earlier process ended. It never runs again unasked. */
@@ -61,6 +80,24 @@ export class Endings {
     const about = excerpt(this.settings.redact(describe(prompt)), 200);
     const note = `${INTERRUPTED}\n<blockquote>${esc(about)}</blockquote>`;
     this.close([prompt], { text: "", notes: [note], buttons: this.retry(prompt), replyTo: prompt.replyTo });
+  }
+
+  private openLive(turn: Turn): void {
+    this.live = new Live(turn, this.replies, this.settings, this.host.screen, (live) => this.noteLive(turn, live));
+  }
+
+  private noteLive({ prompts: [first] }: Turn, live: number | undefined): void {
+    if (first) this.dispatch.queue.note(first, { live });
+  }
+
+  /** Sends the finished text as an answer of its own. The rest of the turn gets a new live message. */
+  private deliverSoFar(turn: Turn, silent: boolean): void {
+    const text = turn.takeFinishedText();
+    if (!text) return;
+    const left = this.live?.close();
+    this.noteLive(turn, undefined);
+    this.replies.deliver({ text, replyTo: turn.replyTo, silent, inPlace: silent }, left);
+    this.openLive(turn);
   }
 
   private ended(turn: Turn, ending: Ending): void {
@@ -75,6 +112,9 @@ export class Endings {
   private answer(turn: Turn, ending: Ending): Answer {
     const answer = this.draft(turn, ending);
     for (const step of this.steps) this.inbox.log.guard(() => step(answer, turn, ending));
+    // All of the text has gone ahead, and the buttons need a message to stand under.
+    const onlyButtons = turn.text && !turn.unsentText && isEmpty(answer) && answer.buttons?.length;
+    if (onlyButtons) return { ...answer, notes: ["✓ The run finished."], silent: true };
     return answer;
   }
 
@@ -83,14 +123,17 @@ export class Endings {
     const { settings, host } = this;
     const whole = ending.end === "done" && !turn.cut;
     // A text that was cut may end in half a secret.
-    const text = whole ? turn.text : settled(turn.text, settings.token);
+    const text = whole ? turn.unsentText : settled(turn.unsentText, settings.token);
     const withFooter = settings.now.footer && turn.model && host.ready;
+    const results = ending.end === "done" ? this.lastResults(turn) : [];
     const notes = [
-      this.verdict(turn, ending),
+      ...(results.length > 0 ? results : [this.verdict(turn, ending)]),
       settings.now.progress === "verbose" ? details(turn, settings) : undefined,
       withFooter ? footer(turn, host.ctx.getContextUsage()?.percent) : undefined,
     ];
     const silent = ending.end === "stopped" || ending.end === "disconnected";
+    // An edit does not ring, so it suits only a short turn that the owner has just asked for.
+    const isAwaited = turn.prompts.length > 0 && Date.now() - turn.startedAt <= SHORT;
     return {
       text,
       notes: notes.filter((note) => note !== undefined),
@@ -99,8 +142,19 @@ export class Endings {
       replyTo: turn.replyTo,
       silent,
       live: turn.prompts[0]?.live,
-      inPlace: silent || Date.now() - turn.startedAt <= SHORT,
+      inPlace: silent || isAwaited,
     };
+  }
+
+  /** The results of the tools that ended the run, as HTML. The model said nothing after them. */
+  private lastResults(turn: Turn): string[] {
+    if (!this.host.ready || turn.lastResults.length === 0) return [];
+    const text = turn.lastResults.map((result) => toolResultText(this.host.ctx, result)).join("\n\n");
+    const masked = this.settings.redact(text).trim();
+    const messages = masked ? renderPlain(masked) : [];
+    if (messages.length <= MAX_RESULT_MESSAGES) return messages;
+    turn.attach([this.replies.outbox.uploads.write("result.txt", masked)]);
+    return [...messages.slice(0, 1), "<i>The whole result is in the file below.</i>"];
   }
 
   /** The line that says how a turn ended. An ordinary answer needs none. */

@@ -57,7 +57,7 @@ export class Live {
 
   /** Called on every event of the run. Until the first text is out, a change goes at once. */
   poke(): void {
-    if (this.phase === "blank" || (this.phase === "working" && this.turn.text)) this.draw();
+    if (this.phase === "blank" || (this.phase === "working" && this.turn.unsentText)) this.draw();
   }
 
   /** Resolves once no preview is in flight. */
@@ -145,7 +145,7 @@ export class Live {
   private preview(): string {
     const { settings } = this;
     if (settings.now.preview === "off") return "";
-    const whole = hideMarkup(this.turn.text);
+    const whole = hideMarkup(this.turn.unsentText);
     const tail = settings.redact(settled(whole.slice(-MASKED_TAIL), settings.token));
     return this.previews.render(whole.slice(0, -MASKED_TAIL) + tail);
   }

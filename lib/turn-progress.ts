@@ -1,6 +1,7 @@
 // A turn's work in words: what Pi is doing now, the steps so far, and the footer.
-import { settled } from "./base-redact.ts";
+import { MASKED_TAIL, settled } from "./base-redact.ts";
 import { code, cost, count, duration, esc, excerpt, tokens } from "./base-text.ts";
+import { unstyled } from "./pi-offscreen.ts";
 import type { Settings } from "./settings-file.ts";
 import type { Step, Turn } from "./turn-record.ts";
 
@@ -25,6 +26,14 @@ function line(step: Step, settings: Settings, thoughtLength: number): string {
   return about ? `${title} ${code(about)}` : title;
 }
 
+/** The last line that a tool has printed. The lines before it are masked with it, since a secret can span several. */
+export function lastOutputLine(output: string, { redact, token }: Settings): string {
+  const tail = redact(settled(unstyled(output.slice(-MASKED_TAIL)), token));
+  // A progress bar redraws its line after a carriage return.
+  const line = tail.split(/[\r\n]/).findLast((one) => one.trim()) ?? "";
+  return excerpt(line, 160);
+}
+
 /** The lines under the live text; empty when there is nothing to tell. */
 export function activity(turn: Turn, settings: Settings): string {
   const { progress } = settings.now;
@@ -39,7 +48,8 @@ export function activity(turn: Turn, settings: Settings): string {
   if (earlier > 0 && showsWork) now.push(count(earlier, running ? "earlier tool" : "tool"));
   if (elapsed > SHORT) now.push(duration(elapsed));
   const steps = progress === "verbose" ? turn.steps.slice(-4).map((step) => line(step, settings, 120)) : [];
-  return [...steps, now.join(" · ")].filter(Boolean).join("\n");
+  const output = running?.kind === "tool" && progress !== "quiet" && lastOutputLine(running.output ?? "", settings);
+  return [...steps, now.join(" · "), output && `↳ ${code(output)}`].filter(Boolean).join("\n");
 }
 
 /** The steps as one expandable quote, the latest kept when they are too many for a message. */

@@ -1,7 +1,8 @@
 // What one run has said and done so far.
 import { randomInt } from "node:crypto";
-import type { AssistantMessage, AssistantMessageEvent } from "@mariozechner/pi-ai";
+import type { AssistantMessage, AssistantMessageEvent, ToolCall } from "@mariozechner/pi-ai";
 import { newId } from "./base-files.ts";
+import type { ToolResult } from "./pi-extension-output.ts";
 import { addUsage, spoken, type Used } from "./pi-history.ts";
 import type { Pause, Tool } from "./pi-run.ts";
 import { splitThinking } from "./render-thinking.ts";
@@ -17,7 +18,7 @@ const TAG_END = /[>\]▷]/;
 
 export type Step =
   | { kind: "thought"; text: string }
-  | { kind: "tool"; id: string; name: string; about: string; state: "running" | "done" | "failed" };
+  | { kind: "tool"; id: string; name: string; about: string; output?: string; state: "running" | "done" | "failed" };
 
 /** Only its own methods change a turn. */
 export class Turn {
@@ -38,6 +39,14 @@ export class Turn {
   tools = 0;
   model = "";
   doing?: Pause | "thinking";
+  /** The model has written a whole answer, which has not gone to the chat, and no steer has followed it. */
+  answered = false;
+  /** The results of the tool calls in the model's last message. They are its answer if the run ends there. */
+  lastResults: ToolResult[] = [];
+  /** The tool calls in the model's last message. */
+  private lastCalls: ToolCall[] = [];
+  /** How much of the text has gone to the chat ahead of the turn's end. */
+  private sentLength = 0;
   private finished = "";
   /** The text of the message being written, or of one that failed. A retry writes it afresh. */
   private partial = "";
@@ -55,6 +64,19 @@ export class Turn {
     return this.finished || this.partial;
   }
 
+  /** The text that the live message and the answer have yet to show. */
+  get unsentText(): string {
+    return this.sentLength === 0 ? this.text : this.text.slice(this.sentLength).replace(/^\n+/, "");
+  }
+
+  /** Returns the unsent text of the model's finished messages, which counts as sent from now on. */
+  takeFinishedText(): string {
+    const text = this.finished.slice(this.sentLength).replace(/^\n+/, "");
+    this.sentLength = this.finished.length;
+    this.answered = false;
+    return text;
+  }
+
   /** When the owner asked for it, which tells whether a late `/stop` can have meant it. */
   get askedAt(): number {
     return this.prompts[0]?.sent ?? this.startedAt;
@@ -67,6 +89,7 @@ export class Turn {
 
   take(prompt: Prompt): void {
     this.prompts = [...this.prompts, prompt];
+    this.answered = false;
   }
 
   /** Its prompt has gone back to the queue, and will come again. */
@@ -112,6 +135,9 @@ export class Turn {
       this.finished = this.text;
       this.resume();
     }
+    this.answered = message.stopReason === "stop" && this.finished.length > this.sentLength;
+    this.lastCalls = message.content.filter((part) => part.type === "toolCall");
+    this.lastResults = [];
     this.model = message.model;
     this.usage = addUsage(this.usage, message.usage);
   }
@@ -129,9 +155,20 @@ export class Turn {
     this.step({ kind: "tool", id, name, about: about.slice(0, KEPT_ABOUT), state: "running" });
   }
 
-  toolEnd(id: string, failed: boolean): void {
-    const step = this.steps.findLast((other) => other.kind === "tool" && other.id === id);
-    if (step?.kind === "tool") step.state = failed ? "failed" : "done";
+  toolOutput(id: string, text: string): void {
+    const step = this.toolStep(id);
+    if (step) step.output = text;
+  }
+
+  toolEnd(id: string, failed: boolean, result: ToolResult["result"]): void {
+    const step = this.toolStep(id);
+    if (step) Object.assign(step, { state: failed ? "failed" : "done", output: undefined });
+    const call = this.lastCalls.find((one) => one.id === id);
+    if (call && result) this.lastResults.push({ id, name: call.name, args: call.arguments, result, failed });
+  }
+
+  private toolStep(id: string): (Step & { kind: "tool" }) | undefined {
+    return this.steps.findLast((step): step is Step & { kind: "tool" } => step.kind === "tool" && step.id === id);
   }
 
   /** Takes the start of a message, where some models write their reasoning between tags. */

@@ -74,7 +74,7 @@ export class App {
     this.taps = this.intake.taps;
     this.menu = new Menu(this.outbox, this.dispatch, this.taps);
     this.desk = new Desk(this.dispatch);
-    this.questions = new Questions(this.outbox, this.dispatch, this.desk, this.taps, signal);
+    this.questions = new Questions(this.outbox, this.dispatch, this.endings, this.desk, this.taps, signal);
   }
 
   /** Takes up what earlier processes left. `lastSeen` is this console's last sign of life before now. */

@@ -9,6 +9,7 @@ import { wordsOf } from "./telegram-message.ts";
 import { Card, type Outbox } from "./telegram-outbox.ts";
 import { repliedTo, topicOf } from "./telegram-updates.ts";
 import type { Dispatch } from "./turn-dispatch.ts";
+import type { Endings } from "./turn-endings.ts";
 import type { Desk } from "./ui-desk.ts";
 import { paged } from "./ui-menu.ts";
 import type { Tap, Taps } from "./ui-taps.ts";
@@ -20,6 +21,7 @@ const SPELT_OUT = 2400;
 /** How many closed questions are remembered, for replies that come too late. */
 const CLOSED_KEPT = 100;
 
+const OWN_NUMBER = /^[^\p{L}\p{N}]{0,4}(?:\d{1,3}|[a-z])(?:[.):\]]|\s[-–—])\s/iu;
 const CONSENT = /^(?:yes|allow|approve|accept)(?:$|[,.!]| once| always)/i;
 const REFUSAL = /^(?:no|deny|reject|decline|block)(?:$|[,.!]| once| always)/i;
 
@@ -88,6 +90,13 @@ function stylesOf({ options, multiple }: Question): Style[] {
   return !multiple && styles.includes("success") && styles.includes("danger") ? styles : [];
 }
 
+/** What goes before the option at an index. Options that carry numbers or letters of their own get none. */
+export function numbering(options: string[]): (index: number) => string {
+  const marked = options.filter((option) => OWN_NUMBER.test(option));
+  const hasOwn = marked.length >= Math.min(2, options.length);
+  return (index) => (hasOwn || options[index]?.startsWith(`${index + 1}. `) ? "" : `${index + 1}. `);
+}
+
 function expiry(deadline: number): string {
   const left = shortDuration(deadline - Date.now());
   return `Expires ${timeTag(deadline, "r", `in ${left}`)}.`;
@@ -100,6 +109,7 @@ export class Questions {
   constructor(
     private readonly outbox: Outbox,
     private readonly dispatch: Dispatch,
+    private readonly endings: Endings,
     private readonly desk: Desk,
     taps: Taps,
     private readonly signal: AbortSignal,
@@ -117,13 +127,10 @@ export class Questions {
   ask(question: Question): Promise<Asked> {
     if (this.signal.aborted) return Promise.resolve({ by: "nobody", why: "disconnected" });
     const life = new AbortController();
-    const { commanded } = this.dispatch;
     return new Promise((resolve) => {
       const settle = (result: Asked): void => {
         if (life.signal.aborted) return;
         life.abort();
-        // The command that asked goes on now, and may still start a run.
-        if (commanded) this.dispatch.expect(commanded);
         resolve(result);
       };
       const open: Open = { id: newId(), question, ticked: new Set(), page: 0, settle };
@@ -134,8 +141,9 @@ export class Questions {
       const { timeout, deskFirst } = question;
       if (timeout) open.deadline = Date.now() + timeout;
       if (timeout) after(timeout, () => this.end(open, { by: "nobody", why: "timeout" }), life.signal);
-      if (deskFirst) this.desk.whenUnattended(() => this.show(open), life.signal);
-      else this.show(open);
+      const show = (): void => this.endings.afterAnswer(() => this.show(open), life.signal);
+      if (deskFirst) this.desk.whenUnattended(show, life.signal);
+      else show();
       void this.askAtTerminal(open, life.signal);
     });
   }
@@ -237,11 +245,12 @@ export class Questions {
     const data = (action: string): string => `${ASK_BUTTON}${id}:${action}`;
     const { items, first, nav } = paged(options, page, (to) => data(`page:${to}`));
     const long = items.some((option) => option.length > FITS_A_BUTTON);
+    const number = numbering(options);
     const styles = question.styles ?? stylesOf(question);
     const rows = items.map((option, i) => {
       const index = first + i;
       let label = excerpt(option, FITS_A_BUTTON) || "(blank)";
-      if (long) label = `${index + 1}. ${label}`;
+      if (long) label = number(index) + label;
       if (multiple) label = `${ticked.has(index) ? "☑" : "☐"} ${label}`;
       return [button(label, data(`pick:${index}`), styles[index])];
     });
@@ -250,7 +259,7 @@ export class Questions {
     if (options.length === 0) rows.push([button("Cancel", data("cancel"))]);
 
     const room = Math.floor(SPELT_OUT / items.length);
-    const spelt = long ? items.map((option, i) => `${first + i + 1}. ${esc(clip(option, room))}`) : [];
+    const spelt = long ? items.map((option, i) => number(first + i) + esc(clip(option, room))) : [];
     const hint = [typed, deadline && expiry(deadline)].filter(Boolean).join(" ");
     const paragraphs = [question.html, spelt.join("\n"), hint && `<i>${hint}</i>`];
     return { html: paragraphs.filter(Boolean).join("\n\n"), buttons: rows };

@@ -4,9 +4,9 @@ import { homedir, tmpdir } from "node:os";
 import { join } from "node:path";
 import { test } from "node:test";
 import fc from "fast-check";
-import { PRESETS, rulesInForce } from "../lib/feature-approvals-presets.ts";
-import { judge, rulesForRewrite } from "../lib/feature-approvals-rules.ts";
 import { resolvePath } from "../lib/pi-paths.ts";
+import { judge, rulesForRewrite } from "../lib/pi-tool-rules.ts";
+import { PRESETS, rulesInForce } from "../lib/settings-rule-presets.ts";
 
 const RULES = [
   { tool: "bash", command: "git status*", action: "allow" },

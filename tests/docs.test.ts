@@ -3,7 +3,7 @@ import { existsSync, readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { test } from "node:test";
 import * as companion from "../lib/companion.ts";
-import { judge } from "../lib/feature-approvals-rules.ts";
+import { judge } from "../lib/pi-tool-rules.ts";
 import { parseSettings } from "../lib/settings-parse.ts";
 import { Schema } from "../lib/settings-schema.ts";
 import { parseMarkup } from "../lib/turn-markup.ts";

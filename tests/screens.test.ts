@@ -1,9 +1,12 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { test } from "node:test";
+import { Editor, Input, SelectList } from "@mariozechner/pi-tui";
 import { redactor } from "../lib/base-redact.ts";
+import { hintedKeys, keyData } from "../lib/feature-dialogs-keys.ts";
 import { picture } from "../lib/feature-dialogs-picture.ts";
-import { keysFor } from "../lib/feature-dialogs-screen.ts";
+import { typeInto } from "../lib/feature-dialogs-typing.ts";
+import { offscreenTui } from "../lib/pi-offscreen.ts";
 import { eachHost, fixture, labels, prepared, ROOT, TOKEN, until } from "./rig/index.ts";
 import { needs } from "./rig/programs.ts";
 import { terminal } from "./rig/tmux.ts";
@@ -48,9 +51,90 @@ test("a phone's width hides no question, and reveals no secret", () => {
   );
 });
 
-test("typed text holds no key that acts", () => {
-  assert.deepEqual(keysFor("a\x1b\r😀"), ["a", " ", " ", "😀"]);
-  assert.deepEqual(keysFor("a\nb"), ["\x1b[200~a\nb\x1b[201~"]);
+test("a screen is drawn wider only when a phone's width loses some of its words", () => {
+  const needs = (columns) => (width) =>
+    width < columns ? [`Too small: have ${width}.`] : [`│ server${" ".repeat(width - 20)}running │`];
+  for (const columns of [60, 72, 120]) assert.equal(drawn(needs(columns)), " server   running");
+  const dropsColumn = (width) => [width < 50 ? "fast" : "fast    for small edits"];
+  assert.equal(drawn(dropsColumn), "fast   for small edits");
+  const wraps = (width) =>
+    "Supercalifragilistic words that wrap anywhere at all".match(new RegExp(`.{1,${width}}`, "g"));
+  assert.equal(drawn(wraps), "Supercalifragilistic words that wrap a\nnywhere at all");
+});
+
+test("the keys that a screen's hints name become buttons, and its prose does not", () => {
+  for (const [line, expected] of [
+    ["│ j/k move  x kill  / filter  q close │", "j: move,k: move,x: kill,/: filter,q: close"],
+    ["↑↓ navigate • enter select • ctrl+s save • esc cancel", "ctrl+s: save"],
+    ["[a] add  [d] delete", "a: add,d: delete"],
+    ["n: next | p: previous", "n: next,p: previous"],
+    ["Press r to refresh", "r: refresh"],
+    ["Tab to switch · Shift+Tab back · ? help", "Shift+Tab: back,?: help"],
+    ["▶ (y) Yes, for this session", "y: Yes, for this session"],
+    ["I think so, and a test would tell", ""],
+    ["a short sentence", ""],
+    ["esc deny · enter confirm · press a letter twice", ""],
+    ["[x] write the tests", ""],
+    ["1. red  2. blue", ""],
+    ["constructor builds  toString prints", ""],
+  ]) {
+    assert.equal(String(hintedKeys([line]).map(({ label }) => label)), expected, line);
+  }
+  assert.deepEqual(["ctrl+s", "^C", "alt+x", "shift+g", "Shift+Tab", "q"].map(keyData), [
+    "\x13",
+    "\x03",
+    "\x1bx",
+    "G",
+    "\x1b[Z",
+    "q",
+  ]);
+});
+
+/** A component as the chat reaches it, and the keys that it was given. */
+function remote(component) {
+  const keys: string[] = [];
+  const press = async (key) => {
+    keys.push(key);
+    component.handleInput(key);
+  };
+  return { keys, press, render: (width) => component.render(width) };
+}
+
+test("words are typed only into what takes text", async () => {
+  const same = (text) => text;
+  const theme: any = new Proxy({}, { get: () => same });
+  const words = "no, try a dry run";
+  const input = new Input();
+  const editor = new Editor(offscreenTui(), theme);
+  assert.ok((await typeInto(remote(input), `${words}\x1b\r`)) && (await typeInto(remote(editor), `${words}\nfirst`)));
+  assert.deepEqual([input.getValue().trim(), editor.getText()], [words, `${words}\nfirst`]);
+
+  // Fields that others wrote by hand, which take one character at a time.
+  for (const show of [(text) => `Reason: ${text}█`, (text) => `${"*".repeat(text.length)}\x1b[7m \x1b[0m`]) {
+    let text = "";
+    const handleInput = (key) => {
+      if (key === "\x7f") text = text.slice(0, -1);
+      else if (key.length === 1) text += key;
+    };
+    assert.ok(await typeInto(remote({ render: () => [show(text)], handleInput }), "no\nway"));
+    assert.equal(text, "no way");
+  }
+
+  const list = new SelectList([{ value: "y", label: "Yes" }], 5, theme);
+  const anyKey = { render: () => ["Press any key to go on ███░░"], handleInput() {} };
+  const falseCursor = { render: () => ["\x1b[7my\x1b[0mes or no"], handleInput() {} };
+  for (const [component, pressed] of [
+    [list, 0],
+    [anyKey, 0],
+    [falseCursor, 1],
+  ] as const) {
+    const screen = remote(component);
+    assert.equal(await typeInto(screen, words), false);
+    assert.equal(screen.keys.length, pressed);
+    assert.doesNotMatch(screen.keys.join(""), /[ -~]/);
+    assert.ok(await typeInto(screen, "y"));
+    assert.equal(screen.keys.at(-1), "y");
+  }
 });
 
 eachHost((host) => {
@@ -65,7 +149,7 @@ eachHost((host) => {
       keys.map((key) => owner.presses(message, message.buttons.flat().find((b) => b.text === key).callback_data));
 
     (await busy()).call(["question", { question: "Which colour?", options: [{ label: "red" }, { label: "blue" }] }]);
-    const screen = await owner.sees(/^─{36,38}\n.*Which colour.*> 1. red/s);
+    const screen = await owner.sees(/^─{12,38}\n.*Which colour.*> 1. red/s);
     assert.deepEqual(labels(screen).sort(), "↑ ↓ ← → Tab Space Enter Esc ⌫".split(" ").sort());
     assert.ok(!screen.silent);
     if (process.env.SHOW_SCREENS) t.diagnostic(`\n${screen.text}`);

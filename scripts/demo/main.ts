@@ -2,7 +2,7 @@
 import { randomBytes } from "node:crypto";
 import { rmSync } from "node:fs";
 import { reason } from "../../lib/base-log.ts";
-import { PRESETS } from "../../lib/feature-approvals-presets.ts";
+import { PRESETS } from "../../lib/settings-rule-presets.ts";
 import { BOT } from "../../tests/rig/telegram.ts";
 import { World } from "../../tests/rig/world.ts";
 import { bestHost } from "../host.ts";

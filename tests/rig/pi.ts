@@ -27,6 +27,9 @@ export const HOSTS = {
 
 export type HostName = keyof typeof HOSTS;
 
+/** One of the example extensions that a host ships. */
+export const example = (host: HostName, name: string) => join(PACKAGES[host], "examples", "extensions", name);
+
 interface Order {
   skip?: number;
   /** Skip only if no call is under way from any port but these. */

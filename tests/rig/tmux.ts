@@ -21,10 +21,7 @@ export function terminal(t, world: World, ...args: string[]) {
     "-c",
     world.cwd,
     ...HOSTS[world.options.host ?? "new"],
-    "-e",
-    ROOT,
-    "-e",
-    meddler,
+    ...(world.options.args ?? ["-e", ROOT, "-e", meddler]),
     ...args,
   );
   const pid = tmux("display-message", "-p", "#{pane_pid}").trim();

@@ -2,9 +2,9 @@
 import { parse, sep } from "node:path";
 import picomatch from "picomatch";
 import { inside } from "./base-lookup.ts";
-import { type Args, callOf, type ToolFacts } from "./feature-approvals-call.ts";
-import { type Command, commands, unwrap } from "./feature-approvals-shell.ts";
 import { realPath, resolvePath } from "./pi-paths.ts";
+import { type Command, commands, unwrap } from "./pi-shell-syntax.ts";
+import { type Args, callOf, type ToolFacts } from "./pi-tool-call.ts";
 import type { Rule } from "./settings-schema.ts";
 
 export interface Verdict {
@@ -14,6 +14,17 @@ export interface Verdict {
 }
 
 const STRICTNESS = { allow: 0, ask: 1, deny: 2 };
+
+const TOO_COMPLEX = "Denied: the line is too long or too deeply nested for the approval rules. Split it up.";
+
+/** What the model is told of a denial by this rule. */
+export function denialBy(rule: Rule | undefined): string {
+  return rule ? `Denied by the user's rule ${JSON.stringify(rule)}.` : TOO_COMPLEX;
+}
+
+export function denialByBrokenRule(fault: string): string {
+  return `Denied: the approval rules in telegram.json are broken (${fault}).`;
+}
 
 /** One command of a line, in the spellings that patterns are tried on. */
 interface Part {

@@ -1,0 +1,52 @@
+// Other extensions' terminal components away from the terminal: making one where there is none, and reading one as text.
+import { stripVTControlCharacters } from "node:util";
+import type { TUI } from "@mariozechner/pi-tui";
+
+/** Wide enough that a component neither cuts nor wraps a sentence or a secret. */
+export const UNWRAPPED_WIDTH = 500;
+export const PHONE_WIDTH = 38;
+// biome-ignore lint/suspicious/noControlCharactersInRegex: links, pictures and Pi's cursor mark
+export const ESCAPE_PAYLOAD = /\x1b[\]_P][^\x07\x1b]*(?:\x07|\x1b\\)/g;
+
+export interface Component {
+  render(width: number): string[];
+  invalidate?(): void;
+  handleInput?(data: string): unknown;
+  dispose?(): void;
+  focused?: boolean;
+}
+
+/** An object with these members. Any other member is a function that does nothing. */
+function withIdleMethods(members: object): object {
+  return new Proxy(members, { get: (target, name) => Reflect.get(target, name) ?? ((): void => {}) });
+}
+
+/** Stands in for Pi's terminal UI. It never writes, since in RPC mode stdout is the protocol. */
+export function offscreenTui(requestRender: () => void = () => {}): TUI {
+  return withIdleMethods({ requestRender, terminal: withIdleMethods({ columns: 100, rows: 40 }) }) as TUI;
+}
+
+/** Terminal output without its colours, links and other control codes. */
+export function unstyled(text: string): string {
+  return stripVTControlCharacters(String(text).replace(ESCAPE_PAYLOAD, ""));
+}
+
+/** Shortens the rules and the padding of a line that was drawn wider than a phone. */
+export function narrowed(line: string): string {
+  return line.replace(/ {38,}/g, "  ").replace(/([^\p{L}\p{N}])\1{38,}/gu, (_, char) => char.repeat(PHONE_WIDTH - 2));
+}
+
+/** All that a component says. Undefined when it says nothing, or when making or drawing it fails. */
+export function componentText(create: () => Component | undefined): string | undefined {
+  try {
+    const component = create();
+    const lines = component?.render(UNWRAPPED_WIDTH).map((line) => narrowed(unstyled(line)).trimEnd()) ?? [];
+    // The terminal may be showing it too, and must not get the lines that were cached for this width.
+    component?.invalidate?.();
+    const indent = lines.reduce((least, line) => (line ? Math.min(least, line.search(/\S/)) : least), UNWRAPPED_WIDTH);
+    const text = lines.map((line) => line.slice(indent)).join("\n");
+    return text.replace(/^\n+/, "").trimEnd() || undefined;
+  } catch {
+    return undefined;
+  }
+}
