@@ -5,6 +5,7 @@ import { join } from "node:path";
 
 const root = join(import.meta.dirname, "..");
 const folders = [root, join(root, "tests", "hosts")];
+if (process.argv.includes("--slow")) folders.push(join(root, "tests", "neighbours"));
 
 for (const cwd of folders) {
   const stamp = join(cwd, "node_modules", ".package-lock.json");
