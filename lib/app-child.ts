@@ -42,7 +42,7 @@ class ChildGate {
     if (action === "allow") return undefined;
     if (action === "ask") return this.askParent(call, signal);
     const { calls } = childCallFolders<GatedCall>(this.consoleDir, this.log);
-    calls.save(newId(), { call: { ...call, unasked: "deny" }, child: SELF, refused: true });
+    calls.save(newId(), { call: { ...call, withoutAsking: "deny" }, child: SELF, refused: true });
     return denialBy(rule);
   }
 

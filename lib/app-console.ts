@@ -12,13 +12,13 @@ import { Election } from "./route-election.ts";
 import { Pairing } from "./route-pairing.ts";
 import type { Settings } from "./settings-file.ts";
 import { release } from "./spool-locks.ts";
-import type { Self } from "./spool-self.ts";
+import type { ThisConsole } from "./spool-this-console.ts";
 import { Api } from "./telegram-api.ts";
 import { type Hold, STOPPED } from "./turn-queue.ts";
 import { App } from "./ui-app.ts";
 
 /** How long waiting prompts are held back for a first poll that does not answer. */
-const CATCH_UP_PATIENCE = 15_000;
+const CATCH_UP_TIMEOUT_MS = 15_000;
 /** How long last words get to go out. What is left stays on disk for the next connection. */
 const LAST_WORDS = 1000;
 
@@ -34,26 +34,26 @@ export class Console extends Emitter<{ lost: [why: Loss] }> {
   private readonly election: Election;
   private readonly life = new AbortController();
 
-  constructor(host: Host, settings: Settings, self: Self) {
-    super(self.log);
+  constructor(host: Host, settings: Settings, thisConsole: ThisConsole) {
+    super(thisConsole.log);
     const { signal } = this.life;
     setMaxListeners(0, signal);
     this.api = new Api(settings, () => this.lose("revoked"));
-    this.app = new App(host, settings, self, this.api, signal);
-    this.election = new Election(this.api, self, this.app.router, signal);
-    this.pairing = new Pairing(settings, self.spool, host.screen, this.app.outbox, signal);
+    this.app = new App(host, settings, thisConsole, this.api, signal);
+    this.election = new Election(this.api, thisConsole, this.app.router, signal);
+    this.pairing = new Pairing(settings, thisConsole.spool, host.screen, this.app.outbox, signal);
     this.app.router.on("stranger", (input) => this.pairing.receive(input));
   }
 
   /** Resolves once polling has started, here or in another console. */
   async start(lastSeen: number): Promise<void> {
     const { app, election } = this;
-    const { host, self, queue, outbox, signal } = app;
+    const { host, thisConsole, queue, outbox, signal } = app;
     // A `/stop` that was sent while we were away comes before anything that waited.
     const catchingUp: Hold = { reason: "messages that came while Pi was away", kind: "quiet" };
     const goOn = (): void => void app.intake.caughtUp().then(() => queue.release(catchingUp));
     queue.hold(catchingUp);
-    if (self.member.held) queue.hold(STOPPED);
+    if (thisConsole.member.held) queue.hold(STOPPED);
     election.on("caughtUp", (online) => {
       goOn();
       if (online) outbox.wake();
@@ -63,16 +63,16 @@ export class Console extends Emitter<{ lost: [why: Loss] }> {
     host.tools.offer();
     this.followSettings();
     this.showStatus();
-    self.on("dismissed", () => this.lose("dismissed"));
-    self.start();
+    thisConsole.on("dismissed", () => this.lose("dismissed"));
+    thisConsole.start();
     app.start(lastSeen);
     await election.start();
-    if (election.polling) after(CATCH_UP_PATIENCE, goOn, signal);
+    if (election.polling) after(CATCH_UP_TIMEOUT_MS, goOn, signal);
     else goOn();
   }
 
   async close(why: Farewell): Promise<void> {
-    const { host, self, queue, dispatch, outbox, replies } = this.app;
+    const { host, thisConsole, queue, dispatch, outbox, replies } = this.app;
     const exiting = why === "quit" || why === "closed";
     this.life.abort();
     // On a quit the tools stay on, so that the session's file does not record them as switched off.
@@ -82,7 +82,7 @@ export class Console extends Emitter<{ lost: [why: Loss] }> {
     const sending = (): boolean => why !== "revoked" && outbox.open && replies.unsent > 0;
     for (let left = LAST_WORDS; left > 0 && sending(); left -= 10) await sleep(10);
     await flush().catch((error) => this.log.note(reason(error)));
-    self.leave(why === "quit", queue.heldBy("stop"));
+    thisConsole.leave(why === "quit", queue.heldBy("stop"));
     this.api.close();
     this.log.standing.clear();
     await release(this.log);
@@ -93,24 +93,24 @@ export class Console extends Emitter<{ lost: [why: Loss] }> {
   }
 
   private followSettings(): void {
-    const { settings, self, signal } = this.app;
+    const { settings, thisConsole, signal } = this.app;
     const { bot } = settings;
     settings.on("change", () => settings.bot !== bot && this.lose("other bot"), signal);
-    self.on("beat", () => settings.refresh(), signal);
+    thisConsole.on("heartbeat", () => settings.refresh(), signal);
     // An editor can save in several steps, and the file is broken between them.
     const refresh = batched(100, () => settings.refresh(), signal);
     for (const path of new Set([settings.path, settings.realPath])) {
-      self.watch(dirname(path), (file) => file === basename(path) && refresh(), signal);
+      thisConsole.watch(dirname(path), (file) => file === basename(path) && refresh(), signal);
     }
   }
 
   /** Keeps the status bar and the console's record up to date. */
   private showStatus(): void {
-    const { host, settings, self, dispatch, signal } = this.app;
+    const { host, settings, thisConsole, dispatch, signal } = this.app;
     // The delay lets a prompt that is starting reach the model before the record is written.
     const changed = batched(30, () => this.log.guard(() => this.status()), signal);
     dispatch.on("change", changed);
-    self.on("company", changed);
+    thisConsole.on("peersChanged", changed);
     settings.on("change", changed, signal);
     host.hook("model_select", changed, signal);
     this.log.watch(changed, signal);
@@ -118,16 +118,16 @@ export class Console extends Emitter<{ lost: [why: Loss] }> {
   }
 
   private status(): void {
-    const { host, self, queue, dispatch } = this.app;
+    const { host, thisConsole, queue, dispatch } = this.app;
     const waiting = queue.items.length;
     const model = host.ready ? modelName(host.ctx.model) : undefined;
-    self.update({ state: dispatch.state, waiting, held: queue.heldBy("stop"), model });
+    thisConsole.update({ state: dispatch.state, waiting, held: queue.heldBy("stop"), model });
 
     const [fault] = this.log.standing.values();
     let state = dispatch.state === "idle" ? "connected" : dispatch.state;
     if (this.pairing.open) state = "not paired";
     if (fault) state = `⚠ ${fault}`;
-    const label = self.shared ? `tg ${self.name}` : "tg";
+    const label = thisConsole.hasPeers ? `tg ${thisConsole.name}` : "tg";
     host.screen.status(waiting ? `${label}: ${state} +${waiting}` : `${label}: ${state}`);
   }
 }

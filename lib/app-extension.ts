@@ -17,7 +17,7 @@ import { FOR_CONTEXT, versionWarning } from "./pi-session.ts";
 import { Settings } from "./settings-file.ts";
 import { exclusive } from "./spool-locks.ts";
 import { consoleName, type Member, type Roster, rosterOf } from "./spool-roster.ts";
-import { Self } from "./spool-self.ts";
+import { ThisConsole } from "./spool-this-console.ts";
 
 export type Verb = "setup" | "connect" | "disconnect" | "status";
 
@@ -43,7 +43,7 @@ type Role = "current" | "background" | "resume" | "serve";
 const JOIN = "Join, and make this the current console";
 const BACKGROUND = "Join in the background";
 const TAKE_OVER = "Take over, and disconnect the other";
-const TAKE_OVER_PATIENCE = 3000;
+const TAKE_OVER_TIMEOUT_MS = 3000;
 const LOST: Record<Loss, string> = {
   revoked:
     "Telegram rejected the bot token, so this console has stopped. Get a new one from @BotFather, and run /telegram-setup.",
@@ -163,7 +163,7 @@ export class Extension {
   /** `wish` is the name that was asked for, if any was. */
   private async connect(wish: string): Promise<void> {
     const { settings, host, console } = this;
-    if (console && (!wish || consoleName(wish) === console.app.self.name)) {
+    if (console && (!wish || consoleName(wish) === console.app.thisConsole.name)) {
       host.screen.notify("Telegram is connected already.");
       return console.pairing.invite();
     }
@@ -191,9 +191,9 @@ export class Extension {
     if (!claimed) return;
     const warning = versionWarning(VERSION);
     if (warning) this.log.warn(warning);
-    const self = new Self(roster, claimed.member);
-    self.update({ headless: this.headless });
-    const console = new Console(host, this.settings, self);
+    const thisConsole = new ThisConsole(roster, claimed.member);
+    thisConsole.update({ headless: this.headless });
+    const console = new Console(host, this.settings, thisConsole);
     this.console = console;
     console.on("lost", (why) => this.lost(why, wish));
     try {
@@ -203,8 +203,8 @@ export class Extension {
       throw error;
     }
     if (claimed.ousted)
-      void console.app.outbox.say(`Now using ${code(self.name)}, since ${code(claimed.ousted)} is down.`);
-    const as = self.shared ? ` as "${self.name}"` : "";
+      void console.app.outbox.say(`Now using ${code(thisConsole.name)}, since ${code(claimed.ousted)} is down.`);
+    const as = thisConsole.hasPeers ? ` as "${thisConsole.name}"` : "";
     if (role !== "resume") host.screen.notify(`Telegram is connected${as}.`);
     await console.pairing.invite();
   }
@@ -241,7 +241,7 @@ export class Extension {
 async function dismissAll(roster: Roster): Promise<void> {
   roster.reread();
   for (const { name } of roster.running()) roster.dismiss(name);
-  for (let left = TAKE_OVER_PATIENCE; left > 0 && roster.running().length > 0; left -= 50) {
+  for (let left = TAKE_OVER_TIMEOUT_MS; left > 0 && roster.running().length > 0; left -= 50) {
     await sleep(50);
     roster.reread();
   }

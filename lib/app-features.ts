@@ -3,7 +3,6 @@ import { approvals } from "./feature-approvals.ts";
 import { ask } from "./feature-ask.ts";
 import { attach } from "./feature-attach.ts";
 import { awake } from "./feature-awake.ts";
-import { borrowed } from "./feature-borrowed.ts";
 import { checklist } from "./feature-checklist.ts";
 import { companions } from "./feature-companions.ts";
 import { consoles } from "./feature-consoles.ts";
@@ -14,10 +13,9 @@ import { exporting } from "./feature-export.ts";
 import { file } from "./feature-file.ts";
 import { guidance } from "./feature-guidance.ts";
 import { home } from "./feature-home.ts";
-import { clearLeftovers } from "./feature-leftovers.ts";
 import { limits } from "./feature-limits.ts";
-import { mirror } from "./feature-mirror.ts";
 import { model } from "./feature-model.ts";
+import { piCommands } from "./feature-pi-commands.ts";
 import { presence } from "./feature-presence.ts";
 import { queueing } from "./feature-queue.ts";
 import { quiet } from "./feature-quiet.ts";
@@ -27,12 +25,14 @@ import { scripts } from "./feature-scripts.ts";
 import { sessions } from "./feature-sessions.ts";
 import { settingsScreen } from "./feature-settings.ts";
 import { shell } from "./feature-shell.ts";
+import { spokenAnswers } from "./feature-spoken-answers.ts";
 import { steer } from "./feature-steer.ts";
 import { stop } from "./feature-stop.ts";
 import { subagents } from "./feature-subagents.ts";
 import { tidy } from "./feature-tidy.ts";
 import { typos } from "./feature-typos.ts";
 import { undo } from "./feature-undo.ts";
+import { clearLeftovers } from "./feature-unfinished-messages.ts";
 import { voice } from "./feature-voice.ts";
 import { watch } from "./feature-watch.ts";
 import type { Feature } from "./ui-app.ts";
@@ -69,11 +69,11 @@ export const FEATURES: Feature[] = [
   attach,
   ask,
   checklist,
-  borrowed,
+  piCommands,
   companions,
   tidy,
   clearLeftovers,
   voice,
-  mirror,
+  spokenAnswers,
   typos,
 ];

@@ -74,7 +74,7 @@ function botLine(settings: Settings, app: App | undefined): string {
 /** The text of `/telegram-status`. */
 export function statusReport(settings: Settings, log: Log, app: App | undefined): string {
   const lines = [
-    app ? `Telegram: connected as "${app.self.name}"` : "Telegram: not connected. Run /telegram-connect.",
+    app ? `Telegram: connected as "${app.thisConsole.name}"` : "Telegram: not connected. Run /telegram-connect.",
     `Bot: ${botLine(settings, app)}`,
     `Owner: ${settings.now.allowedUserId ?? "none. /telegram-connect shows a pairing link."}`,
     `Poller: ${pollerLine()}`,

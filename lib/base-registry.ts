@@ -6,7 +6,7 @@ export type Verdict = "consume" | "pass";
 // biome-ignore lint/suspicious/noConfusingVoidType: a handler may return nothing
 export type Interceptor = (update: Update) => Maybe<Verdict | void>;
 
-export interface View {
+export interface SectionView {
   text: string;
   parseMode?: "html" | "plain";
   replyMarkup?: InlineKeyboardMarkup;
@@ -18,9 +18,9 @@ export interface SectionContext {
   messageId?: number;
   answerCallback(text?: string): Promise<void>;
   /** Redraws the menu's message, with a Back row on top. */
-  edit(view: View): Promise<void>;
+  edit(view: SectionView): Promise<void>;
   /** Sends a new message. */
-  open(view: View): Promise<void>;
+  open(view: SectionView): Promise<void>;
   enqueuePrompt(text: string): Promise<void>;
   callbackData(action: string, payload?: string): string;
   deleteMessage(): Promise<void>;
@@ -35,13 +35,13 @@ export interface Section {
   id: string;
   label: string;
   order?: number;
-  render(ctx: SectionContext): Maybe<View>;
+  render(ctx: SectionContext): Maybe<SectionView>;
   handleCallback?(ctx: CallbackContext): Maybe<"handled" | "pass">;
   settings?: {
     label: string;
     order?: number;
     getLabel?(): string;
-    open(ctx: SectionContext): Maybe<View>;
+    open(ctx: SectionContext): Maybe<SectionView>;
     handleCallback?(ctx: CallbackContext): Maybe<"handled" | "pass">;
   };
 }

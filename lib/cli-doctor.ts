@@ -10,7 +10,7 @@ import { Api, ApiError, type Method, type Params } from "./telegram-api.ts";
 import { Http } from "./telegram-http.ts";
 import type { Line } from "./telegram-line.ts";
 import { fill } from "./template-placeholders.ts";
-import { plan, type Step, type Template } from "./template-plan.ts";
+import { plan, type Template, type TemplateStep } from "./template-plan.ts";
 
 const GAP = 250;
 
@@ -20,7 +20,7 @@ interface Check {
   detail: string;
 }
 
-function programsOf(step: Step): string[] {
+function programsOf(step: TemplateStep): string[] {
   return "words" in step ? [fill(step.words[0] ?? "", step.scope)] : step.steps.flatMap(programsOf);
 }
 

@@ -4,13 +4,13 @@ import { makeDir, newId } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import { within } from "./base-time.ts";
 import { type Cli, Failure, type Report } from "./cli-context.ts";
-import { type Outcome, outcomesOf, parseRequest, requestsOf, type ScriptRequest } from "./spool-requests.ts";
+import { outcomesOf, parseRequest, type RequestOutcome, requestsOf, type ScriptRequest } from "./spool-requests.ts";
 import { isRunning } from "./spool-roster.ts";
 
 /** A console that dies sends no event, so it is looked at this often. */
 const LOOK = 1000;
 /** How long a running console gets to take a request, or to say that it has expired. It outlasts a console's beat. */
-const PATIENCE = 40_000;
+const TIMEOUT_MS = 40_000;
 const START = "Start Pi in its folder, or run pi-telegram serve.";
 
 export async function ask(cli: Cli): Promise<Report> {
@@ -67,7 +67,7 @@ async function submit(cli: Cli, request: ScriptRequest, wait: boolean): Promise<
     const running = member !== undefined && isRunning(member);
     const found = outcomes.get(name);
     if (found && !(wait && found.outcome === "delivered")) return report(found, console, name);
-    const absent = !running || (!found && Date.now() - since > PATIENCE);
+    const absent = !running || (!found && Date.now() - since > TIMEOUT_MS);
     if (absent && keeps && !wait) {
       cli.tell(`The console ${console} is down. The prompt waits for it until its time runs out.`);
       return { text: "", data: { outcome: "waiting", console, request: name } };
@@ -86,7 +86,7 @@ async function submit(cli: Cli, request: ScriptRequest, wait: boolean): Promise<
   }
 }
 
-function report(found: Outcome, console: string, request: string): Report {
+function report(found: RequestOutcome, console: string, request: string): Report {
   const { outcome, answer = "", reason = outcome } = found;
   if (outcome !== "delivered" && outcome !== "answered") throw new Failure(outcome, reason);
   return { text: answer, data: { ...found, console, request } };

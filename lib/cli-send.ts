@@ -7,20 +7,20 @@ import { sleep, within } from "./base-time.ts";
 import { BAD_TOKEN, type Cli, Failure, type Report } from "./cli-context.ts";
 import { quietFilter } from "./feature-quiet.ts";
 import { renderAnswer } from "./render-markdown.ts";
-import { Self } from "./spool-self.ts";
+import { ThisConsole } from "./spool-this-console.ts";
 import { Api } from "./telegram-api.ts";
 import type { Part } from "./telegram-chat.ts";
 import { BURST, GAP, Outbox } from "./telegram-outbox.ts";
 
-const PATIENCE = 30_000;
+const TIMEOUT_MS = 30_000;
 
 /** An outbox that shares the consoles' pauses. Replies to its messages go to the console `name`. */
 export function openOutbox(cli: Cli, name = ".script", revoked?: () => void): Outbox {
   // This `Self` is never started, so it writes no record and gives no sign of life.
-  const self = new Self(cli.roster(), { name, cwd: process.cwd(), ...SELF, connected: false });
-  self.watch(self.spool.dir, (file) => self.spool.reread(file));
-  const outbox = new Outbox(new Api(cli.settings, revoked), cli.settings, self);
-  outbox.use(quietFilter(cli.settings, self.spool));
+  const thisConsole = new ThisConsole(cli.roster(), { name, cwd: process.cwd(), ...SELF, connected: false });
+  thisConsole.watch(thisConsole.spool.dir, (file) => thisConsole.spool.reread(file));
+  const outbox = new Outbox(new Api(cli.settings, revoked), cli.settings, thisConsole);
+  outbox.use(quietFilter(cli.settings, thisConsole.spool));
   return outbox;
 }
 
@@ -40,7 +40,7 @@ async function compose(cli: Cli, { uploads }: Outbox): Promise<Part[]> {
 
 export async function send(cli: Cli): Promise<Report> {
   const { silent, urgent } = cli.flags;
-  const patience = cli.seconds("timeout") ?? PATIENCE;
+  const timeoutMs = cli.seconds("timeout") ?? TIMEOUT_MS;
   const target = cli.target(cli.roster());
   const revoked = new AbortController();
   const outbox = openOutbox(cli, target?.name, () => revoked.abort());
@@ -53,7 +53,7 @@ export async function send(cli: Cli): Promise<Report> {
     const sent = outbox.post("notes", [part], { signal: revoked.signal }).then((id) => ({ id }));
     const progress = `${messages.length} of ${parts.length} parts went out, and the rest is not kept.`;
     for (;;) {
-      const result = await within(patience, sent, revoked.signal);
+      const result = await within(timeoutMs, sent, revoked.signal);
       if (revoked.signal.aborted) throw new Failure("setup", BAD_TOKEN);
       if (result?.id) return result.id;
       if (result) throw new Failure("refused", `Telegram refused it. ${progress}`);

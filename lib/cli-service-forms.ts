@@ -6,7 +6,7 @@ import { esc, shellLine } from "./base-text.ts";
 import { powerShellLine } from "./base-windows.ts";
 import { EXIT, Failure } from "./cli-context.ts";
 
-export interface Job {
+export interface ServiceSpec {
   name: string;
   cwd: string;
   argv: string[];
@@ -17,10 +17,10 @@ interface Form {
   /** Where its files go, under the home folder. */
   folder: string;
   extension: string;
-  write(job: Job): string;
+  write(job: ServiceSpec): string;
   /** The commands that save what `print` prints at `path`, and start the service. */
   install(name: string, path: string, print: string[]): string[];
-  read(file: string): Pick<Job, "cwd" | "argv">;
+  read(file: string): Pick<ServiceSpec, "cwd" | "argv">;
 }
 
 function saveInShell(path: string, print: string[]): string[] {

@@ -6,7 +6,7 @@ import { digest } from "./base-files.ts";
 import { agentPath, list, packagePath, WINDOWS } from "./base-paths.ts";
 import { type Cli, Failure, type Flags, type Report } from "./cli-context.ts";
 import { findPi } from "./cli-serve.ts";
-import { FORMS, type Job } from "./cli-service-forms.ts";
+import { FORMS, type ServiceSpec } from "./cli-service-forms.ts";
 import { findUnderNvm, lastingPrograms } from "./cli-service-paths.ts";
 
 const PREFIX = "pi-telegram-";
@@ -50,7 +50,7 @@ export function service(cli: Cli): Report {
 }
 
 /** The services whose files are where `service` says to put them. */
-export function installedServices(): Omit<Job, "env">[] {
+export function installedServices(): Omit<ServiceSpec, "env">[] {
   return Object.values(FORMS).flatMap(({ folder, extension, read }) => {
     const dir = join(homedir(), folder);
     const names = list(dir).filter((name) => name.startsWith(PREFIX) && name.endsWith(extension));
@@ -64,7 +64,7 @@ export function installedServices(): Omit<Job, "env">[] {
 }
 
 /** Throws when a service's folder or one of its programs is gone, or will be after a reboot. */
-export function checkService({ cwd, argv }: Pick<Job, "cwd" | "argv">): string {
+export function checkService({ cwd, argv }: Pick<ServiceSpec, "cwd" | "argv">): string {
   if (cwd && !existsSync(cwd))
     throw new Error(`Its folder ${cwd} is gone. Remove the service, or put the folder back.`);
   const [launcher = ""] = argv;

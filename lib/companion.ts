@@ -17,9 +17,9 @@ export type {
   Interceptor as TelegramExternalHandler,
   Section as TelegramSection,
   SectionContext as TelegramSectionContext,
+  SectionView as TelegramSectionView,
   TelegramAnswer,
   TelegramQuestion,
-  View as TelegramSectionView,
 } from "./base-registry.ts";
 
 function connected(): Service {

@@ -2,14 +2,14 @@
 import { join } from "node:path";
 import { Journal } from "./base-files.ts";
 import { agoTag, clip, code, esc, excerpt } from "./base-text.ts";
-import { cardOf } from "./feature-approvals-card.ts";
+import { previewOf } from "./feature-approvals-preview.ts";
 import type { Gate, GatedCall } from "./pi-gates.ts";
 import { type Args, callOf, subjectOf, type ToolCall, type ToolFacts } from "./pi-tool-call.ts";
 import { denialBy, denialByBrokenRule, judge, rulesForRewrite } from "./pi-tool-rules.ts";
 import { rulesInForce } from "./settings-rule-presets.ts";
 import type { Rule } from "./settings-schema.ts";
 import type { App } from "./ui-app.ts";
-import type { Given, Question } from "./ui-questions.ts";
+import type { GivenAnswer, Question } from "./ui-questions.ts";
 
 const ALLOW = "Allow";
 const ALWAYS = "Always this session";
@@ -75,13 +75,13 @@ export interface Guard {
 
 export function guardOf(app: App): Guard {
   const { host, settings } = app;
-  const audit = new Journal<Audit>(join(app.self.spool.dir, "audit.jsonl"));
+  const audit = new Journal<Audit>(join(app.thisConsole.spool.dir, "audit.jsonl"));
   /** Calls that were allowed for the rest of the session. */
   const always = new Set<string>();
 
   /** Resolves to the reason when the call must not run. `input` is Pi's own object, which is watched for rewrites. */
   async function check(
-    { toolName: tool, input, unasked, subagent }: GatedCall,
+    { toolName: tool, input, withoutAsking, subagent }: GatedCall,
     signal: AbortSignal,
   ): Promise<string | undefined> {
     const { brokenRule, now } = settings;
@@ -92,7 +92,7 @@ export function guardOf(app: App): Guard {
 
     let decision: Decision = { by: "rule" };
     if (brokenRule) decision = broken(brokenRule);
-    else if (action === "deny" || (action === "ask" && unasked)) decision.denial = denialBy(rule);
+    else if (action === "deny" || (action === "ask" && withoutAsking)) decision.denial = denialBy(rule);
     else if (action === "ask") decision = await askAbout(call, subagent !== undefined, signal);
     const decided = action !== "allow" || rule !== undefined || brokenRule !== undefined;
     if (decided) record(call, decision, rule);
@@ -153,7 +153,7 @@ export function guardOf(app: App): Guard {
   }
 
   async function questionFor(call: ToolCall, bySubagent: boolean): Promise<Question> {
-    const card = await cardOf(call);
+    const card = await previewOf(call);
     const files = visible(card.files);
     const body = visible(settings.redact(card.body));
     const isDiff = card.language === "diff";
@@ -171,7 +171,7 @@ export function guardOf(app: App): Guard {
     const hidden = isDiff ? lines.splice(TERMINAL_LINES).length : 0;
     if (hidden > 0) lines.push(`… and ${hidden} more in the chat`);
     const title = [`Allow ${call.tool}${whose}?`, files, lines.join("\n")].filter(Boolean).join("\n");
-    const terminal = async (signal: AbortSignal): Promise<Given | undefined> => {
+    const terminal = async (signal: AbortSignal): Promise<GivenAnswer | undefined> => {
       const picked = await host.screen.ask({
         kind: "select",
         title,
@@ -199,7 +199,7 @@ export function guardOf(app: App): Guard {
   }
 
   const gate: Gate = async (call, signal) =>
-    call.unasked === "allow" ? checkOwn(call.toolName, call.input) : check(call, signal);
+    call.withoutAsking === "allow" ? checkOwn(call.toolName, call.input) : check(call, signal);
   host.on("leave", () => always.clear(), app.signal);
   return { gate, latest };
 }

@@ -18,7 +18,7 @@ export function approvals(app: App): void {
     settings.refresh();
     const hasRules = settings.now.approvals.rules?.length || settings.brokenRule;
     // The owner's own commands are logged even with no rules.
-    return hasRules || call.unasked === "allow" ? (await guard()).gate(call, signal) : undefined;
+    return hasRules || call.withoutAsking === "allow" ? (await guard()).gate(call, signal) : undefined;
   };
 
   const row: Choice = {

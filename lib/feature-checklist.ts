@@ -2,7 +2,7 @@
 import { type Static, Type } from "typebox";
 import { clip, esc, excerpt } from "./base-text.ts";
 import type { App } from "./ui-app.ts";
-import { Follower, type View } from "./ui-follower.ts";
+import { UpdatingMessage, type View } from "./ui-updating-message.ts";
 
 const MARKS = { todo: "⬜", doing: "⏳", done: "✅", failed: "❌" };
 const BAR = 10;
@@ -36,7 +36,7 @@ export function listHtml({ title, items }: List, redact: (text: string) => strin
 export function checklist(app: App): void {
   const { host, dispatch, settings } = app;
   /** The lists of the current run. */
-  const open = new Map<string, { list: List; follower: Follower }>();
+  const open = new Map<string, { list: List; updating: UpdatingMessage }>();
   /** The messages of this session's earlier lists. */
   const earlier = new Map<string, number | undefined>();
 
@@ -48,16 +48,16 @@ export function checklist(app: App): void {
     const { title } = list;
     const latest = (): View => view(open.get(title)?.list ?? list);
     const options = { replyTo: dispatch.turn?.replyTo, edit: earlier.get(title) };
-    const follower = open.get(title)?.follower ?? new Follower(app, latest, options);
-    open.set(title, { list, follower });
-    follower.poke();
-    follower.pin(list.items.some(isOpen));
+    const updating = open.get(title)?.updating ?? new UpdatingMessage(app, latest, options);
+    open.set(title, { list, updating });
+    updating.refresh();
+    updating.pin(list.items.some(isOpen));
   }
 
   function closeAll(): void {
-    for (const [title, { list, follower }] of open) {
-      earlier.set(title, follower.message);
-      void follower.close(view(list)).then((message) => earlier.has(title) && earlier.set(title, message));
+    for (const [title, { list, updating }] of open) {
+      earlier.set(title, updating.message);
+      void updating.close(view(list)).then((message) => earlier.has(title) && earlier.set(title, message));
     }
     open.clear();
   }

@@ -14,15 +14,15 @@ import { hasOwnFiles, type Launch, launch, recentFolders, trustedByPi } from "./
 import { isRunning, type Member, type Roster } from "./spool-roster.ts";
 import { button } from "./telegram-buttons.ts";
 import { tempPath } from "./telegram-downloads.ts";
-import type { Ref } from "./telegram-updates.ts";
+import type { MessageRef } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
-import type { Call } from "./ui-commands.ts";
+import type { CommandCall } from "./ui-commands.ts";
 import { paged, type Spot, view } from "./ui-menu.ts";
 import type { Tap } from "./ui-taps.ts";
 
 const MAX_OPEN = 8;
 /** Pi may install a folder's packages as it starts. */
-const START_PATIENCE = 2 * MINUTE;
+const START_TIMEOUT_MS = 2 * MINUTE;
 const TRUST = "Trust and open";
 const NO_FOLDERS = `No folder is known. Send ${code("/open ~/path")}, or set ${code("projects")} in ${code("telegram.json")}.`;
 
@@ -38,11 +38,11 @@ export class Opener {
   private readonly opening = new Set<string>();
 
   constructor(private readonly app: App) {
-    this.roster = app.self.roster;
-    this.trusted = new Folder(join(app.self.spool.dir, "trusted"), app.log);
+    this.roster = app.thisConsole.roster;
+    this.trusted = new Folder(join(app.thisConsole.spool.dir, "trusted"), app.log);
   }
 
-  async command({ args, replyTo }: Call): Promise<void> {
+  async command({ args, replyTo }: CommandCall): Promise<void> {
     if (!args) return this.list({ replyTo });
     if (/^[~.]|[/\\]/.test(args)) return this.open({ cwd: typedPath(args, this.app.host.cwd) }, replyTo);
     const wanted = args.toLowerCase();
@@ -77,7 +77,7 @@ export class Opener {
     this.open({ cwd: member.cwd, name, session }, message);
   }
 
-  close(member: Member, replyTo: Ref): string | undefined {
+  close(member: Member, replyTo: MessageRef): string | undefined {
     const { roster, app } = this;
     const { name, cwd, session, headless } = member;
     if (!isRunning(member)) return `${code(name)} is down already.`;
@@ -120,7 +120,7 @@ export class Opener {
   }
 
   /** Goes on by itself, since a question or a start can take minutes. */
-  private open(order: Launch, replyTo: Ref): void {
+  private open(order: Launch, replyTo: MessageRef): void {
     const { outbox, signal } = this.app;
     const failed = (error: unknown): string =>
       `⚠️ Could not open ${code(clip(shortPath(order.cwd), 300))}. ${esc(reason(error))}`;
@@ -129,7 +129,7 @@ export class Opener {
       .then((html) => (html && !signal.aborted ? outbox.say(html, { replyTo }) : undefined));
   }
 
-  private async attempt(order: Launch, replyTo: Ref): Promise<string | undefined> {
+  private async attempt(order: Launch, replyTo: MessageRef): Promise<string | undefined> {
     const { roster, opening } = this;
     const cwd = realFolder(order.cwd);
     if (!cwd) throw new Error("There is no such folder. /open lists the known ones.");
@@ -164,7 +164,7 @@ export class Opener {
   }
 
   private async start(order: Launch): Promise<Member> {
-    const { host, self, signal } = this.app;
+    const { host, thisConsole, signal } = this.app;
     const log = tempPath("pi.log");
     const { child, release } = await launch(host, order, log);
     const waiting = lifetime(signal);
@@ -173,11 +173,12 @@ export class Opener {
         const member = this.roster.running().find(({ pid }) => pid === child.pid);
         if (member) resolve(member);
       };
-      self.on("company", look, waiting.signal);
+      thisConsole.on("peersChanged", look, waiting.signal);
       child.on("error", (error) => resolve(`Pi did not start: ${error.message}.`));
       child.on("exit", (status, killer) => resolve(`Pi ended as it started (${killer ?? `exit code ${status}`}).`));
     });
-    const result = (await within(START_PATIENCE, ended)) ?? "Pi did not connect in time. An extension may be waiting.";
+    const result =
+      (await within(START_TIMEOUT_MS, ended)) ?? "Pi did not connect in time. An extension may be waiting.";
     waiting.abort();
     // If this console has closed meanwhile, it has not heard whether the other joined.
     this.roster.reread();

@@ -32,8 +32,8 @@ export function waitingFor(roster: Roster, { name }: Member): Entry[] {
 }
 
 export function offerStranded(app: App): void {
-  const { self, outbox } = app;
-  const { roster, spool } = self;
+  const { thisConsole, outbox } = app;
+  const { roster, spool } = thisConsole;
   /** For each console that is down, the time of the newest message that the chat was told about. */
   const offered = new Map<string, number>();
 
@@ -108,9 +108,9 @@ export function offerStranded(app: App): void {
 
   const soon = batched(200, () => app.log.guard(offerAll), app.signal);
   app.router.on("stranded", soon);
-  self.on("company", soon);
+  thisConsole.on("peersChanged", soon);
   // A console that hangs sends no event.
-  self.on("beat", offerAll, app.signal);
+  thisConsole.on("heartbeat", offerAll, app.signal);
   app.taps.add("menu:move:", ({ rest, message }) => outbox.change(message.id, ...move(...splitOnce(rest, ":"))));
   app.taps.add("menu:discard:", ({ rest, message }) => outbox.change(message.id, discard(...splitOnce(rest, ":"))));
 }

@@ -15,8 +15,8 @@ const USE_BUTTON = "menu:use:";
 const OUR_BUTTONS = /^menu:(use|move|discard|forget|consoles|start|folders?):/;
 
 export function consoles(app: App): void {
-  const { self, menu, taps } = app;
-  const { roster } = self;
+  const { thisConsole, menu, taps } = app;
+  const { roster } = thisConsole;
   let loaded: Promise<Opener> | undefined;
 
   function opener(): Promise<Opener> {
@@ -35,12 +35,12 @@ export function consoles(app: App): void {
 
     // These must work while the current console is down. A bare /close means the console that it is sent to.
     const forAny = name === "use" || name === "consoles" || name === "open" || (name === "close" && args !== "");
-    if (forAny || OUR_BUTTONS.test(data)) return [self.member];
+    if (forAny || OUR_BUTTONS.test(data)) return [thisConsole.member];
     if (name === "stop" && args.toLowerCase() === "all") return roster.all();
     if (name !== "to") return undefined;
     // With no one console meant, the command here says so.
     const meant = roster.find(unquoted(args.split(/\s/, 1)[0] ?? ""));
-    return meant.length === 1 ? meant : [self.member];
+    return meant.length === 1 ? meant : [thisConsole.member];
   }
 
   function use(start: string): void {
@@ -89,15 +89,15 @@ export function consoles(app: App): void {
   function forget(member: Member): string | undefined {
     const { name } = member;
     if (isRunning(member)) return `${name} is running.`;
-    const unsent = ["replies", "outbox"].some((part) => list(self.spool.path(name, part)).length > 0);
+    const unsent = ["replies", "outbox"].some((part) => list(thisConsole.spool.path(name, part)).length > 0);
     if (unsent) return `${name} has unsent answers. Start Pi in its folder to get them.`;
     if (waitingFor(roster, member).length > 0) return "Move or drop its messages first.";
     roster.forget(name);
-    if (!roster.current()) roster.use(self.name);
+    if (!roster.current()) roster.use(thisConsole.name);
     return undefined;
   }
 
-  const hidden = (): boolean => !self.shared;
+  const hidden = (): boolean => !thisConsole.hasPeers;
   app.commands.add(
     { name: "consoles", help: "List the connected Pi sessions", hidden, run: ({ replyTo }) => draw({ replyTo }) },
     {
@@ -105,7 +105,7 @@ export function consoles(app: App): void {
       help: "Pick the current console",
       hidden,
       // The change has been made by the time that this runs.
-      timeless: true,
+      runsWhenStale: true,
       run({ args, replyTo, typed }) {
         // A button's command has not passed the router.
         if (!typed) use(args);
@@ -127,7 +127,7 @@ export function consoles(app: App): void {
     {
       name: "close",
       help: "End a console that /open started",
-      run: async ({ args, replyTo }) => (await opener()).close(args ? named(args) : self.member, replyTo),
+      run: async ({ args, replyTo }) => (await opener()).close(args ? named(args) : thisConsole.member, replyTo),
     },
   );
   app.router.add(route);
@@ -142,9 +142,9 @@ export function consoles(app: App): void {
   });
   offerStranded(app);
 
-  if (!self.member.headless) return;
-  const noteSession = (): void => self.update({ session: app.host.ctx.sessionManager.getSessionFile() });
-  app.desk.leave("no terminal");
+  if (!thisConsole.member.headless) return;
+  const noteSession = (): void => thisConsole.update({ session: app.host.ctx.sessionManager.getSessionFile() });
+  app.presence.markAway("no terminal");
   app.host.on("enter", noteSession, app.signal);
   noteSession();
 }

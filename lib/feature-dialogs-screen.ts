@@ -11,8 +11,8 @@ import type { RemoteComponent } from "./pi-remote.ts";
 import { button } from "./telegram-buttons.ts";
 import { ref } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
-import { Follower, type View } from "./ui-follower.ts";
 import { inRows } from "./ui-menu.ts";
+import { UpdatingMessage, type View } from "./ui-updating-message.ts";
 
 const HINT = "Reply to this message to type.";
 const UNSHOWN = "🖥 Pi is waiting in a screen that the chat cannot show.";
@@ -21,7 +21,7 @@ const AS_PROMPT = "Send as a prompt";
 const AS_KEYS = "Press each letter anyway";
 
 export class ChatScreen {
-  private readonly follower: Follower;
+  private readonly updating: UpdatingMessage;
   /** Keys and words reach the screen in the order in which they came. */
   private lastInput: Promise<unknown> = Promise.resolve();
 
@@ -31,16 +31,16 @@ export class ChatScreen {
     private readonly remote: RemoteComponent,
     private readonly prefix: string,
   ) {
-    this.follower = new Follower(app, () => this.view(), { replyTo: app.dispatch.turn?.replyTo, silent: false });
-    remote.follow(() => this.follower.poke());
+    this.updating = new UpdatingMessage(app, () => this.view(), { replyTo: app.dispatch.turn?.replyTo, silent: false });
+    remote.follow(() => this.updating.refresh());
     const release = onAbort([remote.display.closed, app.signal], () => {
-      void this.follower.close();
+      void this.updating.close();
       queueMicrotask(() => release());
     });
   }
 
   get message(): number | undefined {
-    return this.follower.message;
+    return this.updating.message;
   }
 
   async tap(name: string): Promise<void> {
@@ -63,7 +63,7 @@ export class ChatScreen {
   }
 
   private input<T>(give: () => Promise<T>): Promise<T> {
-    const given = this.lastInput.then(give).finally(() => this.follower.poke(true));
+    const given = this.lastInput.then(give).finally(() => this.updating.refresh(true));
     // A key's handler may wait for a dialog of its own, which must not hold up the next key for long.
     this.lastInput = within(1000, given).catch(() => {});
     return given.catch((error) => {

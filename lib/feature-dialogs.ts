@@ -8,7 +8,7 @@ import type { RemoteComponent } from "./pi-remote.ts";
 import type { Dialog, Reply } from "./pi-screen.ts";
 import { repliedTo } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
-import { wording } from "./ui-ask.ts";
+import { questionText } from "./ui-ask.ts";
 
 /** The data of a keypad's button, before the screen's id and the key. */
 const KEY = "menu:key:";
@@ -46,7 +46,7 @@ export function dialogs(app: App): void {
     const wanted = opened.kind === "editor" ? "the whole new text" : "your answer";
     let atTerminal: Reply;
     const result = await app.questions.ask({
-      ...wording(settings, unstyled([opened.title, more].filter(Boolean).join("\n\n"))),
+      ...questionText(settings, unstyled([opened.title, more].filter(Boolean).join("\n\n"))),
       options: labels,
       typed: takesText ? `Reply to this message with ${wanted}.` : undefined,
       deskFirst: true,
@@ -77,7 +77,7 @@ export function dialogs(app: App): void {
         app.questions.markClosed(screen.message);
       });
     };
-    app.desk.whenUnattended(() => app.endings.afterAnswer(() => app.log.guard(show), closed), closed);
+    app.presence.whenUnattended(() => app.endings.afterAnswer(() => app.log.guard(show), closed), closed);
 
     // Without the chat, nobody could ever close it.
     if (offscreen)
@@ -104,6 +104,6 @@ export function dialogs(app: App): void {
     return screen?.type(message, message.text) ?? false;
   });
 
-  const wantsOffscreen = (): boolean => dispatch.attended || app.desk.away;
+  const wantsOffscreen = (): boolean => dispatch.attended || app.presence.away;
   host.screen.relay({ dialog, custom, wantsOffscreen }, app.signal);
 }

@@ -1,17 +1,17 @@
 // The screens of /diff: the files that git sees as changed, and the diff of each.
 import { existingFolder } from "./base-folder.ts";
-import type { View } from "./base-registry.ts";
+import type { SectionView } from "./base-registry.ts";
 import { count, esc } from "./base-text.ts";
 import { type Changed, Repo } from "./feature-diff-repo.ts";
 import { button } from "./telegram-buttons.ts";
-import type { Ref } from "./telegram-updates.ts";
+import type { MessageRef } from "./telegram-updates.ts";
 import { runGit } from "./template-child.ts";
 import type { App } from "./ui-app.ts";
 import { paged, view } from "./ui-menu.ts";
 import { patchView, sendPatch } from "./ui-patches.ts";
 import { link } from "./ui-screens.ts";
 
-async function listing(app: App, files: Changed[], page: string): Promise<View> {
+async function listing(app: App, files: Changed[], page: string): Promise<SectionView> {
   if (files.length === 0) return view("Nothing has changed since the last commit.");
   const { items, nav } = paged(files, Number(page), (to) => link(app, "diff", "list", to));
   const rows = await Promise.all(
@@ -29,7 +29,11 @@ async function trackedPatch(files: Changed[]): Promise<string> {
   return (await Promise.all(patches)).join("");
 }
 
-export async function show(app: App, [action, page = "0", path]: string[], replyTo: Ref): Promise<View | undefined> {
+export async function show(
+  app: App,
+  [action, page = "0", path]: string[],
+  replyTo: MessageRef,
+): Promise<SectionView | undefined> {
   const top = await runGit(
     ["rev-parse", "--show-toplevel"],
     existingFolder(app.host.cwd),

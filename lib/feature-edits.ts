@@ -2,7 +2,7 @@
 import type { Message, Update } from "@grammyjs/types";
 import type { Prompt } from "./route-inbox.ts";
 import { joinPaste } from "./telegram-request.ts";
-import { classify, ref, type Typed } from "./telegram-updates.ts";
+import { classify, ref, type TypedCommand } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
 
 export function edits(app: App): void {
@@ -12,7 +12,7 @@ export function edits(app: App): void {
   function textAfter(
     { messages, covers = 1, text }: Prompt,
     edit: Message,
-    typed: Typed | undefined,
+    typed: TypedCommand | undefined,
   ): string | undefined {
     const parts = messages.slice(0, covers).map((old) => (old.message_id === edit.message_id ? edit : old));
     const [first, ...later] = parts;
@@ -21,7 +21,7 @@ export function edits(app: App): void {
     return intake.order(whole, later.length > 0 ? classify({ message: whole } as Update).command : typed).text;
   }
 
-  function edited(message: Message, typed: Typed | undefined): void {
+  function edited(message: Message, typed: TypedCommand | undefined): void {
     // A live location is edited all the time.
     if (message.location || message.poll) return;
     const item = queue.holding(message.message_id);

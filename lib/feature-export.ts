@@ -1,11 +1,11 @@
 // /export: the session's current branch, as a page that a phone can read.
 import type { App } from "./ui-app.ts";
-import type { Call } from "./ui-commands.ts";
+import type { CommandCall } from "./ui-commands.ts";
 
 export function exporting(app: App): void {
   const { host, outbox, settings } = app;
 
-  async function run({ replyTo }: Call): Promise<string | undefined> {
+  async function run({ replyTo }: CommandCall): Promise<string | undefined> {
     const { page } = await import("./feature-export-page.ts");
     const branch = host.ctx.sessionManager.getBranch();
     if (!branch.some(({ type }) => type === "message")) return "This session has nothing to export yet.";

@@ -3,10 +3,10 @@ import { existsSync } from "node:fs";
 import { readdir, realpath, stat } from "node:fs/promises";
 import { basename, dirname, join, relative, resolve } from "node:path";
 import { existingFolder } from "./base-folder.ts";
-import type { View } from "./base-registry.ts";
+import type { SectionView } from "./base-registry.ts";
 import { clip, code, count, straightQuotes } from "./base-text.ts";
 import { button } from "./telegram-buttons.ts";
-import type { Ref } from "./telegram-updates.ts";
+import type { MessageRef } from "./telegram-updates.ts";
 import { insideProject } from "./telegram-uploads.ts";
 import { runGit } from "./template-child.ts";
 import type { App } from "./ui-app.ts";
@@ -52,7 +52,7 @@ async function walk(root: string): Promise<string[]> {
   return files;
 }
 
-async function search(app: App, part: string, page: number): Promise<View> {
+async function search(app: App, part: string, page: number): Promise<SectionView> {
   const cwd = existingFolder(app.host.cwd);
   const all = (await unignored(app, cwd)) ?? (await walk(cwd));
   const found = matching(all, part).filter((path) => existsSync(join(cwd, path)));
@@ -63,7 +63,7 @@ async function search(app: App, part: string, page: number): Promise<View> {
   return view(`${count(found.length, "file")} like ${name}. Tap one to get it.`, [...rows, ...nav]);
 }
 
-async function browse(app: App, dir: string, page: number): Promise<View> {
+async function browse(app: App, dir: string, page: number): Promise<SectionView> {
   const root = await realpath(app.host.cwd);
   const here = relative(root, dir);
   const known = await unignored(app, dir);
@@ -82,7 +82,11 @@ async function browse(app: App, dir: string, page: number): Promise<View> {
   return view(`${title}\n${hint}`, [...up, ...rows, ...nav]);
 }
 
-export async function show(app: App, [action, given = "", page]: string[], replyTo: Ref): Promise<View | undefined> {
+export async function show(
+  app: App,
+  [action, given = "", page]: string[],
+  replyTo: MessageRef,
+): Promise<SectionView | undefined> {
   const { host, outbox } = app;
   const typed = action === "/file" || action === "/files";
   const name = typed ? meant(given, (one) => existsSync(resolve(host.cwd, one))) : given;

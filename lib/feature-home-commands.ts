@@ -1,6 +1,6 @@
 // The commands in groups: for /help and /commands, as a screen of the menu, and in Telegram's own list.
 import type { BotCommand } from "@grammyjs/types";
-import type { CallbackContext, SectionContext, View } from "./base-registry.ts";
+import type { CallbackContext, SectionContext, SectionView } from "./base-registry.ts";
 import { esc, excerpt } from "./base-text.ts";
 import { batched } from "./base-time.ts";
 import { chore, refused } from "./telegram-api.ts";
@@ -64,12 +64,12 @@ function forTelegram(commands: Commands): BotCommand[] {
 export function listCommands(app: App): void {
   const { commands } = app;
 
-  function overview(ctx: SectionContext): View {
+  function overview(ctx: SectionContext): SectionView {
     const headings = grouped(commands, false).map(([heading]) => button(heading, ctx.callbackData("group", heading)));
     return view("<b>Commands</b>\n/commands also lists Pi's templates and skills.", inRows(headings, 2));
   }
 
-  function tapped(ctx: CallbackContext): View {
+  function tapped(ctx: CallbackContext): SectionView {
     const group = grouped(commands, false).filter(([heading]) => heading === ctx.payload);
     if (group.length === 0) return overview(ctx);
     const actions = group.flatMap(([, members]) => members).filter((command) => "run" in command);
@@ -84,7 +84,7 @@ export function listCommands(app: App): void {
 
 /** Keeps Telegram's own list up to date. */
 function publishList(app: App): void {
-  const { self, host, signal } = app;
+  const { thisConsole, host, signal } = app;
   const { line } = app.outbox;
   /** What Telegram was last sent. */
   let published = "";
@@ -103,7 +103,7 @@ function publishList(app: App): void {
   const publish = chore(app.log, signal, async () => {
     if (!line.chatId || !host.ready) return;
     // The chat has one list, so it is the current console's.
-    if (self.shared && self.roster.current()?.name !== self.name) {
+    if (thisConsole.hasPeers && thisConsole.roster.current()?.name !== thisConsole.name) {
       published = "";
       return;
     }
@@ -118,9 +118,9 @@ function publishList(app: App): void {
   const soon = batched(500, publish, signal);
   host.on("enter", soon, signal);
   app.settings.on("change", soon, signal);
-  self.on("company", soon);
-  self.spool.on("change", (key) => key === "current" && soon());
+  thisConsole.on("peersChanged", soon);
+  thisConsole.spool.on("change", (key) => key === "current" && soon());
   // Extensions can add commands at any time, without an event.
-  self.on("beat", publish, signal);
+  thisConsole.on("heartbeat", publish, signal);
   soon();
 }

@@ -1,12 +1,12 @@
 // What a provider's error means: whether waiting can mend it, and when to try again.
 import { type AssistantMessage, isContextOverflow } from "@mariozechner/pi-ai";
 import { DAY, MINUTE } from "./base-time.ts";
-import { allowanceReset, anyStamp, type Heard, resetInText, retryAfter } from "./feature-limits-reset.ts";
+import { allowanceReset, anyStamp, type ProviderResponse, resetInText, retryAfter } from "./feature-limits-reset.ts";
 
 /** What the owner has to put right. */
 export type Need = "login" | "extraUsage" | "credit" | "cap" | "plan";
 
-export type Trouble =
+export type Blocker =
   | { kind: "limit"; reset?: number }
   | { kind: "account"; need?: Need }
   | { kind: "overflow" }
@@ -14,7 +14,7 @@ export type Trouble =
   | { kind: "repeated" };
 
 /** How the attempts have gone so far. */
-export interface Plan {
+export interface RetryPlan {
   tries: number;
   /** The day of guessing counts from here. */
   since: number;
@@ -130,7 +130,7 @@ function isOverflow(text: string, status: number | undefined): boolean {
 }
 
 /** Undefined for an error that may be the fault of this one prompt, or may pass. `model` names the provider too. */
-export function troubleOf(error: string, now: number, heard?: Heard, model = ""): Trouble | undefined {
+export function troubleOf(error: string, now: number, heard?: ProviderResponse, model = ""): Blocker | undefined {
   const text = `${unescaped(error)} ${unescaped(heard?.streamError ?? "")}`.trim();
   const failed = heard && heard.status >= 400 ? heard : undefined;
   const status = statusOf(text) ?? failed?.status;
@@ -142,7 +142,7 @@ export function troubleOf(error: string, now: number, heard?: Heard, model = "")
   const inText = resetInText(text, now, BEIJING_TIME.test(`${model} ${text}`) ? 8 * 60 : 0);
   const asked = (response && retryAfter(response, now)) ?? inText;
   const reset = asked ?? (heard && allowanceReset(text, heard, now));
-  const limit: Trouble = { kind: "limit", reset };
+  const limit: Blocker = { kind: "limit", reset };
 
   if (need) {
     // A cap lifts at its reset. The others lift only if the error itself says when.
@@ -186,7 +186,7 @@ export function fingerprint(error: string): string {
 }
 
 /** When to try again: just after the reset, or else at gaps that double from a minute to an hour. */
-export function plan(reset: number | undefined, now: number, before?: Plan): Plan {
+export function plan(reset: number | undefined, now: number, before?: RetryPlan): RetryPlan {
   const tries = before ? before.tries + 1 : 0;
   const gap = Math.min(MINUTE * 2 ** tries, HOUR);
   if (reset && (tries < TRUSTED_TRIES || reset > now + gap)) return { tries, since: reset, reset, at: reset + MARGIN };

@@ -4,7 +4,7 @@ import { casual, strict } from "chrono-node/en";
 import { DAY, MINUTE } from "./base-time.ts";
 
 /** The provider's latest response that Pi told of. Header names are in lower case. */
-export interface Heard {
+export interface ProviderResponse {
   status: number;
   headers: Record<string, string>;
   at: number;
@@ -141,14 +141,18 @@ export function anyStamp(text: string, now: number): number | undefined {
 }
 
 /** When the response itself asks to be tried again. */
-export function retryAfter({ headers, at }: Heard, now: number): number | undefined {
+export function retryAfter({ headers, at }: ProviderResponse, now: number): number | undefined {
   const retry = headers["retry-after"] ?? "";
   const retryAt = /^[\d.]+$/.test(retry) ? at + Number(retry) * 1000 : Date.parse(retry);
   return firstAhead([at + Number(headers["retry-after-ms"]), retryAt], now);
 }
 
 /** When the allowance resets. Providers send these headers with any response, so they do not prove a limit. */
-export function allowanceReset(text: string, { status, headers, at }: Heard, now: number): number | undefined {
+export function allowanceReset(
+  text: string,
+  { status, headers, at }: ProviderResponse,
+  now: number,
+): number | undefined {
   const planReset = epoch(headers["anthropic-ratelimit-unified-reset"]);
   // The old host hides the headers of an error. The last success still tells when a plan's allowance resets.
   if (status < 400) return /exceed your account/i.test(text) ? firstAhead([planReset], now) : undefined;

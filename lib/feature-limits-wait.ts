@@ -5,15 +5,15 @@ import { esc, excerpt, splitOnce } from "./base-text.ts";
 import { after } from "./base-time.ts";
 import { card, cause } from "./feature-limits-card.ts";
 import {
+  type Blocker,
   fingerprint,
   MAX_ERROR_LENGTH,
   type Need,
-  type Plan,
   plan,
-  type Trouble,
+  type RetryPlan,
   troubleOf,
 } from "./feature-limits-errors.ts";
-import type { Heard } from "./feature-limits-reset.ts";
+import type { ProviderResponse } from "./feature-limits-reset.ts";
 import { promptsOf, RESUMED } from "./pi-history.ts";
 import type { Host } from "./pi-host.ts";
 import { CARRY_ON, textOf } from "./pi-run.ts";
@@ -33,7 +33,7 @@ const LIMIT = "limit";
 const WAITING: Hold = { reason: "the usage limit to reset", kind: "wait" };
 
 /** It is stored in the spool. */
-export interface Stalled extends Plan {
+export interface Stalled extends RetryPlan {
   id: string;
   /**
    * - `offered`: a run at the terminal, which is waited for only after a tap.
@@ -42,7 +42,7 @@ export interface Stalled extends Plan {
    * - `resumed`: the next attempt is queued or running.
    */
   phase: "offered" | "waiting" | "held" | "resumed";
-  kind: Trouble["kind"];
+  kind: Blocker["kind"];
   need?: Need;
   reason: string;
   /** The owner has asked with a tap for the work to go on, whatever the setting says. */
@@ -64,7 +64,7 @@ function lastPrompt({ ctx }: Host): string | undefined {
   return last && textOf(last.content);
 }
 
-export class Wait {
+export class LimitWait {
   private stalled?: Stalled;
   /** Ends the timer and the hold of the phase `waiting`. */
   private waiting?: AbortController;
@@ -77,7 +77,7 @@ export class Wait {
   constructor(
     private readonly app: App,
     private readonly files: Folder<Stalled>,
-    private readonly heard: () => Heard | undefined,
+    private readonly heard: () => ProviderResponse | undefined,
   ) {
     const { host, dispatch, endings, signal } = app;
     const stored = files.get(LIMIT);
@@ -120,7 +120,7 @@ export class Wait {
     const telling = heard?.model === model && (success || heard.at >= turn.startedAt);
     const known = troubleOf(ending.reason, Date.now(), telling ? heard : undefined, model);
     const repeated = this.lastError?.model === model && this.lastError.fingerprint === fingerprint(ending.reason);
-    const trouble: Trouble | undefined = known ?? (repeated ? { kind: "repeated" } : undefined);
+    const trouble: Blocker | undefined = known ?? (repeated ? { kind: "repeated" } : undefined);
     if (!trouble) return undefined;
     const next = trouble.kind === "limit" ? plan(trouble.reset, Date.now(), before) : { tries: 0, since: 0 };
     const resumes = before?.accepted || settings.now.resumeAfterLimit;
@@ -284,7 +284,7 @@ export class Wait {
 
   /** Stores a phase, and gives the queue the hold that goes with it. */
   private enter(stalled: Stalled | undefined): void {
-    const { queue, dispatch, self, signal } = this.app;
+    const { queue, dispatch, thisConsole, signal } = this.app;
     this.stalled = stalled;
     if (stalled) this.files.save(LIMIT, stalled);
     else this.files.remove(LIMIT);
@@ -301,7 +301,7 @@ export class Wait {
     this.hold = { ...WAITING, origin: stalled.origin };
     queue.hold(this.hold);
     queue.release(earlier);
-    self.at(stalled.at ?? 0, () => this.due(stalled), waiting.signal);
+    thisConsole.at(stalled.at ?? 0, () => this.due(stalled), waiting.signal);
   }
 
   private announce(stalled: Stalled, silent: boolean): void {

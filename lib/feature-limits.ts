@@ -1,8 +1,8 @@
 // Errors that the next prompt would meet too. This only listens: the rest loads when the model first fails.
 import type { ExtensionContext } from "@mariozechner/pi-coding-agent";
 import { Folder } from "./base-files.ts";
-import type { Heard } from "./feature-limits-reset.ts";
-import type { Stalled, Wait } from "./feature-limits-wait.ts";
+import type { ProviderResponse } from "./feature-limits-reset.ts";
+import type { LimitWait, Stalled } from "./feature-limits-wait.ts";
 import { modelName } from "./pi-session.ts";
 import type { Hold } from "./turn-queue.ts";
 import type { App } from "./ui-app.ts";
@@ -18,14 +18,14 @@ interface StreamEvent {
 }
 
 export function limits(app: App): void {
-  const { host, queue, self, signal } = app;
-  const files = new Folder<Stalled>(self.path(), app.log, (stalled) => stalled.id && stalled.request, "later");
-  let heard: Heard | undefined;
-  let wait: Promise<Wait> | undefined;
+  const { host, queue, thisConsole, signal } = app;
+  const files = new Folder<Stalled>(thisConsole.path(), app.log, (stalled) => stalled.id && stalled.request, "later");
+  let heard: ProviderResponse | undefined;
+  let wait: Promise<LimitWait> | undefined;
   let hearsStream = false;
 
-  function load(): Promise<Wait> {
-    wait ??= import("./feature-limits-wait.ts").then(({ Wait }) => new Wait(app, files, () => heard));
+  function load(): Promise<LimitWait> {
+    wait ??= import("./feature-limits-wait.ts").then(({ LimitWait }) => new LimitWait(app, files, () => heard));
     return wait;
   }
 

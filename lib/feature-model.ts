@@ -1,11 +1,11 @@
 // The Model and Thinking screens.
 import { getSupportedThinkingLevels, type Model, type Api as ModelApi } from "@mariozechner/pi-ai";
-import type { CallbackContext, SectionContext, View } from "./base-registry.ts";
+import type { CallbackContext, SectionContext, SectionView } from "./base-registry.ts";
 import { clip, code, esc, excerpt, splitOnce } from "./base-text.ts";
 import { modelName } from "./pi-session.ts";
 import { button } from "./telegram-buttons.ts";
 import type { App } from "./ui-app.ts";
-import { type Call, unquoted } from "./ui-commands.ts";
+import { type CommandCall, unquoted } from "./ui-commands.ts";
 import { paged, ticked, view } from "./ui-menu.ts";
 
 const LONGEST_LABEL = 44;
@@ -42,7 +42,7 @@ export function model(app: App): void {
     return "\nNo model has credentials. Log in at the terminal.";
   }
 
-  function models(ctx: SectionContext, page = 0, filter = ""): View {
+  function models(ctx: SectionContext, page = 0, filter = ""): SectionView {
     const all = matching(filter);
     const current = modelName(host.ctx.model);
     const { items, nav } = paged(all, page, (to) => ctx.callbackData("page", `${to}:${filter}`));
@@ -58,14 +58,14 @@ export function model(app: App): void {
     return view(text, [...rows, ...nav]);
   }
 
-  async function modelTapped(ctx: CallbackContext): Promise<View> {
+  async function modelTapped(ctx: CallbackContext): Promise<SectionView> {
     const [page, rest] = splitOnce(ctx.payload, ":");
     if (ctx.action !== "set") return models(ctx, Number(page), rest);
     await pick(host.models().find((one) => modelName(one) === rest));
     return models(ctx, Number(page));
   }
 
-  async function switchTo({ args: typed, replyTo }: Call): Promise<string | undefined> {
+  async function switchTo({ args: typed, replyTo }: CommandCall): Promise<string | undefined> {
     const args = unquoted(typed);
     const found = args ? matching(args) : [];
     const wanted = args.toLowerCase();
@@ -80,14 +80,14 @@ export function model(app: App): void {
     return host.ctx.model ? getSupportedThinkingLevels(host.ctx.model) : [];
   }
 
-  function thinking(ctx: SectionContext): View {
+  function thinking(ctx: SectionContext): SectionView {
     const current = host.pi.getThinkingLevel();
     const rows = levels().map((level) => [button(ticked(level, level === current), ctx.callbackData("set", level))]);
     const only = rows.length > 1 ? "" : "\nThis model has no other level.";
     return view(`<b>Thinking:</b> ${current}${only}`, rows);
   }
 
-  function thinkingTapped(ctx: CallbackContext): View {
+  function thinkingTapped(ctx: CallbackContext): SectionView {
     const level = levels().find((known) => known === ctx.payload);
     if (level) host.pi.setThinkingLevel(level as ReturnType<typeof host.pi.getThinkingLevel>);
     return thinking(ctx);

@@ -42,7 +42,7 @@ function headline(ending: Ending): string | undefined {
 }
 
 export function presence(app: App): void {
-  const { host, desk, settings, outbox, signal } = app;
+  const { host, presence, settings, outbox, signal } = app;
   let lastKey = Date.now();
   let timer: AbortController | undefined;
 
@@ -51,16 +51,16 @@ export function presence(app: App): void {
     timer?.abort();
     timer = undefined;
     const awayAt = lastKey + settings.now.awayAfterSeconds * 1000;
-    if (Date.now() >= awayAt) return desk.leave(ABSENT);
+    if (Date.now() >= awayAt) return presence.markAway(ABSENT);
     timer = lifetime(signal);
-    app.self.at(awayAt, look, timer.signal);
+    app.thisConsole.at(awayAt, look, timer.signal);
   }
 
   function typed(data: Buffer | string): void {
     if (!host.ready || !isPerson(String(data), host.session.terminal)) return;
     if ((host.session.terminal ? ENTER : RPC_PROMPT).test(String(data))) app.dispatch.ownerSpoke(undefined);
     lastKey = Date.now();
-    desk.comeBack(ABSENT);
+    presence.markPresent(ABSENT);
     if (!timer) look();
   }
 
@@ -68,7 +68,7 @@ export function presence(app: App): void {
     const { proactivePush } = settings.now;
     const pushed = proactivePush && (ending.end === "done" || ending.end === "failed");
     const head = headline(ending);
-    if (!head || turn.watched || !desk.away || pushed || proactivePush === false) return;
+    if (!head || turn.watched || !presence.away || pushed || proactivePush === false) return;
     const { text, notes, buttons } = app.endings.draft(turn, ending);
     const id = outbox.buttons.keep(JSON.stringify({ text: settings.redact(text), notes, buttons }));
     const html = `${head} after ${duration(Date.now() - turn.startedAt)}.`;
@@ -82,7 +82,7 @@ export function presence(app: App): void {
   // A message that was sent before the last key tells nothing.
   app.intake.on("input", (_, { sent, update }) => {
     if (sent + CLOCK_SLACK < lastKey) return;
-    desk.leave(ABSENT);
+    presence.markAway(ABSENT);
     const message = subject(update);
     if (message) app.dispatch.ownerSpoke(topicOf(ref(message)));
   });

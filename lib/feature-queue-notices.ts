@@ -3,9 +3,9 @@ import { agoTag, esc, excerpt } from "./base-text.ts";
 import { batched } from "./base-time.ts";
 import type { Prompt } from "./route-inbox.ts";
 import { type Buttons, button } from "./telegram-buttons.ts";
-import { Card } from "./telegram-outbox.ts";
+import { EditableMessage } from "./telegram-outbox.ts";
 import { describe } from "./telegram-request.ts";
-import type { Item } from "./turn-queue.ts";
+import type { QueueItem } from "./turn-queue.ts";
 import type { App } from "./ui-app.ts";
 
 /** Only so many notices are redrawn when the reason for waiting changes, or each hold would flood the chat. */
@@ -22,7 +22,7 @@ export function promptButtons(prompt: Prompt, data: (action: string) => string):
 export function showNotices(app: App): void {
   const { queue, dispatch, outbox } = app;
   /** `look` is what a notice was drawn from. It leaves out the place in line, or each move would flood the chat. */
-  const shown = new Map<Item, { card: Card; look: string; why: string }>();
+  const shown = new Map<QueueItem, { card: EditableMessage; look: string; why: string }>();
 
   /** What the queue is held for, if the owner should know. */
   function reasons(): string {
@@ -43,7 +43,7 @@ export function showNotices(app: App): void {
     return lines.join("\n");
   }
 
-  function draw(item: Item, place: number): void {
+  function draw(item: QueueItem, place: number): void {
     const { prompt } = item;
     const look = `${prompt.state} ${prompt.lane} ${prompt.rank} ${prompt.steer}`;
     const old = shown.get(item);
@@ -58,7 +58,9 @@ export function showNotices(app: App): void {
     // The owner did not just send a marked prompt, and so does not know that it needs their word. The first one rings.
     const firstMarked = queue.items.find((one) => one.prompt.mark) === item;
     const silent = !(firstMarked && queue.heldBy("stop"));
-    const card = new Card(outbox, "notices", [{ kind: "text", html, buttons, replyTo: prompt.replyTo, silent }]);
+    const card = new EditableMessage(outbox, "notices", [
+      { kind: "text", html, buttons, replyTo: prompt.replyTo, silent },
+    ]);
     shown.set(item, { card, look, why });
     void card.sent.then((notice) => queue.get(prompt.id) && queue.note(prompt, { notice }));
   }

@@ -1,13 +1,13 @@
 // Managing the waiting prompts: the Queue screen, the buttons under each notice, and reactions.
 import type { MessageReactionUpdated, ReactionType } from "@grammyjs/types";
-import type { CallbackContext, SectionContext, View } from "./base-registry.ts";
+import type { CallbackContext, SectionContext, SectionView } from "./base-registry.ts";
 import { count, excerpt } from "./base-text.ts";
 import { promptButtons, showNotices } from "./feature-queue-notices.ts";
 import { renderPlain } from "./render-markdown.ts";
 import type { Prompt } from "./route-inbox.ts";
 import { button } from "./telegram-buttons.ts";
 import { describe } from "./telegram-request.ts";
-import type { Item } from "./turn-queue.ts";
+import type { QueueItem } from "./turn-queue.ts";
 import type { App } from "./ui-app.ts";
 import { paged, view } from "./ui-menu.ts";
 
@@ -24,7 +24,7 @@ export function queueing(app: App): void {
   const { queue, dispatch, outbox, menu } = app;
 
   /** Lets a prompt run, which also ends the hold after a stop. Returns `said`. */
-  function go(item: Item, changes: Partial<Prompt>, said: string): string {
+  function go(item: QueueItem, changes: Partial<Prompt>, said: string): string {
     queue.update(item, { ...changes, state: "waiting" });
     queue.resume();
     return said;
@@ -33,7 +33,7 @@ export function queueing(app: App): void {
   const toFront = (): Partial<Prompt> => ({ lane: "control", rank: -Date.now() });
 
   /** Each returns its pop-up. */
-  const actions: Record<string, (item: Item) => string> = {
+  const actions: Record<string, (item: QueueItem) => string> = {
     drop(item) {
       queue.drop([item]);
       return "Dropped.";
@@ -60,7 +60,7 @@ export function queueing(app: App): void {
     queue.update(item, { lane: promoted ? "priority" : "default", rank: undefined });
   }
 
-  function overview(ctx: SectionContext, page = 0): View {
+  function overview(ctx: SectionContext, page = 0): SectionView {
     if (queue.items.length === 0) return view("<b>Queue:</b> nothing is waiting.");
     const { items, first, nav } = paged(queue.items, page, (to) => ctx.callbackData("page", String(to)));
     const rows = items.map(({ prompt }, i) => {
@@ -74,7 +74,7 @@ export function queueing(app: App): void {
     return view(`<b>Queue:</b> ${count(queue.items.length, "prompt")} waiting.${held}`, [...rows, ...nav, [clear]]);
   }
 
-  function show(ctx: SectionContext, { prompt }: Item): View {
+  function show(ctx: SectionContext, { prompt }: QueueItem): SectionView {
     const text = describe(prompt);
     const [start = "…", more] = renderPlain(text);
     if (more) void outbox.post("notes", [outbox.uploads.write("prompt.txt", text)]);
@@ -84,7 +84,7 @@ export function queueing(app: App): void {
     ]);
   }
 
-  async function tapped(ctx: CallbackContext): Promise<View> {
+  async function tapped(ctx: CallbackContext): Promise<SectionView> {
     const { action, payload } = ctx;
     if (action === "page") return overview(ctx, Number(payload));
     const item = queue.get(payload);

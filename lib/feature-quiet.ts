@@ -6,7 +6,7 @@ import type { Spool } from "./spool-layout.ts";
 import type { Part } from "./telegram-chat.ts";
 import type { Turn } from "./turn-record.ts";
 import type { App } from "./ui-app.ts";
-import type { Call } from "./ui-commands.ts";
+import type { CommandCall } from "./ui-commands.ts";
 
 /** The answer to what the owner sent this recently still rings. */
 const RECENT = 10 * MINUTE;
@@ -37,7 +37,7 @@ export function quietFilter(settings: Settings, spool: Spool): (part: Part) => P
 
 export function quiet(app: App): void {
   const { settings, outbox } = app;
-  const { spool } = app.self;
+  const { spool } = app.thisConsole;
   const silence = quietFilter(settings, spool);
   /** When the owner last asked for something, by the message that its answer replies to. */
   const asked = new Map<number | undefined, number>();
@@ -53,7 +53,7 @@ export function quiet(app: App): void {
     if (prompts.length > 0) note(replyTo?.id, Math.max(...prompts.map(({ mark, sent }) => (mark ? 0 : sent))));
   }
 
-  async function mute({ args, replyTo }: Call): Promise<string | undefined> {
+  async function mute({ args, replyTo }: CommandCall): Promise<string | undefined> {
     // Every call waits for the one load, so that a "/mute off" cannot overtake the "/mute 2h" before it.
     reader ??= import("./when-phrase.ts");
     const { readEnd } = await reader;

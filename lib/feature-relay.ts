@@ -32,7 +32,7 @@ export function relay(app: App): void {
 
   function belongsInChat(): boolean {
     if (dispatch.attended) return true;
-    return !dispatch.turn && dispatch.lastWordInChat !== undefined && app.desk.away;
+    return !dispatch.turn && dispatch.lastWordInChat !== undefined && app.presence.away;
   }
 
   function partsOf(output: Output): Part[] {

@@ -2,7 +2,7 @@
 import type { InlineKeyboardButton } from "@grammyjs/types";
 import { clip, code, esc, excerpt, shortDuration, timeTag } from "./base-text.ts";
 import { DAY, MINUTE } from "./base-time.ts";
-import { JOB_BUTTON, type Job } from "./feature-schedules-store.ts";
+import { JOB_BUTTON, type Schedule } from "./feature-schedules-store.ts";
 import { type Buttons, button, type Style } from "./telegram-buttons.ts";
 import { paged } from "./ui-menu.ts";
 import { showTime } from "./when-calendar.ts";
@@ -18,12 +18,12 @@ export function jobButton(label: string, action: string, id: string, style?: Sty
   return button(label, `${JOB_BUTTON}${action}:${id}`, style);
 }
 
-export function cancelButton({ id }: Job): InlineKeyboardButton {
+export function cancelButton({ id }: Schedule): InlineKeyboardButton {
   return jobButton("Cancel", "cancel", id, "danger");
 }
 
 /** The model's text is shown whole, since the owner has not seen it yet. */
-export function quote({ text, byModel }: Job): string {
+export function quote({ text, byModel }: Schedule): string {
   return `<blockquote>${esc(byModel ? text : clip(text, 300))}</blockquote>`;
 }
 
@@ -34,44 +34,44 @@ export function roughly(ms: number): string {
 }
 
 /** The next time and its zone, as plain text. */
-export function nextOf({ due, zone }: Job): string {
+export function nextOf({ due, zone }: Schedule): string {
   return `${showTime(due, zone)} (${zone})`;
 }
 
-export function statusOf(job: Job): string {
-  return job.state === "active" ? nextOf(job) : STATES[job.state];
+export function statusOf(schedule: Schedule): string {
+  return schedule.state === "active" ? nextOf(schedule) : STATES[schedule.state];
 }
 
-/** One job. As it is set, it has few buttons; opened from the `list`, it has all. */
-export function jobCard(job: Job, list = false): Card {
-  const { id, state, rule, due } = job;
-  const title = job.kind === "prompt" ? "🕒 <b>Prompt</b>" : "⏰ <b>Reminder</b>";
-  const about = [title, rule && esc(excerpt(job.phrase)), job.byModel && "set by Pi"];
-  if (list && job.kind === "prompt") about.push(`in ${code(job.console)}`);
+/** One schedule. As it is set, it has few buttons; opened from the `list`, it has all. */
+export function scheduleView(schedule: Schedule, list = false): Card {
+  const { id, state, rule, due } = schedule;
+  const title = schedule.kind === "prompt" ? "🕒 <b>Prompt</b>" : "⏰ <b>Reminder</b>";
+  const about = [title, rule && esc(excerpt(schedule.phrase)), schedule.byModel && "set by Pi"];
+  if (list && schedule.kind === "prompt") about.push(`in ${code(schedule.console)}`);
   const lines = [about.filter(Boolean).join(" · ")];
   if (state !== "active") lines.push(STATES[state]);
   if (state === "active" || state === "proposed") {
-    lines.push(`Next: ${esc(nextOf(job))}, ${timeTag(due, "r", `in ${roughly(due - Date.now())}`)}`);
+    lines.push(`Next: ${esc(nextOf(schedule))}, ${timeTag(due, "r", `in ${roughly(due - Date.now())}`)}`);
   }
-  if (job.until) lines.push(`Until: ${showTime(job.until, job.zone)}`);
+  if (schedule.until) lines.push(`Until: ${showTime(schedule.until, schedule.zone)}`);
   const row: InlineKeyboardButton[] = [];
   if (state === "proposed") row.push(jobButton("Start", "resume", id, "success"));
   else if (list) row.push(jobButton("Run", "run", id));
   if (state === "paused") row.push(jobButton("Resume", "resume", id));
   if (state === "active" && list) row.push(jobButton("Pause", "pause", id));
   const back = list ? [[jobButton("‹ Schedules", "page", "0")]] : [];
-  return { html: [...lines, quote(job)].join("\n"), buttons: [[...row, cancelButton(job)], ...back] };
+  return { html: [...lines, quote(schedule)].join("\n"), buttons: [[...row, cancelButton(schedule)], ...back] };
 }
 
-export function listCard(jobs: Job[], page: number): Card {
-  if (jobs.length === 0) return { html: "Nothing is scheduled. See /later, /every and /remind.", buttons: [] };
-  const { items, first, nav } = paged(jobs, page, (to) => `${JOB_BUTTON}page:${to}`);
-  const label = (job: Job, i: number): string => `${first + i + 1}. ${excerpt(job.text, 32)}`;
-  const entries = items.map((job, i) => {
-    const sign = job.kind === "prompt" ? "🕒" : "⏰";
-    const lines = [`${label(job, i)} ${sign}`, statusOf(job), job.rule && excerpt(job.phrase)];
+export function listView(schedules: Schedule[], page: number): Card {
+  if (schedules.length === 0) return { html: "Nothing is scheduled. See /later, /every and /remind.", buttons: [] };
+  const { items, first, nav } = paged(schedules, page, (to) => `${JOB_BUTTON}page:${to}`);
+  const label = (schedule: Schedule, i: number): string => `${first + i + 1}. ${excerpt(schedule.text, 32)}`;
+  const entries = items.map((schedule, i) => {
+    const sign = schedule.kind === "prompt" ? "🕒" : "⏰";
+    const lines = [`${label(schedule, i)} ${sign}`, statusOf(schedule), schedule.rule && excerpt(schedule.phrase)];
     return esc(lines.filter(Boolean).join("\n"));
   });
-  const rows = items.map((job, i) => [jobButton(label(job, i), "show", job.id)]);
+  const rows = items.map((schedule, i) => [jobButton(label(schedule, i), "show", schedule.id)]);
   return { html: ["<b>Schedules</b>", ...entries].join("\n\n"), buttons: [...rows, ...nav] };
 }

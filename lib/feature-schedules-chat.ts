@@ -3,12 +3,12 @@ import { digest, newId } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import { code, esc, excerpt, shortPath } from "./base-text.ts";
 import { MINUTE } from "./base-time.ts";
-import { type Card, jobCard, listCard, nextOf, quote, statusOf } from "./feature-schedules-cards.ts";
-import { MARK, Runner } from "./feature-schedules-runner.ts";
-import { type Job, TAG } from "./feature-schedules-store.ts";
-import { classify, type Ref } from "./telegram-updates.ts";
+import { type Card, listView, nextOf, quote, scheduleView, statusOf } from "./feature-schedules-cards.ts";
+import { MARK, ScheduleRunner } from "./feature-schedules-runner.ts";
+import { type Schedule, TAG } from "./feature-schedules-store.ts";
+import { classify, type MessageRef } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
-import type { Call } from "./ui-commands.ts";
+import type { CommandCall } from "./ui-commands.ts";
 import type { Tap } from "./ui-taps.ts";
 import { nextTime, shortestGap, showTime } from "./when-calendar.ts";
 import { describeReadings, type Reading, readTime, readTimedText } from "./when-phrase.ts";
@@ -27,7 +27,7 @@ const EXAMPLES = {
   remind: ["/remind in 20 minutes call back", "/remind every friday 16:00 timesheet"],
 };
 
-type Wish = Partial<Record<"when" | "prompt" | "reminder" | "cancel", string>>;
+type ToolArguments = Partial<Record<"when" | "prompt" | "reminder" | "cancel", string>>;
 
 /** The same cause always gives the same id, so that a double tap or a crash sets nothing twice. */
 function idFor(cause: string): string {
@@ -35,13 +35,13 @@ function idFor(cause: string): string {
 }
 
 export class Schedules {
-  readonly runner: Runner;
+  readonly runner: ScheduleRunner;
 
   constructor(private readonly app: App) {
-    this.runner = new Runner(app);
+    this.runner = new ScheduleRunner(app);
   }
 
-  async command(name: keyof typeof EXAMPLES, { args, sent, replyTo, typed }: Call): Promise<string | undefined> {
+  async command(name: keyof typeof EXAMPLES, { args, sent, replyTo, typed }: CommandCall): Promise<string | undefined> {
     const usage = (fault: string): string => `⚠️ ${esc(fault)}. For example:\n${EXAMPLES[name].map(code).join("\n")}`;
     if (!args) return usage("Add a time and a text");
     const remindMe = name === "remind" && /^me\s/i.test(args);
@@ -69,17 +69,17 @@ export class Schedules {
     return undefined;
   }
 
-  list(replyTo: Ref): void {
-    this.say(listCard(this.runner.all(), 0), replyTo);
+  list(replyTo: MessageRef): void {
+    this.say(listView(this.runner.all(), 0), replyTo);
   }
 
-  async tool({ when, prompt, reminder, cancel }: Wish): Promise<string> {
+  async tool({ when, prompt, reminder, cancel }: ToolArguments): Promise<string> {
     const { dispatch, settings } = this.app;
     const replyTo = dispatch.turn?.replyTo;
     if (cancel) return this.cancelForModel(cancel, replyTo);
     if (!when && !prompt && !reminder) {
-      const line = (job: Job): string =>
-        `${job.id}: ${job.kind}, ${job.phrase}, ${statusOf(job)}: ${excerpt(job.text, 200)}`;
+      const line = (schedule: Schedule): string =>
+        `${schedule.id}: ${schedule.kind}, ${schedule.phrase}, ${statusOf(schedule)}: ${excerpt(schedule.text, 200)}`;
       return this.runner.all().map(line).join("\n") || "Nothing is scheduled.";
     }
     const text = (prompt || reminder)?.trim();
@@ -89,9 +89,9 @@ export class Schedules {
     const inScheduledRun = dispatch.turn?.prompts.some(({ mark }) => mark === MARK);
     const state = prompt && (reading.rule || inScheduledRun) ? "proposed" : "active";
     const kind = prompt ? "prompt" : "reminder";
-    const job = await this.add({ ...reading, id: newId(), kind, text, replyTo, state, byModel: true });
-    this.confirm(job);
-    const set = `Set as ${job.id}, for ${nextOf(job)}.`;
+    const schedule = await this.add({ ...reading, id: newId(), kind, text, replyTo, state, byModel: true });
+    this.confirm(schedule);
+    const set = `Set as ${schedule.id}, for ${nextOf(schedule)}.`;
     return state === "proposed" ? `${set} It starts only once the user taps Start in Telegram.` : set;
   }
 
@@ -100,7 +100,7 @@ export class Schedules {
     const { outbox } = this.app;
     const [action, id = "", minutes] = rest.split(":");
     const show = ({ html, buttons }: Card): undefined => void outbox.change(message.id, html, buttons);
-    if (action === "page") return show(listCard(runner.all(), Number(id)));
+    if (action === "page") return show(listView(runner.all(), Number(id)));
     if (action === "done" || action === "snooze") {
       const text = outbox.buttons.kept(id);
       if (action === "done") return void outbox.change(message.id, text && `✅ ${esc(text)}`);
@@ -111,33 +111,33 @@ export class Schedules {
         phrase: "snoozed",
       };
       const snoozed = { ...timing, id: idFor(`snooze ${message.id}`), text, replyTo: message, card: message.id };
-      return show(jobCard(await this.add({ ...snoozed, kind: "reminder", state: "active" })));
+      return show(scheduleView(await this.add({ ...snoozed, kind: "reminder", state: "active" })));
     }
-    return runner.change(id, (job) => {
-      if (!job) {
+    return runner.change(id, (schedule) => {
+      if (!schedule) {
         outbox.change(message.id, undefined);
         return "That schedule is over, or was cancelled.";
       }
       if (action === "cancel") {
-        this.cancel(job, message.id);
-        return show({ html: `Cancelled.\n${quote(job)}`, buttons: [] });
+        this.cancel(schedule, message.id);
+        return show({ html: `Cancelled.\n${quote(schedule)}`, buttons: [] });
       }
       if (action === "run") {
-        this.run(job);
-        // That uses up a job that has no later time.
-        if (!job.rule || job.state === "missed") {
-          runner.remove(job, message.id);
-          return show({ html: `▶️ Started.\n${quote(job)}`, buttons: [] });
+        this.run(schedule);
+        // That uses up a schedule that has no later time.
+        if (!schedule.rule || schedule.state === "missed") {
+          runner.remove(schedule, message.id);
+          return show({ html: `▶️ Started.\n${quote(schedule)}`, buttons: [] });
         }
       }
-      if (action === "pause" && job.state === "active") job.state = "paused";
-      if (action === "resume" && job.state !== "active") {
-        // A recurring job does not make up for the times that it sat out.
-        if (job.due <= Date.now()) job.due = nextTime(job, Date.now()) ?? job.due;
-        Object.assign(job, { state: "active", failures: 0 });
+      if (action === "pause" && schedule.state === "active") schedule.state = "paused";
+      if (action === "resume" && schedule.state !== "active") {
+        // A recurring schedule does not make up for the times that it sat out.
+        if (schedule.due <= Date.now()) schedule.due = nextTime(schedule, Date.now()) ?? schedule.due;
+        Object.assign(schedule, { state: "active", failures: 0 });
       }
-      if (action === "pause" || action === "resume") runner.files.put(id, job);
-      return show(jobCard(job, true));
+      if (action === "pause" || action === "resume") runner.files.put(id, schedule);
+      return show(scheduleView(schedule, true));
     });
   }
 
@@ -153,66 +153,67 @@ export class Schedules {
     return answer.by === "nobody" ? undefined : readings[options.indexOf(answer.picked[0] ?? "")];
   }
 
-  private add({ unsure: _, ...draft }: Omit<Job, "console" | "cwd"> & Pick<Reading, "unsure">): Promise<Job> {
+  private add({ unsure: _, ...draft }: Omit<Schedule, "console" | "cwd"> & Pick<Reading, "unsure">): Promise<Schedule> {
     const { runner } = this;
-    const { name, cwd } = this.app.self.member;
+    const { name, cwd } = this.app.thisConsole.member;
     const { kind, rule, text } = draft;
     if (rule && shortestGap(rule, Date.now()) < SHORTEST[kind]) throw new Error(TOO_OFTEN[kind]);
     if (text.length > MAX_TEXT && (kind === "reminder" || draft.byModel)) {
       throw new Error(`This ${kind} can hold ${MAX_TEXT} characters. Put the rest in a file`);
     }
     const template = kind === "prompt" && runner.expand(text) !== undefined;
-    const job: Job = { ...draft, template, console: name, cwd };
-    return runner.change(job.id, (old) => {
+    const schedule: Schedule = { ...draft, template, console: name, cwd };
+    return runner.change(schedule.id, (old) => {
       if (old) return old;
       if (runner.files.ids().length >= MAX_JOBS) {
         throw new Error(`There are ${MAX_JOBS} schedules, which is the most. Cancel one in /schedules`);
       }
-      runner.files.put(job.id, job);
-      return job;
+      runner.files.put(schedule.id, schedule);
+      return schedule;
     });
   }
 
-  /** Runs a job ahead of its time. */
-  private run(job: Job): void {
+  /** Runs a schedule ahead of its time. */
+  private run(schedule: Schedule): void {
     const { runner } = this;
-    if (job.kind === "reminder") runner.ring(job);
-    else if (!runner.isHome(job)) throw new Error(`${job.console} is down. Start Pi in ${shortPath(job.cwd)}.`);
-    else if (runner.isBusy(job)) throw new Error("It is waiting or running already.");
-    else this.app.dispatch.submit(runner.order(job));
+    if (schedule.kind === "reminder") runner.ring(schedule);
+    else if (!runner.isHome(schedule))
+      throw new Error(`${schedule.console} is down. Start Pi in ${shortPath(schedule.cwd)}.`);
+    else if (runner.isBusy(schedule)) throw new Error("It is waiting or running already.");
+    else this.app.dispatch.submit(runner.order(schedule));
   }
 
-  /** A run that still waits in the queue goes with its job. */
-  private cancel(job: Job, tapped?: number): void {
+  /** A run that still waits in the queue goes with its schedule. */
+  private cancel(schedule: Schedule, tapped?: number): void {
     const { queue } = this.app;
-    this.runner.remove(job, tapped);
-    queue.drop(queue.items.filter(({ prompt }) => prompt.tag === TAG + job.id));
+    this.runner.remove(schedule, tapped);
+    queue.drop(queue.items.filter(({ prompt }) => prompt.tag === TAG + schedule.id));
   }
 
-  private cancelForModel(id: string, replyTo: Ref | undefined): Promise<string> {
-    return this.runner.change(id, (job) => {
-      if (!job) throw new Error("No schedule has that id. Call this tool without arguments to list them.");
-      this.cancel(job);
-      this.say({ html: `Pi cancelled this ${job.kind}.\n${quote(job)}`, buttons: [] }, replyTo);
+  private cancelForModel(id: string, replyTo: MessageRef | undefined): Promise<string> {
+    return this.runner.change(id, (schedule) => {
+      if (!schedule) throw new Error("No schedule has that id. Call this tool without arguments to list them.");
+      this.cancel(schedule);
+      this.say({ html: `Pi cancelled this ${schedule.kind}.\n${quote(schedule)}`, buttons: [] }, replyTo);
       return "Cancelled.";
     });
   }
 
-  /** Shows a new job, and notes which message that is. */
-  private confirm(job: Job): void {
+  /** Shows a new schedule, and notes which message that is. */
+  private confirm(schedule: Schedule): void {
     const { outbox, log } = this.app;
-    const { html, buttons } = jobCard(job);
+    const { html, buttons } = scheduleView(schedule);
     log.guard(async () => {
-      const card = await outbox.say(html, { buttons, replyTo: job.replyTo });
+      const card = await outbox.say(html, { buttons, replyTo: schedule.replyTo });
       if (!card) return;
-      await this.runner.change(job.id, (stored) => {
-        if (stored) this.runner.files.save(job.id, { ...stored, card });
+      await this.runner.change(schedule.id, (stored) => {
+        if (stored) this.runner.files.save(schedule.id, { ...stored, card });
         else outbox.change(card, undefined);
       });
     });
   }
 
-  private say({ html, buttons }: Card, replyTo: Ref | undefined): void {
+  private say({ html, buttons }: Card, replyTo: MessageRef | undefined): void {
     void this.app.outbox.say(html, { buttons, replyTo });
   }
 }

@@ -1,17 +1,17 @@
-// Fires each job when it is due. A job's file changes only under the consoles' mutex, so each due time fires once.
+// Fires each schedule when it is due. A schedule's file changes only under the consoles' mutex, so each due time fires once.
 import { statSync } from "node:fs";
 import { type Folder, makeDir } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import { clip, code, esc, shortPath } from "./base-text.ts";
 import { lifetime, MINUTE } from "./base-time.ts";
 import { cancelButton, jobButton, quote, roughly } from "./feature-schedules-cards.ts";
-import { homeOf, type Job, jobFiles, TAG } from "./feature-schedules-store.ts";
+import { homeOf, type Schedule, scheduleFiles, TAG } from "./feature-schedules-store.ts";
 import { remember } from "./route-inbox.ts";
 import { exclusive } from "./spool-locks.ts";
 import { isRunning, SILENCE } from "./spool-roster.ts";
 import type { Buttons } from "./telegram-buttons.ts";
 import type { TextPart } from "./telegram-chat.ts";
-import type { Order } from "./turn-queue.ts";
+import type { PromptRequest } from "./turn-queue.ts";
 import type { App } from "./ui-app.ts";
 import { nextTime } from "./when-calendar.ts";
 
@@ -21,13 +21,13 @@ const GRACE = 60 * MINUTE;
 const MAX_FAILURES = 3;
 const COMMAND = /^\/([\w:.-]+)(?:@\w+)?(?:\s+([\s\S]*))?$/;
 
-export class Runner {
-  readonly files: Folder<Job>;
-  /** The jobs as last read, and the folder's time then. */
-  private jobs: Job[] = [];
+export class ScheduleRunner {
+  readonly files: Folder<Schedule>;
+  /** The schedules as last read, and the folder's time then. */
+  private schedules: Schedule[] = [];
   private readAt?: number;
   private timer?: AbortController;
-  /** Due times that were dealt with. On a full disk, a job's file cannot say so. */
+  /** Due times that were dealt with. On a full disk, a schedule's file cannot say so. */
   private readonly fired = new Set<string>();
   /** Those of them whose prompt found the disk full. They are tried again at the next beat. */
   private readonly postponed = new Set<string>();
@@ -35,32 +35,32 @@ export class Runner {
   private readonly overdue = new Map<string, number>();
 
   constructor(private readonly app: App) {
-    const { self, signal } = app;
-    this.files = jobFiles(self.spool);
-    app.log.guard(() => self.watch(makeDir(this.files.dir), () => this.look(), signal));
-    self.on("beat", () => this.beat(), signal);
+    const { thisConsole, signal } = app;
+    this.files = scheduleFiles(thisConsole.spool);
+    app.log.guard(() => thisConsole.watch(makeDir(this.files.dir), () => this.look(), signal));
+    thisConsole.on("heartbeat", () => this.beat(), signal);
     app.host.on("enter", () => this.look(), signal);
     app.log.guard(() => this.look());
   }
 
-  /** All jobs on disk, the next one first. */
-  all(): Job[] {
+  /** All schedules on disk, the next one first. */
+  all(): Schedule[] {
     return this.files.all().sort((a, b) => a.due - b.due);
   }
 
-  /** Runs `work` on a job as it is on disk now, while no other console can. */
-  async change<T>(id: string, work: (job: Job | undefined) => T): Promise<T> {
+  /** Runs `work` on a schedule as it is on disk now, while no other console can. */
+  async change<T>(id: string, work: (schedule: Schedule | undefined) => T): Promise<T> {
     const result = await exclusive(() => work(this.files.get(id)));
     this.app.log.guard(() => this.look());
     return result;
   }
 
-  isHome(job: Job): boolean {
-    return homeOf(job, this.app.self.roster)?.name === this.app.self.name;
+  isHome(schedule: Schedule): boolean {
+    return homeOf(schedule, this.app.thisConsole.roster)?.name === this.app.thisConsole.name;
   }
 
-  /** Whether a run of this job is waiting or running. */
-  isBusy({ id }: Job): boolean {
+  /** Whether a run of this schedule is waiting or running. */
+  isBusy({ id }: Schedule): boolean {
     return this.app.dispatch.unfinished.some(({ tag }) => tag === TAG + id);
   }
 
@@ -75,37 +75,37 @@ export class Runner {
     return undefined;
   }
 
-  order(job: Job): Order {
-    const text = job.template ? this.expand(job.text) : job.text;
+  order(schedule: Schedule): PromptRequest {
+    const text = schedule.template ? this.expand(schedule.text) : schedule.text;
     if (text === undefined) throw new Error("Its template or skill is gone. Put it back, or cancel this");
-    return { tag: TAG + job.id, mark: MARK, text, messages: [], replyTo: job.replyTo };
+    return { tag: TAG + schedule.id, mark: MARK, text, messages: [], replyTo: schedule.replyTo };
   }
 
-  ring(job: Job, late = 0, id?: string): void {
+  ring(schedule: Schedule, late = 0, id?: string): void {
     const { outbox } = this.app;
-    // The buttons hold the text, since a job that rings once is gone by the time of the tap.
-    const kept = outbox.buttons.keep(job.text);
+    // The buttons hold the text, since a schedule that rings once is gone by the time of the tap.
+    const kept = outbox.buttons.keep(schedule.text);
     const snooze = [jobButton("Snooze 10m", "snooze", `${kept}:10`), jobButton("Snooze 1h", "snooze", `${kept}:60`)];
     const buttons = [[jobButton("Done", "done", kept, "success")], snooze];
     const note = late > MINUTE ? `\n<i>This is ${roughly(late)} late.</i>` : "";
-    const html = `⏰ ${esc(job.text)}${note}`;
-    const part: TextPart = { kind: "text", html, buttons, replyTo: job.replyTo, urgent: true };
+    const html = `⏰ ${esc(schedule.text)}${note}`;
+    const part: TextPart = { kind: "text", html, buttons, replyTo: schedule.replyTo, urgent: true };
     if (!id || !outbox.has(id)) void outbox.post("notes", [part], { id });
   }
 
-  /** Ends a job, and takes the Cancel button off the message that confirmed it, unless that is the one `tapped`. */
-  remove({ id, card }: Job, tapped?: number): void {
+  /** Ends a schedule, and takes the Cancel button off the message that confirmed it, unless that is the one `tapped`. */
+  remove({ id, card }: Schedule, tapped?: number): void {
     this.files.remove(id);
     if (card && card !== tapped) this.app.outbox.change(card, undefined);
   }
 
-  /** Counts the failures in a row of a recurring job. */
+  /** Counts the failures in a row of a recurring schedule. */
   ended(id: string, failure: string | undefined): Promise<void> {
-    return this.change(id, (job) => {
-      if (!job?.rule || !(failure || job.failures)) return;
-      if (failure) this.failed(job, failure);
-      else job.failures = 0;
-      this.files.save(id, job);
+    return this.change(id, (schedule) => {
+      if (!schedule?.rule || !(failure || schedule.failures)) return;
+      if (failure) this.failed(schedule, failure);
+      else schedule.failures = 0;
+      this.files.save(id, schedule);
     });
   }
 
@@ -121,32 +121,33 @@ export class Runner {
 
   /** Deals with what is due, and waits for the next time. */
   private async look(reread = true): Promise<void> {
-    const { self, signal } = this.app;
+    const { thisConsole, signal } = this.app;
     if (signal.aborted) return;
     if (reread) {
       this.readAt = this.changedAt();
-      this.jobs = this.all().filter(({ state }) => state === "active");
+      this.schedules = this.all().filter(({ state }) => state === "active");
     }
     const now = Date.now();
-    const next = this.jobs.find(({ due }) => due > now);
+    const next = this.schedules.find(({ due }) => due > now);
     this.timer?.abort();
     this.timer = next && lifetime(signal);
-    if (next && this.timer) self.at(next.due, () => this.look(), this.timer.signal);
-    const ours = this.jobs.filter((job) => this.duty(job));
-    await Promise.all(ours.map(({ id }) => this.change(id, (job) => job && this.act(job))));
+    if (next && this.timer) thisConsole.at(next.due, () => this.look(), this.timer.signal);
+    const ours = this.schedules.filter((schedule) => this.duty(schedule));
+    await Promise.all(ours.map(({ id }) => this.change(id, (schedule) => schedule && this.act(schedule))));
   }
 
-  /** What this console has to do about a job now, if anything. */
-  private duty(job: Job): "fire" | "warn" | undefined {
-    const { self, host, signal } = this.app;
-    const key = keyOf(job);
-    if (signal.aborted || job.state !== "active" || job.due > Date.now() || this.fired.has(key)) return undefined;
+  /** What this console has to do about a schedule now, if anything. */
+  private duty(schedule: Schedule): "fire" | "warn" | undefined {
+    const { thisConsole, host, signal } = this.app;
+    const key = keyOf(schedule);
+    if (signal.aborted || schedule.state !== "active" || schedule.due > Date.now() || this.fired.has(key))
+      return undefined;
     // Templates cannot be looked up while Pi changes its session.
-    if (this.isHome(job)) return job.template && !host.ready ? undefined : "fire";
-    const home = homeOf(job, self.roster);
-    if (home && self.roster.isUp(home)) return undefined;
-    if (job.kind === "reminder") return "fire";
-    if (job.stalled || this.fired.has(`${key}-down`)) return undefined;
+    if (this.isHome(schedule)) return schedule.template && !host.ready ? undefined : "fire";
+    const home = homeOf(schedule, thisConsole.roster);
+    if (home && thisConsole.roster.isUp(home)) return undefined;
+    if (schedule.kind === "reminder") return "fire";
+    if (schedule.stalled || this.fired.has(`${key}-down`)) return undefined;
     if (!home || !isRunning(home)) return "warn";
     // After the machine has slept, every console seems to hang for a moment.
     const since = this.overdue.get(key) ?? Date.now();
@@ -154,72 +155,77 @@ export class Runner {
     return Date.now() - since > SILENCE ? "warn" : undefined;
   }
 
-  private act(job: Job): void {
-    const duty = this.duty(job);
-    if (duty === "fire") this.fire(job);
+  private act(schedule: Schedule): void {
+    const duty = this.duty(schedule);
+    if (duty === "fire") this.fire(schedule);
     if (duty !== "warn") return;
-    remember(this.fired, `${keyOf(job)}-down`, 1000);
-    const text = `⏸ This prompt is due, but ${code(job.console)} is down. Start Pi in ${code(shortPath(job.cwd))}.`;
-    this.tell(job, text, [[cancelButton(job)]]);
-    this.files.save(job.id, { ...job, stalled: true });
+    remember(this.fired, `${keyOf(schedule)}-down`, 1000);
+    const text = `⏸ This prompt is due, but ${code(schedule.console)} is down. Start Pi in ${code(shortPath(schedule.cwd))}.`;
+    this.tell(schedule, text, [[cancelButton(schedule)]]);
+    this.files.save(schedule.id, { ...schedule, stalled: true });
   }
 
-  /** The prompt or the message is stored before the job moves on, so a crash in between loses nothing. */
-  private fire(job: Job): void {
+  /** The prompt or the message is stored before the schedule moves on, so a crash in between loses nothing. */
+  private fire(schedule: Schedule): void {
     const now = Date.now();
-    const key = keyOf(job);
+    const key = keyOf(schedule);
     remember(this.fired, key, 1000);
-    // An earlier run that waits for a tap would keep the job from ever running again.
+    // An earlier run that waits for a tap would keep the schedule from ever running again.
     const { queue } = this.app;
     const parked = queue.items.filter(({ prompt }) => prompt.state === "parked" && prompt.id !== key);
-    queue.drop(parked.filter(({ prompt }) => prompt.tag === TAG + job.id));
-    if (job.kind === "reminder") this.ring(job, now - job.due, key);
-    else if (!this.isBusy(job)) this.start(job, now);
+    queue.drop(parked.filter(({ prompt }) => prompt.tag === TAG + schedule.id));
+    if (schedule.kind === "reminder") this.ring(schedule, now - schedule.due, key);
+    else if (!this.isBusy(schedule)) this.start(schedule, now);
     if (this.postponed.has(key)) return;
-    const due = nextTime(job, now);
-    if (due === undefined && job.state === "active") this.remove(job);
-    else this.files.save(job.id, { ...job, due: due ?? job.due, stalled: undefined });
+    const due = nextTime(schedule, now);
+    if (due === undefined && schedule.state === "active") this.remove(schedule);
+    else this.files.save(schedule.id, { ...schedule, due: due ?? schedule.due, stalled: undefined });
   }
 
-  private start(job: Job, now: number): void {
+  private start(schedule: Schedule, now: number): void {
     const offerRun = (why: string): void => {
-      if (nextTime(job, now) === undefined) job.state = "missed";
-      this.tell(job, why, [[jobButton("Run", "run", job.id), cancelButton(job)]]);
+      if (nextTime(schedule, now) === undefined) schedule.state = "missed";
+      this.tell(schedule, why, [[jobButton("Run", "run", schedule.id), cancelButton(schedule)]]);
     };
-    const late = now - job.due > GRACE;
-    const missed = `⚠️ This prompt was missed by ${roughly(now - job.due)}.`;
-    if (late && (nextTime(job, now - GRACE) ?? Number.POSITIVE_INFINITY) > now) return offerRun(missed);
+    const late = now - schedule.due > GRACE;
+    const missed = `⚠️ This prompt was missed by ${roughly(now - schedule.due)}.`;
+    if (late && (nextTime(schedule, now - GRACE) ?? Number.POSITIVE_INFINITY) > now) return offerRun(missed);
     const { queue } = this.app;
     // A stop that holds nothing back may be days old, and was not meant for this prompt.
     if (!queue.first) queue.resume();
     try {
-      const id = keyOf(job);
-      if (!queue.add({ ...this.order(job), id })) {
-        // It could not start anyway, and only the job outlasts a kill.
+      const id = keyOf(schedule);
+      if (!queue.add({ ...this.order(schedule), id })) {
+        // It could not start anyway, and only the schedule outlasts a kill.
         queue.drop(queue.items.filter(({ prompt }) => prompt.id === id));
         this.postponed.add(id);
-      } else if (late) this.tell(job, `${missed} It fell due again within the last hour, so it runs now, once.`, []);
+      } else if (late)
+        this.tell(schedule, `${missed} It fell due again within the last hour, so it runs now, once.`, []);
     } catch (error) {
       offerRun(`⚠️ This prompt did not start. ${esc(reason(error))}.`);
-      if (job.rule) this.failed(job, reason(error));
+      if (schedule.rule) this.failed(schedule, reason(error));
     }
   }
 
-  private failed(job: Job, why: string): void {
-    job.failures = (job.failures ?? 0) + 1;
-    if (job.failures < MAX_FAILURES || job.state !== "active") return;
-    job.state = "paused";
+  private failed(schedule: Schedule, why: string): void {
+    schedule.failures = (schedule.failures ?? 0) + 1;
+    if (schedule.failures < MAX_FAILURES || schedule.state !== "active") return;
+    schedule.state = "paused";
     const last = code(clip(this.app.settings.redact(why), 300));
     const text = `⏸ Paused, since it failed ${MAX_FAILURES} times running: ${last}`;
-    this.tell(job, text, [[jobButton("Resume", "resume", job.id), cancelButton(job)]]);
+    this.tell(schedule, text, [[jobButton("Resume", "resume", schedule.id), cancelButton(schedule)]]);
   }
 
-  private tell(job: Job, html: string, buttons: Buttons): void {
-    void this.app.outbox.say(`${html}\n${quote(job)}`, { buttons, replyTo: job.replyTo, silent: buttons.length === 0 });
+  private tell(schedule: Schedule, html: string, buttons: Buttons): void {
+    void this.app.outbox.say(`${html}\n${quote(schedule)}`, {
+      buttons,
+      replyTo: schedule.replyTo,
+      silent: buttons.length === 0,
+    });
   }
 }
 
-/** Names one due time of a job. */
-function keyOf({ id, due }: Job): string {
+/** Names one due time of a schedule. */
+function keyOf({ id, due }: Schedule): string {
   return `job-${id}-${Math.round(due)}`;
 }

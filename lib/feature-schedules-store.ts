@@ -3,27 +3,27 @@ import { join } from "node:path";
 import { Folder } from "./base-files.ts";
 import type { Spool } from "./spool-layout.ts";
 import type { Member, Roster } from "./spool-roster.ts";
-import type { Ref } from "./telegram-updates.ts";
+import type { MessageRef } from "./telegram-updates.ts";
 import type { Timing } from "./when-calendar.ts";
 
-/** The data of a schedule's button, before its action and the job's id. */
+/** The data of a schedule's button, before its action and the schedule's id. */
 export const JOB_BUTTON = "menu:job:";
-/** The tag of a job's prompts, before the job's id. */
+/** The tag of a schedule's prompts, before the schedule's id. */
 export const TAG = "schedule:";
 
-export interface Job extends Timing {
+export interface Schedule extends Timing {
   id: string;
   kind: "prompt" | "reminder";
   text: string;
   /** The time, as it was typed. */
   phrase: string;
-  /** A proposed job is the model's, and waits for the owner's tap. */
+  /** A proposed schedule is the model's, and waits for the owner's tap. */
   state: "active" | "paused" | "proposed" | "missed";
   /** Where it was set. */
   console: string;
   cwd: string;
-  replyTo?: Ref;
-  /** The message that confirmed it, whose Cancel button goes when the job is over. */
+  replyTo?: MessageRef;
+  /** The message that confirmed it, whose Cancel button goes when the schedule is over. */
   card?: number;
   byModel?: boolean;
   /** The text names a template or a skill, which is expanded at each run. */
@@ -34,14 +34,15 @@ export interface Job extends Timing {
   stalled?: boolean;
 }
 
-export function jobFiles(spool: Spool): Folder<Job> {
-  const valid = (job: Job): unknown => job.id && job.text && job.zone && job.cwd && Number.isFinite(job.due);
+export function scheduleFiles(spool: Spool): Folder<Schedule> {
+  const valid = (schedule: Schedule): unknown =>
+    schedule.id && schedule.text && schedule.zone && schedule.cwd && Number.isFinite(schedule.due);
   return new Folder(join(spool.dir, "schedules"), spool.log, valid, "now");
 }
 
-/** The console that a job belongs to. One that was disconnected or forgotten leaves it to another in the same folder. */
-export function homeOf(job: Job, roster: Roster): Member | undefined {
-  const named = roster.get(job.console);
-  if (named?.connected && named.cwd === job.cwd) return named;
-  return roster.running().find(({ cwd }) => cwd === job.cwd);
+/** The console that a schedule belongs to. One that was disconnected or forgotten leaves it to another in the same folder. */
+export function homeOf(schedule: Schedule, roster: Roster): Member | undefined {
+  const named = roster.get(schedule.console);
+  if (named?.connected && named.cwd === schedule.cwd) return named;
+  return roster.running().find(({ cwd }) => cwd === schedule.cwd);
 }

@@ -1,7 +1,7 @@
 // Prompts and reminders for later. Only this file and the store load until there is a schedule.
 import { Type } from "typebox";
 import type { Schedules } from "./feature-schedules-chat.ts";
-import { homeOf, JOB_BUTTON, jobFiles, TAG } from "./feature-schedules-store.ts";
+import { homeOf, JOB_BUTTON, scheduleFiles, TAG } from "./feature-schedules-store.ts";
 import { originOf, type Prompt } from "./route-inbox.ts";
 import type { App } from "./ui-app.ts";
 
@@ -12,9 +12,9 @@ const COMMANDS = [
 ] as const;
 
 export function schedules(app: App): void {
-  const { self, commands, signal } = app;
-  const { roster, spool } = self;
-  const files = jobFiles(spool);
+  const { thisConsole, commands, signal } = app;
+  const { roster, spool } = thisConsole;
+  const files = scheduleFiles(spool);
   let loaded: Promise<Schedules> | undefined;
 
   function load(): Promise<Schedules> {
@@ -32,7 +32,7 @@ export function schedules(app: App): void {
 
   for (const [name, help] of COMMANDS) {
     // The time counts from when the command was sent, so one that waited for Pi is still right.
-    commands.add({ name, help, timeless: true, run: async (call) => (await load()).command(name, call) });
+    commands.add({ name, help, runsWhenStale: true, run: async (call) => (await load()).command(name, call) });
   }
   commands.add({
     name: "schedules",
@@ -43,9 +43,12 @@ export function schedules(app: App): void {
   // Any console can act on these buttons, so they work while their own is down.
   app.router.add(({ tap }) => {
     if (!tap?.data?.startsWith(JOB_BUTTON)) return undefined;
-    const job = files.get(tap.data.split(":")[3] ?? "");
+    const schedule = files.get(tap.data.split(":")[3] ?? "");
     const sender = roster.get(spool.routes.consoleOf(tap.message?.message_id ?? 0) ?? "");
-    return [[job && homeOf(job, roster), sender].find((member) => member && roster.isUp(member)) ?? self.member];
+    return [
+      [schedule && homeOf(schedule, roster), sender].find((member) => member && roster.isUp(member)) ??
+        thisConsole.member,
+    ];
   });
   app.host.tools.add({
     name: "telegram_schedule",
@@ -65,6 +68,6 @@ export function schedules(app: App): void {
     if (prompt && (ending.end === "failed" || ending.end === "unstarted")) await ended(prompt, ending.reason);
   });
   app.queue.on("failed", (prompt) => ended(prompt, "The prompt could not be prepared."));
-  self.on("beat", notice, signal);
+  thisConsole.on("heartbeat", notice, signal);
   app.log.guard(notice);
 }

@@ -9,9 +9,9 @@ import { batched, DAY, lifetime, MINUTE } from "./base-time.ts";
 import { inboxOf, originOf } from "./route-inbox.ts";
 import {
   MAX_REQUEST_BYTES,
-  type Outcome,
   outcomesOf,
   parseRequest,
+  type RequestOutcome,
   requestsOf,
   type ScriptRequest,
 } from "./spool-requests.ts";
@@ -23,7 +23,7 @@ import { askOwner } from "./ui-ask.ts";
 const PER_MINUTE = 30;
 const MAX_OPEN = 100;
 const NAME = /^[\w-]{1,100}$/;
-const EXPIRED: Outcome = { outcome: "expired", reason: "Its time ran out." };
+const EXPIRED: RequestOutcome = { outcome: "expired", reason: "Its time ran out." };
 
 /** Reads just enough of a file to tell that it is too large. */
 function readStart(path: string): string {
@@ -37,22 +37,22 @@ function readStart(path: string): string {
 }
 
 export function takeRequests(app: App): void {
-  const { self, queue, dispatch, settings, signal } = app;
-  const requests = requestsOf(self.spool, self.name);
-  const outcomes = outcomesOf(self.spool, self.name);
-  const inbox = inboxOf(self.spool, self.name);
-  const keys = new Folder<{ request: string }>(join(self.spool.dir, "keys"), app.log, undefined, "later");
+  const { thisConsole, queue, dispatch, settings, signal } = app;
+  const requests = requestsOf(thisConsole.spool, thisConsole.name);
+  const outcomes = outcomesOf(thisConsole.spool, thisConsole.name);
+  const inbox = inboxOf(thisConsole.spool, thisConsole.name);
+  const keys = new Folder<{ request: string }>(join(thisConsole.spool.dir, "keys"), app.log, undefined, "later");
   /** The requests that are under way, by name. */
   const open = new Map<string, { kind: ScriptRequest["kind"]; life: AbortController }>();
   /** Outcomes that wait for room on the disk. Their requests stay until then. */
-  const unwritten = new Map<string, Outcome>();
+  const unwritten = new Map<string, RequestOutcome>();
   /** When each of the last minute's requests was taken. */
   let taken: number[] = [];
   const promptId = (name: string): string => `script-${name}`;
 
   const underWay = (name: string): boolean => dispatch.unfinished.some(({ id }) => id === promptId(name));
 
-  function finish(name: string, outcome: Outcome): void {
+  function finish(name: string, outcome: RequestOutcome): void {
     open.get(name)?.life.abort();
     open.delete(name);
     unwritten.set(name, outcome);
@@ -103,9 +103,9 @@ export function takeRequests(app: App): void {
     }
   }
 
-  function obstacleTo({ key, expires }: ScriptRequest): Outcome | undefined {
+  function obstacleTo({ key, expires }: ScriptRequest): RequestOutcome | undefined {
     const now = Date.now();
-    const refused = (reason: string): Outcome => ({ outcome: "refused", reason });
+    const refused = (reason: string): RequestOutcome => ({ outcome: "refused", reason });
     taken = taken.filter((at) => now - at < MINUTE);
     if (key && keys.has(digest(key)))
       return { outcome: "duplicate", reason: "A request with this id was taken before." };
@@ -137,7 +137,7 @@ export function takeRequests(app: App): void {
     if (expires === undefined) return;
     // After a restart, a timer could come too late to keep the prompt from starting.
     if (expires <= Date.now()) expire();
-    else self.at(expires, expire, life.signal);
+    else thisConsole.at(expires, expire, life.signal);
   }
 
   async function ask(name: string, { text, options, expires }: ScriptRequest, signal: AbortSignal): Promise<void> {
@@ -151,7 +151,7 @@ export function takeRequests(app: App): void {
 
   function ended(turn: Turn, ending: Ending): void {
     const why = "reason" in ending ? ending.reason : ending.end;
-    const outcome: Outcome =
+    const outcome: RequestOutcome =
       ending.end === "done"
         ? { outcome: "answered", answer: settings.redact(turn.text) }
         : { outcome: "failed", reason: settings.redact(`The run did not finish (${why}).`) };
@@ -163,8 +163,8 @@ export function takeRequests(app: App): void {
   const soon = batched(20, () => app.log.guard(scan), signal);
   dispatch.on("ended", ended);
   queue.on("change", () => open.size > 0 && soon());
-  self.watch(requests.dir, soon, signal);
-  self.on("beat", soon, signal);
+  thisConsole.watch(requests.dir, soon, signal);
+  thisConsole.on("heartbeat", soon, signal);
   sweep(keys.dir, 30 * DAY);
   scan(true);
 }

@@ -7,11 +7,11 @@ import type { App } from "./ui-app.ts";
 const LOADING: Hold = { reason: "the requests of scripts", kind: "quiet" };
 
 export function scripts(app: App): void {
-  const { self, queue } = app;
+  const { thisConsole, queue } = app;
   const unused = lifetime(app.signal);
 
   async function look(): Promise<void> {
-    if (unused.signal.aborted || !existsSync(self.path("requests"))) return;
+    if (unused.signal.aborted || !existsSync(thisConsole.path("requests"))) return;
     unused.abort();
     // A script's prompt from before a restart must not end before anyone listens for its answer.
     queue.hold(LOADING);
@@ -22,6 +22,6 @@ export function scripts(app: App): void {
     }
   }
 
-  self.watch(self.path(), (file = "requests") => file === "requests" && look(), unused.signal);
-  self.on("beat", () => app.log.guard(look), unused.signal);
+  thisConsole.watch(thisConsole.path(), (file = "requests") => file === "requests" && look(), unused.signal);
+  thisConsole.on("heartbeat", () => app.log.guard(look), unused.signal);
 }

@@ -1,6 +1,6 @@
 // The Settings screen. A tap saves one key, and it takes effect at once.
 import { reason } from "./base-log.ts";
-import type { CallbackContext, SectionContext, View } from "./base-registry.ts";
+import type { CallbackContext, SectionContext, SectionView } from "./base-registry.ts";
 import { esc, splitOnce } from "./base-text.ts";
 import { type Buttons, button } from "./telegram-buttons.ts";
 import type { App } from "./ui-app.ts";
@@ -43,7 +43,7 @@ export function settingsScreen(app: App): void {
     return row.current?.() ?? labelOf(row, settings.now[row.key]);
   }
 
-  function overview(ctx: SectionContext): View {
+  function overview(ctx: SectionContext): SectionView {
     const paragraphs = ["<b>Settings</b>"];
     const rows = guestRows();
     for (const heading of GROUPS) {
@@ -56,7 +56,7 @@ export function settingsScreen(app: App): void {
     return view(paragraphs.join("\n\n"), rows);
   }
 
-  function options(ctx: SectionContext, row: Choice): View {
+  function options(ctx: SectionContext, row: Choice): SectionView {
     const now = current(row);
     const lines = [`<b>${row.label}:</b> ${now}`, `${esc(row.about)}.`];
     if (!Object.hasOwn(row.values, now)) lines.push("⚠️ A tap replaces what you wrote in the settings file.");
@@ -66,7 +66,7 @@ export function settingsScreen(app: App): void {
     return view(lines.join("\n"), [[button("‹ Back", SETTINGS)], ...rows]);
   }
 
-  async function tapped(ctx: CallbackContext): Promise<View> {
+  async function tapped(ctx: CallbackContext): Promise<SectionView> {
     const [key, name] = splitOnce(ctx.payload, ":");
     const row = all().find((one) => one.key === key);
     if (row && ctx.action === "key") return options(ctx, row);

@@ -11,10 +11,10 @@ import { after, MINUTE } from "./base-time.ts";
 import { ending, Output } from "./feature-shell-output.ts";
 import type { Buttons } from "./telegram-buttons.ts";
 import type { FilePart } from "./telegram-chat.ts";
-import type { Ref } from "./telegram-updates.ts";
+import type { MessageRef } from "./telegram-updates.ts";
 import { runChild } from "./template-child.ts";
 import type { App } from "./ui-app.ts";
-import { Follower, type View } from "./ui-follower.ts";
+import { UpdatingMessage, type View } from "./ui-updating-message.ts";
 
 const TIMEOUT = 10 * MINUTE;
 /** A command that ends within this time sends only its result. */
@@ -29,11 +29,11 @@ const STOPPED = "⏹ Stopped.";
 const TIMED_OUT = "⏹ It timed out after ten minutes.";
 const ORPHANED = "⚠️ Pi ended while this command ran. It is not run again.";
 
-interface Order {
+interface ShellRequest {
   command: string;
   /** The model does not get the result. */
   quiet: boolean;
-  replyTo: Ref;
+  replyTo: MessageRef;
   /** Aborting it kills the command. It is aborted once the command is over. */
   job: AbortController;
   buttons: Buttons;
@@ -75,11 +75,11 @@ export class Shell {
     host.on("leave", left, signal);
   }
 
-  start(order: Order): void {
+  start(order: ShellRequest): void {
     this.app.log.guard(() => this.run(order).finally(() => order.job.abort()));
   }
 
-  private async run({ command, quiet, replyTo, job, buttons, asPrompt }: Order): Promise<void> {
+  private async run({ command, quiet, replyTo, job, buttons, asPrompt }: ShellRequest): Promise<void> {
     const { app, sessions } = this;
     const { settings } = app;
     const output = new Output();
@@ -87,10 +87,10 @@ export class Shell {
       const text = settings.redact(settled(output.end(MASKED_TAIL), settings.token));
       return { html: html(command, text, "⏳ Running…"), buttons };
     };
-    const follower = new Follower(app, view, { replyTo, delay: BRIEF, orphaned: html(command, "", ORPHANED) });
+    const updating = new UpdatingMessage(app, view, { replyTo, delay: BRIEF, orphaned: html(command, "", ORPHANED) });
     const heard = (text: string): void => {
       output.add(text);
-      follower.poke();
+      updating.refresh();
     };
     // The follower's record takes the place of the owner's message, so a crash from here on is reported.
     // That message leaves the inbox first, and for good, or a power cut could run the command twice.
@@ -107,12 +107,12 @@ export class Shell {
     const { files, note } = long ? this.whole(text, output.cut, replyTo) : { files: [], note: "" };
     // It may have been a sentence, such as "!important: …".
     const offer = code === NOT_FOUND ? asPrompt() : undefined;
-    void follower.close({ html: html(command, text, status + note), buttons: offer }, ...files);
+    void updating.close({ html: html(command, text, status + note), buttons: offer }, ...files);
     if (!quiet && sessions === this.sessions) this.tell(command, text, status);
   }
 
   /** Long output as a file, and a line on what that lacks. */
-  private whole(text: string, cut: boolean, replyTo: Ref): { files: FilePart[]; note: string } {
+  private whole(text: string, cut: boolean, replyTo: MessageRef): { files: FilePart[]; note: string } {
     try {
       const files = [{ ...this.app.outbox.uploads.write("output.txt", text), replyTo }];
       return { files, note: cut ? "\nThe file has only the end of the output." : "" };

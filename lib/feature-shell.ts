@@ -62,7 +62,7 @@ export function shell(app: App): void {
     jobs.set(id, job);
     job.signal.addEventListener("abort", () => jobs.delete(id));
     try {
-      const call = { toolName: "bash", input: { command }, unasked: "allow" } as const;
+      const call = { toolName: "bash", input: { command }, withoutAsking: "allow" } as const;
       const refusal = objection(message, arrival) ?? (await app.host.vet(call));
       if (refusal) {
         job.abort();
@@ -81,7 +81,7 @@ export function shell(app: App): void {
   app.commands.add({
     name: "sh",
     help: "Run a shell command, as !command does",
-    timeless: true,
+    runsWhenStale: true,
     run({ args, typed }) {
       if (!args)
         return "Add the command: /sh git status. Or begin a message with !, or with !! to keep it from the model.";

@@ -2,7 +2,7 @@
 import { count, esc, excerpt } from "./base-text.ts";
 import { describe } from "./telegram-request.ts";
 import { CLOCK_SLACK, ref, STOP_BUTTON } from "./telegram-updates.ts";
-import { type Item, STOPPED } from "./turn-queue.ts";
+import { type QueueItem, STOPPED } from "./turn-queue.ts";
 import type { App } from "./ui-app.ts";
 
 const NAMED = 15;
@@ -11,7 +11,7 @@ const STUCK = "⚠️ Pi has not stopped yet. It is waiting for the provider, or
 const NO_CANCEL =
   "⏹ This Pi cannot cancel a compaction from the chat. If one is still going, Escape at the terminal can.";
 
-function dropped(items: Item[]): string {
+function dropped(items: QueueItem[]): string {
   const named = items.slice(0, NAMED).map(({ prompt }) => `• ${esc(excerpt(describe(prompt)))}`);
   if (items.length > NAMED) named.push(`and ${items.length - NAMED} more`);
   return [`Dropped ${count(items.length, "waiting prompt")}:`, ...named].join("\n");
@@ -53,7 +53,7 @@ export function stop(app: App): void {
   function stopAll(sent: number): string {
     const items = queue.items.filter(({ prompt }) => !follows(prompt.sent, sent));
     queue.drop(items);
-    app.replies.hurry();
+    app.replies.cancelHandlers();
     const said = end(sent, false);
     return items.length > 0 ? lines(said || "Ended the run.", dropped(items)) : said;
   }

@@ -37,8 +37,8 @@ function guardOtherSessions({ host, settings, log, signal }: App): void {
   log.guard(guardSdkSessions);
 }
 
-function serveChildren({ self, host, log, signal }: App): void {
-  const { calls, verdicts } = childCallFolders<GatedCall>(self.path(), log);
+function serveChildren({ thisConsole, host, log, signal }: App): void {
+  const { calls, verdicts } = childCallFolders<GatedCall>(thisConsole.path(), log);
   /** The calls that have been taken up, each with the way to withdraw its question. */
   const taken = new Map<string, AbortController>();
 
@@ -67,8 +67,8 @@ function serveChildren({ self, host, log, signal }: App): void {
   }
 
   sweep(verdicts.dir, DAY);
-  log.guard(() => self.watch(makeDir(calls.dir), look, signal));
-  self.on("beat", look, signal);
-  process.env.PI_TELEGRAM_CONSOLE = self.path();
+  log.guard(() => thisConsole.watch(makeDir(calls.dir), look, signal));
+  thisConsole.on("heartbeat", look, signal);
+  process.env.PI_TELEGRAM_CONSOLE = thisConsole.path();
   signal.addEventListener("abort", () => delete process.env.PI_TELEGRAM_CONSOLE);
 }

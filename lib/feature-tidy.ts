@@ -16,7 +16,7 @@ export function tidy(app: App): void {
     for (const path of needed) touch(path);
     sweep(tempDir(), 7 * DAY);
     sweep(outbox.buttons.files.dir, 30 * DAY, MAX_BUTTONS);
-    sweepChanges(app.self.spool);
+    sweepChanges(app.thisConsole.spool);
     const sending = app.dispatch.turn !== undefined || app.replies.unsent > 0;
     if (!sending) sweep(outbox.uploads.dir, DAY);
   }

@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import type { InlineKeyboardButton, Message } from "@grammyjs/types";
 import { nearest } from "./base-near.ts";
 import { code, excerpt } from "./base-text.ts";
-import { ref, repliedTo, type Typed } from "./telegram-updates.ts";
+import { ref, repliedTo, type TypedCommand } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
 import { listed } from "./ui-commands.ts";
 
@@ -13,7 +13,7 @@ const PATH = /\.\w|^(usr|tmp|etc|var|opt|bin|lib|dev|mnt|srv|sys|run|home|root|p
 export function typos(app: App): void {
   const { commands, intake, outbox } = app;
 
-  function meant({ name }: Typed): string | undefined {
+  function meant({ name }: TypedCommand): string | undefined {
     if (commands.find(name) || PATH.test(name) || existsSync(`/${name}`)) return undefined;
     // Too many words are one letter away from a name of two.
     const names = listed(commands.all).flatMap((command) => (command.name.length > 2 ? command.name : []));
@@ -21,14 +21,14 @@ export function typos(app: App): void {
   }
 
   /** Throws when the command cannot make a prompt of these arguments. */
-  function corrected(message: Message, typed: Typed): InlineKeyboardButton {
+  function corrected(message: Message, typed: TypedCommand): InlineKeyboardButton {
     const label = excerpt(`/${typed.name} ${typed.args}`, 40);
     const command = commands.find(typed.name);
     if (command && "run" in command) return intake.button(label, typed.name, typed.args);
     return outbox.buttons.offer(label, intake.order(message, typed));
   }
 
-  async function ask(message: Message, typed: Typed): Promise<void> {
+  async function ask(message: Message, typed: TypedCommand): Promise<void> {
     const asPrompt = outbox.buttons.offer("Send as a prompt", intake.order(message, undefined));
     const buttons = [[corrected(message, typed)], [asPrompt]];
     void outbox.say(`Did you mean ${code(`/${typed.name}`)}?`, { replyTo: ref(message), buttons });

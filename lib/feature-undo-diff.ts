@@ -1,10 +1,10 @@
 // What one turn changed: its files, and the diff of each.
 import { structuredPatch } from "diff";
-import type { View } from "./base-registry.ts";
+import type { SectionView } from "./base-registry.ts";
 import { count } from "./base-text.ts";
 import { ABSENT, type Change, Changes } from "./feature-undo-store.ts";
 import { button } from "./telegram-buttons.ts";
-import type { Ref } from "./telegram-updates.ts";
+import type { MessageRef } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
 import { paged, view } from "./ui-menu.ts";
 import { type Counts, patchView, pathLabel, plusMinus, sendPatch } from "./ui-patches.ts";
@@ -60,7 +60,7 @@ export function summary(changes: Changes, changed: Change[]): string {
   return `${files}, ${plusMinus({ added: sum("added"), removed: sum("removed") })}`;
 }
 
-export async function show(app: App, words: string[], replyTo: Ref): Promise<View | undefined> {
+export async function show(app: App, words: string[], replyTo: MessageRef): Promise<SectionView | undefined> {
   const [action, turn = "", page = "0", path] = words;
   const changes = new Changes(app);
   const changed = changes.by([turn]);

@@ -59,7 +59,7 @@ export class Recorder {
   }
 
   ended(): void {
-    if (this.used) sweepChanges(this.app.self.spool);
+    if (this.used) sweepChanges(this.app.thisConsole.spool);
     this.used = false;
     this.calls.clear();
   }

@@ -1,14 +1,14 @@
 // The screens of /undo and /history: rewinding, forking, restoring files, and taking an undo back.
 import { Folder, newId } from "./base-files.ts";
-import type { View } from "./base-registry.ts";
+import type { SectionView } from "./base-registry.ts";
 import { ago, agoTag, clip, code, count, esc, excerpt } from "./base-text.ts";
 import { undoCount } from "./feature-undo-count.ts";
 import { Changes } from "./feature-undo-store.ts";
-import { type Asked, promptsOf } from "./pi-history.ts";
+import { promptsOf, type SessionPrompt } from "./pi-history.ts";
 import { CARRY_ON } from "./pi-run.ts";
 import { changesDir } from "./spool-changes.ts";
 import { type Buttons, button } from "./telegram-buttons.ts";
-import type { Ref } from "./telegram-updates.ts";
+import type { MessageRef } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
 import { paged, view } from "./ui-menu.ts";
 import { link } from "./ui-screens.ts";
@@ -48,16 +48,20 @@ function paragraphs(...texts: string[]): string {
 }
 
 /** One command or tap. */
-class Step {
+class UndoScreens {
   private readonly changes: Changes;
   private readonly undos: Folder<Undo>;
 
   constructor(private readonly app: App) {
     this.changes = new Changes(app);
-    this.undos = new Folder(changesDir(app.self.spool, "undos"), app.log, ({ keys, restored }) => keys && restored);
+    this.undos = new Folder(
+      changesDir(app.thisConsole.spool, "undos"),
+      app.log,
+      ({ keys, restored }) => keys && restored,
+    );
   }
 
-  history(page: number): View {
+  history(page: number): SectionView {
     const prompts = this.prompts.map((prompt, i) => ({ ...prompt, number: i + 1 })).reverse();
     if (prompts.length === 0) return view("This session has no prompt yet.");
     const { items, nav } = paged(prompts, page, (to) => this.link("history", to));
@@ -68,7 +72,7 @@ class Step {
     return view("<b>History</b>\nTap a prompt to rewind or fork there.", [...rows, ...nav]);
   }
 
-  prompt(key: string, page: string): View {
+  prompt(key: string, page: string): SectionView {
     const prompt = this.find(key);
     const about = "Rewind takes this prompt and all after it out of the context. Fork does that in a new session.";
     return view(`Asked ${agoTag(prompt.at)}:\n${this.quote(prompt)}\n${about}`, [
@@ -78,7 +82,7 @@ class Step {
   }
 
   /** `/undo`, with the words after it. */
-  async command(args: string, replyTo: Ref): Promise<View> {
+  async command(args: string, replyTo: MessageRef): Promise<SectionView> {
     const wanted = undoCount(args);
     if (!wanted) return this.notACount(args, replyTo);
     const taken = this.prompts.slice(-wanted);
@@ -96,14 +100,14 @@ class Step {
   }
 
   /** Without a key, it takes the last prompt. `agreed` is the id of the turn that the owner agreed to end. */
-  async rewind(key: string, agreed: string): Promise<View> {
+  async rewind(key: string, agreed: string): Promise<SectionView> {
     const { turn } = this.app.dispatch;
     const last = this.prompts.at(-1);
     // A prompt that is starting is not in the session yet, so which one is the last is settled after the stop.
     if (!key && !last && !turn) return view("There is nothing to undo in this session.");
     if (key) this.find(key);
     if (turn && turn.id !== agreed) return this.confirm("Stop and undo", this.link("rewind", key, turn.id));
-    return this.alone("the undo", async () => {
+    return this.runExclusively("the undo", async () => {
       const prompt = key ? this.find(key) : this.prompts.at(-1);
       // A turn that resumes earlier work belongs to the prompt of that work.
       const isNew = turn?.prompts[0] && turn.prompts[0].text !== CARRY_ON;
@@ -114,24 +118,24 @@ class Step {
     });
   }
 
-  async fork(key: string, agreed: string): Promise<View> {
+  async fork(key: string, agreed: string): Promise<SectionView> {
     const prompt = this.find(key);
     const { turn } = this.app.dispatch;
     if (turn && turn.id !== agreed) return this.confirm("Stop and fork", this.link("fork", key, turn.id));
-    return this.alone("the fork", async () => {
+    return this.runExclusively("the fork", async () => {
       if (!(await this.app.host.fork(prompt.id))) throw new Error(CANCELLED);
       const rest = "The files are as they were. /resume leads back to the other session.";
       return view(`Forked a new session, with all that came before:\n${this.quote(prompt)}\n${rest}`);
     });
   }
 
-  restore(id: string): View {
+  restore(id: string): SectionView {
     const undo = this.stored(id);
     this.needIdle();
     return this.undone(undo, this.restoreFiles(undo));
   }
 
-  async takeBack(id: string): Promise<View> {
+  async takeBack(id: string): Promise<SectionView> {
     const { host } = this.app;
     const undo = this.stored(id);
     this.needIdle();
@@ -139,7 +143,7 @@ class Step {
     if (!sameSession) throw new Error("That undo belongs to another session. /resume it first.");
     if (undo.tip !== this.tip)
       throw new Error("The session has moved on. First undo the later prompts, or take back the later undo.");
-    return this.alone("the undo", async () => {
+    return this.runExclusively("the undo", async () => {
       if (!(await host.moveTo(undo.back))) throw new Error(CANCELLED);
       this.undos.remove(id);
       const restored = this.changes.by(undo.keys).filter(({ path }) => undo.restored.includes(path));
@@ -154,7 +158,7 @@ class Step {
   }
 
   /** `order` is the edited prompt, as JSON. */
-  edited(key: string, order: string): View {
+  edited(key: string, order: string): SectionView {
     const files = this.changed(this.find(key).keys);
     const rows: Buttons = [[button("Redo from here", this.link("redo", key, order), "primary")]];
     if (files) rows.push([button("Restore files and redo", this.link("redo", key, order, "restore"))]);
@@ -163,11 +167,11 @@ class Step {
     return view(paragraphs(`${text} A redo takes its answer out of the context, and runs the new text.`, files), rows);
   }
 
-  async redo(key: string, order: string, restore: boolean): Promise<View> {
+  async redo(key: string, order: string, restore: boolean): Promise<SectionView> {
     const prompt = this.find(key);
     if (key !== this.prompts.at(-1)?.key) throw new Error("Other prompts have followed. /history rewinds past them.");
     this.needIdle();
-    return this.alone("the redo", async () => {
+    return this.runExclusively("the redo", async () => {
       const undo = await this.takeOut(prompt);
       const files = restore ? this.restoreFiles(undo) : "";
       this.app.dispatch.submit(JSON.parse(order));
@@ -175,7 +179,7 @@ class Step {
     });
   }
 
-  private get prompts(): Asked[] {
+  private get prompts(): SessionPrompt[] {
     return promptsOf(this.app.host.ctx);
   }
 
@@ -183,7 +187,7 @@ class Step {
     return this.prompts.at(-1)?.keys.at(-1);
   }
 
-  private find(key: string): Asked {
+  private find(key: string): SessionPrompt {
     const prompt = this.prompts.find((one) => one.keys.includes(key));
     if (!prompt) throw new Error(GONE);
     return prompt;
@@ -199,7 +203,7 @@ class Step {
     if (this.app.dispatch.turn) throw new Error("A run is going. Wait for it or /stop it, and tap again.");
   }
 
-  private notACount(args: string, replyTo: Ref): View {
+  private notACount(args: string, replyTo: MessageRef): SectionView {
     const { outbox, settings } = this.app;
     const words = `<blockquote>${esc(excerpt(settings.redact(args), 400))}</blockquote>`;
     const usage = `It takes a count, as in ${code("/undo 3")}, or ${code("/undo all")}.`;
@@ -209,12 +213,12 @@ class Step {
     ]);
   }
 
-  private confirm(label: string, data: string, text = RUNNING): View {
+  private confirm(label: string, data: string, text = RUNNING): SectionView {
     const buttons = [button(label, data, "danger"), button("Cancel", this.link("cancel"))];
     return view(text, [buttons]);
   }
 
-  private async alone(reason: string, work: () => Promise<View>): Promise<View> {
+  private async runExclusively(reason: string, work: () => Promise<SectionView>): Promise<SectionView> {
     const { host, dispatch, queue } = this.app;
     const { turn } = dispatch;
     if (!(await host.canSwitch()))
@@ -223,14 +227,14 @@ class Step {
       );
     const busy = host.run.compacting || queue.heldBy("chore") || (dispatch.turn && dispatch.turn !== turn);
     if (busy) throw new Error("Pi is busy with the session. Try again in a moment.");
-    return dispatch.alone(reason, () => {
+    return dispatch.runExclusively(reason, () => {
       // The old host would move the session under a run that is still writing to it.
       if (host.run.going || host.run.stuck) throw new Error("The run has not ended. Try again once it has.");
       return work();
     });
   }
 
-  private async takeOut(prompt: Asked): Promise<Undo> {
+  private async takeOut(prompt: SessionPrompt): Promise<Undo> {
     const { host } = this.app;
     const { prompts } = this;
     const taken = prompts.slice(prompts.findIndex(({ key }) => key === prompt.key));
@@ -258,7 +262,7 @@ class Step {
     return this.report("Restored:", results);
   }
 
-  private undone({ id, keys, said, restored }: Undo, files: string): View {
+  private undone({ id, keys, said, restored }: Undo, files: string): SectionView {
     const rows = [[button("Take back the undo", this.link("back", id))]];
     const left = this.changes.by(keys).length > restored.length;
     if (left) rows.unshift([button("Restore files", this.link("restore", id), "primary")]);
@@ -282,7 +286,7 @@ class Step {
     return code(clip(this.changes.name(path), 100));
   }
 
-  private quote({ text }: Asked): string {
+  private quote({ text }: SessionPrompt): string {
     return `<blockquote>${esc(excerpt(this.app.settings.redact(text), 400) || "(no text)")}</blockquote>`;
   }
 
@@ -291,8 +295,12 @@ class Step {
   }
 }
 
-export async function show(app: App, [action, first = "", second = "", third]: string[], replyTo: Ref): Promise<View> {
-  const step = new Step(app);
+export async function show(
+  app: App,
+  [action, first = "", second = "", third]: string[],
+  replyTo: MessageRef,
+): Promise<SectionView> {
+  const step = new UndoScreens(app);
   switch (action) {
     case "command":
       return step.command(first, replyTo);

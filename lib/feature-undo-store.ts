@@ -43,7 +43,7 @@ export class Changes {
   private readonly copies: string;
 
   constructor(private readonly app: App) {
-    const { spool } = app.self;
+    const { spool } = app.thisConsole;
     this.files = new Folder(changesDir(spool, "files"), app.log, ({ path, before, after }) => path && before && after);
     this.copies = changesDir(spool, "copies");
   }

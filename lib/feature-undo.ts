@@ -6,7 +6,7 @@ import type { Recorder } from "./feature-undo-record.ts";
 import { promptsOf } from "./pi-history.ts";
 import { changesDir } from "./spool-changes.ts";
 import { button } from "./telegram-buttons.ts";
-import { ref, type Typed } from "./telegram-updates.ts";
+import { ref, type TypedCommand } from "./telegram-updates.ts";
 import type { Turn } from "./turn-record.ts";
 import type { App } from "./ui-app.ts";
 import { screen } from "./ui-screens.ts";
@@ -20,10 +20,12 @@ interface Answered {
 }
 
 export function undo(app: App): void {
-  const { host, dispatch, self, signal } = app;
+  const { host, dispatch, thisConsole, signal } = app;
   const open = screen(app, "undo", () => import("./feature-undo-screens.ts"));
   const openDiff = screen(app, "turn", () => import("./feature-undo-diff.ts"));
-  const answered = new Folder<Answered>(changesDir(self.spool, "answered"), app.log, ({ ids }) => Array.isArray(ids));
+  const answered = new Folder<Answered>(changesDir(thisConsole.spool, "answered"), app.log, ({ ids }) =>
+    Array.isArray(ids),
+  );
   /** Loaded by the first tool call that changes a file. */
   let recorder: Recorder | undefined;
 
@@ -47,14 +49,14 @@ export function undo(app: App): void {
     // With a steer from the terminal, or a prompt that never started, the last entry may be another prompt's.
     if (!key || asked.length !== prompts.length) return;
     const ids = messages.map((message) => message.message_id);
-    answered.save(self.name, { key, ids, messages: messages.length > 1 ? messages : [] });
+    answered.save(thisConsole.name, { key, ids, messages: messages.length > 1 ? messages : [] });
   }
 
-  function offerRedo(message: Message, typed: Typed | undefined): Promise<void> | false {
+  function offerRedo(message: Message, typed: TypedCommand | undefined): Promise<void> | false {
     const command = typed && !typed.caption ? app.commands.find(typed.name) : undefined;
     const isPrompt = !(message.location || message.poll || message.checklist || (command && "run" in command));
     if (!isPrompt || !host.ready || app.queue.holding(message.message_id)) return false;
-    const last = answered.get(self.name);
+    const last = answered.get(thisConsole.name);
     if (!last?.ids.includes(message.message_id) || last.key !== promptsOf(host.ctx).at(-1)?.key) return false;
     const messages = last.ids.map((id, i) => (id === message.message_id ? message : last.messages[i]));
     const order = { ...app.intake.order(message, typed), messages, steer: false };

@@ -9,7 +9,7 @@ import { keyedModel, languageCode, PROVIDERS, type Provider, type Way } from "./
 import { asWav, whisper } from "./feature-voice-whisper.ts";
 import type { App } from "./ui-app.ts";
 
-const SERVER_PATIENCE = 2 * MINUTE;
+const SERVER_TIMEOUT_MS = 2 * MINUTE;
 const INSTRUCTION =
   "Transcribe this recording word for word. Reply with the transcript alone, or with [BLANK_AUDIO] if nobody speaks.";
 /** The formats that the providers take, each with how its bytes begin. They go by the name that a file is given. */
@@ -107,7 +107,7 @@ async function post(service: Service, path: string, body: FormData | string, sig
   else if (key) headers.set("authorization", `Bearer ${key}`);
   for (const [name, value] of Object.entries(service.headers ?? {})) if (value) headers.set(name, value);
   const life = lifetime(signal);
-  after(SERVER_PATIENCE, () => life.abort(new Error("no answer in two minutes")), life.signal);
+  after(SERVER_TIMEOUT_MS, () => life.abort(new Error("no answer in two minutes")), life.signal);
   let response: Response;
   let text: string;
   try {

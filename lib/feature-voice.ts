@@ -7,7 +7,7 @@ import { renderPlain } from "./render-markdown.ts";
 import { button } from "./telegram-buttons.ts";
 import { wordsOf } from "./telegram-message.ts";
 import type { Request } from "./telegram-request.ts";
-import { type Saved, SetAside } from "./turn-prompt.ts";
+import { type DownloadedFile, SetAside } from "./turn-prompt.ts";
 import type { App } from "./ui-app.ts";
 import type { Tap } from "./ui-taps.ts";
 
@@ -56,7 +56,7 @@ export function voice(app: App): void {
   }
 
   /** Gives the note its output, if there is a way to. With only a handler's error, it goes to Pi as a file. */
-  async function hear(request: Request, note: Saved, signal: AbortSignal): Promise<void> {
+  async function hear(request: Request, note: DownloadedFile, signal: AbortSignal): Promise<void> {
     if (note.file.round) Object.assign(note, await handlers.file(note.path, "voice", "audio/mp4", signal));
     const way = chosen(settings.now.transcription);
     if (note.output !== undefined || way === "off") return;
@@ -77,8 +77,8 @@ export function voice(app: App): void {
     }
   }
 
-  async function read(request: Request, files: Saved[], signal: AbortSignal): Promise<void> {
-    const untaken = ({ output, error }: Saved): boolean => output === undefined && !error;
+  async function read(request: Request, files: DownloadedFile[], signal: AbortSignal): Promise<void> {
+    const untaken = ({ output, error }: DownloadedFile): boolean => output === undefined && !error;
     const notes = files.filter((one) => one.file.type === "voice" || (one.file.round && untaken(one)));
     if (notes.length === 0) return;
     for (const note of notes) {

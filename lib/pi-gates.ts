@@ -1,14 +1,14 @@
 // Gates decide whether a tool call may run. A gate can only refuse, and none is skipped for a call that runs.
 import type { ExtensionContext, ToolCallEvent } from "@mariozechner/pi-coding-agent";
 import { lifetime } from "./base-time.ts";
-import type { Run } from "./pi-run.ts";
+import type { RunTracker } from "./pi-run.ts";
 import type { ToolFacts } from "./pi-tool-call.ts";
 
 export interface GatedCall {
   toolName: string;
   input: Record<string, unknown>;
   /** No question is put: the owner gave this command in person, or it is not worth making them wait. */
-  unasked?: "allow" | "deny";
+  withoutAsking?: "allow" | "deny";
   /** Set for the call of a subagent, whose folder and tools may differ from the console's. */
   subagent?: { cwd: string; facts: ToolFacts };
 }
@@ -21,7 +21,7 @@ export class Gates {
   /** The gates of a console that closed during a run. They stay until it is over, or its next call would pass. */
   private readonly outlastingRun = new Set<Gate>();
 
-  constructor(private readonly run: Run) {}
+  constructor(private readonly run: RunTracker) {}
 
   /** Asks `gate` before each tool call, until the signal fires. If it throws, Pi blocks the call too. */
   add(gate: Gate, signal: AbortSignal): void {

@@ -52,7 +52,7 @@ export function unmarked(prompt: string): string {
 export const RESUMED = "telegram-resumed";
 
 /** A prompt or a steer, as the session holds it, with the messages that resumed its work. */
-export interface Asked {
+export interface SessionPrompt {
   id: string;
   /** Unlike `id`, it is unique among all sessions. A fork keeps it. */
   key: string;
@@ -63,8 +63,8 @@ export interface Asked {
 }
 
 /** The prompts on this branch, the oldest first. */
-export function promptsOf({ sessionManager }: ExtensionContext): Asked[] {
-  const prompts: Asked[] = [];
+export function promptsOf({ sessionManager }: ExtensionContext): SessionPrompt[] {
+  const prompts: SessionPrompt[] = [];
   let announced = false;
   for (const entry of sessionManager.getBranch()) {
     if (entry.type === "custom" && entry.customType === RESUMED) announced = true;

@@ -18,7 +18,7 @@ import { followOutput } from "./pi-extension-output.ts";
 import { type GatedCall, Gates } from "./pi-gates.ts";
 import { newHost } from "./pi-new.ts";
 import { OldHost } from "./pi-old.ts";
-import { Run } from "./pi-run.ts";
+import { RunTracker } from "./pi-run.ts";
 import { extensionsOf } from "./pi-runner.ts";
 import { Screen } from "./pi-screen.ts";
 import { type Abilities, FOR_CONTEXT, hostOf, modelName, type Session } from "./pi-session.ts";
@@ -41,7 +41,7 @@ interface Events {
 }
 
 export class Host extends Emitter<Events> {
-  readonly run = new Run(this.log);
+  readonly run = new RunTracker(this.log);
   readonly screen = new Screen();
   private attached?: { session: Session; life: AbortController; hooked: Set<EventName> };
   /** What stays known between two sessions. */
@@ -180,7 +180,7 @@ export class Host extends Emitter<Events> {
   async switchSession(path?: string): Promise<boolean> {
     const options = { withSession: async (ctx: ExtensionCommandContext): Promise<void> => this.keep(ctx) };
     const result = await (path ? this.command?.switchSession(path, options) : this.command?.newSession(options));
-    this.run.free("session change");
+    this.run.markFree("session change");
     return result?.cancelled === false;
   }
 
@@ -193,7 +193,7 @@ export class Host extends Emitter<Events> {
     this.pi.appendEntry(MOVE);
     const back = this.ctx.sessionManager.getLeafId();
     const result = await this.screen.keepingDraft(() => this.command?.navigateTree(id, { summarize: false }));
-    this.run.free("branch summary");
+    this.run.markFree("branch summary");
     if (!back || result?.cancelled !== false) return undefined;
     // Pi reopens a session at its last entry, so a move lasts only once something follows it.
     this.pi.appendEntry(MOVE);
@@ -209,17 +209,17 @@ export class Host extends Emitter<Events> {
     if (file && !existsSync(file)) throw new Error("This session is not on disk, so it cannot be forked. Use /new.");
     const withSession = async (ctx: ExtensionCommandContext): Promise<void> => this.keep(ctx);
     const result = await this.screen.keepingDraft(() => this.command?.fork(id, { withSession }));
-    this.run.free("session change");
+    this.run.markFree("session change");
     return result?.cancelled === false;
   }
 
   async compact(customInstructions?: string): Promise<CompactionResult> {
-    const { ctx, compactionPatience } = this.session;
-    this.run.occupy("compaction", compactionPatience);
+    const { ctx, compactionTimeoutMs } = this.session;
+    this.run.markBusy("compaction", compactionTimeoutMs);
     try {
       return await new Promise((onComplete, onError) => ctx.compact({ customInstructions, onComplete, onError }));
     } finally {
-      this.run.free("compaction");
+      this.run.markFree("compaction");
     }
   }
 

@@ -3,7 +3,7 @@ import type { Api, Model } from "@mariozechner/pi-ai";
 import type { BeforeAgentStartEvent, ExtensionAPI, ExtensionContext } from "@mariozechner/pi-coding-agent";
 import { MINUTE } from "./base-time.ts";
 import { resolvePath } from "./pi-paths.ts";
-import type { Run } from "./pi-run.ts";
+import type { RunTracker } from "./pi-run.ts";
 import { argument, argumentRange, modelName, type Session } from "./pi-session.ts";
 
 /** Pi stops a run before it says that it quits. This is the time that other extensions get to shut down before us. */
@@ -19,7 +19,7 @@ type On = (name: string, handler: (event: { aborted?: boolean; willRetry?: boole
 type WithSettings = { getSettings(): { shellPath?: string; shellCommandPrefix?: string } };
 type PromptOptions = { sections?: Record<string, string>; forceSystemPrompt?: string };
 
-export function newHost(pi: ExtensionAPI, context: ExtensionContext, run: Run): Session {
+export function newHost(pi: ExtensionAPI, context: ExtensionContext, run: RunTracker): Session {
   const ctx = context as Context;
   const on = pi.on as On;
 
@@ -28,7 +28,7 @@ export function newHost(pi: ExtensionAPI, context: ExtensionContext, run: Run): 
     if (!failed) await run.step();
   });
   on("session_compact", ({ willRetry }) => willRetry && run.retract());
-  on("session_compact_failed", () => run.free("compaction"));
+  on("session_compact_failed", () => run.markFree("compaction"));
   on("agent_settled", ({ aborted }) => run.conclude(aborted, QUIT_GRACE));
 
   return {
@@ -36,7 +36,7 @@ export function newHost(pi: ExtensionAPI, context: ExtensionContext, run: Run): 
     ctx,
     can: { runCommands: true, cancelCompaction: true, leaveStuckRun: false, queueDialogs: true, normalisePaths: true },
     terminal: ctx.mode === "tui",
-    compactionPatience: 60 * MINUTE,
+    compactionTimeoutMs: 60 * MINUTE,
 
     guide(event: BeforeAgentStartEvent, text) {
       const { sections, forceSystemPrompt } = event.systemPromptOptions as PromptOptions;

@@ -10,11 +10,11 @@ import {
 } from "@mariozechner/pi-coding-agent";
 import picomatch from "picomatch";
 import { after, MINUTE } from "./base-time.ts";
-import type { Run } from "./pi-run.ts";
+import type { RunTracker } from "./pi-run.ts";
 import { argument, argumentRange, modelName, type Session } from "./pi-session.ts";
 
 /** How long a compaction or a branch summary may take before it counts as failed. */
-const SUMMARY_PATIENCE = 3 * MINUTE;
+const SUMMARY_TIMEOUT_MS = 3 * MINUTE;
 /** How late a retry may start. */
 const RETRY_SLACK = 700;
 const RETRY_AFTER_COMPACTION = 1000;
@@ -45,7 +45,7 @@ export class OldHost implements Session {
     normalisePaths: false,
   };
   readonly terminal = flag("--mode") !== "rpc";
-  readonly compactionPatience = SUMMARY_PATIENCE;
+  readonly compactionTimeoutMs = SUMMARY_TIMEOUT_MS;
   /** Set after a failed attempt, while Pi may still try again. It calls off our deadline for that. */
   private awaitingRetry?: () => void;
   /** Retries since the model last answered in this run. */
@@ -60,7 +60,7 @@ export class OldHost implements Session {
   constructor(
     readonly pi: ExtensionAPI,
     readonly ctx: ExtensionContext,
-    private readonly run: Run,
+    private readonly run: RunTracker,
     private readonly signal: AbortSignal,
   ) {
     pi.on("before_agent_start", () => {
@@ -81,10 +81,10 @@ export class OldHost implements Session {
     // Pi counts as idle while it sums up a branch, and a prompt sent then would stay behind on that branch.
     pi.on("session_before_tree", ({ preparation, signal: cancelled }) => {
       if (!preparation.userWantsSummary) return;
-      run.occupy("branch summary", SUMMARY_PATIENCE);
-      cancelled.addEventListener("abort", () => run.free("branch summary"));
+      run.markBusy("branch summary", SUMMARY_TIMEOUT_MS);
+      cancelled.addEventListener("abort", () => run.markFree("branch summary"));
     });
-    pi.on("session_tree", () => run.free("branch summary"));
+    pi.on("session_tree", () => run.markFree("branch summary"));
 
     run.on("abort", () => this.aborted(), signal);
     run.on("compacted", () => this.awaitingRetry && this.awaitRetry(RETRY_AFTER_COMPACTION), signal);
@@ -194,13 +194,13 @@ export class OldHost implements Session {
       this.conclude();
     }
     // Either may have failed long ago, and a stop must free the queue.
-    this.run.free("compaction");
-    this.run.free("branch summary");
+    this.run.markFree("compaction");
+    this.run.markFree("branch summary");
   }
 
   private settled(): void {
     this.retries = 0;
     const used = this.ctx.getContextUsage()?.percent ?? 0;
-    if (used > NEARLY_FULL) this.run.occupy("other extensions", COMPACTION_DECIDED);
+    if (used > NEARLY_FULL) this.run.markBusy("other extensions", COMPACTION_DECIDED);
   }
 }

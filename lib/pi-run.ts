@@ -8,7 +8,7 @@ import type { ToolResult } from "./pi-extension-output.ts";
 import type { Session } from "./pi-session.ts";
 
 /** A stop is `asked` when it came through `abort`, and not from the terminal or another extension. */
-export type Outcome = { end: "done" } | { end: "stopped"; asked: boolean } | { end: "failed"; reason: string };
+export type RunOutcome = { end: "done" } | { end: "stopped"; asked: boolean } | { end: "failed"; reason: string };
 export type Pause = "retry" | "compaction";
 /** What can keep Pi from taking a prompt, besides a run. */
 export type Task = "compaction" | "branch summary" | "session change" | "other extensions";
@@ -42,20 +42,27 @@ interface Events {
   abort: [];
   /** Pi was told to stop some seconds ago, and has not. */
   stuck: [];
-  settled: [outcome: Outcome];
+  settled: [outcome: RunOutcome];
   /** Pi may be free for a prompt. */
   change: [];
 }
 
 /** Why we ended an attempt: for good, or to go on with another model. */
-type Wish = "stop" | "restart";
+type AbortReason = "stop" | "restart";
 
 type State =
   | { phase: "idle" }
   /** `tools` are the calls of the model's last message that have no result yet. */
-  | { phase: "running"; signal?: AbortSignal; tools: Set<string>; wish?: Wish; steered?: boolean; stuck?: boolean }
+  | {
+      phase: "running";
+      signal?: AbortSignal;
+      tools: Set<string>;
+      wish?: AbortReason;
+      steered?: boolean;
+      stuck?: boolean;
+    }
   /** An attempt has ended. Pi may retry, or compact and go on. */
-  | { phase: "paused"; outcome: Outcome; wish?: Wish }
+  | { phase: "paused"; outcome: RunOutcome; wish?: AbortReason }
   /** Waits for the attempt with the new model. */
   | { phase: "restarting" }
   /** Someone else stopped the run, which may be the first step of quitting. */
@@ -63,17 +70,17 @@ type State =
 
 /** What Pi is told when work that is in the session already has to go on. */
 export const CARRY_ON = "Continue where you left off.";
-const STOP_PATIENCE = 4000;
-const STEER_PATIENCE = 2000;
-const RESTART_PATIENCE = 10_000;
+const STOP_TIMEOUT_MS = 4000;
+const STEER_TIMEOUT_MS = 2000;
+const RESTART_TIMEOUT_MS = 10_000;
 /** Nothing tells us when another extension cancels a change of session. */
-const CHANGE_PATIENCE = 10_000;
+const CHANGE_TIMEOUT_MS = 10_000;
 
 export function textOf(content: string | { type: string; text?: string }[]): string {
   return typeof content === "string" ? content : content.map((part) => part.text ?? "").join("");
 }
 
-export class Run extends Emitter<Events> {
+export class RunTracker extends Emitter<Events> {
   private state: State = { phase: "idle" };
   private session?: Session;
   /** Each task under way, with the way to call off its deadline. */
@@ -129,16 +136,16 @@ export class Run extends Emitter<Events> {
   }
 
   /** Marks Pi as busy with a task, until `free` is called or `ms` have passed. */
-  occupy(task: Task, ms: number): void {
+  markBusy(task: Task, ms: number): void {
     this.tasks.get(task)?.();
     this.tasks.set(
       task,
-      after(ms, () => this.free(task)),
+      after(ms, () => this.markFree(task)),
     );
     this.emit("change");
   }
 
-  free(task: Task): void {
+  markFree(task: Task): void {
     this.tasks.get(task)?.();
     if (!this.tasks.delete(task)) return;
     if (task === "compaction") this.emit("compacted");
@@ -174,14 +181,14 @@ export class Run extends Emitter<Events> {
     });
     pi.on("agent_end", ({ messages }) => this.ended(messages.findLast((message) => message.role === "assistant")));
     pi.on("session_before_compact", ({ signal }) => {
-      if (!this.compacting) this.occupy("compaction", session.compactionPatience);
-      signal.addEventListener("abort", () => this.free("compaction"));
+      if (!this.compacting) this.markBusy("compaction", session.compactionTimeoutMs);
+      signal.addEventListener("abort", () => this.markFree("compaction"));
       this.emit("pause", "compaction");
     });
-    pi.on("session_compact", () => this.free("compaction"));
+    pi.on("session_compact", () => this.markFree("compaction"));
     // Other extensions shut down before we hear of it, and a prompt sent meanwhile would go into the old session.
-    pi.on("session_before_switch", () => this.occupy("session change", CHANGE_PATIENCE));
-    pi.on("session_before_fork", () => this.occupy("session change", CHANGE_PATIENCE));
+    pi.on("session_before_switch", () => this.markBusy("session change", CHANGE_TIMEOUT_MS));
+    pi.on("session_before_fork", () => this.markBusy("session change", CHANGE_TIMEOUT_MS));
 
     const session = open();
     this.session = session;
@@ -195,7 +202,7 @@ export class Run extends Emitter<Events> {
     // The old host would let the run go on, unseen.
     if (this.going) this.session?.ctx.abort();
     this.session = undefined;
-    for (const task of this.tasks.keys()) this.free(task);
+    for (const task of this.tasks.keys()) this.markFree(task);
     this.settle({ end: "stopped", asked: true });
   }
 
@@ -220,7 +227,7 @@ export class Run extends Emitter<Events> {
     // A steer passes other extensions' input hooks before it reaches Pi's queue.
     await new Promise(setImmediate);
     const onItsWay = (): boolean => !state.signal?.aborted && !this.session?.ctx.hasPendingMessages();
-    for (let left = STEER_PATIENCE; left > 0 && onItsWay(); left -= 10) await sleep(10);
+    for (let left = STEER_TIMEOUT_MS; left > 0 && onItsWay(); left -= 10) await sleep(10);
   }
 
   /** Pi will not go on by itself. A stop that we did not ask for is held back for `grace` ms. */
@@ -229,7 +236,7 @@ export class Run extends Emitter<Events> {
     if (state.phase !== "running" && state.phase !== "paused") return;
     if (state.wish === "restart") return this.carryOn();
     if (state.wish === "stop") return this.settle({ end: "stopped", asked: true });
-    const outcome: Outcome = state.phase === "paused" ? state.outcome : { end: "done" };
+    const outcome: RunOutcome = state.phase === "paused" ? state.outcome : { end: "done" };
     if (!aborted && outcome.end !== "stopped") return this.settle(outcome);
     this.state = { phase: "stopped" };
     const settle = (): void => this.settle({ end: "stopped", asked: false });
@@ -237,12 +244,12 @@ export class Run extends Emitter<Events> {
     else settle();
   }
 
-  private end(wish: Wish): void {
+  private end(wish: AbortReason): void {
     const { state } = this;
     if (state.phase === "running" || state.phase === "paused") state.wish = wish;
     this.session?.ctx.abort();
     if (state.phase !== "running") return;
-    this.unlessChanged(STOP_PATIENCE, () => {
+    this.unlessChanged(STOP_TIMEOUT_MS, () => {
       state.stuck = true;
       this.emit("stuck");
     });
@@ -265,7 +272,7 @@ export class Run extends Emitter<Events> {
   private ended(last: AssistantMessage | undefined): void {
     const { state } = this;
     if (state.phase !== "running") return;
-    let outcome: Outcome = { end: "done" };
+    let outcome: RunOutcome = { end: "done" };
     if (last?.stopReason === "aborted" || state.signal?.aborted) outcome = { end: "stopped", asked: false };
     else if (last?.stopReason === "error") outcome = { end: "failed", reason: last.errorMessage ?? "no reason given" };
     this.state = { phase: "paused", outcome, wish: state.wish };
@@ -277,10 +284,10 @@ export class Run extends Emitter<Events> {
     this.unlessChanged(0, () => this.session?.pi.sendUserMessage(CARRY_ON));
     const giveUp = (): void => {
       // Pi may compact before it starts.
-      if (this.compacting) this.unlessChanged(RESTART_PATIENCE, giveUp);
+      if (this.compacting) this.unlessChanged(RESTART_TIMEOUT_MS, giveUp);
       else this.settle({ end: "stopped", asked: false });
     };
-    this.unlessChanged(RESTART_PATIENCE, giveUp);
+    this.unlessChanged(RESTART_TIMEOUT_MS, giveUp);
   }
 
   /** Does `act` after `ms`, if the run is still in the state that it is in now. */
@@ -289,11 +296,11 @@ export class Run extends Emitter<Events> {
     after(ms, () => this.state === state && this.log.guard(act));
   }
 
-  private settle(outcome: Outcome): void {
+  private settle(outcome: RunOutcome): void {
     if (this.state.phase === "idle") return;
     this.state = { phase: "idle" };
     // Their hooks for the end of a run may start another.
-    this.occupy("other extensions", 0);
+    this.markBusy("other extensions", 0);
     this.emit("settled", outcome);
   }
 }

@@ -29,7 +29,7 @@ export interface Session {
   /** True in the terminal UI, and false in RPC mode. */
   readonly terminal: boolean;
   /** How long to wait for the end of a compaction. */
-  readonly compactionPatience: number;
+  readonly compactionTimeoutMs: number;
   /** Adds our text to the system prompt. The result is what the hook must return. */
   guide(event: BeforeAgentStartEvent, text: string): BeforeAgentStartEventResult | undefined;
   /** Moves a run on to the model that was just set, without killing a tool. */

@@ -10,7 +10,7 @@ export interface Mark {
   url?: string;
 }
 
-export interface Run {
+export interface StyledText {
   text: string;
   /** Outermost first. */
   marks: Mark[];
@@ -39,18 +39,18 @@ export function linkMark(url: string): Mark {
   return { tag: "a", open: `<a href="${esc(url)}">`, close: "</a>", url };
 }
 
-export function textOf(runs: Run[]): string {
+export function textOf(runs: StyledText[]): string {
   return runs.map((run) => run.text).join("");
 }
 
 /** All the runs, as messages. */
-export function split(runs: Run[]): string[] {
+export function split(runs: StyledText[]): string[] {
   const parts: string[] = [];
   const rest = runs.toReversed();
   while (rest.length) {
     const taken = take(rest, fit(rest, MESSAGE));
     if (rest.length) {
-      const at = cut(taken, rest.at(-1) as Run);
+      const at = cut(taken, rest.at(-1) as StyledText);
       rest.push(...taken.reverse());
       parts.push(html(take(rest, at)));
     } else parts.push(html(taken));
@@ -59,7 +59,7 @@ export function split(runs: Run[]): string[] {
 }
 
 /** One message with as much of the end as fits. `clipped` says that the runs are themselves only an end. */
-export function tail(runs: Run[], clipped: boolean): string {
+export function tail(runs: StyledText[], clipped: boolean): string {
   const text = textOf(runs);
   let from = text.length - fit(runs, PREVIEW);
   if (from === 0 && !clipped) return html(runs);
@@ -73,7 +73,7 @@ export function tail(runs: Run[], clipped: boolean): string {
 }
 
 /** Enough runs from the end to fill any preview. */
-export function lastRuns(runs: Run[]): Run[] {
+export function lastRuns(runs: StyledText[]): StyledText[] {
   let from = runs.length;
   for (let length = 0; from > 0 && length <= PREVIEW.length; ) length += runs[--from]?.text.length ?? 0;
   return runs.slice(from);
@@ -89,12 +89,12 @@ function cleanStart(text: string, from: number): number {
 }
 
 /** How much text fits one message, counting from the last run backwards. */
-function fit(runs: Run[], max: typeof MESSAGE): number {
+function fit(runs: StyledText[], max: typeof MESSAGE): number {
   let length = 0;
   let entities = 0;
   let bytes = 0;
   for (let i = runs.length - 1; i >= 0 && length < max.length; i--) {
-    const { text, marks } = runs[i] as Run;
+    const { text, marks } = runs[i] as StyledText;
     const opened = marks.slice(shared(runs[i + 1]?.marks ?? [], marks));
     for (const { open, close } of opened) bytes += 16 + Buffer.byteLength(open) + close.length;
     entities += opened.length;
@@ -107,10 +107,10 @@ function fit(runs: Run[], max: typeof MESSAGE): number {
 }
 
 /** Takes `length` units of text off a stack whose top is the earliest run. */
-function take(stack: Run[], length: number): Run[] {
-  const taken: Run[] = [];
+function take(stack: StyledText[], length: number): StyledText[] {
+  const taken: StyledText[] = [];
   for (let left = length; left > 0 && stack.length; ) {
-    const run = stack.pop() as Run;
+    const run = stack.pop() as StyledText;
     if (run.text.length > left) stack.push({ ...run, text: run.text.slice(left) });
     taken.push({ ...run, text: run.text.slice(0, left) });
     left -= run.text.length;
@@ -119,7 +119,7 @@ function take(stack: Run[], length: number): Run[] {
 }
 
 /** Where to end a full message: at a block, else a line, else a word, else a grapheme, but not in its first third. */
-function cut(runs: Run[], next: Run): number {
+function cut(runs: StyledText[], next: StyledText): number {
   const text = textOf(runs);
   if (next.gap) return text.length;
   let block = 0;
@@ -152,7 +152,7 @@ function shared(a: Mark[], b: Mark[]): number {
 }
 
 /** The runs as one message, without blank lines around it, or "" if nothing would show. */
-function html(runs: Run[]): string {
+function html(runs: StyledText[]): string {
   const text = textOf(runs);
   if (!VISIBLE.test(text)) return "";
   const from = text.lastIndexOf("\n", text.search(/\S/)) + 1;

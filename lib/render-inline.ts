@@ -1,7 +1,7 @@
 // The inline tokens of a block as runs of styled text.
 import { decodeHTMLStrict } from "entities/decode";
 import type { Token, Tokens } from "marked";
-import { linkMark, type Mark, mark, type Run, textOf } from "./render-chunks.ts";
+import { linkMark, type Mark, mark, type StyledText, textOf } from "./render-chunks.ts";
 import type { Formula } from "./render-formula.ts";
 import type { Known } from "./render-lex.ts";
 import { localPath, webAddress } from "./render-targets.ts";
@@ -20,13 +20,13 @@ const FILE = String.raw`[${WORD}./~-]*[${WORD}]\.(?:${DOMAINS})(?:\.\w+)*(?::\d+
 const TAPPABLE = new RegExp(`(?<![${WORD}./@~-])(?:${COMMAND}|${FILE})`, "gi");
 
 /** The tokens as runs inside `marks`, with nothing that Telegram would make tappable by mistake. */
-export function inline(tokens: Token[], marks: Mark[]): Run[] {
+export function inline(tokens: Token[], marks: Mark[]): StyledText[] {
   return styledText(tokens, marks).flatMap(guard);
 }
 
 /** The tokens as runs inside `marks`. Each formula is a run of its own. */
-export function styledText(tokens: Token[], marks: Mark[]): Run[] {
-  const runs: Run[] = [];
+export function styledText(tokens: Token[], marks: Mark[]): StyledText[] {
+  const runs: StyledText[] = [];
   spans(tokens, marks, runs);
   return runs;
 }
@@ -47,13 +47,13 @@ export function styled(marks: Mark[], tag: Mark["tag"]): Mark[] {
 }
 
 /** Joins text of one style, so that `guard` sees whole names. */
-function write(runs: Run[], text: string, marks: Mark[]): void {
+function write(runs: StyledText[], text: string, marks: Mark[]): void {
   const last = runs.at(-1);
   if (last?.marks === marks && !last.tex) last.text += text;
   else if (text) runs.push({ text, marks });
 }
 
-function spans(tokens: Token[], marks: Mark[], runs: Run[]): void {
+function spans(tokens: Token[], marks: Mark[], runs: StyledText[]): void {
   for (const token of tokens as Known[]) {
     switch (token.type) {
       case "strong":
@@ -91,13 +91,13 @@ function spans(tokens: Token[], marks: Mark[], runs: Run[]): void {
   }
 }
 
-function formula({ raw, tex }: Formula, marks: Mark[]): Run {
+function formula({ raw, tex }: Formula, marks: Mark[]): StyledText {
   const text = texToUnicode(tex);
   return text ? { text, marks, tex } : { text: raw, marks: styled(marks, "code"), tex };
 }
 
 /** A link, or a picture as its description. A target that cannot be tapped is written out. */
-function link(token: Tokens.Link | Tokens.Image, marks: Mark[], runs: Run[]): void {
+function link(token: Tokens.Link | Tokens.Image, marks: Mark[], runs: StyledText[]): void {
   const bare = "autolink" in token;
   const target = bare ? token.href : decode(token.href);
   const url = has(marks, "a") ? undefined : webAddress(target);
@@ -131,9 +131,9 @@ function pictureAddress(target: string): string {
 }
 
 /** Puts file names, paths and `@names` in code style, where Telegram leaves them alone. */
-export function guard({ text, marks }: Run): Run[] {
+export function guard({ text, marks }: StyledText): StyledText[] {
   if (!/[./@]\w/.test(text) || has(marks, "code") || has(marks, "a")) return [{ text, marks }];
-  const runs: Run[] = [];
+  const runs: StyledText[] = [];
   let done = 0;
   for (const { 0: name, index } of text.matchAll(TAPPABLE)) {
     write(runs, text.slice(done, index), marks);

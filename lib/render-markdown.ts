@@ -1,6 +1,6 @@
 // Markdown as Telegram HTML messages.
 import type { Token, Tokens } from "marked";
-import { lastRuns, type Mark, mark, type Run, split, tail } from "./render-chunks.ts";
+import { lastRuns, type Mark, mark, type StyledText, split, tail } from "./render-chunks.ts";
 import type { Formula } from "./render-formula.ts";
 import { fenceInfo, guard, inline, styled, untab } from "./render-inline.ts";
 import { clean, type Known, type Reader, readMarkdown } from "./render-lex.ts";
@@ -42,7 +42,7 @@ export function renderPreview(markdown: string): string {
 export class Preview {
   /** The finished blocks, and the end of their rendering. */
   private finished = "";
-  private runs: Run[] = [];
+  private runs: StyledText[] = [];
   private clipped = false;
 
   render(markdown: string): string {
@@ -60,13 +60,13 @@ export class Preview {
     return tail(runs, clipped);
   }
 
-  private followedBy(markdown: string): { runs: Run[]; clipped: boolean } {
+  private followedBy(markdown: string): { runs: StyledText[]; clipped: boolean } {
     const { source, clipped } = ending(markdown);
     const text = clean(source.replace(/[\ud800-\udbff]$/, ""));
     const inBlock = !/\n[ \t]*\n$/.test(text);
     const runs = render(text, inBlock);
     if (clipped) return { runs, clipped };
-    const gap: Run[] = this.runs.length > 0 && runs.length > 0 ? [{ text: "\n\n", marks: [] }] : [];
+    const gap: StyledText[] = this.runs.length > 0 && runs.length > 0 ? [{ text: "\n\n", marks: [] }] : [];
     return { runs: [...this.runs, ...gap, ...runs], clipped: this.clipped };
   }
 }
@@ -76,18 +76,18 @@ export function warmUp(): void {
   for (let use = 0; use < 2; use++) renderMarkdown("**Done** with `one`.\n\n- [two](https://example.com)");
 }
 
-function plain(text: string): Run[] {
+function plain(text: string): StyledText[] {
   return text ? [{ text: untab(text), marks: [] }] : [];
 }
 
 /** `partial` says that the last block is still being written. */
-function render(source: string, partial = false): Run[] {
+function render(source: string, partial = false): StyledText[] {
   // A turn's first words should not wait for marked's patterns to compile.
   if (/^[A-Za-z][A-Za-z\d ,'?]*[.!:]?$/.test(source)) return plain(source);
   return readMarkdown(source, layOut, partial) ?? plain(source);
 }
 
-function layOut(tokens: Token[], reader: Reader): Run[] {
+function layOut(tokens: Token[], reader: Reader): StyledText[] {
   const page = new Page(reader);
   page.blocks(tokens, { marks: [], indent: "", level: 0 }, "\n\n");
   return page.runs;
@@ -101,12 +101,12 @@ interface Place {
 }
 
 class Page {
-  readonly runs: Run[] = [];
+  readonly runs: StyledText[] = [];
   readonly #reader: Reader;
   /** What goes before the next block, if one comes that shows anything. */
-  #gap: Run | undefined;
+  #gap: StyledText | undefined;
   /** The markers of list items that have no text yet. */
-  #lead: Run | undefined;
+  #lead: StyledText | undefined;
 
   constructor(reader: Reader) {
     this.#reader = reader;
@@ -198,7 +198,7 @@ class Page {
     });
   }
 
-  #prose(runs: Run[], { marks, indent }: Place): void {
+  #prose(runs: StyledText[], { marks, indent }: Place): void {
     if (!runs.length) return;
     const lines = runs.map((run) => ({ ...run, text: untab(run.text).replaceAll("\n", `\n${indent}`) }));
     if (indent && !this.#lead) lines.unshift({ text: indent, marks });
@@ -211,7 +211,7 @@ class Page {
   }
 
   /** `apart` is for a block that cannot share its first line with a list marker. */
-  #add(runs: Run[], apart: boolean): void {
+  #add(runs: StyledText[], apart: boolean): void {
     const lead = this.#lead;
     if (!runs.length && !lead) return;
     if (this.#gap) this.runs.push(this.#gap);

@@ -3,7 +3,7 @@
 // The blocks are built from our own tokens. Telegram's Markdown would let a model make buttons and fetch pictures.
 import type { InputRichBlock, InputRichBlockListItem, RichBlockTableCell, RichText } from "@grammyjs/types";
 import type { Token, Tokens } from "marked";
-import { type Mark, type Run, textOf, VISIBLE } from "./render-chunks.ts";
+import { type Mark, type StyledText, textOf, VISIBLE } from "./render-chunks.ts";
 import { fenceInfo, styledText, untab } from "./render-inline.ts";
 import { clean, type Known, type Reader, readMarkdown } from "./render-lex.ts";
 import { cells } from "./render-table.ts";
@@ -105,7 +105,7 @@ class Builder {
     }
   }
 
-  #paragraph(runs: Run[], depth: number): Block[] {
+  #paragraph(runs: StyledText[], depth: number): Block[] {
     return VISIBLE.test(textOf(runs)) ? [{ type: "paragraph", text: this.#text(runs, depth) }] : [];
   }
 
@@ -172,7 +172,7 @@ class Builder {
   }
 
   /** The runs as the text of a block at `depth`. */
-  #text(runs: Run[], depth: number): RichText {
+  #text(runs: StyledText[], depth: number): RichText {
     const pieces = runs.map(({ text, marks, tex }) => {
       if (!tex && !marks.some(({ tag }) => tag === "code")) this.prose += `${text} `;
       // Code style is how an ordinary message shows a formula's source.

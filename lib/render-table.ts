@@ -1,7 +1,7 @@
 // A table for a phone: aligned in a code block if it fits, else one small record a row.
 import { createRequire } from "node:module";
 import type { Token, Tokens } from "marked";
-import { type Mark, mark, type Run, textOf } from "./render-chunks.ts";
+import { type Mark, mark, type StyledText, textOf } from "./render-chunks.ts";
 import { inlineFormula } from "./render-formula.ts";
 import { inline } from "./render-inline.ts";
 import type { Reader } from "./render-lex.ts";
@@ -10,7 +10,7 @@ const COLUMNS = 42;
 
 let measure: ((text: string) => number) | undefined;
 
-export function table(token: Tokens.Table, marks: Mark[], reader: Reader): Run[] {
+export function table(token: Tokens.Table, marks: Mark[], reader: Reader): StyledText[] {
   const rows = cells(token, reader);
   const shown = rows.map((row) => row.map((cell) => inline(cell, marks)));
   // A code block cannot hold a link or a strike, and either carries meaning.
@@ -22,10 +22,10 @@ export function table(token: Tokens.Table, marks: Mark[], reader: Reader): Run[]
 }
 
 /** Each row as lines of "heading: value", the first of them bold. */
-function records(rows: Token[][][], marks: Mark[], reader: Reader): Run[] {
+function records(rows: Token[][][], marks: Mark[], reader: Reader): StyledText[] {
   const [header = [], ...body] = rows;
-  const runs: Run[] = [];
-  const add = (more: Run[]): void => {
+  const runs: StyledText[] = [];
+  const add = (more: StyledText[]): void => {
     for (const run of more) runs.push(run);
   };
   for (const row of body.length ? body : [header]) {

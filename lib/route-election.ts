@@ -5,9 +5,9 @@ import { isAlive, isSelf, SELF } from "./base-processes.ts";
 import { after } from "./base-time.ts";
 import { poll, type Receiver } from "./route-poll.ts";
 import type { Router } from "./route-router.ts";
-import { type Holder, holder, rivalry, swap } from "./spool-locks.ts";
+import { type Holder, holder, otherPollerWarning, swap } from "./spool-locks.ts";
 import { SILENCE } from "./spool-roster.ts";
-import type { Self } from "./spool-self.ts";
+import type { ThisConsole } from "./spool-this-console.ts";
 import type { Api } from "./telegram-api.ts";
 
 /** How long a poll lasts, in seconds. */
@@ -29,11 +29,11 @@ export class Election extends Emitter<{ caughtUp: [online: boolean] }> {
 
   constructor(
     private readonly api: Api,
-    private readonly self: Self,
+    private readonly thisConsole: ThisConsole,
     private readonly router: Router,
     private readonly signal: AbortSignal,
   ) {
-    super(self.log);
+    super(thisConsole.log);
   }
 
   get polling(): boolean {
@@ -42,11 +42,11 @@ export class Election extends Emitter<{ caughtUp: [online: boolean] }> {
 
   /** Resolves once it is settled who polls. */
   async start(): Promise<void> {
-    const { self, signal } = this;
+    const { thisConsole, signal } = this;
     signal.addEventListener("abort", () => this.stepDown());
-    self.on("company", () => this.look(), signal);
-    self.on("beat", () => this.polling && this.look(), signal);
-    self.watch(agentPath(), (file) => file === "locks.json" && this.look(), signal);
+    thisConsole.on("peersChanged", () => this.look(), signal);
+    thisConsole.on("heartbeat", () => this.polling && this.look(), signal);
+    thisConsole.watch(agentPath(), (file) => file === "locks.json" && this.look(), signal);
     await this.look();
   }
 
@@ -69,8 +69,8 @@ export class Election extends Emitter<{ caughtUp: [online: boolean] }> {
   }
 
   private async elect(waited: number): Promise<boolean> {
-    const { log, self } = this;
-    const rival = rivalry();
+    const { log, thisConsole } = this;
+    const rival = otherPollerWarning();
     if (rival) {
       log.raise("rival", "other bridge", rival);
       return false;
@@ -80,7 +80,7 @@ export class Election extends Emitter<{ caughtUp: [online: boolean] }> {
     if (isSelf(poller)) return true;
     const alive = poller?.started !== undefined && isAlive(poller);
     if (alive && this.silenceOf(poller, waited) < SILENCE) return false;
-    await swap(poller, { ...SELF, cwd: self.member.cwd, console: self.name }, log);
+    await swap(poller, { ...SELF, cwd: thisConsole.member.cwd, console: thisConsole.name }, log);
     return isSelf(holder());
   }
 
@@ -88,18 +88,18 @@ export class Election extends Emitter<{ caughtUp: [online: boolean] }> {
   private silenceOf(poller: Holder, waited: number): number {
     const { state } = this;
     if (state.phase !== "waiting") return 0;
-    const sign = `${poller.pid} ${this.self.roster.seen(poller.console ?? "")}`;
+    const sign = `${poller.pid} ${this.thisConsole.roster.seen(poller.console ?? "")}`;
     state.silent = sign === state.sign ? state.silent + waited : 0;
     state.sign = sign;
     return state.silent;
   }
 
   private poll(): void {
-    const { api, router, self, state } = this;
-    const seconds = self.shared ? SHARED : ALONE;
+    const { api, router, thisConsole, state } = this;
+    const seconds = thisConsole.hasPeers ? SHARED : ALONE;
     if (state.phase === "polling" && state.seconds === seconds) return;
     if (state.phase === "waiting") {
-      self.spool.reread();
+      thisConsole.spool.reread();
       router.takeOver();
     }
     // The new poll need not wait for the old one to close: Telegram gives its 409 to the older of two.
@@ -116,7 +116,7 @@ export class Election extends Emitter<{ caughtUp: [online: boolean] }> {
       receive: (updates) => router.receive(updates, api.skew),
       caughtUp: (online) => this.emit("caughtUp", online),
     };
-    this.log.guard(() => poll(api, self.spool, receiver, seconds, stop.signal));
+    this.log.guard(() => poll(api, thisConsole.spool, receiver, seconds, stop.signal));
   }
 
   private stepDown(): void {

@@ -3,7 +3,7 @@ import type { Message, Update } from "@grammyjs/types";
 import { Emitter } from "./base-events.ts";
 import { Folder, makeDir } from "./base-files.ts";
 import type { Spool } from "./spool-layout.ts";
-import type { Self } from "./spool-self.ts";
+import type { ThisConsole } from "./spool-this-console.ts";
 import type { Line } from "./telegram-line.ts";
 import type { Request } from "./telegram-request.ts";
 import { classify, type Input } from "./telegram-updates.ts";
@@ -83,11 +83,11 @@ export class Inbox extends Emitter<Events> {
   private readonly unconverted = new Set<string>();
 
   constructor(
-    private readonly self: Self,
+    private readonly thisConsole: ThisConsole,
     private readonly line: Line,
   ) {
-    super(self.log);
-    this.files = inboxOf(self.spool, self.name);
+    super(thisConsole.log);
+    this.files = inboxOf(thisConsole.spool, thisConsole.name);
   }
 
   /** Takes up what is there, and from now on what other consoles put there. */
@@ -101,8 +101,8 @@ export class Inbox extends Emitter<Events> {
     } catch {
       // The first save reports it.
     }
-    this.self.watch(this.files.dir, changed, signal);
-    this.self.on("beat", () => this.scan(), signal);
+    this.thisConsole.watch(this.files.dir, changed, signal);
+    this.thisConsole.on("heartbeat", () => this.scan(), signal);
     this.scan();
   }
 

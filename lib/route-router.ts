@@ -6,7 +6,7 @@ import { stamp } from "./base-time.ts";
 import { type Inbox, inboxOf, MAX_WAITING, type Received, remember } from "./route-inbox.ts";
 import type { Settings } from "./settings-file.ts";
 import type { Member } from "./spool-roster.ts";
-import type { Self } from "./spool-self.ts";
+import type { ThisConsole } from "./spool-this-console.ts";
 import { REQUEST_BUTTON } from "./telegram-buttons.ts";
 import type { Outbox } from "./telegram-outbox.ts";
 import { continues, continuesPaste } from "./telegram-request.ts";
@@ -32,11 +32,11 @@ export class Router extends Emitter<Events> {
 
   constructor(
     private readonly settings: Settings,
-    private readonly self: Self,
+    private readonly thisConsole: ThisConsole,
     private readonly inbox: Inbox,
     private readonly outbox: Outbox,
   ) {
-    super(self.log);
+    super(thisConsole.log);
   }
 
   /** A rule runs in the console that polls, before the next update is looked at. */
@@ -46,7 +46,7 @@ export class Router extends Emitter<Events> {
 
   /** Learns what earlier pollers stored but may not have confirmed. */
   takeOver(): void {
-    const { roster, spool } = this.self;
+    const { roster, spool } = this.thisConsole;
     const waiting = roster.all().flatMap(({ name }) => inboxOf(spool, name).ids());
     for (const id of [...spool.routes.updates(), ...waiting]) remember(this.seen, id, REMEMBERED);
     this.emit("stranded");
@@ -87,7 +87,7 @@ export class Router extends Emitter<Events> {
   }
 
   private route(received: Received): void {
-    const { roster, spool, name } = this.self;
+    const { roster, spool, name } = this.thisConsole;
     const { input, ...arrival } = received;
     const targets = this.targets(received);
     if (input.message) this.last = { message: input.message, targets };
@@ -113,13 +113,13 @@ export class Router extends Emitter<Events> {
     const say = (html: string): void => void this.outbox.say(html, { replyTo: ref(message) });
     if (kind === "stop" && targets === 1)
       say(`${code(name)} is down. To stop the other consoles: ${code("/stop all")}`);
-    if (inboxOf(this.self.spool, name).ids().length < MAX_WAITING) return true;
+    if (inboxOf(this.thisConsole.spool, name).ids().length < MAX_WAITING) return true;
     say(`⚠️ ${MAX_WAITING} messages already wait for ${code(name)}, so this one was not taken. See /consoles.`);
     return false;
   }
 
   private targets({ input, update, sent }: Received): Member[] {
-    const { roster, member } = this.self;
+    const { roster, member } = this.thisConsole;
     const { message, command, tap } = input;
     // A request's button may come from a console that has been forgotten since, and must not run here then.
     if (roster.all().length <= 1 && !tap?.data?.startsWith(REQUEST_BUTTON)) return [member];
@@ -144,7 +144,7 @@ export class Router extends Emitter<Events> {
 
   /** The console of the message or the topic that an update concerns. */
   private ownerOf(update: Update): Member | "forgotten" | undefined {
-    const { roster, spool } = this.self;
+    const { roster, spool } = this.thisConsole;
     const about = update.message ? repliedTo(update.message) : subject(update);
     const name = about && spool.routes.consoleOf(about.message_id);
     const thread = subject(update)?.message_thread_id;

@@ -9,7 +9,7 @@ import { couldHaveWritten, isSelf, type Process, SELF } from "./base-processes.t
 
 const KEY = "pi-telegram-console";
 /** The key of another Telegram package. Telegram lets only one program poll a bot. */
-const RIVAL = "@llblab/pi-telegram";
+const OTHER_PACKAGE = "@llblab/pi-telegram";
 /** In ms. The mutex is held for an instant, so one this old was left by a crash. Every release must use this value. */
 const STALE = 2000;
 const ATTEMPTS = 200;
@@ -40,7 +40,7 @@ function changedAt(): number {
 function write(locks: Locks): void {
   const path = agentPath("locks.json");
   const text = `${JSON.stringify(locks, null, 2)}\n`;
-  if (!locks[RIVAL]) {
+  if (!locks[OTHER_PACKAGE]) {
     writeWhole(path, text);
     return;
   }
@@ -111,11 +111,11 @@ export async function release(log: Log): Promise<void> {
 }
 
 /** Why we must not poll, if the other Telegram package does. */
-export function rivalry(): string | undefined {
-  const rival = read()?.[RIVAL];
+export function otherPollerWarning(): string | undefined {
+  const rival = read()?.[OTHER_PACKAGE];
   if (!rival || !couldHaveWritten(rival, changedAt())) return undefined;
   return (
-    `${RIVAL} is polling this bot (pid ${rival.pid}, in ${rival.cwd}), so this console waits. ` +
-    `Remove it with "pi remove npm:${RIVAL}" and quit that Pi. If it is gone, delete its entry in ${agentPath("locks.json")}.`
+    `${OTHER_PACKAGE} is polling this bot (pid ${rival.pid}, in ${rival.cwd}), so this console waits. ` +
+    `Remove it with "pi remove npm:${OTHER_PACKAGE}" and quit that Pi. If it is gone, delete its entry in ${agentPath("locks.json")}.`
   );
 }

@@ -19,7 +19,7 @@ export interface ScriptRequest {
 }
 
 /** Every outcome but "delivered" is final. */
-export interface Outcome {
+export interface RequestOutcome {
   outcome: "delivered" | "answered" | "expired" | "duplicate" | "refused" | "failed";
   answer?: string;
   reason?: string;
@@ -29,7 +29,7 @@ export function requestsOf(spool: Spool, console: string): Folder<ScriptRequest>
   return new Folder(spool.path(console, "requests"), spool.log);
 }
 
-export function outcomesOf(spool: Spool, console: string): Folder<Outcome> {
+export function outcomesOf(spool: Spool, console: string): Folder<RequestOutcome> {
   return new Folder(spool.path(console, "outcomes"), spool.log);
 }
 

@@ -99,7 +99,7 @@ export class Roster {
     return statSync(this.folder(name).path("console"), { throwIfNoEntry: false })?.mtimeMs ?? 0;
   }
 
-  signOfLife(member: Member): void {
+  recordHeartbeat(member: Member): void {
     if (!touch(this.folder(member.name).path("console"))) this.save(member);
   }
 

@@ -81,15 +81,15 @@ export class Api {
     return this.ahead;
   }
 
-  /** `patience` is how long the whole call may take. */
+  /** `timeoutMs` is how long the whole call may take. */
   async call<M extends Method>(
     method: M,
     params: Params<M>,
     signal: AbortSignal,
-    patience = 20_000,
+    timeoutMs = 20_000,
   ): Promise<Result<M>> {
     const path = `/bot${this.trial ?? this.settings.token}/${method}`;
-    const [status, json] = await this.request(path, params, signal, patience, async ({ status, date, body }) => {
+    const [status, json] = await this.request(path, params, signal, timeoutMs, async ({ status, date, body }) => {
       if (Date.parse(date)) this.ahead = Date.parse(date) + 500 - Date.now();
       return [status, await text(body)] as const;
     });
@@ -126,12 +126,12 @@ export class Api {
     path: string,
     params: object | undefined,
     signal: AbortSignal,
-    patience: number,
+    timeoutMs: number,
     read: (response: Response) => Promise<T>,
   ): Promise<T> {
     const call = new AbortController();
     const release = onAbort([signal], () => call.abort());
-    const cancel = after(patience, () => call.abort(new Error(`no answer within ${patience / 1000} s`)));
+    const cancel = after(timeoutMs, () => call.abort(new Error(`no answer within ${timeoutMs / 1000} s`)));
     try {
       call.signal.throwIfAborted();
       const { proxy } = this.settings.now;

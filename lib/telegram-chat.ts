@@ -6,13 +6,13 @@ import { MINUTE } from "./base-time.ts";
 import { renderPlain } from "./render-markdown.ts";
 import type { RichMessage } from "./render-rich.ts";
 import type { Settings } from "./settings-file.ts";
-import type { Self } from "./spool-self.ts";
+import type { ThisConsole } from "./spool-this-console.ts";
 import { ApiError, refused } from "./telegram-api.ts";
 import type { Buttons } from "./telegram-buttons.ts";
+import { BAD_BUTTONS, type Content, ServerCapabilities } from "./telegram-capabilities.ts";
 import { Upload } from "./telegram-http.ts";
 import type { Line, Place } from "./telegram-line.ts";
-import { BAD_BUTTONS, type Content, Newer } from "./telegram-newer.ts";
-import type { Ref } from "./telegram-updates.ts";
+import type { MessageRef } from "./telegram-updates.ts";
 
 const BAD_MARKUP = /can't parse entities|too[ _]long/i;
 /** How a server answers a method that it lacks, and an edit whose `rich_message` it has overlooked. */
@@ -23,12 +23,12 @@ const TAG = /<\/?(?:b|i|u|s|a|code|pre|blockquote|tg-spoiler|tg-time)(?: [^<>]*)
 const CONTENT = /(?<=^|>)[^<>]+|(?<=href=")[^"]+/g;
 const NO_PREVIEW = { link_preview_options: { is_disabled: true } };
 const METHODS = { delete: "deleteMessage", pin: "pinChatMessage", unpin: "unpinChatMessage" } as const;
-const UPLOAD_PATIENCE = 30 * MINUTE;
+const UPLOAD_TIMEOUT_MS = 30 * MINUTE;
 
 // Parts are stored in the outbox, so their shape belongs to the spool's format.
 
 interface Sent {
-  replyTo?: Ref;
+  replyTo?: MessageRef;
   silent?: boolean;
   /** It rings even where the owner has asked for quiet. */
   urgent?: boolean;
@@ -77,14 +77,14 @@ interface Target extends Place {
 
 export class Chat {
   private posted = 0;
-  private readonly newer: Newer;
+  private readonly capabilities: ServerCapabilities;
 
   constructor(
     readonly line: Line,
     private readonly settings: Settings,
-    private readonly self: Self,
+    private readonly thisConsole: ThisConsole,
   ) {
-    this.newer = new Newer(self.log);
+    this.capabilities = new ServerCapabilities(thisConsole.log);
   }
 
   /** How many messages this console has sent. Each takes a draft off the screen. */
@@ -93,11 +93,11 @@ export class Chat {
   }
 
   /** Resolves to the id of the message that now shows the part. */
-  async send(part: Part, patience?: number): Promise<number | undefined> {
-    if (part.kind === "text") return this.text(part, patience);
+  async send(part: Part, timeoutMs?: number): Promise<number | undefined> {
+    if (part.kind === "text") return this.text(part, timeoutMs);
     if (part.kind === "file") return this.file(part);
     try {
-      if (part.kind === "change") await this.change(part, patience);
+      if (part.kind === "change") await this.change(part, timeoutMs);
       else await this.line.call(METHODS[part.kind], { chat_id: this.line.chatId, message_id: part.message });
     } catch (error) {
       if (!refused(error)) throw error;
@@ -108,7 +108,7 @@ export class Chat {
   /** Sends texts as one rich message, or photos as one album. Resolves to undefined when Telegram refuses that. */
   async join(first: TextPart | FilePart, rest: Part[]): Promise<number | undefined> {
     const form = first.kind === "text" ? "rich messages" : "albums";
-    if (this.newer.lacks(form)) return undefined;
+    if (this.capabilities.lacks(form)) return undefined;
     try {
       if (first.kind === "file")
         return await this.album(
@@ -119,30 +119,31 @@ export class Chat {
     } catch (error) {
       if (!refused(error)) throw error;
       if (first.kind === "text" && SAME.test(error.message)) return first.edit;
-      if (UNKNOWN.test(error.message)) this.newer.learn(form, error);
-      else this.self.log.note(`Telegram refused one of our ${form} (${error.message}), so the ordinary form went.`);
+      if (UNKNOWN.test(error.message)) this.capabilities.noteRefusal(form, error);
+      else
+        this.thisConsole.log.note(`Telegram refused one of our ${form} (${error.message}), so the ordinary form went.`);
       return undefined;
     }
   }
 
   /** Adds the label and masks secrets. That is done between the tags, so that no pattern can break one. */
-  dress(html: string): string {
+  labelAndMask(html: string): string {
     const masked = html.replace(CONTENT, (piece) => {
       const text = unesc(piece);
       const safe = this.settings.redact(text);
       return safe === text ? piece : esc(safe);
     });
-    return this.self.shared ? `${code(this.label)}\n${masked}` : masked;
+    return this.thisConsole.hasPeers ? `${code(this.label)}\n${masked}` : masked;
   }
 
   private get label(): string {
-    return `[${this.self.name}]`;
+    return `[${this.thisConsole.name}]`;
   }
 
   /** The same without any formatting. */
   private plain(html: string): string {
     const text = this.settings.redact(unesc(html.replace(TAG, "")));
-    return this.self.shared ? `${this.label}\n${text}` : text;
+    return this.thisConsole.hasPeers ? `${this.label}\n${text}` : text;
   }
 
   private keyboard({ buttons, forceReply }: Content): InlineKeyboardMarkup | undefined {
@@ -158,40 +159,40 @@ export class Chat {
     const ids = [sent].flat().map(({ message_id }) => message_id);
     this.posted++;
     try {
-      for (const message of ids) this.self.spool.routes.add({ message, console: this.self.name });
+      for (const message of ids) this.thisConsole.spool.routes.add({ message, console: this.thisConsole.name });
     } catch {
       // The message is out. Without its route, a reply to it goes to the current console.
     }
     return ids.at(-1) ?? 0;
   }
 
-  private async text(part: TextPart, patience?: number): Promise<number> {
-    if (!part.edit) return this.newText(part, patience);
+  private async text(part: TextPart, timeoutMs?: number): Promise<number> {
+    if (!part.edit) return this.newText(part, timeoutMs);
     try {
-      await this.change({ ...part, message: part.edit }, patience);
+      await this.change({ ...part, message: part.edit }, timeoutMs);
       return part.edit;
     } catch (error) {
       if (!refused(error)) throw error;
     }
-    const id = await this.newText(part, patience);
+    const id = await this.newText(part, timeoutMs);
     // The edit was refused, which may have left the old message standing.
     await this.send({ kind: "delete", message: part.edit }).catch(() => {});
     return id;
   }
 
-  private async newText(part: TextPart, patience?: number): Promise<number> {
+  private async newText(part: TextPart, timeoutMs?: number): Promise<number> {
     const { html, buttons, forceReply } = part;
     const send = (content: Content, parse_mode?: "HTML"): Promise<number> =>
-      this.newer.attempt(content, (taken) => {
+      this.capabilities.sendWithFallback(content, (taken) => {
         const params = { ...NO_PREVIEW, text: taken.html ?? "", parse_mode, reply_markup: this.keyboard(taken) };
-        return this.post(part, (to) => this.line.call("sendMessage", { ...to, ...params }, patience));
+        return this.post(part, (to) => this.line.call("sendMessage", { ...to, ...params }, timeoutMs));
       });
     try {
-      return await send({ html: this.dress(html), buttons, forceReply }, "HTML");
+      return await send({ html: this.labelAndMask(html), buttons, forceReply }, "HTML");
     } catch (error) {
       if (part.buttons && refused(error, BAD_BUTTONS)) {
-        this.self.log.note(`Telegram refused a message's buttons (${error.message}), so it went without them.`);
-        return this.newText({ ...part, buttons: undefined }, patience);
+        this.thisConsole.log.note(`Telegram refused a message's buttons (${error.message}), so it went without them.`);
+        return this.newText({ ...part, buttons: undefined }, timeoutMs);
       }
       if (!refused(error, BAD_MARKUP)) throw error;
     }
@@ -204,18 +205,18 @@ export class Chat {
     return id;
   }
 
-  private async change({ message, html, buttons }: Omit<ChangePart, "kind">, patience?: number): Promise<void> {
+  private async change({ message, html, buttons }: Omit<ChangePart, "kind">, timeoutMs?: number): Promise<void> {
     const { line } = this;
     const edit = (wanted: string | undefined, parse_mode?: "HTML"): Promise<unknown> =>
-      this.newer.attempt({ html: wanted, buttons }, (taken) => {
+      this.capabilities.sendWithFallback({ html: wanted, buttons }, (taken) => {
         const target = { chat_id: line.chatId, message_id: message, reply_markup: this.keyboard(taken) };
         if (taken.html === undefined) return line.call("editMessageReplyMarkup", target);
-        return line.call("editMessageText", { ...target, ...NO_PREVIEW, text: taken.html, parse_mode }, patience);
+        return line.call("editMessageText", { ...target, ...NO_PREVIEW, text: taken.html, parse_mode }, timeoutMs);
       });
     try {
       if (html === undefined) await edit(undefined);
       else {
-        await edit(this.dress(html), "HTML").catch((error) => {
+        await edit(this.labelAndMask(html), "HTML").catch((error) => {
           if (!refused(error, BAD_MARKUP)) throw error;
           return edit(this.plain(html));
         });
@@ -231,8 +232,8 @@ export class Chat {
     const { rich, edit } = part;
     if (!rich) return undefined;
     const label = { type: "paragraph", text: { type: "code", text: this.label } } as const;
-    const rich_message = this.self.shared ? { ...rich, blocks: [label, ...rich.blocks] } : rich;
-    return this.newer.attempt({ buttons: last.buttons }, async (taken) => {
+    const rich_message = this.thisConsole.hasPeers ? { ...rich, blocks: [label, ...rich.blocks] } : rich;
+    return this.capabilities.sendWithFallback({ buttons: last.buttons }, async (taken) => {
       const params = { rich_message, reply_markup: this.keyboard(taken) };
       if (!edit) return this.post(part, (to) => line.call("sendRichMessage", { ...to, ...params }));
       await line.call("editMessageText", { chat_id: line.chatId, message_id: edit, ...params });
@@ -245,29 +246,29 @@ export class Chat {
     if (!photos.every(({ path }) => existsSync(path))) return undefined;
     const uploads = photos.map(({ path, name }, i) => [`photo${i}`, new Upload(path, this.settings.redact(name))]);
     const media = uploads.map(([field], i) => {
-      const caption = i === 0 && this.self.shared ? this.label : undefined;
+      const caption = i === 0 && this.thisConsole.hasPeers ? this.label : undefined;
       return { type: "photo" as const, media: `attach://${field}`, caption };
     });
     const params = { media, ...Object.fromEntries(uploads) };
-    return this.post(first, (to) => this.line.call("sendMediaGroup", { ...to, ...params }, UPLOAD_PATIENCE));
+    return this.post(first, (to) => this.line.call("sendMediaGroup", { ...to, ...params }, UPLOAD_TIMEOUT_MS));
   }
 
   private async file(part: FilePart): Promise<number> {
     if (!existsSync(part.path)) throw new ApiError("refused", `the copy of ${part.name} is gone`);
     const { line } = this;
     const file = new Upload(part.path, this.settings.redact(part.name));
-    const caption = this.self.shared ? this.label : undefined;
+    const caption = this.thisConsole.hasPeers ? this.label : undefined;
     try {
       return await this.post(part, (to) => {
-        if (part.as === "photo") return line.call("sendPhoto", { ...to, caption, photo: file }, UPLOAD_PATIENCE);
-        if (part.as === "voice") return line.call("sendVoice", { ...to, caption, voice: file }, UPLOAD_PATIENCE);
-        if (part.as === "audio") return line.call("sendAudio", { ...to, caption, audio: file }, UPLOAD_PATIENCE);
+        if (part.as === "photo") return line.call("sendPhoto", { ...to, caption, photo: file }, UPLOAD_TIMEOUT_MS);
+        if (part.as === "voice") return line.call("sendVoice", { ...to, caption, voice: file }, UPLOAD_TIMEOUT_MS);
+        if (part.as === "audio") return line.call("sendAudio", { ...to, caption, audio: file }, UPLOAD_TIMEOUT_MS);
         if (part.as === "video") {
-          return line.call("sendVideo", { ...to, caption, video: file, supports_streaming: true }, UPLOAD_PATIENCE);
+          return line.call("sendVideo", { ...to, caption, video: file, supports_streaming: true }, UPLOAD_TIMEOUT_MS);
         }
         // Left to guess, Telegram makes an animation of a GIF and a sticker of a WebP.
         const document = { document: file, disable_content_type_detection: true };
-        return line.call("sendDocument", { ...to, caption, ...document }, UPLOAD_PATIENCE);
+        return line.call("sendDocument", { ...to, caption, ...document }, UPLOAD_TIMEOUT_MS);
       });
     } catch (error) {
       if (part.as === "document" || !refused(error)) throw error;

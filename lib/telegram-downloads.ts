@@ -14,11 +14,11 @@ const ATTEMPTS = 4;
 const TELEGRAM_LIMIT = 20 * MB;
 const OWN_SERVER_LIMIT = 2000 * MB;
 /** How long `getFile` may take, in ms, on top of the time that the file's size calls for. */
-const PATIENCE = 20_000;
+const TIMEOUT_MS = 20_000;
 /** The slowest that a server is expected to fetch a file, in bytes a millisecond. */
 const SLOWEST = 250;
 
-export interface Remote {
+export interface TelegramFile {
   id: string;
   /** Such as "photo" or "voice". A handler in the settings selects files by it. */
   type: string;
@@ -52,14 +52,20 @@ function tooBig(bytes: number | undefined, limit: number): ApiError {
   return new ApiError("refused", text);
 }
 
-async function fetchOnce(api: Api, settings: Settings, file: Remote, path: string, signal: AbortSignal): Promise<void> {
+async function fetchOnce(
+  api: Api,
+  settings: Settings,
+  file: TelegramFile,
+  path: string,
+  signal: AbortSignal,
+): Promise<void> {
   const ownServer = settings.apiBase !== TELEGRAM;
   const limit = Math.min(settings.downloadLimit, ownServer ? OWN_SERVER_LIMIT : TELEGRAM_LIMIT);
   if ((file.bytes ?? 0) > limit) throw tooBig(file.bytes, limit);
   // The server answers only once it holds the whole file.
   const fetchSeconds = Math.floor((file.bytes ?? limit) / SLOWEST / 1000);
-  const patience = PATIENCE + 1000 * fetchSeconds;
-  const found = await api.call("getFile", { file_id: file.id }, signal, patience).catch((error) => {
+  const timeoutMs = TIMEOUT_MS + 1000 * fetchSeconds;
+  const found = await api.call("getFile", { file_id: file.id }, signal, timeoutMs).catch((error) => {
     throw refused(error, /too big/) ? tooBig(file.bytes, TELEGRAM_LIMIT) : error;
   });
   if ((found.file_size ?? 0) > limit) throw tooBig(found.file_size, limit);
@@ -81,7 +87,7 @@ async function fetchOnce(api: Api, settings: Settings, file: Remote, path: strin
 }
 
 /** Resolves to the saved file's path. */
-export async function download(api: Api, settings: Settings, file: Remote, signal: AbortSignal): Promise<string> {
+export async function download(api: Api, settings: Settings, file: TelegramFile, signal: AbortSignal): Promise<string> {
   const path = tempPath(file.name);
   for (let attempt = 1; ; attempt++) {
     try {

@@ -3,9 +3,9 @@ import type { UserFromGetMe } from "@grammyjs/types";
 import { duration } from "./base-text.ts";
 import { after, every, MINUTE } from "./base-time.ts";
 import type { Settings } from "./settings-file.ts";
-import type { Self } from "./spool-self.ts";
+import type { ThisConsole } from "./spool-this-console.ts";
 import { type Api, ApiError, chore, type Method, type Params, type Result, refused } from "./telegram-api.ts";
-import type { Ref } from "./telegram-updates.ts";
+import type { MessageRef } from "./telegram-updates.ts";
 
 const NO_THREAD = /thread|topic|not a forum/i;
 /** Telegram passes these on by another call than messages, so a pause for them need not hold back an answer. */
@@ -38,7 +38,7 @@ export class Line {
   constructor(
     private readonly api: Api,
     private readonly settings: Settings,
-    private readonly self: Self,
+    private readonly thisConsole: ThisConsole,
   ) {}
 
   /** The owner's chat; 0 while there is no owner. */
@@ -63,7 +63,7 @@ export class Line {
   previewWait(since: number, last: number): number {
     const now = Date.now();
     const gap = now - since > LONG ? LONG_GAP : PREVIEW_GAP;
-    const others = this.self.shared ? (this.self.spool.get("pace")?.at ?? 0) : 0;
+    const others = this.thisConsole.hasPeers ? (this.thisConsole.spool.get("pace")?.at ?? 0) : 0;
     const latest = Math.max(this.previewedAt, others);
     // The clock may have been set back since either.
     return Math.max(gap - Math.abs(now - last), PREVIEW_GAP - Math.abs(now - latest));
@@ -74,15 +74,15 @@ export class Line {
     const at = Date.now();
     this.previewedAt = at;
     // The preview goes first.
-    if (this.self.shared) setImmediate(() => this.self.spool.set("pace", { at }));
+    if (this.thisConsole.hasPeers) setImmediate(() => this.thisConsole.spool.set("pace", { at }));
   }
 
   /** Keeps up with the bot's name, and gives this console its topic as soon as it needs one. */
   start(): void {
-    const { log, signal } = this.self;
+    const { log, signal } = this.thisConsole;
     const makeTopic = chore(log, signal, async () => this.chatId && this.thread());
     const identify = chore(log, signal, () => this.identify().then(makeTopic));
-    this.self.on("company", makeTopic);
+    this.thisConsole.on("peersChanged", makeTopic);
     identify();
     every(IDENTIFY_GAP, identify, signal);
   }
@@ -93,12 +93,12 @@ export class Line {
   }
 
   /** A call that honours `retry_after`, whichever console was told it. */
-  async call<M extends Method>(method: M, params: Params<M>, patience?: number): Promise<Result<M>> {
+  async call<M extends Method>(method: M, params: Params<M>, timeoutMs?: number): Promise<Result<M>> {
     const key = SIGNS.includes(method) ? "hold-signs" : "hold";
     const hold = Math.max(this.hold, this.left(key));
     if (hold > 0) throw new ApiError("flood", "Telegram asked for a pause", hold);
     try {
-      return await this.api.call(method, params, this.self.signal, patience);
+      return await this.api.call(method, params, this.thisConsole.signal, timeoutMs);
     } catch (error) {
       if (error instanceof ApiError && error.kind === "flood") this.pause(key, error.retryAfter);
       throw error;
@@ -106,7 +106,7 @@ export class Line {
   }
 
   /** Makes a call in the topic of `replyTo`, or else in ours. If that topic is gone, it goes to another place. */
-  async inTopic<T>(replyTo: Ref | undefined, act: (place: Place) => Promise<T>): Promise<T> {
+  async inTopic<T>(replyTo: MessageRef | undefined, act: (place: Place) => Promise<T>): Promise<T> {
     let thread = replyTo ? replyTo.thread : await this.thread();
     for (let tries = 0; ; tries++) {
       try {
@@ -123,7 +123,7 @@ export class Line {
 
   private left(key: Hold): number {
     try {
-      this.heldUntil[key] = Math.max(this.heldUntil[key], this.self.spool.get(key)?.until ?? 0);
+      this.heldUntil[key] = Math.max(this.heldUntil[key], this.thisConsole.spool.get(key)?.until ?? 0);
     } catch {
       // The file cannot be read, perhaps for lack of descriptors, so what we know has to do.
     }
@@ -131,7 +131,7 @@ export class Line {
   }
 
   private pause(key: Hold, ms: number): void {
-    const { spool, signal } = this.self;
+    const { spool, signal } = this.thisConsole;
     this.heldUntil[key] = Date.now() + Math.max(ms, this.left(key));
     spool.set(key, { until: this.heldUntil[key] });
     const asked = `Telegram asked for a pause of ${duration(ms)}`;
@@ -149,24 +149,24 @@ export class Line {
 
   /** This console's topic. It is made once there are several consoles, and kept from then on. */
   private async thread(): Promise<number | undefined> {
-    const { self } = this;
-    if (this.me?.has_topics_enabled && self.shared && !self.member.topic) await this.makeTopic();
+    const { thisConsole } = this;
+    if (this.me?.has_topics_enabled && thisConsole.hasPeers && !thisConsole.member.topic) await this.makeTopic();
     const switchedOff = this.me && !this.me.has_topics_enabled;
-    return switchedOff ? undefined : self.member.topic;
+    return switchedOff ? undefined : thisConsole.member.topic;
   }
 
   /** A send to this topic failed: it was deleted, or topics were switched off. */
   private async lost(thread: number): Promise<void> {
     const { has_topics_enabled } = await this.identify();
-    if (!has_topics_enabled || thread !== this.self.member.topic) return;
+    if (!has_topics_enabled || thread !== this.thisConsole.member.topic) return;
     if (Date.now() - this.remadeAt < REMAKE_GAP) return;
     await this.makeTopic();
     this.remadeAt = Date.now();
   }
 
   private makeTopic(): Promise<void> {
-    this.makingTopic ??= this.call("createForumTopic", { chat_id: this.chatId, name: this.self.name })
-      .then((topic) => this.self.update({ topic: topic.message_thread_id }))
+    this.makingTopic ??= this.call("createForumTopic", { chat_id: this.chatId, name: this.thisConsole.name })
+      .then((topic) => this.thisConsole.update({ topic: topic.message_thread_id }))
       .catch((error) => {
         if (!refused(error)) throw error;
         if (this.me) this.me.has_topics_enabled = false;

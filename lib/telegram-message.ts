@@ -1,6 +1,6 @@
 // A Telegram message as Markdown, and the files that it carries.
 import type { Checklist, ExternalReplyInfo, Message, MessageEntity, MessageOrigin, User } from "@grammyjs/types";
-import type { Remote } from "./telegram-downloads.ts";
+import type { TelegramFile } from "./telegram-downloads.ts";
 import { blocksText, fenced, inlineCode, MARKS, richMedia } from "./telegram-message-rich.ts";
 
 /** The marks that a phone takes out of what is typed, and turns into formatting. */
@@ -101,7 +101,7 @@ function voiceExtension(mime = ""): string {
 }
 
 /** The file in `media`, as a list of one or none. A file without a name is named after the message's `id`. */
-function fileIn(media: Media, id: number): Remote[] {
+function fileIn(media: Media, id: number): TelegramFile[] {
   const { sticker } = media;
   // Each row is a file, its type, and the extension and MIME type to assume.
   // Telegram gives an animation as a document too, so only the first row with a file counts.
@@ -123,10 +123,10 @@ function fileIn(media: Media, id: number): Remote[] {
 }
 
 /** The file of a message in another chat or topic that this one replies to. */
-export function externalFiles({ external_reply, message_id }: Message): Remote[] {
+export function externalFiles({ external_reply, message_id }: Message): TelegramFile[] {
   return external_reply ? fileIn(external_reply, message_id) : [];
 }
 
-export function filesOf(message: Message): Remote[] {
+export function filesOf(message: Message): TelegramFile[] {
   return [message, ...richMedia(message.rich_message?.blocks)].flatMap((media) => fileIn(media, message.message_id));
 }

@@ -6,7 +6,7 @@ import { reason } from "./base-log.ts";
 import { clip, esc } from "./base-text.ts";
 import { backoff, MINUTE, sleep, stamp } from "./base-time.ts";
 import type { Settings } from "./settings-file.ts";
-import type { Self } from "./spool-self.ts";
+import type { ThisConsole } from "./spool-this-console.ts";
 import { type Api, ApiError, LOGGED_OUT } from "./telegram-api.ts";
 import { ButtonStore, type Buttons } from "./telegram-buttons.ts";
 import { Chat, type Part, type TextPart } from "./telegram-chat.ts";
@@ -31,7 +31,7 @@ interface Letter {
   parts: Part[];
 }
 
-interface Job {
+interface PendingLetter {
   letter: Letter;
   /** Withdraws a letter that has not gone yet. Such a letter is of no use after a restart, and is not stored. */
   signal?: AbortSignal;
@@ -46,7 +46,7 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
   readonly buttons: ButtonStore;
   private readonly signal: AbortSignal;
   private readonly letters: Folder<Letter>;
-  private readonly lanes: Record<Lane, Job[]> = { replies: [], notes: [], notices: [], chores: [] };
+  private readonly lanes: Record<Lane, PendingLetter[]> = { replies: [], notes: [], notices: [], chores: [] };
   private readonly failing = new Set<Lane>();
   private readonly filters: ((part: Part) => Part)[] = [];
   /** Ends the waits between attempts. */
@@ -55,16 +55,16 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
   constructor(
     api: Api,
     private readonly settings: Settings,
-    self: Self,
+    thisConsole: ThisConsole,
   ) {
-    super(self.log);
-    this.signal = self.signal;
-    this.line = new Line(api, settings, self);
-    this.chat = new Chat(this.line, settings, self);
-    this.uploads = new Uploads(self.path("uploads"), settings);
-    this.buttons = new ButtonStore(self.spool);
+    super(thisConsole.log);
+    this.signal = thisConsole.signal;
+    this.line = new Line(api, settings, thisConsole);
+    this.chat = new Chat(this.line, settings, thisConsole);
+    this.uploads = new Uploads(thisConsole.path("uploads"), settings);
+    this.buttons = new ButtonStore(thisConsole.spool);
     const valid = (letter: Letter): unknown => letter.id && letter.lane in this.lanes && letter.parts.length > 0;
-    this.letters = new Folder(self.path("outbox"), this.log, valid, "later");
+    this.letters = new Folder(thisConsole.path("outbox"), this.log, valid, "later");
   }
 
   get size(): number {
@@ -143,7 +143,7 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
     this.alarm = new AbortController();
   }
 
-  private enqueue(job: Job): void {
+  private enqueue(job: PendingLetter): void {
     const { lane } = job.letter;
     const idle = this.lanes[lane].length === 0;
     this.lanes[lane].push(job);
@@ -166,12 +166,12 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
     }
   }
 
-  private async deliver(job: Job): Promise<number | undefined> {
+  private async deliver(job: PendingLetter): Promise<number | undefined> {
     const { letter } = job;
     let last: number | undefined;
     for (let sent = 0, part = letter.parts[0]; part; part = letter.parts[0], sent++) {
       if (sent >= BURST && part.kind !== "delete") await sleep(GAP, this.signal);
-      const message = await this.insist(part, job);
+      const message = await this.retryUntilSent(part, job);
       if (this.signal.aborted && message === undefined) break;
       last = message ?? last;
       const gone = letter.parts.splice(0, ("joins" in part && part.joins) || 1);
@@ -184,7 +184,10 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
   }
 
   /** Tries one part until it is sent, refused or withdrawn. */
-  private async insist(part: Part, { letter: { lane, parts }, signal }: Job): Promise<number | undefined> {
+  private async retryUntilSent(
+    part: Part,
+    { letter: { lane, parts }, signal }: PendingLetter,
+  ): Promise<number | undefined> {
     const since = Date.now();
     let strikes = 0;
     try {
@@ -255,7 +258,7 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
 }
 
 /** A message that can be changed or taken back, before or after it has gone out. */
-export class Card {
+export class EditableMessage {
   readonly sent: Promise<number | undefined>;
   private id?: number;
   private readonly withdrawn = new AbortController();

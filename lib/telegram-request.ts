@@ -1,8 +1,8 @@
 // A request to Pi, as the owner's messages make it: an album, a paste that Telegram split, or forwards and their comment.
 import type { Message } from "@grammyjs/types";
-import type { Remote } from "./telegram-downloads.ts";
+import type { TelegramFile } from "./telegram-downloads.ts";
 import { externalFiles, filesOf, originOf, wordsOf } from "./telegram-message.ts";
-import { type Input, type Ref, repliedTo } from "./telegram-updates.ts";
+import { type Input, type MessageRef, repliedTo } from "./telegram-updates.ts";
 
 /** A client splits a paste into parts that are at least this long, apart from the last. */
 const SHORTEST_PART = 2000;
@@ -31,7 +31,7 @@ export interface Request {
   skip?: string[];
   /** Its files go to Pi as they are, past handlers and transcription. */
   unread?: boolean;
-  replyTo?: Ref;
+  replyTo?: MessageRef;
 }
 
 function isLong(message: Message): boolean {
@@ -113,7 +113,7 @@ export function requestText({ messages, text, covers = 1 }: Request): string {
 }
 
 /** The request's own files, then those of the messages that it replies to. */
-export function requestFiles({ messages, skip }: Request): Remote[] {
+export function requestFiles({ messages, skip }: Request): TelegramFile[] {
   const answered = messages.flatMap((message) => repliedTo(message) ?? []);
   const files = [...messages, ...answered].flatMap(filesOf).concat(messages.flatMap(externalFiles));
   const distinct = new Map(files.map((file) => [file.id, file]));

@@ -21,13 +21,13 @@ const COMMAND = /^\/([\p{L}\p{N}_:.-]+)(?:@(\w+))?(?:\s+(.*))?$/su;
 const STOP_COMMANDS = ["stop", "abort", "next"];
 
 /** A message in the chat, with the topic that it stands in. The id 0 means just that topic. */
-export interface Ref {
+export interface MessageRef {
   id: number;
   thread?: number;
 }
 
 /** Text in the shape of a command, which may still be none of ours. */
-export interface Typed {
+export interface TypedCommand {
   name: string;
   /** The arguments as they were typed. */
   args: string;
@@ -41,14 +41,14 @@ export interface Typed {
 interface Parts {
   /** A new message. */
   message?: Message;
-  command?: Typed;
+  command?: TypedCommand;
   tap?: CallbackQuery;
 }
 
 export type Input = Parts &
   (
     | { kind: "prompt"; message: Message }
-    | { kind: "command"; message: Message; command: Typed }
+    | { kind: "command"; message: Message; command: TypedCommand }
     /** It may end a run, and so waits for nothing. */
     | { kind: "stop"; by: "command" | "word" | "button" | "draft"; draft?: number }
     | { kind: "tap"; tap: CallbackQuery }
@@ -76,12 +76,12 @@ export function classify(update: Update, bot = ""): Input {
   return stopped ? { kind: "stop", by: "draft", draft: Number(stopped.draft_id) } : { kind: "other" };
 }
 
-export function ref(message: Pick<Message, "message_id" | "message_thread_id">): Ref {
+export function ref(message: Pick<Message, "message_id" | "message_thread_id">): MessageRef {
   return { id: message.message_id, thread: message.message_thread_id };
 }
 
 /** The same topic, without quoting the message. */
-export function topicOf(message: Ref | undefined): Ref | undefined {
+export function topicOf(message: MessageRef | undefined): MessageRef | undefined {
   return message && { ...message, id: 0 };
 }
 
@@ -116,7 +116,7 @@ function typedIn(message: Message): string {
   return message.text ?? typedText(message.rich_message?.blocks);
 }
 
-function commandOf(message: Message, bot = ""): Typed | undefined {
+function commandOf(message: Message, bot = ""): TypedCommand | undefined {
   const caption = message.caption !== undefined && !message.forward_origin;
   const [, name, to, rest = ""] = COMMAND.exec(caption ? (message.caption ?? "") : typedIn(message)) ?? [];
   const forAnother = to && bot && to.toLowerCase() !== bot.toLowerCase();

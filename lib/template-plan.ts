@@ -19,9 +19,9 @@ interface TemplateObject {
   repeat?: number;
 }
 
-export type Step = Omit<TemplateObject, "template" | "pipe" | "defaults" | "args" | "repeat"> & {
+export type TemplateStep = Omit<TemplateObject, "template" | "pipe" | "defaults" | "args" | "repeat"> & {
   scope: Scope;
-} & ({ words: string[] } | { steps: Step[] });
+} & ({ words: string[] } | { steps: TemplateStep[] });
 
 const MAX_REPEAT = 100;
 const MAX_RETRY = 10;
@@ -70,7 +70,7 @@ function check(template: unknown): TemplateObject {
 }
 
 /** Throws when the template has the wrong shape or passes a limit. */
-export function plan(template: Template, values: Map<string, string>, lastArg?: string): Step {
+export function plan(template: Template, values: Map<string, string>, lastArg?: string): TemplateStep {
   let commands = 0;
 
   /** The words of a command line. The placeholder named `last` is appended, unless the line already uses it. */
@@ -83,7 +83,7 @@ export function plan(template: Template, values: Map<string, string>, lastArg?: 
   }
 
   /** The steps that a node puts in its parent's list: several when it repeats. */
-  function unfold(source: unknown, outer: Scope, depth: number, last?: string): Step[] {
+  function unfold(source: unknown, outer: Scope, depth: number, last?: string): TemplateStep[] {
     if (depth > MAX_DEPTH) throw new Error(`nested more than ${MAX_DEPTH} deep`);
     const { template, pipe, defaults = {}, repeat, ...node } = check(source);
     const { timeout, delay, retry, critical, output, mode, label } = node;
@@ -94,7 +94,7 @@ export function plan(template: Template, values: Map<string, string>, lastArg?: 
     // The caller's values beat this node's defaults, and those beat the defaults of the nodes around it.
     const scope = { ...outer, values: new Map([...outer.values, ...given, ...values]) };
 
-    const copy = (scope: Scope): Step => {
+    const copy = (scope: Scope): TemplateStep => {
       const fields = { timeout, delay, retry, critical, output, label, scope };
       if (isText(body)) return { ...fields, words: command(body, last) };
       if (!Array.isArray(body)) return { ...fields, mode, steps: unfold(body, scope, depth + 1, last) };

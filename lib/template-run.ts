@@ -5,7 +5,7 @@ import { typedPath } from "./base-paths.ts";
 import { redactor } from "./base-redact.ts";
 import { MAX_OUTPUT_BYTES, runBinary, timedOut, toText, whyStopped } from "./template-child.ts";
 import { fill } from "./template-placeholders.ts";
-import { plan, type Step, type Template } from "./template-plan.ts";
+import { plan, type Template, type TemplateStep } from "./template-plan.ts";
 
 export interface TemplateRun {
   values: Record<string, string>;
@@ -28,13 +28,13 @@ export interface TemplateResult {
   error?: string;
 }
 
-interface Run extends TemplateRun {
+interface RunContext extends TemplateRun {
   /** Ends the whole template. */
   fail(error: string): void;
 }
 
 /** Output stays in bytes, so that steps can pipe audio. */
-interface Outcome {
+interface StepResult {
   ok: boolean;
   stdout: Buffer;
   cut?: boolean;
@@ -46,7 +46,7 @@ interface Outcome {
 const NOTHING = Buffer.alloc(0);
 const CAP = `${MAX_OUTPUT_BYTES / 1024 / 1024} MB`;
 
-const failed = (error?: string): Outcome => ({ ok: false, stdout: NOTHING, error });
+const failed = (error?: string): StepResult => ({ ok: false, stdout: NOTHING, error });
 
 /** Never rejects. */
 export async function runTemplate(template: Template, run: TemplateRun): Promise<TemplateResult> {
@@ -55,7 +55,7 @@ export async function runTemplate(template: Template, run: TemplateRun): Promise
   for (const [name, value] of Object.entries(run.values)) {
     if (value !== undefined) values.set(name, redact(value));
   }
-  let root: Step;
+  let root: TemplateStep;
   try {
     root = plan(template, values, run.lastArg);
   } catch (error) {
@@ -99,9 +99,9 @@ async function pause(ms: number, parent: AbortSignal): Promise<void> {
 }
 
 /** Runs a step with its delay and its retries. `piped` says that a later step reads its output. */
-async function runStep(step: Step, stdin: Buffer, run: Run, piped = false): Promise<Outcome> {
+async function runStep(step: TemplateStep, stdin: Buffer, run: RunContext, piped = false): Promise<StepResult> {
   if (step.delay) await pause(step.delay, run.signal);
-  let outcome: Outcome;
+  let outcome: StepResult;
   let attempts = step.retry ?? 1;
   do outcome = await attempt(step, stdin, run).catch((error: Error) => failed(error.message));
   while (!outcome.ok && --attempts > 0 && !run.signal.aborted);
@@ -113,12 +113,12 @@ async function runStep(step: Step, stdin: Buffer, run: Run, piped = false): Prom
   return { ...outcome, stdout: NOTHING, cut: false, error };
 }
 
-async function attempt(step: Step, stdin: Buffer, run: Run): Promise<Outcome> {
+async function attempt(step: TemplateStep, stdin: Buffer, run: RunContext): Promise<StepResult> {
   const { output = "stdout", scope } = step;
   // A step can give a placeholder's value, such as a file's path, as its output instead of stdout.
   const placeholder = output.startsWith("{") ? output : `{${output}}`;
   const named = output === "stdout" ? undefined : fill(placeholder, scope);
-  let outcome: Outcome;
+  let outcome: StepResult;
   if ("words" in step) {
     const [program = "", ...args] = step.words.map((word) => fill(word, scope));
     const timeout = step.timeout ?? run.timeout;
@@ -139,7 +139,7 @@ function locate(program: string, cwd: string): string {
   return isBareName ? program : typedPath(program, cwd);
 }
 
-function labelOf({ label, scope }: Step): string | undefined {
+function labelOf({ label, scope }: TemplateStep): string | undefined {
   try {
     return label && fill(label, scope);
   } catch {
@@ -148,9 +148,9 @@ function labelOf({ label, scope }: Step): string | undefined {
 }
 
 /** Pipes each step into the next, even past a failure. `named` says that the result is a placeholder, not stdout. */
-async function sequence(steps: Step[], stdin: Buffer, run: Run, named: boolean): Promise<Outcome> {
-  let last: Outcome = { ok: true, stdout: stdin };
-  let firstFailure: Outcome | undefined;
+async function sequence(steps: TemplateStep[], stdin: Buffer, run: RunContext, named: boolean): Promise<StepResult> {
+  let last: StepResult = { ok: true, stdout: stdin };
+  let firstFailure: StepResult | undefined;
   let error: string | undefined;
   for (const step of steps) {
     if (run.signal.aborted) return failed(whyStopped(run.signal));
@@ -165,7 +165,7 @@ async function sequence(steps: Step[], stdin: Buffer, run: Run, named: boolean):
 }
 
 /** Runs the steps at once, and reports on each in the output. It succeeds if any of them does. */
-async function parallel(steps: Step[], stdin: Buffer, run: Run): Promise<Outcome> {
+async function parallel(steps: TemplateStep[], stdin: Buffer, run: RunContext): Promise<StepResult> {
   const branches = await Promise.all(
     steps.map(async (step, index) => ({ label: labelOf(step) ?? index + 1, ...(await runStep(step, stdin, run)) })),
   );

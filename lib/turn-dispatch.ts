@@ -3,11 +3,11 @@ import type { AssistantMessage, AssistantMessageEvent } from "@mariozechner/pi-a
 import { Emitter } from "./base-events.ts";
 import { after, batched, lifetime, onAbort, sleep } from "./base-time.ts";
 import type { Host } from "./pi-host.ts";
-import type { Outcome, Pause } from "./pi-run.ts";
+import type { Pause, RunOutcome } from "./pi-run.ts";
 import { type Arrival, type Origin, originOf } from "./route-inbox.ts";
 import { sentWith } from "./telegram-request.ts";
-import type { Ref } from "./telegram-updates.ts";
-import type { Hold, Item, Order, Queue } from "./turn-queue.ts";
+import type { MessageRef } from "./telegram-updates.ts";
+import type { Hold, PromptRequest, Queue, QueueItem } from "./turn-queue.ts";
 import { Turn } from "./turn-record.ts";
 
 /** Pi drops a prompt without a word. This much idle time after sending one means that it has. */
@@ -17,11 +17,12 @@ const HELD_ANSWER_TIMEOUT_MS = 10_000;
 /** How soon to try again when Pi is busy with something whose end it does not announce. */
 const RETRY = 500;
 /** How long a run gets to end before the session is changed under it. */
-const ENDING_PATIENCE = 15_000;
+const ENDING_TIMEOUT_MS = 15_000;
 const SWALLOWED = "Another extension may have taken it, or Pi refused it. See the terminal.";
-const ASKED_STOP: Outcome = { end: "stopped", asked: true };
+const ASKED_STOP: RunOutcome = { end: "stopped", asked: true };
 
-export type Ending = Outcome | { end: "unstarted"; reason: string } | { end: "interrupted" } | { end: "disconnected" };
+export type Ending =
+  RunOutcome | { end: "unstarted"; reason: string } | { end: "interrupted" } | { end: "disconnected" };
 
 /** Pi has been sent `text`, and has not begun on it. With `stop`, the run is ended as soon as it starts. */
 type Starting = { name: "starting"; turn: Turn; text: string; stop?: boolean };
@@ -30,7 +31,7 @@ type Recalled = { name: "recalled"; turn: Turn; prompt: string };
 type Phase = { name: "idle" } | Starting | Recalled | { name: "running"; turn: Turn };
 
 /** We sent this text, but it has not shown up in a run yet. */
-type Expected = { replyTo?: Ref; text: string };
+type Expected = { replyTo?: MessageRef; text: string };
 
 interface Events {
   /** The queue, the turn or Pi's state has changed. */
@@ -50,7 +51,7 @@ export class Dispatch extends Emitter<Events> {
   private phase: Phase = { name: "idle" };
   private expected?: Expected;
   /** Where the owner last spoke in the chat, unless they have spoken at the terminal since. */
-  private chatOrigin?: Ref;
+  private chatOrigin?: MessageRef;
   /** How many commands of other extensions are running for the chat. */
   private runningCommands = 0;
   private cancelHeldAnswer = (): void => {};
@@ -93,7 +94,7 @@ export class Dispatch extends Emitter<Events> {
   }
 
   /** Where the owner's last word stands, if it came from the chat. What other extensions start belongs there. */
-  get lastWordInChat(): Ref | undefined {
+  get lastWordInChat(): MessageRef | undefined {
     return this.chatOrigin;
   }
 
@@ -127,7 +128,7 @@ export class Dispatch extends Emitter<Events> {
   }
 
   /** Queues what the owner asked for, which also ends the hold after a stop. Throws when the queue is full. */
-  submit(order: Order, from?: Arrival): void {
+  submit(order: PromptRequest, from?: Arrival): void {
     this.queue.add({ ...order, steer: order.steer && this.turn !== undefined }, from);
     this.queue.resume();
     this.recall();
@@ -142,7 +143,7 @@ export class Dispatch extends Emitter<Events> {
   }
 
   /** Shows the run in the chat from now on. Returns false when there is none. */
-  watch(replyTo?: Ref): boolean {
+  watch(replyTo?: MessageRef): boolean {
     const { turn } = this;
     if (turn && !turn.watched) {
       turn.watch(replyTo);
@@ -152,12 +153,12 @@ export class Dispatch extends Emitter<Events> {
   }
 
   /** The owner has spoken at this place in the chat or, without one, at the terminal. */
-  ownerSpoke(inChat: Ref | undefined): void {
+  ownerSpoke(inChat: MessageRef | undefined): void {
     this.chatOrigin = inChat;
   }
 
   /** Runs another extension's command for the chat, which gets its dialogs, its output and the runs that it starts. */
-  async runCommand(name: string, args: string, replyTo: Ref): Promise<void> {
+  async runCommand(name: string, args: string, replyTo: MessageRef): Promise<void> {
     this.chatOrigin = replyTo;
     this.runningCommands++;
     try {
@@ -177,14 +178,14 @@ export class Dispatch extends Emitter<Events> {
   }
 
   /** Ends the run, and holds the queue for `reason` until `work` is done. */
-  async alone<T>(reason: string, work: () => Promise<T>): Promise<T> {
+  async runExclusively<T>(reason: string, work: () => Promise<T>): Promise<T> {
     const { run } = this.host;
     const hold: Hold = { reason, kind: "chore" };
     this.queue.hold(hold);
     try {
       if (this.turn) this.abort();
       const ending = (): boolean => !run.stuck && (this.turn !== undefined || (run.busy && !run.compacting));
-      for (let waited = 0; ending() && waited < ENDING_PATIENCE; waited += 20) await sleep(20);
+      for (let waited = 0; ending() && waited < ENDING_TIMEOUT_MS; waited += 20) await sleep(20);
       return await work();
     } finally {
       this.queue.release(hold);
@@ -211,7 +212,7 @@ export class Dispatch extends Emitter<Events> {
   }
 
   /** The next steer that Pi could be given. */
-  private get nextSteer(): Item | undefined {
+  private get nextSteer(): QueueItem | undefined {
     return this.queue.items.find(({ prompt, stage }) => prompt.steer && stage.name === "ready");
   }
 
@@ -247,7 +248,7 @@ export class Dispatch extends Emitter<Events> {
     else if (item.stage.name === "ready" && !(this.free && this.begin(item, turn))) this.retry();
   }
 
-  private begin(item: Item, turn: Turn): boolean {
+  private begin(item: QueueItem, turn: Turn): boolean {
     if (item.stage.name !== "ready") return false;
     const { text, images } = item.stage.prepared;
     const before = this.phase;
@@ -365,7 +366,7 @@ export class Dispatch extends Emitter<Events> {
     this.host.send(text, images, "steer");
   }
 
-  private settled(outcome: Outcome): void {
+  private settled(outcome: RunOutcome): void {
     const { phase, host } = this;
     if (phase.name === "starting" && (phase.stop || !host.ready)) this.finish(ASKED_STOP);
     if (phase.name !== "running") return;

@@ -12,11 +12,11 @@ import { refused } from "./telegram-api.ts";
 import type { ButtonStore, Buttons } from "./telegram-buttons.ts";
 import { describe, type Request } from "./telegram-request.ts";
 import type { Dispatch, Ending } from "./turn-dispatch.ts";
-import { Live } from "./turn-live.ts";
+import { LiveMessage } from "./turn-live.ts";
 import { details, footer, SHORT } from "./turn-progress.ts";
 import { DownloadError } from "./turn-prompt.ts";
 import type { Turn } from "./turn-record.ts";
-import { type Answer, type Left, NO_TEXT, type Replies } from "./turn-replies.ts";
+import { type Answer, type LiveMessageState, NO_TEXT, type Replies } from "./turn-replies.ts";
 
 const INTERRUPTED = "⚠️ Interrupted: Pi ended during this run. Some of its work may be done.";
 const CUT_SHORT = "✂️ The answer was cut at the model's length limit.";
@@ -37,7 +37,7 @@ function isEmpty({ text, notes = [], files = [] }: Answer): boolean {
 export class Endings {
   private readonly steps: AnswerStep[] = [];
   /** The live message of the running turn, while the chat follows it. */
-  private live?: Live;
+  private live?: LiveMessage;
   private readonly buttons: ButtonStore;
 
   constructor(
@@ -50,7 +50,7 @@ export class Endings {
     this.buttons = replies.outbox.buttons;
     dispatch.on("watch", (turn) => this.openLive(turn));
     dispatch.on("answered", (turn) => this.deliverSoFar(turn, false));
-    dispatch.on("progress", () => this.live?.poke());
+    dispatch.on("progress", () => this.live?.refresh());
     dispatch.on("ended", (turn, ending) => this.ended(turn, ending));
     dispatch.queue.on("failed", (prompt, error) => this.unprepared(prompt, error));
   }
@@ -83,7 +83,9 @@ export class Endings {
   }
 
   private openLive(turn: Turn): void {
-    this.live = new Live(turn, this.replies, this.settings, this.host.screen, (live) => this.noteLive(turn, live));
+    this.live = new LiveMessage(turn, this.replies, this.settings, this.host.screen, (live) =>
+      this.noteLive(turn, live),
+    );
   }
 
   private noteLive({ prompts: [first] }: Turn, live: number | undefined): void {
@@ -200,7 +202,7 @@ export class Endings {
     return [[this.buttons.offer("Retry", request)]];
   }
 
-  private close(prompts: readonly Prompt[], answer: Answer, left?: Promise<Left>): void {
+  private close(prompts: readonly Prompt[], answer: Answer, left?: Promise<LiveMessageState>): void {
     const ids = prompts.map(({ id }) => id);
     const retire = (): void => {
       for (const id of ids) this.inbox.retire(id);

@@ -13,7 +13,7 @@ import type { Template } from "./template-plan.ts";
 const SLOW = 120_000;
 
 /** What the handlers made of something. It has neither field when no handler applies. */
-export interface Handled {
+export interface HandlerResult {
   output?: string;
   error?: string;
 }
@@ -59,7 +59,7 @@ export class Handlers {
     return this.rewrite(this.outbound("text"), text, signal);
   }
 
-  async file(file: string, type: string, mime: string, signal: AbortSignal): Promise<Handled> {
+  async file(file: string, type: string, mime: string, signal: AbortSignal): Promise<HandlerResult> {
     const values = { file, type, mime, text: "" };
     const handlers = this.inbound(type, mime);
     if (handlers.length === 0) return {};
@@ -74,7 +74,7 @@ export class Handlers {
   }
 
   /** The output is the path of an Ogg file. */
-  speak(voice: { text: string; lang?: string; rate?: string }, signal: AbortSignal): Promise<Handled> {
+  speak(voice: { text: string; lang?: string; rate?: string }, signal: AbortSignal): Promise<HandlerResult> {
     const given = Object.fromEntries(Object.entries(voice).filter(([, value]) => value !== undefined));
     return this.firstOf(this.outbound("voice"), async (handler) => {
       const values = { ...given, mp3: tempPath("voice.mp3"), ogg: tempPath("voice.ogg") };
@@ -94,7 +94,10 @@ export class Handlers {
   }
 
   /** Tries the handlers in order until one succeeds. If none does, the result has all their errors. */
-  private async firstOf(handlers: Handler[], run: (handler: Handler) => Promise<Handled>): Promise<Handled> {
+  private async firstOf(
+    handlers: Handler[],
+    run: (handler: Handler) => Promise<HandlerResult>,
+  ): Promise<HandlerResult> {
     const errors: string[] = [];
     for (const handler of handlers) {
       const result = await run(handler);
@@ -124,7 +127,7 @@ export class Handlers {
     signal: AbortSignal,
     timeout?: number,
     lastArg?: string,
-  ): Promise<Handled> {
+  ): Promise<HandlerResult> {
     const run = {
       values,
       stdin: values.text,

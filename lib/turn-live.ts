@@ -12,7 +12,7 @@ import { STOP_BUTTON } from "./telegram-updates.ts";
 import { hideMarkup } from "./turn-markup.ts";
 import { activity } from "./turn-progress.ts";
 import type { Turn } from "./turn-record.ts";
-import type { Left, Replies } from "./turn-replies.ts";
+import type { LiveMessageState, Replies } from "./turn-replies.ts";
 
 /** A run that shows nothing for this long still gets its Stop button. */
 const SILENT = 2000;
@@ -24,11 +24,11 @@ const UNSTOPPABLE = 20_000;
 /** The typing sign waits this long, so that the prompt reaches the model first. */
 const HEAD_START = 30;
 const LOOK_AGAIN = 500;
-const PATIENCE = 8000;
+const TIMEOUT_MS = 8000;
 const WORKING = "⏳ Working…";
 
-export class Live {
-  private readonly left: Left = {};
+export class LiveMessage {
+  private readonly left: LiveMessageState = {};
   /** `working` has shown what Pi does, and `writing` has shown text. */
   private phase: "blank" | "working" | "writing" | "closed" = "blank";
   /** Once a turn has moved to an edited message, it stays there. */
@@ -52,16 +52,16 @@ export class Live {
     private readonly opened: (message: number) => void,
   ) {
     this.outbox = replies.outbox;
-    this.cancel = after(HEAD_START, () => this.beat());
+    this.cancel = after(HEAD_START, () => this.tick());
   }
 
   /** Called on every event of the run. Until the first text is out, a change goes at once. */
-  poke(): void {
+  refresh(): void {
     if (this.phase === "blank" || (this.phase === "working" && this.turn.unsentText)) this.draw();
   }
 
   /** Resolves once no preview is in flight. */
-  async close(): Promise<Left> {
+  async close(): Promise<LiveMessageState> {
     this.phase = "closed";
     this.cancel();
     await this.flight;
@@ -81,20 +81,20 @@ export class Live {
   }
 
   /** Sends the typing sign and a preview where they are due, and sleeps until the next one is. */
-  private beat(): void {
+  private tick(): void {
     this.outbox.log.guard(() => {
       if (this.typingWait <= 0 && this.outbox.open) this.type();
       if (this.previewWait <= 0) this.draw();
     });
-    this.plan();
+    this.scheduleTick();
   }
 
-  private plan(): void {
+  private scheduleTick(): void {
     this.cancel();
     if (this.phase === "closed") return;
     // What is due, and was not sent, had nothing new or could not go.
     const waits = [this.typingWait, this.previewWait].map((wait) => (wait > 0 ? wait : LOOK_AGAIN));
-    this.cancel = after(Math.min(...waits), () => this.beat());
+    this.cancel = after(Math.min(...waits), () => this.tick());
   }
 
   private get typingWait(): number {
@@ -108,7 +108,8 @@ export class Live {
   private type(): void {
     const { line } = this.outbox;
     this.typedAt = Date.now();
-    const sign = (place: Place): Promise<true> => line.call("sendChatAction", { ...place, action: "typing" }, PATIENCE);
+    const sign = (place: Place): Promise<true> =>
+      line.call("sendChatAction", { ...place, action: "typing" }, TIMEOUT_MS);
     line.inTopic(this.turn.replyTo, sign).catch(() => {});
   }
 
@@ -136,8 +137,8 @@ export class Live {
       .finally(() => {
         this.flight = undefined;
         this.sentAt = Date.now();
-        outbox.log.guard(() => this.poke());
-        this.plan();
+        outbox.log.guard(() => this.refresh());
+        this.scheduleTick();
       });
     outbox.line.previewed();
   }
@@ -174,10 +175,10 @@ export class Live {
     // A server older than Bot API 10.3 shows drafts without their Stop button, and does not say so.
     const mayLackStop = this.settings.apiBase !== TELEGRAM && !this.left.message;
     if (mayLackStop && Date.now() - turn.startedAt > UNSTOPPABLE) await this.sendMessage(WORKING);
-    const params = { draft_id: turn.draft, text: chat.dress(html), parse_mode: "HTML" as const, can_stop: true };
+    const params = { draft_id: turn.draft, text: chat.labelAndMask(html), parse_mode: "HTML" as const, can_stop: true };
     const drafted = { at: Date.now(), posts: chat.posts };
     try {
-      await line.inTopic(turn.replyTo, (place) => line.call("sendMessageDraft", { ...place, ...params }, PATIENCE));
+      await line.inTopic(turn.replyTo, (place) => line.call("sendMessageDraft", { ...place, ...params }, TIMEOUT_MS));
       this.drafted = drafted;
       return true;
     } catch (error) {
@@ -191,7 +192,10 @@ export class Live {
     const { id, replyTo } = this.turn;
     const buttons = [[button("⏹ Stop", STOP_BUTTON + id, "danger")]];
     const edit = this.left.message;
-    const message = await this.outbox.chat.send({ kind: "text", html, buttons, edit, replyTo, silent: true }, PATIENCE);
+    const message = await this.outbox.chat.send(
+      { kind: "text", html, buttons, edit, replyTo, silent: true },
+      TIMEOUT_MS,
+    );
     if (!message || message === edit) return;
     this.left.message = message;
     // A new message ends the typing sign. It comes back in half a second, unless the turn has ended by then.

@@ -3,7 +3,7 @@ import { MASKED_TAIL, settled } from "./base-redact.ts";
 import { code, cost, count, duration, esc, excerpt, tokens } from "./base-text.ts";
 import { unstyled } from "./pi-offscreen.ts";
 import type { Settings } from "./settings-file.ts";
-import type { Step, Turn } from "./turn-record.ts";
+import type { Turn, TurnStep } from "./turn-record.ts";
 
 /** A turn of up to this many ms is short: it shows no clock, and its live message becomes the answer. */
 export const SHORT = 10_000;
@@ -16,7 +16,7 @@ const DOING = {
 const STATES = { running: "🔧", done: "✓", failed: "✗" };
 
 /** One step as HTML. Secrets are masked before the text is cut, since half of a secret would not be recognised. */
-function line(step: Step, settings: Settings, thoughtLength: number): string {
+function line(step: TurnStep, settings: Settings, thoughtLength: number): string {
   if (step.kind === "thought") {
     const thought = settings.redact(settled(step.text, settings.token));
     return `💭 ${esc(excerpt(thought, thoughtLength))}`;

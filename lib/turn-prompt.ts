@@ -8,10 +8,10 @@ import { shrink } from "./pi-images.ts";
 import { MB, type Settings } from "./settings-file.ts";
 import type { Api } from "./telegram-api.ts";
 import type { Buttons } from "./telegram-buttons.ts";
-import { download, type Remote, tempPath } from "./telegram-downloads.ts";
+import { download, type TelegramFile, tempPath } from "./telegram-downloads.ts";
 import type { Outbox } from "./telegram-outbox.ts";
 import { type Request, requestFiles, requestQuote, requestText } from "./telegram-request.ts";
-import type { Handled, Handlers } from "./turn-handlers.ts";
+import type { HandlerResult, Handlers } from "./turn-handlers.ts";
 import { type Attachment, describeFiles, inlineBudget } from "./turn-inline.ts";
 
 const MAX_TEXT_FILE = MB;
@@ -33,7 +33,7 @@ export interface Prepared {
 
 export class DownloadError extends Error {
   constructor(
-    readonly file: Remote,
+    readonly file: TelegramFile,
     override readonly cause: unknown,
   ) {
     super(reason(cause));
@@ -41,15 +41,15 @@ export class DownloadError extends Error {
 }
 
 /** A downloaded file, with what the handlers made of it. */
-export interface Saved extends Handled {
-  file: Remote;
+export interface DownloadedFile extends HandlerResult {
+  file: TelegramFile;
   path: string;
   /** Its type, when its bytes are those of a picture. */
   picture?: string;
 }
 
 /** Comes after the handlers, and may change each file's `output` and `error`, or throw `SetAside`. */
-export type Reader = (request: Request, files: Saved[], signal: AbortSignal) => Promise<void>;
+export type FileReader = (request: Request, files: DownloadedFile[], signal: AbortSignal) => Promise<void>;
 
 /** Takes a prompt out of the queue. The chat gets the message, as HTML, with buttons that can bring the prompt back. */
 export class SetAside extends Error {
@@ -68,12 +68,12 @@ interface Share extends Omit<Attachment, "path"> {
   warning?: string;
 }
 
-function nameOf({ file }: Saved): string {
+function nameOf({ file }: DownloadedFile): string {
   return code(clip(file.name, 100));
 }
 
 export class Preparer {
-  private readonly readers: Reader[] = [];
+  private readonly readers: FileReader[] = [];
 
   constructor(
     private readonly api: Api,
@@ -82,7 +82,7 @@ export class Preparer {
     private readonly outbox: Outbox,
   ) {}
 
-  use(reader: Reader): void {
+  use(reader: FileReader): void {
     this.readers.push(reader);
   }
 
@@ -123,8 +123,8 @@ export class Preparer {
     };
   }
 
-  private async fetch(request: Request, signal: AbortSignal): Promise<Saved[]> {
-    const files: Saved[] = [];
+  private async fetch(request: Request, signal: AbortSignal): Promise<DownloadedFile[]> {
+    const files: DownloadedFile[] = [];
     for (const file of requestFiles(request)) {
       const path = await download(this.api, this.settings, file, signal).catch((error) => {
         throw new DownloadError(file, error);
@@ -135,7 +135,7 @@ export class Preparer {
     return files;
   }
 
-  private async read(request: Request, files: Saved[], signal: AbortSignal): Promise<void> {
+  private async read(request: Request, files: DownloadedFile[], signal: AbortSignal): Promise<void> {
     for (const saved of files) {
       const { file, path, picture } = saved;
       Object.assign(saved, await this.handlers.file(path, file.type, picture ?? file.mime, signal));
@@ -144,7 +144,7 @@ export class Preparer {
     for (const reader of this.readers) await reader(request, files, signal);
   }
 
-  private async share(saved: Saved, request: Request, signal: AbortSignal): Promise<Share> {
+  private async share(saved: DownloadedFile, request: Request, signal: AbortSignal): Promise<Share> {
     const { file, path, picture, output } = saved;
     const { size: bytes } = await stat(path);
     if (file.type === "voice" || file.round) return { content: output };
@@ -156,7 +156,7 @@ export class Preparer {
     return textShare(saved, request.messages[0]?.from?.language_code);
   }
 
-  private async picture(saved: Saved, bytes: number, signal: AbortSignal): Promise<Share> {
+  private async picture(saved: DownloadedFile, bytes: number, signal: AbortSignal): Promise<Share> {
     const { file, path, picture, output } = saved;
     const shrunk = await shrink(this.handlers.host, path, signal);
     if (shrunk) return shrunk;
@@ -178,14 +178,14 @@ export class Preparer {
   }
 }
 
-async function saveText(file: Remote, text: string): Promise<string> {
+async function saveText(file: TelegramFile, text: string): Promise<string> {
   const path = tempPath(`${file.name}.txt`);
   await writeFile(path, text, { mode: 0o600 });
   return path;
 }
 
 /** `language` is the owner's, and hints at the file's code page. */
-async function textShare(saved: Saved, language: string | undefined): Promise<Share> {
+async function textShare(saved: DownloadedFile, language: string | undefined): Promise<Share> {
   const bytes = await readFile(saved.path);
   const { text, guess } = (await readText(withoutStrayNuls(bytes), language)) ?? {};
   if (text === undefined) return {};
@@ -203,7 +203,7 @@ async function textShare(saved: Saved, language: string | undefined): Promise<Sh
   };
 }
 
-function handlerWarning(saved: Saved): string | undefined {
+function handlerWarning(saved: DownloadedFile): string | undefined {
   if (!saved.error) return undefined;
   return `No handler could read ${nameOf(saved)}: ${code(clip(saved.error, 800))}\nPi gets the file as it is.`;
 }

@@ -15,9 +15,9 @@ const LANES = ["control", "priority", "default"];
 /** The most time between a comment and its forwards. */
 const COMMENT_LEAD = 10_000;
 
-export type Order = Request & Partial<Pick<Prompt, "id" | "lane" | "steer" | "tag" | "origin">>;
+export type PromptRequest = Request & Partial<Pick<Prompt, "id" | "lane" | "steer" | "tag" | "origin">>;
 
-export interface Item {
+export interface QueueItem {
   prompt: Prompt;
   stage: { name: "gathering" | "preparing" | "parked" } | { name: "ready"; prepared: Prepared };
   /** Ends the wait for further parts, the downloads and the handlers. */
@@ -42,7 +42,7 @@ export interface Hold {
 export const STOPPED: Hold = { reason: "/next or a new message", kind: "stop" };
 
 /** Whether a message belongs to the newest waiting prompt. */
-function joins({ prompt, stage }: Item, message: Message, sent: number): boolean {
+function joins({ prompt, stage }: QueueItem, message: Message, sent: number): boolean {
   const last = prompt.messages.at(-1);
   if (!last || last.message_thread_id !== message.message_thread_id) return false;
   const gathering = stage.name === "gathering";
@@ -56,7 +56,7 @@ function joins({ prompt, stage }: Item, message: Message, sent: number): boolean
 }
 
 export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error: unknown] }> {
-  private waiting: Item[] = [];
+  private waiting: QueueItem[] = [];
   private readonly held = new Set<Hold>();
 
   constructor(
@@ -70,12 +70,12 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
     });
   }
 
-  get items(): readonly Item[] {
+  get items(): readonly QueueItem[] {
     return this.waiting;
   }
 
   /** The prompt whose turn it is, ready or not. */
-  get first(): Item | undefined {
+  get first(): QueueItem | undefined {
     return this.waiting.find((item) => item.prompt.state === "waiting");
   }
 
@@ -102,12 +102,12 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
     for (const hold of this.held) if (hold.kind === "stop") this.release(hold);
   }
 
-  get(id: string): Item | undefined {
+  get(id: string): QueueItem | undefined {
     return this.waiting.find((item) => item.prompt.id === id);
   }
 
   /** The prompt that this message is a part of. */
-  holding(message: number): Item | undefined {
+  holding(message: number): QueueItem | undefined {
     return this.waiting.find(({ prompt }) => prompt.messages.some(({ message_id }) => message_id === message));
   }
 
@@ -115,7 +115,7 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
    * Queues a request, in the file of the arrival that brought it. Throws when the queue is full.
    * Returns false when the prompt found no room on the disk, and is only in memory.
    */
-  add(order: Order, from?: Arrival): boolean {
+  add(order: PromptRequest, from?: Arrival): boolean {
     const message = from?.update.message;
     if (from && message && this.merge(from, message, order)) return true;
     if (this.waiting.length >= MAX_WAITING) {
@@ -141,7 +141,7 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
   }
 
   /** Changes a prompt's lane, state or mode. */
-  update(item: Item, changes: Partial<Prompt>): void {
+  update(item: QueueItem, changes: Partial<Prompt>): void {
     this.note(item.prompt, changes);
     if (item.stage.name === "parked") this.prepare(item);
     else this.changed();
@@ -153,7 +153,7 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
   }
 
   /** One of a prompt's messages was edited. `text` is the prompt's `text` from now on. */
-  rewrite(item: Item, message: Message, text: string | undefined): void {
+  rewrite(item: QueueItem, message: Message, text: string | undefined): void {
     const { prompt } = item;
     prompt.messages = prompt.messages.map((old) => (old.message_id === message.message_id ? message : old));
     prompt.text = text;
@@ -162,7 +162,7 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
   }
 
   /** Takes a prompt out to run it. That is on disk first, so that a crash cannot run it twice. */
-  claim(item: Item): boolean {
+  claim(item: QueueItem): boolean {
     const gone = this.inbox.isGone(item.prompt.id);
     if (!gone && !this.inbox.save({ ...item.prompt, state: "running" })) return false;
     item.prompt.state = "running";
@@ -171,31 +171,31 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
   }
 
   /** Puts a running prompt back, to wait with the messages of `rest` after its own. */
-  reunite(prompt: Prompt, rest: Item): void {
+  reunite(prompt: Prompt, rest: QueueItem): void {
     this.note(prompt, { state: "waiting", messages: [...prompt.messages, ...rest.prompt.messages] });
     this.take(prompt, true);
     this.drop([rest]);
   }
 
-  drop(items: readonly Item[]): void {
+  drop(items: readonly QueueItem[]): void {
     for (const item of items) this.inbox.finish(item.prompt.id);
     this.remove(items);
   }
 
   private take(prompt: Prompt, gather: boolean): void {
-    const item: Item = { prompt, stage: { name: "parked" }, work: new AbortController() };
+    const item: QueueItem = { prompt, stage: { name: "parked" }, work: new AbortController() };
     this.waiting.push(item);
     this.prepare(item, gather);
   }
 
-  private remove(items: readonly Item[]): void {
+  private remove(items: readonly QueueItem[]): void {
     for (const item of items) if (item.stage.name !== "ready") item.work.abort();
     this.waiting = this.waiting.filter((item) => !items.includes(item));
     this.changed();
   }
 
   /** Adds a message to the newest prompt, if it belongs there. */
-  private merge(from: Arrival, message: Message, order: Order): boolean {
+  private merge(from: Arrival, message: Message, order: PromptRequest): boolean {
     // A crash between saving the prompt and finishing the arrival brings a merged message again.
     if (!this.holding(message.message_id)) {
       const [newest] = this.waiting.toSorted((a, b) => b.prompt.at - a.prompt.at);
@@ -214,7 +214,7 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
   }
 
   /** Starts afresh on a prompt. With `gather`, it first waits a moment for further parts. */
-  private prepare(item: Item, gather = false): void {
+  private prepare(item: QueueItem, gather = false): void {
     if (item.stage.name !== "parked") {
       item.work.abort();
       item.work = new AbortController();
@@ -230,7 +230,7 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
     this.changed();
   }
 
-  private async makeReady(item: Item, signal: AbortSignal): Promise<void> {
+  private async makeReady(item: QueueItem, signal: AbortSignal): Promise<void> {
     item.stage = { name: "preparing" };
     try {
       const prepared = await this.preparer.prepare(item.prompt, signal);
@@ -246,8 +246,8 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
   }
 
   private changed(): void {
-    const lane = ({ prompt }: Item): number => LANES.indexOf(prompt.lane);
-    const place = ({ prompt }: Item): number => prompt.rank ?? prompt.at;
+    const lane = ({ prompt }: QueueItem): number => LANES.indexOf(prompt.lane);
+    const place = ({ prompt }: QueueItem): number => prompt.rank ?? prompt.at;
     this.waiting.sort((a, b) => lane(a) - lane(b) || place(a) - place(b));
     if (!this.signal.aborted) this.emit("change");
   }

@@ -8,7 +8,7 @@ import type { Pause, Tool } from "./pi-run.ts";
 import { splitThinking } from "./render-thinking.ts";
 import type { Prompt } from "./route-inbox.ts";
 import type { FilePart } from "./telegram-chat.ts";
-import type { Ref } from "./telegram-updates.ts";
+import type { MessageRef } from "./telegram-updates.ts";
 
 const KEPT_STEPS = 200;
 const KEPT_THOUGHT = 1200;
@@ -16,7 +16,7 @@ const KEPT_ABOUT = 2000;
 /** The last character of each tag that closes reasoning. */
 const TAG_END = /[>\]▷]/;
 
-export type Step =
+export type TurnStep =
   | { kind: "thought"; text: string }
   | { kind: "tool"; id: string; name: string; about: string; output?: string; state: "running" | "done" | "failed" };
 
@@ -30,11 +30,11 @@ export class Turn {
   prompts: readonly Prompt[] = [];
   /** The files that go with the answer. */
   files: FilePart[] = [];
-  readonly steps: Step[] = [];
+  readonly steps: TurnStep[] = [];
   usage: Used = { input: 0, output: 0, cost: 0 };
   /** Whether the chat follows it, and in reply to what. */
   watched = false;
-  replyTo?: Ref;
+  replyTo?: MessageRef;
   /** How many tools it has called. */
   tools = 0;
   model = "";
@@ -51,7 +51,7 @@ export class Turn {
   /** The text of the message being written, or of one that failed. A retry writes it afresh. */
   private partial = "";
   /** The message being written, for as long as all of it may be reasoning between tags, and that reasoning's step. */
-  private lead?: { text: string; thought?: Step & { kind: "thought" } } = { text: "" };
+  private lead?: { text: string; thought?: TurnStep & { kind: "thought" } } = { text: "" };
   /** While the last message is one that ended at the model's length limit: the text that came before it. */
   private beforeCut?: string;
 
@@ -82,7 +82,7 @@ export class Turn {
     return this.prompts[0]?.sent ?? this.startedAt;
   }
 
-  watch(replyTo: Ref | undefined): void {
+  watch(replyTo: MessageRef | undefined): void {
     this.watched = true;
     this.replyTo = replyTo;
   }
@@ -167,8 +167,8 @@ export class Turn {
     if (call && result) this.lastResults.push({ id, name: call.name, args: call.arguments, result, failed });
   }
 
-  private toolStep(id: string): (Step & { kind: "tool" }) | undefined {
-    return this.steps.findLast((step): step is Step & { kind: "tool" } => step.kind === "tool" && step.id === id);
+  private toolStep(id: string): (TurnStep & { kind: "tool" }) | undefined {
+    return this.steps.findLast((step): step is TurnStep & { kind: "tool" } => step.kind === "tool" && step.id === id);
   }
 
   /** Takes the start of a message, where some models write their reasoning between tags. */
@@ -187,7 +187,7 @@ export class Turn {
     if (answer) this.lead = undefined;
   }
 
-  private step(step: Step): void {
+  private step(step: TurnStep): void {
     this.steps.push(step);
     if (this.steps.length > KEPT_STEPS) this.steps.shift();
   }

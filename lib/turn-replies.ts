@@ -7,11 +7,11 @@ import { onAbort, stamp } from "./base-time.ts";
 import { renderAnswer, renderPlain } from "./render-markdown.ts";
 import type { RichMessage } from "./render-rich.ts";
 import type { Settings } from "./settings-file.ts";
-import type { Self } from "./spool-self.ts";
+import type { ThisConsole } from "./spool-this-console.ts";
 import type { Buttons } from "./telegram-buttons.ts";
 import type { FilePart, Part, TextPart } from "./telegram-chat.ts";
 import { MAX_LETTERS, type Outbox } from "./telegram-outbox.ts";
-import { type Ref, topicOf } from "./telegram-updates.ts";
+import { type MessageRef, topicOf } from "./telegram-updates.ts";
 import type { Handlers } from "./turn-handlers.ts";
 import { type Markup, parseMarkup } from "./turn-markup.ts";
 
@@ -26,7 +26,7 @@ export interface Answer {
   notes?: string[];
   buttons?: Buttons;
   files?: FilePart[];
-  replyTo?: Ref;
+  replyTo?: MessageRef;
   silent?: boolean;
   urgent?: boolean;
   /** The ids of the prompts that this answers. */
@@ -38,7 +38,7 @@ export interface Answer {
 }
 
 /** The live message as a turn leaves it. When `unsure`, an edit may still be on its way to it. */
-export interface Left {
+export interface LiveMessageState {
   message?: number;
   unsure?: boolean;
 }
@@ -86,11 +86,11 @@ export class Replies {
     readonly outbox: Outbox,
     private readonly settings: Settings,
     private readonly handlers: Handlers,
-    private readonly self: Self,
+    private readonly thisConsole: ThisConsole,
   ) {
     const valid = (answer: Stored): unknown => answer.id && typeof answer.text === "string";
-    this.files = new Folder(self.path("replies"), self.log, valid, "later");
-    onAbort([self.signal], () => this.work.abort());
+    this.files = new Folder(thisConsole.path("replies"), thisConsole.log, valid, "later");
+    onAbort([thisConsole.signal], () => this.work.abort());
   }
 
   /** How many answers have yet to reach the outbox. */
@@ -123,7 +123,7 @@ export class Replies {
   }
 
   /** `safe` is called once a crash cannot lose the answer: at once, or on a full disk, when it has been sent. */
-  deliver(answer: Answer, left?: Promise<Left>, safe = (): void => {}): void {
+  deliver(answer: Answer, left?: Promise<LiveMessageState>, safe = (): void => {}): void {
     const stored = { ...answer, id: newId(), at: stamp() };
     const saved = this.files.save(stored.id, stored);
     this.enqueue(stored, left, saved ? undefined : safe);
@@ -139,13 +139,13 @@ export class Replies {
   }
 
   /** Kills the handlers that are running. Their answers go out without them. */
-  hurry(): void {
+  cancelHandlers(): void {
     if (this.composing === 0) return;
     this.work.abort();
     this.work = new AbortController();
   }
 
-  private enqueue(answer: Stored, left?: Promise<Left>, handedOver?: () => void): void {
+  private enqueue(answer: Stored, left?: Promise<LiveMessageState>, handedOver?: () => void): void {
     const { signal } = this.work;
     this.composing++;
     this.line = this.line.then(async () => {
@@ -157,7 +157,7 @@ export class Replies {
       if (message && reusable) first.edit = message;
       else if (message) parts.splice(firstMessage, 0, { kind: "delete", message });
       this.composing--;
-      if (this.self.signal.aborted) return;
+      if (this.thisConsole.signal.aborted) return;
       const sent = parts.length > 0 ? this.outbox.post("replies", parts, { id: answer.id }) : Promise.resolve();
       const letGo = (): void => {
         this.files.retire(answer.id);
@@ -169,7 +169,9 @@ export class Replies {
   }
 
   private unformatted({ text, notes = [], files = [], replyTo }: Answer, error: unknown): Part[] {
-    this.self.log.warn(`Telegram: an answer could not be formatted (${reason(error)}), so it went as plain text.`);
+    this.thisConsole.log.warn(
+      `Telegram: an answer could not be formatted (${reason(error)}), so it went as plain text.`,
+    );
     const messages = [...renderPlain(this.settings.redact(text)), ...notes];
     return [...messages.map((html): Part => ({ kind: "text", html, replyTo })), ...files];
   }

@@ -7,7 +7,7 @@ import { warmUp } from "./render-markdown.ts";
 import { Inbox } from "./route-inbox.ts";
 import { Router } from "./route-router.ts";
 import type { Settings } from "./settings-file.ts";
-import type { Self } from "./spool-self.ts";
+import type { ThisConsole } from "./spool-this-console.ts";
 import type { Api } from "./telegram-api.ts";
 import { Outbox } from "./telegram-outbox.ts";
 import { Dispatch } from "./turn-dispatch.ts";
@@ -17,9 +17,9 @@ import { Preparer } from "./turn-prompt.ts";
 import { type Hold, Queue, STALE } from "./turn-queue.ts";
 import { Replies } from "./turn-replies.ts";
 import type { Commands } from "./ui-commands.ts";
-import { Desk } from "./ui-desk.ts";
 import { Intake } from "./ui-intake.ts";
 import { Menu } from "./ui-menu.ts";
+import { Presence } from "./ui-presence.ts";
 import { Questions } from "./ui-questions.ts";
 import type { Taps } from "./ui-taps.ts";
 
@@ -40,7 +40,7 @@ export class App {
   /** The running turn. */
   readonly dispatch: Dispatch;
   readonly endings: Endings;
-  readonly desk: Desk;
+  readonly presence: Presence;
   readonly intake: Intake;
   readonly commands: Commands;
   readonly taps: Taps;
@@ -56,25 +56,25 @@ export class App {
   constructor(
     readonly host: Host,
     readonly settings: Settings,
-    readonly self: Self,
+    readonly thisConsole: ThisConsole,
     api: Api,
     readonly signal: AbortSignal,
   ) {
-    this.log = self.log;
-    this.outbox = new Outbox(api, settings, self);
-    this.inbox = new Inbox(self, this.outbox.line);
-    this.router = new Router(settings, self, this.inbox, this.outbox);
+    this.log = thisConsole.log;
+    this.outbox = new Outbox(api, settings, thisConsole);
+    this.inbox = new Inbox(thisConsole, this.outbox.line);
+    this.router = new Router(settings, thisConsole, this.inbox, this.outbox);
     this.handlers = new Handlers(settings, host, this.log);
     this.queue = new Queue(this.inbox, new Preparer(api, settings, this.handlers, this.outbox), signal);
     this.dispatch = new Dispatch(host, this.queue, signal);
-    this.replies = new Replies(this.outbox, settings, this.handlers, self);
+    this.replies = new Replies(this.outbox, settings, this.handlers, thisConsole);
     this.endings = new Endings(this.dispatch, host, settings, this.inbox, this.replies);
     this.intake = new Intake(this.inbox, this.dispatch, this.outbox, settings, signal);
     this.commands = this.intake.commands;
     this.taps = this.intake.taps;
     this.menu = new Menu(this.outbox, this.dispatch, this.taps);
-    this.desk = new Desk(this.dispatch);
-    this.questions = new Questions(this.outbox, this.dispatch, this.endings, this.desk, this.taps, signal);
+    this.presence = new Presence(this.dispatch);
+    this.questions = new Questions(this.outbox, this.dispatch, this.endings, this.presence, this.taps, signal);
   }
 
   /** Takes up what earlier processes left. `lastSeen` is this console's last sign of life before now. */

@@ -5,20 +5,20 @@ import { renderPlain } from "./render-markdown.ts";
 import type { Settings } from "./settings-file.ts";
 import type { Part } from "./telegram-chat.ts";
 import type { App } from "./ui-app.ts";
-import type { Asked, Given, Question } from "./ui-questions.ts";
+import type { GivenAnswer, Question, QuestionResult } from "./ui-questions.ts";
 
 const OWN_WORDS = "Type an answer…";
 const LONGEST = 1400;
 const MAX_LEAD = 10;
 
-export interface Ask {
+export interface PlainQuestion {
   question: string;
   options?: string[];
   multiple?: boolean;
 }
 
 /** A question's text. One that is too long for its message goes ahead of it. */
-export function wording(settings: Settings, raw: string): Pick<Question, "html" | "lead"> {
+export function questionText(settings: Settings, raw: string): Pick<Question, "html" | "lead"> {
   const text = settings.redact(raw);
   if (text.length <= LONGEST) return { html: `❓ ${esc(text)}` };
   const pieces = renderPlain(text).slice(0, MAX_LEAD);
@@ -27,19 +27,23 @@ export function wording(settings: Settings, raw: string): Pick<Question, "html" 
 }
 
 /** How a question is put. Unlike `Ask`, none of this is for the model to choose. */
-export interface Manner {
+export interface AskOptions {
   signal?: AbortSignal;
   seconds?: number;
   urgent?: boolean;
 }
 
-export function askOwner(app: App, ask: Ask, { signal, seconds, urgent }: Manner): Promise<Asked> {
+export function askOwner(
+  app: App,
+  ask: PlainQuestion,
+  { signal, seconds, urgent }: AskOptions,
+): Promise<QuestionResult> {
   const { question, options = [], multiple } = ask;
   const { screen } = app.host;
   const typed =
     options.length > 0 ? "Or reply to this message in your own words." : "Reply to this message with your answer.";
   return app.questions.ask({
-    ...wording(app.settings, question),
+    ...questionText(app.settings, question),
     options,
     multiple,
     typed,
@@ -50,7 +54,7 @@ export function askOwner(app: App, ask: Ask, { signal, seconds, urgent }: Manner
   });
 }
 
-async function atTerminal(screen: Screen, ask: Ask, signal: AbortSignal): Promise<Given | undefined> {
+async function atTerminal(screen: Screen, ask: PlainQuestion, signal: AbortSignal): Promise<GivenAnswer | undefined> {
   const { question, options = [], multiple } = ask;
   if (options.length > 0 && !multiple) {
     const choice = await screen.ask({ kind: "select", title: question, options: [...options, OWN_WORDS], signal });

@@ -1,15 +1,15 @@
 // The command table. Running a command, the help texts and Telegram's own list are all read from it.
 import type { Message } from "@grammyjs/types";
 import type { Arrival } from "./route-inbox.ts";
-import type { Ref } from "./telegram-updates.ts";
-import type { Order } from "./turn-queue.ts";
+import type { MessageRef } from "./telegram-updates.ts";
+import type { PromptRequest } from "./turn-queue.ts";
 
 // biome-ignore lint/suspicious/noConfusingVoidType: an action may have nothing to say
 export type Said = string | void | Promise<string | void>;
 
-export interface Call {
+export interface CommandCall {
   args: string;
-  replyTo: Ref;
+  replyTo: MessageRef;
   /** When the owner sent it. */
   sent: number;
   /** The message in which the owner typed it. A command from a button has none. */
@@ -26,18 +26,18 @@ interface Row {
 }
 
 /** A command that acts, and may return HTML to say. An error is said too. */
-export interface Action extends Row {
-  run(call: Call): Said;
+export interface RunCommand extends Row {
+  run(call: CommandCall): Said;
   /** It runs even if it has waited long for Pi to come back. */
-  timeless?: boolean;
+  runsWhenStale?: boolean;
 }
 
 /** A command that makes a prompt from its arguments, and throws when it cannot. It works in a caption too. */
-export interface Shorthand extends Row {
-  prompt(args: string): Omit<Order, "messages">;
+export interface PromptCommand extends Row {
+  prompt(args: string): Omit<PromptRequest, "messages">;
 }
 
-export type Command = Action | Shorthand;
+export type Command = RunCommand | PromptCommand;
 
 export class Commands {
   private readonly fixed: Command[] = [];

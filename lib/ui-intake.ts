@@ -13,16 +13,16 @@ import type { Part } from "./telegram-chat.ts";
 import { filesOf, wordsOf } from "./telegram-message.ts";
 import type { Outbox } from "./telegram-outbox.ts";
 import { joinPaste, TOO_MANY_PARTS } from "./telegram-request.ts";
-import { classify, type Input, type Ref, ref, type Typed } from "./telegram-updates.ts";
+import { classify, type Input, type MessageRef, ref, type TypedCommand } from "./telegram-updates.ts";
 import type { Dispatch } from "./turn-dispatch.ts";
-import { type Order, STALE } from "./turn-queue.ts";
-import { type Action, type Call, Commands } from "./ui-commands.ts";
+import { type PromptRequest, STALE } from "./turn-queue.ts";
+import { type CommandCall, Commands, type RunCommand } from "./ui-commands.ts";
 import { Pastes } from "./ui-pastes.ts";
 import { type Tap, Taps } from "./ui-taps.ts";
 
-const INTERCEPTOR_PATIENCE = 30_000;
+const INTERCEPTOR_TIMEOUT_MS = 30_000;
 /** How long interceptors may hold up a stop, or anything that came before it. */
-const STOP_PATIENCE = 30;
+const STOP_TIMEOUT_MS = 30;
 const LONGEST_NOTE = 4000;
 /** The data of a button that runs a command, before the id of the stored command. */
 const COMMAND_BUTTON = "menu:run:";
@@ -74,7 +74,7 @@ export class Intake extends Emitter<{ input: [input: Input, arrival: Arrival] }>
   }
 
   /** The prompt that a message makes, or the `parts` that it was joined from. Throws when its command cannot make one. */
-  order(message: Message, typed: Typed | undefined, parts?: Message[]): Order {
+  order(message: Message, typed: TypedCommand | undefined, parts?: Message[]): PromptRequest {
     const command = typed && this.commands.find(typed.name);
     const made = command && "prompt" in command ? command.prompt(typed.markdown) : {};
     const steer = this.settings.now.whenBusy === "steer";
@@ -89,9 +89,9 @@ export class Intake extends Emitter<{ input: [input: Input, arrival: Arrival] }>
   private take(received: Received): void {
     const { hurry, inbox } = this;
     const ask = async (): Promise<unknown> => interceptors().dispatch(structuredClone(received.update));
-    const asked = within(INTERCEPTOR_PATIENCE, ask(), hurry.signal).catch(() => "pass");
+    const asked = within(INTERCEPTOR_TIMEOUT_MS, ask(), hurry.signal).catch(() => "pass");
     if (received.input.kind === "stop") {
-      after(STOP_PATIENCE, () => hurry.abort());
+      after(STOP_TIMEOUT_MS, () => hurry.abort());
       this.hurry = new AbortController();
     }
     this.line = this.line.then(async () => {
@@ -120,7 +120,7 @@ export class Intake extends Emitter<{ input: [input: Input, arrival: Arrival] }>
 
     if (message && command && "run" in command) {
       const call = { args: named.args, replyTo: ref(message), sent: arrival.sent, typed: { message, arrival } };
-      const stale = Date.now() - call.sent > STALE && input.kind !== "stop" && !command.timeless;
+      const stale = Date.now() - call.sent > STALE && input.kind !== "stop" && !command.runsWhenStale;
       if (!stale) return this.run(command, call);
       return this.say(
         `This was sent ${agoTag(call.sent)}, while Pi was away. Send it again if you still want it.`,
@@ -142,7 +142,7 @@ export class Intake extends Emitter<{ input: [input: Input, arrival: Arrival] }>
     }
   }
 
-  private async run(command: Action, call: Call): Promise<void> {
+  private async run(command: RunCommand, call: CommandCall): Promise<void> {
     const said = await command.run(call);
     if (said) this.say(said, call.replyTo);
   }
@@ -162,7 +162,7 @@ export class Intake extends Emitter<{ input: [input: Input, arrival: Arrival] }>
   }
 
   /** Lines that overflow a message go on in the next. */
-  private say(html: string, replyTo: Ref | undefined): void {
+  private say(html: string, replyTo: MessageRef | undefined): void {
     const pieces = html.length > LONGEST_NOTE ? (html.match(/[\s\S]{1,4000}(?:\n|$)/g) ?? []) : [html];
     const parts = pieces.map((piece): Part => ({ kind: "text", html: piece, replyTo, silent: true }));
     void this.outbox.post("notes", parts);

@@ -7,14 +7,14 @@ import {
   type Registered,
   type Section,
   type SectionContext,
+  type SectionView,
   sections,
-  type View,
 } from "./base-registry.ts";
 import { esc } from "./base-text.ts";
 import { Schema, type Values } from "./settings-schema.ts";
 import { type Buttons, button } from "./telegram-buttons.ts";
 import type { Outbox } from "./telegram-outbox.ts";
-import { type Ref, topicOf } from "./telegram-updates.ts";
+import { type MessageRef, topicOf } from "./telegram-updates.ts";
 import type { Dispatch } from "./turn-dispatch.ts";
 import type { Tap, Taps } from "./ui-taps.ts";
 
@@ -28,9 +28,9 @@ const PAGE = 8;
 const GONE = "That section has been removed. Open /start again.";
 
 /** Where a view goes: into a message that was tapped, or in reply to a command. */
-export type Spot = Tap | { replyTo: Ref };
+export type Spot = Tap | { replyTo: MessageRef };
 
-export function view(text: string, rows: Buttons = []): View {
+export function view(text: string, rows: Buttons = []): SectionView {
   return { text, replyMarkup: { inline_keyboard: rows } };
 }
 
@@ -98,7 +98,7 @@ export function labelOf({ values }: Choice, value: unknown): string {
 /** A feature's screen. It is a section as companions write them, with one function for all of its buttons. */
 export interface Page extends Pick<Section, "id" | "label" | "order" | "render"> {
   /** Resolves to what the screen shows next. */
-  tapped(ctx: CallbackContext): View | Promise<View>;
+  tapped(ctx: CallbackContext): SectionView | Promise<SectionView>;
 }
 
 export class Menu {
@@ -156,7 +156,7 @@ export class Menu {
   }
 
   /** `back` is the data of a Back button, for a view that has none of its own. */
-  draw({ text, parseMode, replyMarkup }: View, spot: Spot, back?: string): void {
+  draw({ text, parseMode, replyMarkup }: SectionView, spot: Spot, back?: string): void {
     const rows = replyMarkup?.inline_keyboard ?? [];
     const leadsBack = (one: InlineKeyboardButton): boolean =>
       "callback_data" in one && ([back, HOME].includes(one.callback_data) || /^\W*back$/i.test(one.text));

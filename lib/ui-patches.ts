@@ -1,8 +1,8 @@
 // How changes to files look on a phone.
-import type { View } from "./base-registry.ts";
+import type { SectionView } from "./base-registry.ts";
 import { clip, code, esc } from "./base-text.ts";
 import { button } from "./telegram-buttons.ts";
-import type { Ref } from "./telegram-updates.ts";
+import type { MessageRef } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
 import { view } from "./ui-menu.ts";
 
@@ -29,7 +29,7 @@ export function patchView(
   app: App,
   { name, hunks, note }: { name: string; hunks?: string; note?: string },
   { back, whole }: { back?: string; whole: string },
-): View {
+): SectionView {
   const title = code(clip(name, 400));
   const rows = back ? [[button("‹ Back", back)]] : [];
   if (!hunks) return view(`${title}\n${esc(note ?? "No line has changed.")}`, rows);
@@ -39,7 +39,7 @@ export function patchView(
   return view(`${title}\n<pre><code class="language-diff">${esc(clip(text, INLINE_PATCH))}</code></pre>`, rows);
 }
 
-export function sendPatch({ outbox }: App, patch: string, replyTo: Ref): undefined {
+export function sendPatch({ outbox }: App, patch: string, replyTo: MessageRef): undefined {
   if (!patch) throw new Error("There is no diff to send any more.");
   void outbox.post("replies", [{ ...outbox.uploads.write("changes.diff", patch), replyTo }]);
 }

@@ -6,12 +6,12 @@ import { after, onAbort } from "./base-time.ts";
 import { type Buttons, button, type Style } from "./telegram-buttons.ts";
 import type { Part } from "./telegram-chat.ts";
 import { wordsOf } from "./telegram-message.ts";
-import { Card, type Outbox } from "./telegram-outbox.ts";
+import { EditableMessage, type Outbox } from "./telegram-outbox.ts";
 import { repliedTo, topicOf } from "./telegram-updates.ts";
 import type { Dispatch } from "./turn-dispatch.ts";
 import type { Endings } from "./turn-endings.ts";
-import type { Desk } from "./ui-desk.ts";
 import { paged } from "./ui-menu.ts";
+import type { Presence } from "./ui-presence.ts";
 import type { Tap, Taps } from "./ui-taps.ts";
 
 const ASK_BUTTON = "menu:ask:";
@@ -25,13 +25,13 @@ const OWN_NUMBER = /^[^\p{L}\p{N}]{0,4}(?:\d{1,3}|[a-z])(?:[.):\]]|\s[-–—])\
 const CONSENT = /^(?:yes|allow|approve|accept)(?:$|[,.!]| once| always)/i;
 const REFUSAL = /^(?:no|deny|reject|decline|block)(?:$|[,.!]| once| always)/i;
 
-export interface Given {
+export interface GivenAnswer {
   picked: string[];
   text?: string;
 }
 
 type Why = "timeout" | "stopped" | "dismissed" | "disconnected";
-export type Asked = (Given & { by: "phone" | "terminal" }) | { by: "nobody"; why: Why };
+export type QuestionResult = (GivenAnswer & { by: "phone" | "terminal" }) | { by: "nobody"; why: Why };
 
 export interface Question {
   /** At most 1,400 characters beside long options, or 3,400 beside short ones. */
@@ -50,7 +50,7 @@ export interface Question {
   timeout?: number;
   signal?: AbortSignal;
   /** Asks at the terminal; undefined when it is dismissed there. */
-  terminal?(signal: AbortSignal): Promise<Given | undefined>;
+  terminal?(signal: AbortSignal): Promise<GivenAnswer | undefined>;
   /** It is not ours, so it stays at the terminal when we disconnect. */
   foreign?: boolean;
 }
@@ -63,9 +63,9 @@ interface Open {
   /** When it times out. */
   deadline?: number;
   /** Its message, once it is shown in the chat. */
-  card?: Card;
+  card?: EditableMessage;
   /** Ends its timers and its dialog at the terminal, and gives the asker the result. */
-  settle(result: Asked): void;
+  settle(result: QuestionResult): void;
 }
 
 const ENDINGS: Record<Why, string> = {
@@ -75,7 +75,7 @@ const ENDINGS: Record<Why, string> = {
   disconnected: "⏏️ Disconnected at the terminal.",
 };
 
-function outcome(answer: Asked): string {
+function outcome(answer: QuestionResult): string {
   if (answer.by === "nobody") return ENDINGS[answer.why];
   const words = excerpt(answer.text ?? answer.picked.join(", "), 300) || "nothing";
   return `→ <b>${esc(words)}</b>${answer.by === "terminal" ? " (at the terminal)" : ""}`;
@@ -110,7 +110,7 @@ export class Questions {
     private readonly outbox: Outbox,
     private readonly dispatch: Dispatch,
     private readonly endings: Endings,
-    private readonly desk: Desk,
+    private readonly presence: Presence,
     taps: Taps,
     private readonly signal: AbortSignal,
   ) {
@@ -124,11 +124,11 @@ export class Questions {
     return this.open.size > 0;
   }
 
-  ask(question: Question): Promise<Asked> {
+  ask(question: Question): Promise<QuestionResult> {
     if (this.signal.aborted) return Promise.resolve({ by: "nobody", why: "disconnected" });
     const life = new AbortController();
     return new Promise((resolve) => {
-      const settle = (result: Asked): void => {
+      const settle = (result: QuestionResult): void => {
         if (life.signal.aborted) return;
         life.abort();
         resolve(result);
@@ -142,7 +142,7 @@ export class Questions {
       if (timeout) open.deadline = Date.now() + timeout;
       if (timeout) after(timeout, () => this.end(open, { by: "nobody", why: "timeout" }), life.signal);
       const show = (): void => this.endings.afterAnswer(() => this.show(open), life.signal);
-      if (deskFirst) this.desk.whenUnattended(show, life.signal);
+      if (deskFirst) this.presence.whenUnattended(show, life.signal);
       else show();
       void this.askAtTerminal(open, life.signal);
     });
@@ -196,7 +196,7 @@ export class Questions {
     // Beside options, an open reply field would take the owner's next prompt for the answer.
     const forceReply = options.length === 0 && typed ? true : undefined;
     const card: Part = { kind: "text", ...this.draw(open), replyTo, urgent, forceReply };
-    open.card = new Card(this.outbox, "notes", [...lead, card]);
+    open.card = new EditableMessage(this.outbox, "notes", [...lead, card]);
   }
 
   private async askAtTerminal(open: Open, ended: AbortSignal): Promise<void> {
@@ -209,7 +209,7 @@ export class Questions {
     this.end(open, given ? { ...given, by: "terminal" } : { by: "nobody", why: "dismissed" });
   }
 
-  private end(open: Open, result: Asked): void {
+  private end(open: Open, result: QuestionResult): void {
     const { question } = open;
     if (this.open.delete(open.id)) {
       open.card?.close(`${question.html}\n\n${outcome(result)}`);

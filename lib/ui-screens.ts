@@ -1,11 +1,11 @@
 // Screens that belong to a command or an answer, and have no place in the home menu. Their code loads on first use.
-import type { View } from "./base-registry.ts";
-import type { Ref } from "./telegram-updates.ts";
+import type { SectionView } from "./base-registry.ts";
+import type { MessageRef } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
 import type { Spot } from "./ui-menu.ts";
 
 /** Acts on the words of a button or a command. Resolves to what the screen shows next, if that changes. */
-export type Show = (app: App, words: string[], replyTo: Ref) => Promise<View | undefined>;
+export type Show = (app: App, words: string[], replyTo: MessageRef) => Promise<SectionView | undefined>;
 
 /** The data of a button that passes these words to a screen. */
 export function link(app: App, name: string, ...words: (string | number)[]): string {
@@ -19,7 +19,7 @@ export function screen(
   app: App,
   name: string,
   load: () => Promise<{ show: Show }>,
-): (replyTo: Ref, ...words: string[]) => Promise<void> {
+): (replyTo: MessageRef, ...words: string[]) => Promise<void> {
   async function draw(spot: Spot, words: string[]): Promise<void> {
     const { show } = await load();
     const next = await show(app, words, "message" in spot ? spot.message : spot.replyTo);

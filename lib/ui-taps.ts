@@ -5,11 +5,11 @@ import { within } from "./base-time.ts";
 import type { Arrival } from "./route-inbox.ts";
 import { REQUEST_BUTTON } from "./telegram-buttons.ts";
 import type { Outbox } from "./telegram-outbox.ts";
-import { type Ref, ref } from "./telegram-updates.ts";
+import { type MessageRef, ref } from "./telegram-updates.ts";
 import type { Dispatch } from "./turn-dispatch.ts";
 import type { Said } from "./ui-commands.ts";
 
-const PATIENCE = 5000;
+const TIMEOUT_MS = 5000;
 /** Telegram itself forgets a tap after this long. */
 const TAP_LIFE = 150_000;
 const DOUBLE_TAP = 10_000;
@@ -18,7 +18,7 @@ export interface Tap {
   /** What follows the handler's prefix in the button's data. */
   rest: string;
   /** The message that has the button. */
-  message: Ref;
+  message: MessageRef;
   arrival: Arrival;
   /** Ends the spinner early, perhaps with a pop-up. */
   answer(text?: string): void;
@@ -52,7 +52,7 @@ export class Taps {
     const [prefix, handler] = longest;
     const tap: Tap = { rest: data.slice(prefix.length), message: ref(message), arrival, answer };
     const act = async (): Promise<string> => (await handler(tap)) ?? "";
-    const said = await within(PATIENCE, act().catch(reason));
+    const said = await within(TIMEOUT_MS, act().catch(reason));
     answer(said ?? "That is taking long. The menu changes when it is done.");
   }
 

@@ -8,7 +8,7 @@ import { after, test } from "node:test";
 // The old host brings it. Consoles of release 0.1.0 lock with it.
 import lockfile from "proper-lockfile";
 import { SELF } from "../lib/base-processes.ts";
-import { exclusive, holder, release, rivalry, swap } from "../lib/spool-locks.ts";
+import { exclusive, holder, otherPollerWarning, release, swap } from "../lib/spool-locks.ts";
 import { ROOT } from "./rig/pi.ts";
 
 const agent = mkdtempSync(join(tmpdir(), "locks-"));
@@ -69,11 +69,11 @@ test("the other package's entry counts only if its process is older, whatever we
     [60, false],
   ]) {
     rivalWrote(entry, secondsAgo);
-    assert.equal(Boolean(rivalry()), blocks);
+    assert.equal(Boolean(otherPollerWarning()), blocks);
     await swap(undefined, { ...SELF, cwd: agent });
-    assert.deepEqual([Boolean(rivalry()), holder()?.pid], [blocks, process.pid]);
+    assert.deepEqual([Boolean(otherPollerWarning()), holder()?.pid], [blocks, process.pid]);
     await release();
-    assert.equal(Boolean(rivalry()), blocks);
+    assert.equal(Boolean(otherPollerWarning()), blocks);
     assert.deepEqual(JSON.parse(readFileSync(LOCKS, "utf8")), { [RIVAL]: entry });
   }
 });
@@ -82,7 +82,7 @@ const linux = { skip: process.platform !== "linux" && "only Linux tells a proces
 
 test("a process in another folder is not the other package, unless it is a Pi", linux, async (t) => {
   rivalWrote({ pid: await node(t), cwd: ROOT });
-  assert.equal(rivalry(), undefined);
+  assert.equal(otherPollerWarning(), undefined);
   rivalWrote({ pid: await node(t, "process.title = 'pi'"), cwd: ROOT });
-  assert.match(rivalry(), /is polling/);
+  assert.match(otherPollerWarning(), /is polling/);
 });

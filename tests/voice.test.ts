@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { chmodSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { speakable } from "../lib/feature-mirror.ts";
+import { speakable } from "../lib/feature-spoken-answers.ts";
 import { hasSpeech } from "../lib/feature-voice.ts";
 import { blamesModel, formatOf } from "../lib/feature-voice-transcribe.ts";
 import { isEnglishOnly, languageCode } from "../lib/feature-voice-ways.ts";

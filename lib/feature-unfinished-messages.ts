@@ -1,10 +1,10 @@
 // After a crash, ends the messages that were still following something: their buttons and pins go.
 import { after } from "./base-time.ts";
 import type { App } from "./ui-app.ts";
-import { leftovers } from "./ui-follower.ts";
+import { unfinishedMessages } from "./ui-updating-message.ts";
 
 export function clearLeftovers(app: App): void {
-  const folder = leftovers(app);
+  const folder = unfinishedMessages(app);
   const ids = folder.ids();
   const clear = (): void => {
     for (const id of ids) {

@@ -4,7 +4,7 @@ import { subjectOf, type ToolCall } from "./pi-tool-call.ts";
 import { MB } from "./settings-file.ts";
 import { isCredentials } from "./telegram-uploads.ts";
 
-export interface Card {
+export interface CallPreview {
   /** The files that the call opens, if it is known to open any. */
   files: string;
   body: string;
@@ -16,7 +16,7 @@ interface Edit {
   newText?: string;
 }
 
-export async function cardOf(call: ToolCall): Promise<Card> {
+export async function previewOf(call: ToolCall): Promise<CallPreview> {
   const { tool, known, command, input } = call;
   const file = known ? call.files[0] : undefined;
   const files = file ? subjectOf(call) : "";

@@ -42,7 +42,7 @@ function uses(content: Content, extra: Extra): boolean {
   return JSON.stringify(content) !== JSON.stringify(extra.without(content));
 }
 
-export class Newer {
+export class ServerCapabilities {
   private readonly refusedAt = new Map<string, number>();
 
   constructor(private readonly log: Log) {}
@@ -51,13 +51,13 @@ export class Newer {
     return Date.now() - (this.refusedAt.get(name) ?? 0) < MEMORY;
   }
 
-  learn(name: string, error: Error): void {
+  noteRefusal(name: string, error: Error): void {
     this.refusedAt.set(name, Date.now());
     this.log.note(`The Bot API server refused ${name} (${error.message}), so it gets the plain form for an hour.`);
   }
 
   /** Sends `wanted` with as many of its extras as the server takes. */
-  async attempt<T>(wanted: Content, send: (content: Content) => Promise<T>): Promise<T> {
+  async sendWithFallback<T>(wanted: Content, send: (content: Content) => Promise<T>): Promise<T> {
     const lacking = EXTRAS.filter(({ name }) => this.lacks(name));
     const content = lacking.reduce((rest, extra) => extra.without(rest), wanted);
     try {
@@ -68,10 +68,10 @@ export class Newer {
       const named = used.find(({ name }) => error.message.includes(name));
       const extra = named ?? used.find(({ suspect }) => suspect.test(error.message));
       if (!extra) throw error;
-      if (named) this.learn(extra.name, error);
-      const result = await this.attempt(extra.without(content), send);
+      if (named) this.noteRefusal(extra.name, error);
+      const result = await this.sendWithFallback(extra.without(content), send);
       // A suspect is to blame only if the message went without it.
-      if (!named) this.learn(extra.name, error);
+      if (!named) this.noteRefusal(extra.name, error);
       return result;
     }
   }

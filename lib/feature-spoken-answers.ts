@@ -24,7 +24,7 @@ function isSpoken({ voice, video_note, forward_origin }: Message): boolean {
   return Boolean(voice ?? video_note) && !forward_origin;
 }
 
-export function mirror({ settings, handlers, endings, menu }: App): void {
+export function spokenAnswers({ settings, handlers, endings, menu }: App): void {
   menu.choices.push(choice("voiceReplies", "Spoken answers", "Voice"));
   endings.use((answer, turn, ending) => {
     if (settings.now.voiceReplies !== "mirror" || ending.end !== "done") return;

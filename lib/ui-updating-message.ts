@@ -3,7 +3,7 @@ import { Folder, newId } from "./base-files.ts";
 import { after, lifetime } from "./base-time.ts";
 import type { Part, TextPart } from "./telegram-chat.ts";
 import { PREVIEW_GAP } from "./telegram-line.ts";
-import { Card } from "./telegram-outbox.ts";
+import { EditableMessage } from "./telegram-outbox.ts";
 import type { App } from "./ui-app.ts";
 
 export type View = Pick<TextPart, "html" | "buttons">;
@@ -16,14 +16,14 @@ interface Options extends Pick<TextPart, "replyTo" | "silent" | "edit"> {
 }
 
 /** For each open follower, what the next process must send if this one dies. */
-export function leftovers({ self, log }: App): Folder<{ parts: Part[] }> {
-  return new Folder(self.path("leftovers"), log, ({ parts }) => parts.length > 0, "later");
+export function unfinishedMessages({ thisConsole, log }: App): Folder<{ parts: Part[] }> {
+  return new Folder(thisConsole.path("leftovers"), log, ({ parts }) => parts.length > 0, "later");
 }
 
-export class Follower {
+export class UpdatingMessage {
   private readonly id = newId();
   private readonly life: AbortController;
-  private card?: Card;
+  private card?: EditableMessage;
   private shown?: string;
   private startedAt = Date.now();
   private sentAt = 0;
@@ -49,7 +49,7 @@ export class Follower {
   }
 
   /** The view may have changed. With `brisk`, the owner is watching, so the faster pace begins again. */
-  poke(brisk = false): void {
+  refresh(brisk = false): void {
     if (brisk) this.startedAt = Date.now();
     this.changed = true;
     if (this.phase === "idle") this.later(0);
@@ -77,7 +77,7 @@ export class Follower {
     const sent = last ? outbox.post("notes", [this.text(last)]) : Promise.resolve(undefined);
     if (message && this.pinned) void outbox.post("notes", [{ kind: "unpin", message }]);
     if (more.length > 0) void outbox.post("replies", more);
-    leftovers(this.app).remove(this.id);
+    unfinishedMessages(this.app).remove(this.id);
     return sent;
   }
 
@@ -93,7 +93,7 @@ export class Follower {
     if (orphaned) parts.push(this.text({ html: orphaned }));
     else if (message) parts.push({ kind: "change", message });
     if (message && this.pinned) parts.push({ kind: "unpin", message });
-    if (parts.length > 0) leftovers(this.app).save(this.id, { parts });
+    if (parts.length > 0) unfinishedMessages(this.app).save(this.id, { parts });
   }
 
   private later(ms: number): void {
@@ -116,7 +116,7 @@ export class Follower {
       if (view.html !== this.shown) await this.send(view);
     } finally {
       this.phase = "idle";
-      if (this.changed) this.poke();
+      if (this.changed) this.refresh();
     }
   }
 
@@ -126,7 +126,7 @@ export class Follower {
     const { signal } = this.life;
     this.shown = view.html;
     if (!this.card) {
-      this.card = new Card(outbox, "notes", [this.text(view)]);
+      this.card = new EditableMessage(outbox, "notes", [this.text(view)]);
       await this.card.sent;
       if (signal.aborted) return;
       this.record();

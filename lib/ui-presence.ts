@@ -6,7 +6,7 @@ import type { Dispatch } from "./turn-dispatch.ts";
 /** Someone who may be at the terminal gets this long before the phone rings. */
 const AT_THE_DESK = 30_000;
 
-export class Desk extends Emitter<{ away: [] }> {
+export class Presence extends Emitter<{ away: [] }> {
   /** Why nobody is at the terminal. Features keep this up to date. */
   private readonly reasons = new Set<string>();
 
@@ -18,13 +18,13 @@ export class Desk extends Emitter<{ away: [] }> {
     return this.reasons.size > 0;
   }
 
-  leave(reason: string): void {
+  markAway(reason: string): void {
     const wasAway = this.away;
     this.reasons.add(reason);
     if (!wasAway) this.emit("away");
   }
 
-  comeBack(reason: string): void {
+  markPresent(reason: string): void {
     this.reasons.delete(reason);
   }
 

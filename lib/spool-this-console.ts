@@ -9,30 +9,30 @@ import { after, lifetime } from "./base-time.ts";
 import type { Spool } from "./spool-layout.ts";
 import { isRunning, type Member, type Roster } from "./spool-roster.ts";
 
-const BEAT_ALONE = 30_000;
+const HEARTBEAT_MS = 30_000;
 /** Other consoles take one that is silent for `SILENCE` to hang. */
-const BEAT_SHARED = 2000;
+const HEARTBEAT_WITH_PEERS_MS = 2000;
 
 interface Events {
-  beat: [];
+  heartbeat: [];
   /** Another console has come, gone or been forgotten. */
-  company: [];
+  peersChanged: [];
   /** Another console asks this one to disconnect. */
   dismissed: [];
 }
 
-export class Self extends Emitter<Events> {
+export class ThisConsole extends Emitter<Events> {
   readonly spool: Spool;
   /** Fires when the console is over, after its last words have had their chance to go out. */
   readonly signal: AbortSignal;
   private readonly life = new AbortController();
   /** The other consoles' names, and whether each is running. */
-  private company = new Map<string, boolean>();
+  private peers = new Map<string, boolean>();
   /** The watch on each console's folder. */
   private readonly watched = new Map<string, AbortController>();
   /** A watch could not be set, so the beat has to be quick. */
-  private deaf = false;
-  private cancelBeat = (): void => {};
+  private watchFailed = false;
+  private cancelHeartbeat = (): void => {};
 
   constructor(
     readonly roster: Roster,
@@ -49,8 +49,8 @@ export class Self extends Emitter<Events> {
   }
 
   /** Whether another console is running. With just one, the chat shows nothing about consoles. */
-  get shared(): boolean {
-    return [...this.company.values()].includes(true);
+  get hasPeers(): boolean {
+    return [...this.peers.values()].includes(true);
   }
 
   /** A path in this console's folder. */
@@ -60,8 +60,8 @@ export class Self extends Emitter<Events> {
 
   start(): void {
     this.watch(this.spool.dir, (file) => this.spool.reread(file));
-    this.watch(this.roster.dir, () => this.look());
-    this.beat();
+    this.watch(this.roster.dir, () => this.rereadPeers());
+    this.heartbeat();
   }
 
   update(changes: Partial<Member>): void {
@@ -72,7 +72,7 @@ export class Self extends Emitter<Events> {
   /** Calls `changed` with the name of each file that changes in a folder. Listen to the beat as well. */
   watch(dir: string, changed: (file: string | undefined) => unknown, signal = this.signal): void {
     const failed = (error: unknown): void => {
-      if (!isMissing(error)) this.deaf = true;
+      if (!isMissing(error)) this.watchFailed = true;
     };
     const heard = (_: string, file: string | null): void => {
       // A name with a dot in front is a file that is still being written.
@@ -97,7 +97,7 @@ export class Self extends Emitter<Events> {
         this.log.guard(act);
       }
     };
-    this.on("beat", look, waiting.signal);
+    this.on("heartbeat", look, waiting.signal);
     cancel = after(Math.max(0, time - Date.now()), look, waiting.signal);
   }
 
@@ -107,35 +107,35 @@ export class Self extends Emitter<Events> {
     this.roster.save(Object.assign(this.member, { pid: 0, connected: comeBack, held }));
   }
 
-  private beat(): void {
+  private heartbeat(): void {
     this.log.guard(() => {
-      this.roster.signOfLife(this.member);
+      this.roster.recordHeartbeat(this.member);
       this.spool.reread();
-      this.look();
+      this.rereadPeers();
     });
-    this.emit("beat");
-    this.planBeat();
+    this.emit("heartbeat");
+    this.scheduleHeartbeat();
   }
 
-  private planBeat(): void {
-    this.cancelBeat();
-    const gap = this.shared || this.deaf ? BEAT_SHARED : BEAT_ALONE;
-    this.cancelBeat = after(gap, () => this.beat(), this.signal);
+  private scheduleHeartbeat(): void {
+    this.cancelHeartbeat();
+    const gap = this.hasPeers || this.watchFailed ? HEARTBEAT_WITH_PEERS_MS : HEARTBEAT_MS;
+    this.cancelHeartbeat = after(gap, () => this.heartbeat(), this.signal);
   }
 
   /** Reads one console's record again, or all of them, and tells what has changed. */
-  private look(name?: string): void {
+  private rereadPeers(name?: string): void {
     if (!name) this.watchConsoles();
     this.roster.reread(name);
     if (this.roster.isDismissed(this.name)) return this.emit("dismissed");
     const others = this.roster.all().filter((member) => member.name !== this.name);
     const company = new Map(others.map((member) => [member.name, isRunning(member)]));
-    if (String([...company]) === String([...this.company])) return;
-    this.company = company;
+    if (String([...company]) === String([...this.peers])) return;
+    this.peers = company;
     // A newcomer must not take our slow beat for a hang.
-    this.roster.signOfLife(this.member);
-    this.planBeat();
-    this.emit("company");
+    this.roster.recordHeartbeat(this.member);
+    this.scheduleHeartbeat();
+    this.emit("peersChanged");
   }
 
   private watchConsoles(): void {
@@ -150,7 +150,7 @@ export class Self extends Emitter<Events> {
       this.watched.set(name, life);
       // We know our own record, so in our own folder only a request to leave is news.
       const wanted = name === this.name ? "leave" : "console.json";
-      this.watch(this.spool.path(name), (file = wanted) => file === wanted && this.look(name), life.signal);
+      this.watch(this.spool.path(name), (file = wanted) => file === wanted && this.rereadPeers(name), life.signal);
     }
   }
 }

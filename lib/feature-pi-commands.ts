@@ -3,7 +3,7 @@ import type { SlashCommandInfo } from "@mariozechner/pi-coding-agent";
 import { reason } from "./base-log.ts";
 import { code, esc, excerpt } from "./base-text.ts";
 import type { App } from "./ui-app.ts";
-import { type Call, type Command, straightPairs } from "./ui-commands.ts";
+import { type Command, type CommandCall, straightPairs } from "./ui-commands.ts";
 
 const OUR_OWN = /^telegram-(setup|connect|disconnect|status)\b/;
 
@@ -23,10 +23,10 @@ function rank(info: SlashCommandInfo, all: SlashCommandInfo[]): number {
   return all.some(({ source, name }) => source === "extension" && name === info.name) ? 4 : changed;
 }
 
-export function borrowed(app: App): void {
+export function piCommands(app: App): void {
   const { host, commands } = app;
 
-  function forward(name: string, { args, replyTo }: Call): string {
+  function forward(name: string, { args, replyTo }: CommandCall): string {
     // A command can stay open for hours, and must not run again after a crash, so nothing waits for it.
     app.dispatch.runCommand(name, straightPairs(args), replyTo).catch((error) => {
       const why = excerpt(app.settings.redact(reason(error)), 1000);
