@@ -56,7 +56,7 @@ export class Console extends Emitter<{ lost: [why: Loss] }> {
     if (thisConsole.member.held) queue.hold(STOPPED);
     election.on("caughtUp", (online) => {
       goOn();
-      if (online) outbox.wake();
+      if (online) outbox.sender.wake();
     });
 
     for (const feature of FEATURES) feature(app);
@@ -79,7 +79,7 @@ export class Console extends Emitter<{ lost: [why: Loss] }> {
     if (!exiting) host.tools.withdraw();
     dispatch.finish({ end: exiting ? "interrupted" : "disconnected" });
     if (exiting) host.run.abort();
-    const sending = (): boolean => why !== "revoked" && outbox.open && replies.unsent > 0;
+    const sending = (): boolean => why !== "revoked" && outbox.sender.isClear && replies.unsent > 0;
     for (let left = LAST_WORDS; left > 0 && sending(); left -= 10) await sleep(10);
     await flush().catch((error) => this.log.note(reason(error)));
     thisConsole.leave(why === "quit", queue.heldBy("stop"));
@@ -112,7 +112,7 @@ export class Console extends Emitter<{ lost: [why: Loss] }> {
     dispatch.on("change", changed);
     thisConsole.on("peersChanged", changed);
     settings.on("change", changed, signal);
-    host.hook("model_select", changed, signal);
+    host.hooks.observe("model_select", changed, signal);
     this.log.watch(changed, signal);
     changed();
   }

@@ -1,4 +1,5 @@
 // The extension as a whole: Pi's four commands, and the console's life across sessions. There is one in a process.
+
 import {
   type ExtensionAPI,
   type ExtensionCommandContext,
@@ -7,6 +8,7 @@ import {
 } from "@mariozechner/pi-coding-agent";
 import { Console, type Farewell, type Loss } from "./app-console.ts";
 import { askForToken, statusReport } from "./app-terminal.ts";
+import { Mutex } from "./base-async.ts";
 import { Log, reason } from "./base-log.ts";
 import { WINDOWS } from "./base-paths.ts";
 import { code, splitOnce } from "./base-text.ts";
@@ -63,7 +65,7 @@ export class Extension {
   private readonly host = new Host(this.log);
   private readonly settings = new Settings(this.log);
   /** Connecting and disconnecting take turns. */
-  private line: Promise<unknown> = Promise.resolve();
+  private readonly mutex = new Mutex();
 
   constructor() {
     guardToken(this.host, this.settings);
@@ -72,12 +74,12 @@ export class Extension {
   async command(verb: Verb, args: string, pi: ExtensionAPI, ctx: ExtensionCommandContext): Promise<void> {
     if (this.host.followsOther(pi)) return ctx.ui.notify("Telegram belongs to this Pi's main session.", "warning");
     this.enter(pi, ctx);
-    this.host.keep(ctx);
+    this.host.navigation.useContext(ctx);
     if (args === FOR_CONTEXT) return;
     this.settings.refresh();
     const { screen } = this.host;
     if (verb === "status") return screen.notify(statusReport(this.settings, this.log, this.console?.app));
-    await this.inTurn(async () => {
+    await this.runInOrder(async () => {
       if (verb === "connect") return this.connect(args.trim());
       if (verb === "setup") return this.setup();
       screen.notify(this.console ? "Telegram is disconnected." : "Telegram is not connected.");
@@ -115,7 +117,7 @@ export class Extension {
 
   /** Takes up the console that an earlier Pi left in this folder. */
   reconnect(): Promise<void> {
-    return this.inTurn(async () => {
+    return this.runInOrder(async () => {
       this.settings.refresh();
       if (!this.console && this.settings.token) await this.open(rosterOf(this.settings, this.log), "", "resume");
     });
@@ -128,7 +130,7 @@ export class Extension {
     const [by, wish] = splitOnce(order, ":");
     const { settings } = this;
     this.headless = by === "serve" ? by : "open";
-    await this.inTurn(async () => {
+    await this.runInOrder(async () => {
       settings.refresh();
       if (!settings.token) throw new Error(settings.broken ?? "There is no bot token. Run /telegram-setup in Pi.");
       await this.open(rosterOf(this.settings, this.log), wish, by === "serve" ? by : "current");
@@ -143,13 +145,14 @@ export class Extension {
     if (!(WINDOWS && process.emit("SIGTERM", "SIGTERM"))) process.kill(process.pid, "SIGTERM");
   }
 
-  private inTurn(work: () => Promise<void>): Promise<void> {
-    const done = this.line.then(work).catch((error) => {
-      this.log.note(reason(error));
-      this.host.screen.notify(this.settings.redact(reason(error)), "error");
+  private runInOrder(work: () => Promise<void>): Promise<void> {
+    return this.mutex.run(async () => {
+      await work().catch((error) => {
+        this.log.note(reason(error));
+        this.host.screen.notify(this.settings.redact(reason(error)), "error");
+      });
+      this.endIfUnreachable();
     });
-    this.line = done.then(() => this.endIfUnreachable());
-    return done;
   }
 
   private async setup(): Promise<void> {
@@ -215,7 +218,7 @@ export class Extension {
     const farewell = why === "revoked" ? why : "disconnect";
     const closed = this.close(ends ? "closed" : farewell);
     this.log.note(LOST[why]);
-    void this.inTurn(async () => {
+    void this.runInOrder(async () => {
       await closed;
       screen.notify(LOST[why], "warning");
       if (why === "revoked") screen.status("tg: ⚠ bad token");

@@ -1,4 +1,4 @@
-// Every feature, in the order in which they are installed.
+// Every feature. Their order here makes no difference.
 import { approvals } from "./feature-approvals.ts";
 import { ask } from "./feature-ask.ts";
 import { attach } from "./feature-attach.ts";
@@ -22,6 +22,7 @@ import { quiet } from "./feature-quiet.ts";
 import { relay } from "./feature-relay.ts";
 import { schedules } from "./feature-schedules.ts";
 import { scripts } from "./feature-scripts.ts";
+import { companionSections } from "./feature-sections.ts";
 import { sessions } from "./feature-sessions.ts";
 import { settingsScreen } from "./feature-settings.ts";
 import { shell } from "./feature-shell.ts";
@@ -38,42 +39,41 @@ import { watch } from "./feature-watch.ts";
 import type { Feature } from "./ui-app.ts";
 
 export const FEATURES: Feature[] = [
-  home,
-  stop,
-  steer,
-  watch,
-  queueing,
-  model,
-  sessions,
-  diff,
-  file,
-  schedules,
-  exporting,
-  settingsScreen,
-  limits,
-  presence,
-  quiet,
-  awake,
   approvals,
-  // After the approvals, to copy a file only once its change is allowed. Before `edits`, to see an edit first.
-  undo,
-  edits,
-  consoles,
-  scripts,
-  dialogs,
-  relay,
-  subagents,
-  // After `dialogs`, so that a reply to a screen is typed there even if it begins with "!".
-  shell,
-  guidance,
-  attach,
   ask,
+  attach,
+  awake,
   checklist,
-  piCommands,
-  companions,
-  tidy,
   clearLeftovers,
-  voice,
+  companionSections,
+  companions,
+  consoles,
+  dialogs,
+  diff,
+  edits,
+  exporting,
+  file,
+  guidance,
+  home,
+  limits,
+  model,
+  piCommands,
+  presence,
+  queueing,
+  quiet,
+  relay,
+  schedules,
+  scripts,
+  sessions,
+  settingsScreen,
+  shell,
   spokenAnswers,
+  steer,
+  stop,
+  subagents,
+  tidy,
   typos,
+  undo,
+  voice,
+  watch,
 ];

@@ -1,10 +1,11 @@
 // What Pi's commands ask and show at the terminal: the bot's token, and the state of the connection.
+
+import { ago } from "./base-dates.ts";
 import { type Log, reason } from "./base-log.ts";
 import { packagePath } from "./base-paths.ts";
 import { isAlive, isSelf } from "./base-processes.ts";
 import { TOKEN_VARS } from "./base-redact.ts";
 import { sections } from "./base-registry.ts";
-import { ago } from "./base-text.ts";
 import type { Screen } from "./pi-screen.ts";
 import type { Settings } from "./settings-file.ts";
 import { Spool } from "./spool-layout.ts";
@@ -67,7 +68,7 @@ function pollerLine(): string {
 
 function botLine(settings: Settings, app: App | undefined): string {
   if (!settings.token) return "none. Run /telegram-setup.";
-  const name = app?.outbox.line.botName || settings.now.botUsername;
+  const name = app?.outbox.topics.botName || settings.now.botUsername;
   return name ? `@${name}, id ${settings.bot}` : `id ${settings.bot}`;
 }
 

@@ -1,7 +1,9 @@
 // Gets what was written onto the device, so that it outlasts a power cut.
 // Writing only notes the file. It is flushed when something depends on that, on another thread.
+
 import { closeSync, fsyncSync, openSync } from "node:fs";
 import { open } from "node:fs/promises";
+import { Mutex } from "./base-async.ts";
 import { retryWhileLocked } from "./base-file-retry.ts";
 import { WINDOWS } from "./base-paths.ts";
 import { after } from "./base-time.ts";
@@ -15,8 +17,7 @@ const SOON_MS = 100;
 
 /** The files and folders that have changed since they were last flushed, each with what to do afterwards. */
 const unflushed = new Map<string, (() => void) | undefined>();
-/** The flush under way. */
-let line: Promise<unknown> = Promise.resolve();
+const flushes = new Mutex();
 let isFlushScheduled = false;
 
 function rethrowIfReal(error: unknown): void {
@@ -46,7 +47,7 @@ export function isUnflushed(path: string): boolean {
 
 /** Resolves once all that was noted so far is on the device. If that fails, the next call tries again. */
 export function flush(): Promise<void> {
-  const done = line.then(async () => {
+  return flushes.run(async () => {
     const batch = [...unflushed];
     unflushed.clear();
     try {
@@ -61,8 +62,6 @@ export function flush(): Promise<void> {
       else flushed?.();
     }
   });
-  line = done.catch(() => {});
-  return done;
 }
 
 async function flushOne(path: string): Promise<void> {

@@ -63,13 +63,14 @@ export class Log {
   guard(work: () => unknown): void {
     try {
       const result = work();
-      if (result instanceof Promise) result.catch((error) => this.escaped(error));
+      if (result instanceof Promise) result.catch((error) => this.report(error));
     } catch (error) {
-      this.escaped(error);
+      this.report(error);
     }
   }
 
-  private escaped(error: unknown): void {
+  /** Shows an error that nothing else would. */
+  report(error: unknown): void {
     this.warn(`Telegram: ${reason(error)}. If this lasts, run /telegram-disconnect and connect again.`);
   }
 }

@@ -5,7 +5,6 @@ import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 
 export const WINDOWS = process.platform === "win32";
-const LEADING_TILDE = WINDOWS ? /^~(?=$|[/\\])/ : /^~(?=$|\/)/;
 
 /** A path under Pi's agent folder. */
 export function agentPath(...parts: string[]): string {
@@ -19,7 +18,12 @@ export function packagePath(...parts: string[]): string {
 
 /** A path as a person writes it, which may begin with `~`. */
 export function typedPath(path: string, from: string): string {
-  return resolve(from, path.replace(LEADING_TILDE, homedir));
+  return resolve(from, expandHome(path));
+}
+
+/** The path with a leading `~` as the home folder. */
+export function expandHome(path: string, windows = WINDOWS, home = homedir()): string {
+  return path.replace(windows ? /^~(?=$|[/\\])/ : /^~(?=$|\/)/, () => home);
 }
 
 /** The names in a folder; none when it cannot be read. */

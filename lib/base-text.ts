@@ -36,26 +36,6 @@ export function count(n: number, noun: string): string {
   return `${n} ${noun}${n === 1 ? "" : "s"}`;
 }
 
-export function duration(ms: number): string {
-  const s = Math.max(0, Math.round(ms / 1000));
-  if (s < 60) return `${s}s`;
-  if (s < 3600) return `${Math.floor(s / 60)}m ${s % 60}s`;
-  return `${Math.floor(s / 3600)}h ${Math.floor(s / 60) % 60}m`;
-}
-
-/** The same without a last part that is zero, as in "10m". */
-export function shortDuration(ms: number): string {
-  return duration(ms).replace(/ 0[ms]$/, "");
-}
-
-export function ago(at: number): string {
-  const minutes = Math.floor((Date.now() - at) / 60_000);
-  if (minutes < 1) return "just now";
-  if (minutes < 60) return `${minutes}m ago`;
-  if (minutes < 48 * 60) return `${Math.floor(minutes / 60)}h ago`;
-  return `${Math.floor(minutes / 1440)}d ago`;
-}
-
 export function size(bytes: number): string {
   if (bytes < 1024) return count(bytes, "byte");
   if (bytes < 1024 ** 2) return `${Math.round(bytes / 1024)} KB`;
@@ -83,19 +63,6 @@ export function shortPath(path: string): string {
 export function splitOnce(text: string, separator: string): [string, string] {
   const at = text.indexOf(separator);
   return at < 0 ? [text, ""] : [text.slice(0, at), text.slice(at + separator.length)];
-}
-
-/**
- * A time that the phone shows in its own zone and language. Where it cannot, it shows `fallback`.
- * The format is "r" for a relative time, or in this order: w (weekday), d or D (date), t or T (time).
- */
-export function timeTag(at: number, format: string, fallback: string): string {
-  return `<tg-time unix="${Math.floor(at / 1000)}" format="${format}">${esc(fallback)}</tg-time>`;
-}
-
-/** Like `ago`, as HTML that the phone keeps up to date. */
-export function agoTag(at: number): string {
-  return timeTag(at, "r", ago(at));
 }
 
 /** Undoes a phone's curly and angled quotes. */

@@ -1,4 +1,5 @@
 // `pi-telegram doctor`: checks the set-up against the real bot. It never polls.
+
 import { reason } from "./base-log.ts";
 import { findProgram } from "./base-lookup.ts";
 import { MINUTE, sleep } from "./base-time.ts";
@@ -8,7 +9,7 @@ import { openOutbox } from "./cli-send.ts";
 import { checkService, installedServices } from "./cli-service.ts";
 import { Api, ApiError, type Method, type Params } from "./telegram-api.ts";
 import { Http } from "./telegram-http.ts";
-import type { Line } from "./telegram-line.ts";
+import type { Outbox } from "./telegram-outbox.ts";
 import { fill } from "./template-placeholders.ts";
 import { plan, type Template, type TemplateStep } from "./template-plan.ts";
 
@@ -42,8 +43,8 @@ function describeProxy({ settings }: Cli): string {
 }
 
 /** Sits out one pause that Telegram asks for, since that says nothing about the message. */
-async function patiently(line: Line, method: Method, params: object): Promise<unknown> {
-  const call = (): Promise<unknown> => line.call(method, { chat_id: line.chatId, ...params } as Params<Method>);
+async function callAfterPause({ limiter }: Outbox, chat_id: number, method: Method, params: object): Promise<unknown> {
+  const call = (): Promise<unknown> => limiter.call(method, { chat_id, ...params } as Params<Method>);
   return call().catch(async (error) => {
     if (!(error instanceof ApiError) || error.kind !== "flood" || error.retryAfter > MINUTE) throw error;
     await sleep(error.retryAfter + GAP);
@@ -106,13 +107,16 @@ export async function doctor(cli: Cli): Promise<Report> {
   }
 
   async function sendSamples(): Promise<void> {
-    const { line } = openOutbox(cli);
+    const outbox = openOutbox(cli);
     let last = 0;
     for (const [kind, method, params] of samples()) {
       await check(kind, async () => {
         // Without an id, `unpinChatMessage` would take away the owner's own pin.
         if (params.length > 0 && !last) throw new Error("It needs an earlier message, and none went out.");
-        const sent = await patiently(line, method, { disable_notification: true, ...params(last) });
+        const sent = await callAfterPause(outbox, cli.settings.chatId, method, {
+          disable_notification: true,
+          ...params(last),
+        });
         last = (sent as { message_id?: number }).message_id ?? last;
         return "taken";
       });

@@ -1,6 +1,6 @@
 // One of each kind of message that the bot uses, for `doctor --send`. They skip the outbox, which would hide a refusal.
 import { writeFileSync } from "node:fs";
-import { agoTag } from "./base-text.ts";
+import { agoTag } from "./base-dates.ts";
 import { renderMarkdown } from "./render-markdown.ts";
 import { renderRich } from "./render-rich.ts";
 import type { Method } from "./telegram-api.ts";

@@ -5,12 +5,12 @@ import { reason } from "./base-log.ts";
 import { SELF } from "./base-processes.ts";
 import { sleep, within } from "./base-time.ts";
 import { BAD_TOKEN, type Cli, Failure, type Report } from "./cli-context.ts";
-import { quietFilter } from "./feature-quiet.ts";
 import { renderAnswer } from "./render-markdown.ts";
 import { ThisConsole } from "./spool-this-console.ts";
 import { Api } from "./telegram-api.ts";
 import type { Part } from "./telegram-chat.ts";
 import { BURST, GAP, Outbox } from "./telegram-outbox.ts";
+import { quietFilter } from "./telegram-quiet.ts";
 
 const TIMEOUT_MS = 30_000;
 
@@ -20,7 +20,7 @@ export function openOutbox(cli: Cli, name = ".script", revoked?: () => void): Ou
   const thisConsole = new ThisConsole(cli.roster(), { name, cwd: process.cwd(), ...SELF, connected: false });
   thisConsole.watch(thisConsole.spool.dir, (file) => thisConsole.spool.reread(file));
   const outbox = new Outbox(new Api(cli.settings, revoked), cli.settings, thisConsole);
-  outbox.use(quietFilter(cli.settings, thisConsole.spool));
+  outbox.sender.use(quietFilter(cli.settings, thisConsole.spool));
   return outbox;
 }
 
@@ -58,7 +58,7 @@ export async function send(cli: Cli): Promise<Report> {
       if (result?.id) return result.id;
       if (result) throw new Failure("refused", `Telegram refused it. ${progress}`);
       // A slow upload gets its time, for as long as nothing has failed.
-      if (part.kind === "file" && outbox.open) continue;
+      if (part.kind === "file" && outbox.sender.isClear) continue;
       const fault = cli.log.recent.at(-1)?.text.replace(/[^.]*\b[Rr]eplies wait.*/, "");
       throw new Failure("unreachable", `${fault ?? "Telegram did not answer in time."} ${progress}`);
     }

@@ -1,7 +1,8 @@
 // Decides on each tool call by the rules, asks the owner where they say so, and keeps the audit log.
 import { join } from "node:path";
+import { agoTag } from "./base-dates.ts";
 import { Journal } from "./base-files.ts";
-import { agoTag, clip, code, esc, excerpt } from "./base-text.ts";
+import { clip, code, esc, excerpt } from "./base-text.ts";
 import { previewOf } from "./feature-approvals-preview.ts";
 import type { Gate, GatedCall } from "./pi-gates.ts";
 import { type Args, callOf, subjectOf, type ToolCall, type ToolFacts } from "./pi-tool-call.ts";

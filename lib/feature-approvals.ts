@@ -1,18 +1,13 @@
 // Tool calls that the settings deny or want asked about. The rest loads when there is first something to decide.
-import type { Guard } from "./feature-approvals-gate.ts";
+import { lazy } from "./base-async.ts";
 import type { Gate } from "./pi-gates.ts";
 import { PRESETS, rulesInForce } from "./settings-rule-presets.ts";
 import type { App } from "./ui-app.ts";
-import { type Choice, choice, labelOf } from "./ui-menu.ts";
+import { labelOf, type SettingRow, settingRow } from "./ui-menu.ts";
 
 export function approvals(app: App): void {
   const { settings } = app;
-  let loaded: Promise<Guard> | undefined;
-
-  function guard(): Promise<Guard> {
-    loaded ??= import("./feature-approvals-gate.ts").then(({ guardOf }) => guardOf(app));
-    return loaded;
-  }
+  const guard = lazy(() => import("./feature-approvals-gate.ts").then(({ guardOf }) => guardOf(app)));
 
   const gate: Gate = async (call, signal) => {
     settings.refresh();
@@ -21,17 +16,19 @@ export function approvals(app: App): void {
     return hasRules || call.withoutAsking === "allow" ? (await guard()).gate(call, signal) : undefined;
   };
 
-  const row: Choice = {
-    ...choice("approvals", "Approvals", "Safety"),
+  const row: SettingRow = {
+    ...settingRow("approvals", "Approvals", "Safety"),
     path: "approvals.rules",
     values: { off: PRESETS.off, "risky commands": PRESETS.risky, "every change": PRESETS.changes },
     current: () => (settings.brokenRule ? "broken" : labelOf(row, rulesInForce(settings.now.approvals.rules))),
   };
-  app.menu.choices.push(row);
+  app.menu.settingRows.push(row);
   app.commands.add({
     name: "audit",
+    group: "Project",
+    order: 4,
     help: "Show the latest approval decisions",
     run: async () => (await guard()).latest(),
   });
-  app.host.gates.add(gate, app.signal);
+  app.host.gates.add("ask", gate, app.signal);
 }

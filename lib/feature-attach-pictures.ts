@@ -20,7 +20,9 @@ async function stage({ host, outbox, signal }: App, written: string): Promise<Fi
   if (signal.aborted) throw new Error("The console was disconnecting.");
   const path = await insideProject(host.cwd, written);
   if (!path) throw new Error("It is outside the project folder.");
-  if (await host.vet({ toolName: "telegram_attach", input: { paths: [written, path] }, withoutAsking: "deny" })) {
+  if (
+    await host.gates.check({ toolName: "telegram_attach", input: { paths: [written, path] }, withoutAsking: "deny" })
+  ) {
     throw new Error("Your approval rules hold it back. /file sends it.");
   }
   const [part] = await outbox.uploads.stage([path]);

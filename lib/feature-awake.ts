@@ -1,7 +1,7 @@
 // Keeps the machine from idle sleep while a run, the queue or a wait is under way.
 import { after, lifetime } from "./base-time.ts";
 import type { App } from "./ui-app.ts";
-import { choice } from "./ui-menu.ts";
+import { settingRow } from "./ui-menu.ts";
 
 /** Work that is over sooner than this starts no program. */
 const BRIEF = 3000;
@@ -28,7 +28,7 @@ export function awake(app: App): void {
     }
   }
 
-  app.menu.choices.push(choice("keepAwake", "Keep awake", "Being away"));
+  app.menu.settingRows.push(settingRow("keepAwake", "Keep awake", "Being away"));
   dispatch.on("change", look, signal);
   settings.on("change", look, signal);
 }

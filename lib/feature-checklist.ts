@@ -1,8 +1,9 @@
 // The tool with which the model shows its progress: one message for each title, pinned while the list is open.
 import { type Static, Type } from "typebox";
 import { clip, esc, excerpt } from "./base-text.ts";
+import type { View } from "./telegram-buttons.ts";
 import type { App } from "./ui-app.ts";
-import { UpdatingMessage, type View } from "./ui-updating-message.ts";
+import { UpdatingMessage } from "./ui-updating-message.ts";
 
 const MARKS = { todo: "⬜", doing: "⏳", done: "✅", failed: "❌" };
 const BAR = 10;

@@ -24,8 +24,7 @@ export function companions(app: App): void {
     shared.__piTelegramService__ = undefined;
   });
 
-  // The empty prefix gets the buttons that nobody else has a prefix for.
-  app.taps.add("", ({ rest, message, arrival }) => {
-    app.dispatch.submit({ messages: [], text: `[callback] ${rest}`, bare: true, replyTo: message }, arrival);
+  app.actions.onCompanionButton(({ message, arrival }, data) => {
+    app.dispatch.submit({ messages: [], text: `[callback] ${data}`, bare: true, replyTo: message }, arrival);
   });
 }

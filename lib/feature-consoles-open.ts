@@ -1,4 +1,5 @@
 // /open, /close and "Start it": consoles that have no terminal.
+
 import { existsSync, readFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { basename, join } from "node:path";
@@ -12,13 +13,13 @@ import { lifetime, MINUTE, within } from "./base-time.ts";
 import { powerShellLine } from "./base-windows.ts";
 import { hasOwnFiles, type Launch, launch, recentFolders, trustedByPi } from "./pi-launch.ts";
 import { isRunning, type Member, type Roster } from "./spool-roster.ts";
-import { button } from "./telegram-buttons.ts";
+import type { View } from "./telegram-buttons.ts";
 import { tempPath } from "./telegram-downloads.ts";
 import type { MessageRef } from "./telegram-updates.ts";
+import type { Action } from "./ui-actions.ts";
 import type { App } from "./ui-app.ts";
 import type { CommandCall } from "./ui-commands.ts";
-import { paged, type Spot, view } from "./ui-menu.ts";
-import type { Tap } from "./ui-taps.ts";
+import { paged, view } from "./ui-views.ts";
 
 const MAX_OPEN = 8;
 /** Pi may install a folder's packages as it starts. */
@@ -36,14 +37,18 @@ export class Opener {
   private readonly trusted: Folder<{ cwd: string }>;
   /** The folders whose Pi is on its way, or waits for the owner's trust. */
   private readonly opening = new Set<string>();
+  private readonly showList: Action<[page: number]>;
+  private readonly pickFolder: Action<[cwd: string]>;
 
   constructor(private readonly app: App) {
+    this.showList = app.actions.define("open.list", (_, page) => this.list(page));
+    this.pickFolder = app.actions.define("open.folder", ({ message }, cwd) => this.open({ cwd }, message));
     this.roster = app.thisConsole.roster;
     this.trusted = new Folder(join(app.thisConsole.spool.dir, "trusted"), app.log);
   }
 
-  async command({ args, replyTo }: CommandCall): Promise<void> {
-    if (!args) return this.list({ replyTo });
+  async command({ args, replyTo }: CommandCall): Promise<View | undefined> {
+    if (!args) return this.list(0);
     if (/^[~.]|[/\\]/.test(args)) return this.open({ cwd: typedPath(args, this.app.host.cwd) }, replyTo);
     const wanted = args.toLowerCase();
     const folders = await this.folders();
@@ -53,22 +58,15 @@ export class Opener {
     const found = [exact, consoles.map(({ cwd }) => cwd), near].find(({ length }) => length > 0) ?? [];
     const [cwd, other] = found;
     if (!cwd) throw new Error(`No known folder starts with “${clip(args, 40)}”. /open lists them, or give a path`);
-    if (other) this.draw("Several folders have that name.", found, { replyTo });
-    else this.open({ cwd }, replyTo);
+    return other ? this.draw("Several folders have that name.", found) : this.open({ cwd }, replyTo);
   }
 
-  async list(spot: Spot, page = 0): Promise<void> {
+  private async list(page: number): Promise<View> {
     const folders = await this.folders();
-    this.draw(folders.length > 0 ? "Tap a folder to start Pi there." : NO_FOLDERS, folders, spot, page);
+    return this.draw(folders.length > 0 ? "Tap a folder to start Pi there." : NO_FOLDERS, folders, page);
   }
 
-  picked({ rest, message }: Tap): string | undefined {
-    const cwd = this.app.outbox.buttons.kept(rest);
-    if (!cwd) return "That button has expired. Send /open again.";
-    this.open({ cwd }, message);
-  }
-
-  restart({ rest: name, message }: Tap): string | undefined {
+  restart(name: string, message: MessageRef): string | undefined {
     const member = this.roster.get(name);
     if (!member) return "That console was forgotten. /open starts a new one.";
     if (isRunning(member)) return this.roster.isUp(member) ? `${name} is running.` : `${name} hangs. End it first.`;
@@ -108,19 +106,18 @@ export class Opener {
     return [...new Set([...all].flatMap((path) => realFolder(path) ?? []))];
   }
 
-  private draw(text: string, folders: string[], spot: Spot, page = 0): void {
-    const { outbox, menu } = this.app;
-    const { items, nav } = paged(folders, page, (to) => `menu:folders:${to}`);
+  private draw(text: string, folders: string[], page = 0): View {
+    const { items, nav } = paged(folders, page, this.showList.button);
     const rows = items.map((path) => {
       // The end of a path tells the most.
       const label = shortPath(path).replace(/^.{2,}(.{34})$/su, "…$1");
-      return [button(label, `menu:folder:${outbox.buttons.keep(path)}`)];
+      return [this.pickFolder.button(label, path)];
     });
-    menu.draw(view(text, [...rows, ...nav]), spot);
+    return view(text, [...rows, ...nav]);
   }
 
   /** Goes on by itself, since a question or a start can take minutes. */
-  private open(order: Launch, replyTo: MessageRef): void {
+  private open(order: Launch, replyTo: MessageRef): undefined {
     const { outbox, signal } = this.app;
     const failed = (error: unknown): string =>
       `⚠️ Could not open ${code(clip(shortPath(order.cwd), 300))}. ${esc(reason(error))}`;

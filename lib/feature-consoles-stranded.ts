@@ -1,18 +1,21 @@
 // Messages that wait for a console that is down. The chat is told of them, and can move or drop them.
+
 import { makeDir, rename } from "./base-files.ts";
 import { flushSoon } from "./base-flush.ts";
 import { isSelf } from "./base-processes.ts";
-import { code, count, shortPath, splitOnce } from "./base-text.ts";
+import { code, count, shortPath } from "./base-text.ts";
 import { batched } from "./base-time.ts";
 import { type Entry, inboxOf } from "./route-inbox.ts";
 import { holder } from "./spool-locks.ts";
 import type { Member, Roster } from "./spool-roster.ts";
-import { type Buttons, button } from "./telegram-buttons.ts";
+import type { Buttons, View } from "./telegram-buttons.ts";
+import { withStyle } from "./telegram-buttons.ts";
 import { classify, ref } from "./telegram-updates.ts";
+import type { Action } from "./ui-actions.ts";
 import type { App } from "./ui-app.ts";
+import { view } from "./ui-views.ts";
 
 const MAX_TARGETS = 8;
-export const START_BUTTON = "menu:start:";
 
 function isWaitingMessage(entry: Entry): boolean {
   if (!("update" in entry)) return entry.state !== "running";
@@ -31,7 +34,7 @@ export function waitingFor(roster: Roster, { name }: Member): Entry[] {
   return entries.filter(isWaitingMessage).sort((a, b) => a.at - b.at);
 }
 
-export function offerStranded(app: App): void {
+export function offerStranded(app: App, start: Action<[name: string]>): void {
   const { thisConsole, outbox } = app;
   const { roster, spool } = thisConsole;
   /** For each console that is down, the time of the newest message that the chat was told about. */
@@ -65,20 +68,20 @@ export function offerStranded(app: App): void {
   function ways(name: string, waiting: Entry[]): Buttons {
     const newest = waiting.at(-1)?.at ?? 0;
     const targets = waiting.some(isMovable) ? roster.all().filter((other) => roster.isUp(other)) : [];
-    // Two names do not fit in a button, so the target goes by its pid.
-    const moves = targets.map((other) => [button(`Move to ${other.name}`, `menu:move:${name}:${other.pid}`)]);
+    // The target goes by its pid, so that a later Pi of the same name does not get the messages.
+    const moves = targets.map((other) => [moveTo.button(`Move to ${other.name}`, name, other.pid)]);
     // Drop holds the time of the newest message, so that an old tap spares what came later.
-    const drop = button("Drop", `menu:discard:${name}:${Math.ceil(newest).toString(36)}`, "danger");
-    return [[button("Start it", START_BUTTON + name)], ...moves.slice(0, MAX_TARGETS), [drop]];
+    const drop = withStyle("danger", discardUpTo.button("Drop", name, Math.ceil(newest)));
+    return [[start.button("Start it", name)], ...moves.slice(0, MAX_TARGETS), [drop]];
   }
 
-  function move(name: string, pid: string): [html: string, buttons?: Buttons] {
-    const target = roster.running().find((member) => String(member.pid) === pid);
+  function move(name: string, pid: number): View {
+    const target = roster.running().find((member) => member.pid === pid);
     if (!target) {
       // The messages are offered again, with the consoles that there are now.
       offered.delete(name);
       offerAll();
-      return ["That console is gone too, so nothing was moved."];
+      return view("That console is gone too, so nothing was moved.");
     }
     const from = inboxOf(spool, name);
     const to = inboxOf(spool, target.name);
@@ -95,13 +98,13 @@ export function offerStranded(app: App): void {
     }
     const said = `Moved ${count(entries.length, "message")} from ${code(name)} to ${code(target.name)}.`;
     const left = stranded(name);
-    if (left.length === 0) return [said];
+    if (left.length === 0) return view(said);
     const why = "what a schedule, a script or a retry queued runs only in its own folder";
-    return [`${said} ${count(left.length, "prompt")} stayed: ${why}.`, ways(name, left)];
+    return view(`${said} ${count(left.length, "prompt")} stayed: ${why}.`, ways(name, left));
   }
 
-  function discard(name: string, newest: string): string {
-    const entries = stranded(name).filter(({ at }) => at <= Number.parseInt(newest, 36));
+  function discard(name: string, newest: number): string {
+    const entries = stranded(name).filter(({ at }) => at <= newest);
     for (const { id } of entries) inboxOf(spool, name).remove(id);
     return `Dropped ${count(entries.length, "message")} for ${code(name)}.`;
   }
@@ -111,6 +114,8 @@ export function offerStranded(app: App): void {
   thisConsole.on("peersChanged", soon);
   // A console that hangs sends no event.
   thisConsole.on("heartbeat", offerAll, app.signal);
-  app.taps.add("menu:move:", ({ rest, message }) => outbox.change(message.id, ...move(...splitOnce(rest, ":"))));
-  app.taps.add("menu:discard:", ({ rest, message }) => outbox.change(message.id, discard(...splitOnce(rest, ":"))));
+  const moveTo = app.actions.define("consoles.move", (_, name: string, pid: number) => move(name, pid));
+  const discardUpTo = app.actions.define("consoles.discard", (_, name: string, newest: number) =>
+    view(discard(name, newest)),
+  );
 }

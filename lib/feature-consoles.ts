@@ -1,41 +1,46 @@
 // Several consoles in the chat: the list, /use, /to, /stop all, /open and /close.
+
+import { agoTag } from "./base-dates.ts";
 import { list } from "./base-paths.ts";
-import { agoTag, clip, code, shortPath } from "./base-text.ts";
-import type { Opener } from "./feature-consoles-open.ts";
-import { offerStranded, START_BUTTON, waitingFor } from "./feature-consoles-stranded.ts";
+import { clip, code, shortPath } from "./base-text.ts";
+import { offerStranded, waitingFor } from "./feature-consoles-stranded.ts";
 import { isRunning, type Member } from "./spool-roster.ts";
-import { button } from "./telegram-buttons.ts";
+import type { View } from "./telegram-buttons.ts";
 import type { Input } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
-import { unquoted } from "./ui-commands.ts";
-import { paged, type Spot, ticked, view } from "./ui-menu.ts";
-
-const USE_BUTTON = "menu:use:";
-/** The buttons of the list and of stranded messages. They work without the console that showed them. */
-const OUR_BUTTONS = /^menu:(use|move|discard|forget|consoles|start|folders?):/;
+import { unquoted } from "./ui-arguments.ts";
+import { paged, ticked, view } from "./ui-views.ts";
 
 export function consoles(app: App): void {
-  const { thisConsole, menu, taps } = app;
+  const { thisConsole, actions } = app;
   const { roster } = thisConsole;
-  let loaded: Promise<Opener> | undefined;
-
-  function opener(): Promise<Opener> {
-    loaded ??= import("./feature-consoles-open.ts").then(({ Opener }) => new Opener(app));
-    return loaded;
-  }
+  const opener = actions.loadOnFirstUse(
+    "open",
+    async () => new (await import("./feature-consoles-open.ts")).Opener(app),
+  );
+  const start = actions.define("consoles.start", async ({ message }, name: string) =>
+    (await opener()).restart(name, message),
+  );
+  const showList = actions.define("consoles.list", (_, page: number) => listView(page));
+  // The router has made the change by the time that this runs.
+  const pick = actions.define("consoles.use", (_, _name: string) => listView());
+  const forgetOne = actions.define("consoles.forget", (_, name: string): View | string => {
+    const member = roster.get(name);
+    return (member && forget(member)) ?? listView();
+  });
 
   function route({ command, tap }: Input): Member[] | undefined {
-    const data = tap?.data ?? "";
+    const action = actions.read(tap);
     // Of these commands, only `/to` counts in a caption.
     const name = command?.caption && command.name !== "to" ? undefined : command?.name;
     const args = command?.args ?? "";
     // The choice is made here, and not by the command, so that it holds for the very next message.
     if (name === "use") use(args);
-    if (data.startsWith(USE_BUTTON)) use(data.slice(USE_BUTTON.length));
+    if (action?.name === "consoles.use") use(String(action.payload[0]));
 
     // These must work while the current console is down. A bare /close means the console that it is sent to.
     const forAny = name === "use" || name === "consoles" || name === "open" || (name === "close" && args !== "");
-    if (forAny || OUR_BUTTONS.test(data)) return [thisConsole.member];
+    if (forAny || /^(consoles|open)\./.test(action?.name ?? "")) return [thisConsole.member];
     if (name === "stop" && args.toLowerCase() === "all") return roster.all();
     if (name !== "to") return undefined;
     // With no one console meant, the command here says so.
@@ -43,18 +48,18 @@ export function consoles(app: App): void {
     return meant.length === 1 ? meant : [thisConsole.member];
   }
 
-  function use(start: string): void {
-    const [only, other] = roster.find(unquoted(start));
+  function use(prefix: string): void {
+    const [only, other] = roster.find(unquoted(prefix));
     if (only && !other) roster.use(only.name);
   }
 
   /** The one console whose name starts like this. */
-  function named(start: string): Member {
-    const found = roster.find(unquoted(start));
+  function named(prefix: string): Member {
+    const found = roster.find(unquoted(prefix));
     if (found[0] && found.length === 1) return found[0];
     const problem = found.length > 0 ? "Several consoles start" : "No console starts";
     const names = (found.length > 0 ? found : roster.all()).map(({ name }) => name);
-    throw new Error(`${problem} with “${clip(start, 40)}”. Pick one of: ${names.join(", ")}`);
+    throw new Error(`${problem} with “${clip(prefix, 40)}”. Pick one of: ${names.join(", ")}`);
   }
 
   function using(member: Member): string {
@@ -73,16 +78,16 @@ export function consoles(app: App): void {
     ].join("\n");
   }
 
-  function draw(spot: Spot, page = 0): void {
+  function listView(page = 0): View {
     const current = roster.current()?.name;
-    const { items, nav } = paged(roster.all(), page, (to) => `menu:consoles:${to}`);
+    const { items, nav } = paged(roster.all(), page, showList.button);
     const rows = items.map((member) => {
       const { name } = member;
-      const pick = button(ticked(name, name === current), USE_BUTTON + name);
-      if (roster.isUp(member)) return [pick];
-      return [pick, button("Start it", START_BUTTON + name), button(`Forget ${name}`, `menu:forget:${name}`)];
+      const choose = pick.button(ticked(name, name === current), name);
+      if (roster.isUp(member)) return [choose];
+      return [choose, start.button("Start it", name), forgetOne.button(`Forget ${name}`, name)];
     });
-    menu.draw(view(items.map(entry).join("\n\n"), [...rows, ...nav]), spot);
+    return view(items.map(entry).join("\n\n"), [...rows, ...nav]);
   }
 
   /** Returns why a console cannot be forgotten, if it cannot. */
@@ -99,21 +104,33 @@ export function consoles(app: App): void {
 
   const hidden = (): boolean => !thisConsole.hasPeers;
   app.commands.add(
-    { name: "consoles", help: "List the connected Pi sessions", hidden, run: ({ replyTo }) => draw({ replyTo }) },
+    {
+      name: "consoles",
+      group: "Consoles",
+      order: 3,
+      help: "List the connected Pi sessions",
+      hidden,
+      run: () => listView(),
+    },
     {
       name: "use",
+      group: "Consoles",
+      order: 4,
       help: "Pick the current console",
+      takesArgs: true,
       hidden,
       // The change has been made by the time that this runs.
       runsWhenStale: true,
-      run({ args, replyTo, typed }) {
+      run({ args, typed }) {
         // A button's command has not passed the router.
         if (!typed) use(args);
-        return args ? using(named(args)) : draw({ replyTo });
+        return args ? using(named(args)) : listView();
       },
     },
     {
       name: "to",
+      group: "Consoles",
+      order: 5,
       help: "Send one prompt to another console",
       hidden,
       prompt(args) {
@@ -123,24 +140,25 @@ export function consoles(app: App): void {
         return { text };
       },
     },
-    { name: "open", help: "Start Pi in another folder", run: async (call) => (await opener()).command(call) },
+    {
+      name: "open",
+      group: "Consoles",
+      order: 1,
+      help: "Start Pi in another folder",
+      takesArgs: true,
+      run: async (call) => (await opener()).command(call),
+    },
     {
       name: "close",
+      group: "Consoles",
+      order: 2,
       help: "End a console that /open started",
+      takesArgs: true,
       run: async ({ args, replyTo }) => (await opener()).close(args ? named(args) : thisConsole.member, replyTo),
     },
   );
   app.router.add(route);
-  taps.add("menu:folders:", async (tap) => (await opener()).list(tap, Number(tap.rest)));
-  taps.add("menu:folder:", async (tap) => (await opener()).picked(tap));
-  taps.add(START_BUTTON, async (tap) => (await opener()).restart(tap));
-  taps.add("menu:consoles:", (tap) => draw(tap, Number(tap.rest)));
-  taps.add(USE_BUTTON, (tap) => draw(tap));
-  taps.add("menu:forget:", (tap) => {
-    const member = roster.get(tap.rest);
-    return (member && forget(member)) ?? draw(tap);
-  });
-  offerStranded(app);
+  offerStranded(app, start);
 
   if (!thisConsole.member.headless) return;
   const noteSession = (): void => thisConsole.update({ session: app.host.ctx.sessionManager.getSessionFile() });

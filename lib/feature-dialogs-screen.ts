@@ -1,5 +1,7 @@
 // Another extension's terminal component in the chat: its picture, its keys as buttons, and replies as typed text.
-import type { Message } from "@grammyjs/types";
+
+import type { InlineKeyboardButton, Message } from "@grammyjs/types";
+import { Mutex } from "./base-async.ts";
 import { reason } from "./base-log.ts";
 import { clip, esc, excerpt } from "./base-text.ts";
 import { onAbort, within } from "./base-time.ts";
@@ -8,11 +10,11 @@ import { picture } from "./feature-dialogs-picture.ts";
 import { pressEach, typeInto } from "./feature-dialogs-typing.ts";
 import { UNWRAPPED_WIDTH, unstyled } from "./pi-offscreen.ts";
 import type { RemoteComponent } from "./pi-remote.ts";
-import { button } from "./telegram-buttons.ts";
+import type { View } from "./telegram-buttons.ts";
 import { ref } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
-import { inRows } from "./ui-menu.ts";
-import { UpdatingMessage, type View } from "./ui-updating-message.ts";
+import { UpdatingMessage } from "./ui-updating-message.ts";
+import { inRows } from "./ui-views.ts";
 
 const HINT = "Reply to this message to type.";
 const UNSHOWN = "🖥 Pi is waiting in a screen that the chat cannot show.";
@@ -23,13 +25,12 @@ const AS_KEYS = "Press each letter anyway";
 export class ChatScreen {
   private readonly updating: UpdatingMessage;
   /** Keys and words reach the screen in the order in which they came. */
-  private lastInput: Promise<unknown> = Promise.resolve();
+  private readonly inputs = new Mutex();
 
-  /** `prefix` begins the data of each key's button. */
   constructor(
     private readonly app: App,
     private readonly remote: RemoteComponent,
-    private readonly prefix: string,
+    private readonly keyButton: (label: string, key: string) => InlineKeyboardButton,
   ) {
     this.updating = new UpdatingMessage(app, () => this.view(), { replyTo: app.dispatch.turn?.replyTo, silent: false });
     remote.follow(() => this.updating.refresh());
@@ -43,9 +44,14 @@ export class ChatScreen {
     return this.updating.message;
   }
 
-  async tap(name: string): Promise<void> {
-    const key = keyData(name);
-    if (key) await this.input(() => this.remote.press(key));
+  /** Resolves to false when the screen closed before the key's turn came. */
+  tap(name: string): Promise<boolean> {
+    return this.input(async () => {
+      const key = keyData(name);
+      if (this.remote.display.closed.aborted) return false;
+      if (key) await this.remote.press(key);
+      return true;
+    });
   }
 
   async type(message: Message, text: string): Promise<void> {
@@ -63,25 +69,28 @@ export class ChatScreen {
   }
 
   private input<T>(give: () => Promise<T>): Promise<T> {
-    const given = this.lastInput.then(give).finally(() => this.updating.refresh(true));
+    const given = this.inputs
+      .idle()
+      .then(give)
+      .finally(() => this.updating.refresh(true));
     // A key's handler may wait for a dialog of its own, which must not hold up the next key for long.
-    this.lastInput = within(1000, given).catch(() => {});
+    this.inputs.run(() => within(1000, given)).catch(() => {});
     return given.catch((error) => {
       throw new Error(`The screen failed on that key (${clip(reason(error), 120)}). Try another, or use the terminal.`);
     });
   }
 
   private view(): View {
-    const { remote, prefix } = this;
+    const { remote, keyButton } = this;
     const { redact } = this.app.settings;
-    const keys = Object.keys(KEYPAD).map((label) => button(label, prefix + label));
+    const keys = Object.keys(KEYPAD).map((label) => keyButton(label, label));
     const keypad = inRows(keys, 3);
     try {
       const quiet = (["text", "muted", "dim"] as const).map((name) => remote.display.theme.getFgAnsi(name));
       const text = picture((width) => remote.render(width), quiet, redact);
       if (!text) return { html: `${UNSHOWN} It has no text.`, buttons: keypad };
       const hints = hintedKeys(redact(unstyled(remote.render(UNWRAPPED_WIDTH).join("\n"))).split("\n"));
-      const hinted = hints.map(({ key, label }) => button(excerpt(label, 24), prefix + key));
+      const hinted = hints.map(({ key, label }) => keyButton(excerpt(label, 24), key));
       return { html: `<pre>${esc(text)}</pre>\n${HINT}`, buttons: [...inRows(hinted, 2), ...keypad] };
     } catch (error) {
       return { html: `${UNSHOWN} Drawing it failed: ${esc(clip(redact(reason(error)), 200))}`, buttons: keypad };

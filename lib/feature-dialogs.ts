@@ -1,6 +1,5 @@
 // Other extensions' dialogs and screens, in the chat as well as at the terminal.
 import { newId } from "./base-files.ts";
-import { splitOnce } from "./base-text.ts";
 import { onAbort, sleep } from "./base-time.ts";
 import type { ChatScreen } from "./feature-dialogs-screen.ts";
 import { unstyled } from "./pi-offscreen.ts";
@@ -10,8 +9,6 @@ import { repliedTo } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
 import { questionText } from "./ui-ask.ts";
 
-/** The data of a keypad's button, before the screen's id and the key. */
-const KEY = "menu:key:";
 const ACCEPT_DRAFT = "Use it as it is";
 /** Esc may first only leave an inner step of a screen. */
 const ESCAPES_TO_CLOSE = 5;
@@ -49,7 +46,7 @@ export function dialogs(app: App): void {
       ...questionText(settings, unstyled([opened.title, more].filter(Boolean).join("\n\n"))),
       options: labels,
       typed: takesText ? `Reply to this message with ${wanted}.` : undefined,
-      deskFirst: true,
+      terminalFirst: true,
       foreign: true,
       signal: opened.signal,
       timeout: opened.timeout,
@@ -70,7 +67,7 @@ export function dialogs(app: App): void {
       const { ChatScreen } = await import("./feature-dialogs-screen.ts");
       if (closed.aborted || app.signal.aborted) return;
       const id = newId();
-      const screen = new ChatScreen(app, remote, `${KEY}${id}:`);
+      const screen = new ChatScreen(app, remote, (label, key) => press.button(label, id, key));
       screens.set(id, screen);
       closed.addEventListener("abort", () => {
         screens.delete(id);
@@ -86,24 +83,24 @@ export function dialogs(app: App): void {
         onAbort([app.signal], () => app.log.guard(() => closeScreen(remote))),
       );
     if (!modal) return;
-    // As a job, it counts as something to stop.
-    const job = dispatch.job();
-    onAbort([closed], () => job.abort());
+    // As a task, it counts as something to stop.
+    const task = app.tasks.begin();
+    onAbort([closed], () => task.abort());
     dispatch.on("stop", () => closeScreen(remote), closed);
   }
 
-  app.taps.add(KEY, ({ rest }) => {
-    const [id, label] = splitOnce(rest, ":");
-    return screens.get(id)?.tap(label) ?? "That screen has closed.";
+  const press = app.actions.define("screen.press", async (_, id: string, key: string) => {
+    const pressed = await screens.get(id)?.tap(key);
+    return pressed ? undefined : "That screen has closed.";
   });
 
-  app.intake.claim(({ message }) => {
+  app.intake.claim("reply", ({ message }) => {
     const target = repliedTo(message)?.message_id;
     if (!target || !message?.text) return false;
     const screen = [...screens.values()].find((one) => one.message === target);
     return screen?.type(message, message.text) ?? false;
   });
 
-  const wantsOffscreen = (): boolean => dispatch.attended || app.presence.away;
+  const wantsOffscreen = (): boolean => app.presence.attendedFromChat || app.presence.away;
   host.screen.relay({ dialog, custom, wantsOffscreen }, app.signal);
 }

@@ -1,8 +1,13 @@
 // /diff: the project's uncommitted changes, without the model.
 import type { App } from "./ui-app.ts";
-import { screen } from "./ui-screens.ts";
 
 export function diff(app: App): void {
-  const open = screen(app, "diff", () => import("./feature-diff-git.ts"));
-  app.commands.add({ name: "diff", help: "Show uncommitted changes", run: ({ replyTo }) => open(replyTo, "list") });
+  const load = app.actions.loadOnFirstUse("diff", async () => (await import("./feature-diff-git.ts")).diffScreens(app));
+  app.commands.add({
+    name: "diff",
+    group: "Everyday",
+    order: 7,
+    help: "Show uncommitted changes",
+    run: async () => (await load()).list(),
+  });
 }

@@ -39,7 +39,7 @@ export function edits(app: App): void {
     void outbox.say("That message is not waiting any more, so the edit changed nothing.", { replyTo, buttons });
   }
 
-  intake.claim((input) => {
+  intake.claim("fallback", (input) => {
     if (input.kind === "edit") edited(input.edited, input.command);
     return input.kind === "edit";
   });

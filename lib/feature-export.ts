@@ -14,5 +14,5 @@ export function exporting(app: App): void {
     return undefined;
   }
 
-  app.commands.add({ name: "export", help: "Send this session as a file", run });
+  app.commands.add({ name: "export", group: "Sessions", order: 6, help: "Send this session as a file", run });
 }

@@ -1,18 +1,17 @@
 // The screens of /file and /files: a folder, and the files that match part of a name.
+
 import { existsSync } from "node:fs";
 import { readdir, realpath, stat } from "node:fs/promises";
 import { basename, dirname, join, relative, resolve } from "node:path";
 import { existingFolder } from "./base-folder.ts";
-import type { SectionView } from "./base-registry.ts";
 import { clip, code, count, straightQuotes } from "./base-text.ts";
-import { button } from "./telegram-buttons.ts";
+import type { View } from "./telegram-buttons.ts";
 import type { MessageRef } from "./telegram-updates.ts";
 import { insideProject } from "./telegram-uploads.ts";
 import { runGit } from "./template-child.ts";
 import type { App } from "./ui-app.ts";
-import { paged, view } from "./ui-menu.ts";
 import { pathLabel } from "./ui-patches.ts";
-import { link } from "./ui-screens.ts";
+import { paged, view } from "./ui-views.ts";
 
 /** How many files a search looks at outside a repository. */
 const MAX_WALKED = 20_000;
@@ -52,60 +51,63 @@ async function walk(root: string): Promise<string[]> {
   return files;
 }
 
-async function search(app: App, part: string, page: number): Promise<SectionView> {
-  const cwd = existingFolder(app.host.cwd);
-  const all = (await unignored(app, cwd)) ?? (await walk(cwd));
-  const found = matching(all, part).filter((path) => existsSync(join(cwd, path)));
-  const name = code(clip(part, 200));
-  if (found.length === 0) return view(`${name} does not exist, and no name is like it. /files browses the project.`);
-  const { items, nav } = paged(found, page, (to) => link(app, "files", "find", part, to));
-  const rows = items.map((path) => [button(pathLabel(path), link(app, "files", "send", path))]);
-  return view(`${count(found.length, "file")} like ${name}. Tap one to get it.`, [...rows, ...nav]);
-}
+export function fileScreens(app: App): { openTyped(name: string, replyTo: MessageRef): Promise<View | undefined> } {
+  const { host, outbox, actions } = app;
 
-async function browse(app: App, dir: string, page: number): Promise<SectionView> {
-  const root = await realpath(app.host.cwd);
-  const here = relative(root, dir);
-  const known = await unignored(app, dir);
-  const shown = known && new Set(known.map((path) => path.split("/")[0]));
-  const entries = (await readdir(dir, { withFileTypes: true }))
-    .filter(({ name }) => name !== ".git" && (shown?.has(name) ?? true))
-    .sort((a, b) => Number(b.isDirectory()) - Number(a.isDirectory()) || a.name.localeCompare(b.name));
-  const { items, nav } = paged(entries, page, (to) => link(app, "files", "open", here, to));
-  const rows = items.map((entry) => {
-    const label = entry.isDirectory() ? `📁 ${pathLabel(entry.name)}` : pathLabel(entry.name);
-    return [button(label, link(app, "files", "open", join(here, entry.name)))];
-  });
-  const up = here ? [[button("‹ Up", link(app, "files", "open", dirname(here)))]] : [];
-  const hint = rows.length > 0 ? "Tap a file to get it." : "It is empty, or git ignores all that it holds.";
-  const title = code(`${clip(join(basename(root), here), 400)}/`);
-  return view(`${title}\n${hint}`, [...up, ...rows, ...nav]);
-}
+  async function search(part: string, page: number): Promise<View> {
+    const cwd = existingFolder(app.host.cwd);
+    const all = (await unignored(app, cwd)) ?? (await walk(cwd));
+    const found = matching(all, part).filter((path) => existsSync(join(cwd, path)));
+    const name = code(clip(part, 200));
+    if (found.length === 0) return view(`${name} does not exist, and no name is like it. /files browses the project.`);
+    const { items, nav } = paged(found, page, (label, to) => find.button(label, part, to));
+    const rows = items.map((path) => [send.button(pathLabel(path), path)]);
+    return view(`${count(found.length, "file")} like ${name}. Tap one to get it.`, [...rows, ...nav]);
+  }
 
-export async function show(
-  app: App,
-  [action, given = "", page]: string[],
-  replyTo: MessageRef,
-): Promise<SectionView | undefined> {
-  const { host, outbox } = app;
-  const typed = action === "/file" || action === "/files";
-  const name = typed ? meant(given, (one) => existsSync(resolve(host.cwd, one))) : given;
-  if (action === "find") return search(app, name, Number(page));
-  if (action === "/file" && !name) return view(`Name a file in the project: ${code("/file src/main.ts")}`);
+  async function browse(dir: string, page: number): Promise<View> {
+    const root = await realpath(app.host.cwd);
+    const here = relative(root, dir);
+    const known = await unignored(app, dir);
+    const shown = known && new Set(known.map((path) => path.split("/")[0]));
+    const entries = (await readdir(dir, { withFileTypes: true }))
+      .filter(({ name }) => name !== ".git" && (shown?.has(name) ?? true))
+      .sort((a, b) => Number(b.isDirectory()) - Number(a.isDirectory()) || a.name.localeCompare(b.name));
+    const { items, nav } = paged(entries, page, (label, to) => open.button(label, here, to));
+    const rows = items.map((entry) => {
+      const label = entry.isDirectory() ? `📁 ${pathLabel(entry.name)}` : pathLabel(entry.name);
+      return [open.button(label, join(here, entry.name))];
+    });
+    const up = here ? [[open.button("‹ Up", dirname(here))]] : [];
+    const hint = rows.length > 0 ? "Tap a file to get it." : "It is empty, or git ignores all that it holds.";
+    const title = code(`${clip(join(basename(root), here), 400)}/`);
+    return view(`${title}\n${hint}`, [...up, ...rows, ...nav]);
+  }
 
-  const path = await insideProject(host.cwd, name);
-  if (!path) throw new Error(`${clip(name, 100)} is outside the project folder, and only what is inside is sent.`);
-  const found = await stat(path).catch(() => undefined);
-  if (!found && typed) return search(app, name, 0);
-  if (found?.isDirectory()) return browse(app, path, Number(page));
-  const staged = await outbox.uploads.stage([path]);
-  // Telegram would recompress a photo, and the owner has asked for the file.
-  const parts = staged.map((part) => ({
-    ...part,
-    as: part.as === "photo" ? "document" : part.as,
-    name: basename(name),
-    replyTo,
-  }));
-  void outbox.post("replies", parts);
-  return undefined;
+  /** Lists a folder, or sends a file. With `orSearch`, a name that does not exist is looked for. */
+  async function openPath(name: string, replyTo: MessageRef, page = 0, orSearch = false): Promise<View | undefined> {
+    const path = await insideProject(host.cwd, name);
+    if (!path) throw new Error(`${clip(name, 100)} is outside the project folder, and only what is inside is sent.`);
+    const found = await stat(path).catch(() => undefined);
+    if (!found && orSearch) return search(name, 0);
+    if (found?.isDirectory()) return browse(path, page);
+    const staged = await outbox.uploads.stage([path]);
+    // Telegram would recompress a photo, and the owner has asked for the file.
+    const parts = staged.map((part) => ({
+      ...part,
+      as: part.as === "photo" ? "document" : part.as,
+      name: basename(name),
+      replyTo,
+    }));
+    void outbox.post("replies", parts);
+    return undefined;
+  }
+
+  const find = actions.define("files.find", (_, part: string, page: number) => search(part, page));
+  const open = actions.define("files.open", ({ message }, name: string, page?: number) =>
+    openPath(name, message, page),
+  );
+  const send = actions.define("files.send", ({ message }, name: string) => openPath(name, message));
+  const exists = (name: string): boolean => existsSync(resolve(host.cwd, name));
+  return { openTyped: (name, replyTo) => openPath(meant(name, exists), replyTo, 0, true) };
 }

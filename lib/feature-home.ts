@@ -1,22 +1,19 @@
 // The home screen: where the session stands, and the way to every other screen.
-import type { InlineKeyboardButton } from "@grammyjs/types";
-import type { Section } from "./base-registry.ts";
+
 import { clip, code, cost, esc, excerpt, shortPath, tokens } from "./base-text.ts";
 import { within } from "./base-time.ts";
 import { helpText, listCommands } from "./feature-home-commands.ts";
 import { statusesAndWidgets } from "./pi-extension-output.ts";
 import { sessionUsage } from "./pi-history.ts";
 import { modelName } from "./pi-session.ts";
-import { type Buttons, button } from "./telegram-buttons.ts";
+import type { Buttons, View } from "./telegram-buttons.ts";
 import { runGit } from "./template-child.ts";
 import type { App } from "./ui-app.ts";
-import { guests, inRows, OPEN, type Spot, view } from "./ui-menu.ts";
+import type { HomeEntry } from "./ui-menu.ts";
+import { view } from "./ui-views.ts";
 
-const MAX_GUESTS = 60;
 const STATUSES_LENGTH = 500;
 const WIDGETS_LENGTH = 2200;
-/** Any other button in one of our namespaces is from an older menu, which is drawn afresh. */
-const NAMESPACES = ["menu:", "model:", "thinking:", "status:", "settings:", "queue:"];
 
 export function home(app: App): void {
   const { host, dispatch, queue, menu, commands } = app;
@@ -40,7 +37,8 @@ export function home(app: App): void {
       Tokens: `${tokens(used.input)} in, ${tokens(used.output)} out`,
       Cost: cost(used.cost),
     };
-    return Object.entries(all).flatMap(([key, value]) => (value ? `<b>${key}:</b> ${value}` : []));
+    const added = menu.statusLines.flatMap((lines) => Object.entries(lines())).sort(([a], [b]) => a.localeCompare(b));
+    return [...Object.entries(all), ...added].flatMap(([key, value]) => (value ? `<b>${key}:</b> ${value}` : []));
   }
 
   /** What other extensions keep on the terminal's screen. */
@@ -61,31 +59,38 @@ export function home(app: App): void {
     return `${percent}% of ${tokens(context.contextWindow)}`;
   }
 
-  /** Our screens in pairs, then the companions', and last those of ours that have no `order`. */
   function screens(): Buttons {
-    const to = ({ label, id }: Section, token = id): InlineKeyboardButton => button(label || id, OPEN + token);
-    const placed = menu.sections.filter(({ order }) => order !== undefined);
-    const first = placed.sort((a, b) => (a.order ?? 0) - (b.order ?? 0)).map((section) => to(section));
-    const last = menu.sections.filter(({ order }) => order === undefined).map((section) => to(section));
-    const theirs = guests(({ order }) => order).slice(0, MAX_GUESTS);
-    return [...inRows(first, 2), ...theirs.map(({ section, token }) => [to(section, token)]), ...inRows(last, 2)];
+    const entries = menu.homeEntries.flatMap((entry) => entry()).sort((a, b) => a.order - b.order);
+    const rows: HomeEntry[][] = [];
+    for (const entry of entries) {
+      const last = rows.at(-1);
+      if (last?.length === 1 && !last[0]?.wide && !entry.wide) last.push(entry);
+      else rows.push([entry]);
+    }
+    return rows.map((row) => row.map(({ button }) => button));
   }
 
-  async function draw(spot: Spot, more = ""): Promise<void> {
+  async function draw(more = ""): Promise<View> {
     // The list of commands leaves no room for widgets.
     const text = [...(await facts()), ...(more ? [] : fromExtensions())].join("\n");
-    menu.draw(view(text + more, screens()), spot);
+    return view(text + more, screens());
   }
 
+  const group = "Everyday";
   commands.add(
-    { name: "start", help: "Open the menu", run: ({ replyTo }) => draw({ replyTo }) },
-    { name: "status", help: "Show the session's state", run: ({ replyTo }) => draw({ replyTo }) },
+    // The word after /start is the code of a pairing link that was opened again.
+    { name: "start", group, order: 1, help: "Open the menu", takesArgs: /^[\w-]{20,64}$/, run: () => draw() },
+    { name: "status", group, order: 2, help: "Show the session's state", run: () => draw() },
     {
       name: "help",
+      group,
+      order: 3,
       help: "Show the menu and the commands",
-      run: ({ replyTo }) => draw({ replyTo }, `\n\n${helpText(commands)}`),
+      run: () => draw(`\n\n${helpText(commands)}`),
     },
   );
   listCommands(app);
-  for (const prefix of NAMESPACES) app.taps.add(prefix, (tap) => draw(tap));
+  app.actions.define("home.open", () => draw());
+  // Such a button is from an older menu, which is drawn afresh.
+  app.actions.onUnknownButton(() => draw());
 }

@@ -1,11 +1,43 @@
 // The message about work that a provider's error has stalled.
-import { clip, code, timeTag } from "./base-text.ts";
-import { DAY } from "./base-time.ts";
+
+import { futureTag } from "./base-dates.ts";
+import { clip, code } from "./base-text.ts";
+import type { Blocker, RetryPlan } from "./feature-limits-errors.ts";
 import { inWords, type Need, statusOf } from "./feature-limits-errors.ts";
-import type { Stalled } from "./feature-limits-wait.ts";
+import type { Origin } from "./route-inbox.ts";
 import type { Settings } from "./settings-file.ts";
-import { type Buttons, button } from "./telegram-buttons.ts";
+import type { Buttons, View } from "./telegram-buttons.ts";
+import type { Request } from "./telegram-request.ts";
+import type { Action } from "./ui-actions.ts";
 import type { App } from "./ui-app.ts";
+
+/** Work that a provider's error has stalled. It is stored in the spool. */
+export interface Stalled extends RetryPlan {
+  id: string;
+  /**
+   * - `offered`: a run at the terminal, which is waited for only after a tap.
+   * - `waiting`: the queue is held until `at`.
+   * - `held`: the queue is held as after `/abort`.
+   * - `resumed`: the next attempt is queued or running.
+   */
+  phase: "offered" | "waiting" | "held" | "resumed";
+  kind: Blocker["kind"];
+  need?: Need;
+  reason: string;
+  /** The owner has asked with a tap for the work to go on, whatever the setting says. */
+  accepted?: boolean;
+  /** It is sent again only where the session is another. */
+  request: Request;
+  origin?: Origin;
+  session: string;
+  /** The key of the stalled prompt in that session. Release 0.2.0 stored none. */
+  prompt?: string;
+  model: string;
+  message?: number;
+}
+
+export type LimitChoice = "retry" | "model" | "accept" | "cancel";
+export type ChooseAction = Action<[choice: LimitChoice, id: string]>;
 
 const HELD = "The queue is held until a tap or a new message.";
 const MAY_REPEAT = "The next prompt would probably fail too. If the cause is in the session, try /undo or /new.";
@@ -19,14 +51,6 @@ const ADVICE: Record<Need | "unknown", string> = {
   unknown: "Check the key and the account with the provider",
 };
 
-function when(at: number, { timeZone }: Settings): string {
-  const style = { timeZone, weekday: "short", hour: "2-digit", minute: "2-digit", timeZoneName: "short" } as const;
-  // Further off, a weekday alone could be taken for this week's.
-  const dated = at - Date.now() > 6 * DAY;
-  const date = dated ? ({ day: "numeric", month: "short" } as const) : {};
-  return timeTag(at, dated ? "wDt" : "wt", new Date(at).toLocaleString("en-GB", { ...style, ...date }));
-}
-
 function outlook({ phase, kind, need, reset, at, accepted }: Stalled, settings: Settings): string {
   if (kind === "account") {
     return `Waiting will not mend this. ${ADVICE[need ?? "unknown"]}, then retry. Or switch the model.\n\n${HELD}`;
@@ -34,12 +58,14 @@ function outlook({ phase, kind, need, reset, at, accepted }: Stalled, settings: 
   if (kind === "overflow") return `${TOO_LONG}\n\nThe queue is held until /next or a new message.`;
   if (kind === "repeated") return `${MAY_REPEAT}\n\n${HELD}`;
   if (!at) return `It has not lifted in a day of trying. ${HELD}`;
-  const known = reset ? `It resets ${when(reset, settings)}.` : "The provider gave no time for the reset.";
+  const known = reset
+    ? `It resets ${futureTag(reset, settings.timeZone)}.`
+    : "The provider gave no time for the reset.";
   if (phase === "offered") return known;
   if (phase === "held") return `${known} ${HELD}`;
   if (!accepted && !settings.now.resumeAfterLimit) return `${known} The queue is held, and nothing goes on by itself.`;
   if (reset) return `${known} The work goes on then, and the queue after it.`;
-  return `${known} The next try is ${when(at, settings)}, and the queue waits.`;
+  return `${known} The next try is ${futureTag(at, settings.timeZone)}, and the queue waits.`;
 }
 
 function headline({ kind, phase, reason }: Stalled): string {
@@ -56,14 +82,15 @@ export function cause(stalled: Stalled): string {
   return `${headline(stalled)}: ${code(clip(inWords(stalled.reason), 500))}`;
 }
 
-function ways({ id, kind, phase }: Stalled, { intake }: App): Buttons {
-  const to = (label: string, action: string): Buttons[0][0] => button(label, `queue:limit:${action}:${id}`);
+function ways({ id, kind, phase }: Stalled, { commands }: App, choose: ChooseAction): Buttons {
+  const to = (label: string, choice: LimitChoice): Buttons[0][0] => choose.button(label, choice, id);
   if (phase === "offered") return [[to("Resume after the reset", "accept")]];
   const switchModel = to("Switch model", "model");
-  if (kind === "overflow") return [[intake.button("New session", "new"), intake.button("Undo", "undo")], [switchModel]];
+  if (kind === "overflow")
+    return [[commands.button("New session", "new"), commands.button("Undo", "undo")], [switchModel]];
   return [[to("Retry now", "retry"), switchModel], [to("Cancel", "cancel")]];
 }
 
-export function card(stalled: Stalled, app: App): { html: string; buttons: Buttons } {
-  return { html: `${cause(stalled)}\n\n${outlook(stalled, app.settings)}`, buttons: ways(stalled, app) };
+export function card(stalled: Stalled, app: App, choose: ChooseAction): View {
+  return { html: `${cause(stalled)}\n\n${outlook(stalled, app.settings)}`, buttons: ways(stalled, app, choose) };
 }

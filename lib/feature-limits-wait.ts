@@ -1,61 +1,31 @@
 // The wait for a limit or for the owner: it holds the queue, keeps the stalled work on disk, and has Pi go on with it.
-import { type Folder, newId } from "./base-files.ts";
+
+import { newId } from "./base-files.ts";
 import { reason } from "./base-log.ts";
-import { esc, excerpt, splitOnce } from "./base-text.ts";
+import type { Store } from "./base-store.ts";
+import { esc, excerpt } from "./base-text.ts";
 import { after } from "./base-time.ts";
+import type { ChooseAction, LimitChoice, Stalled } from "./feature-limits-card.ts";
 import { card, cause } from "./feature-limits-card.ts";
-import {
-  type Blocker,
-  fingerprint,
-  MAX_ERROR_LENGTH,
-  type Need,
-  plan,
-  type RetryPlan,
-  troubleOf,
-} from "./feature-limits-errors.ts";
+import { type Blocker, fingerprint, MAX_ERROR_LENGTH, plan, troubleOf } from "./feature-limits-errors.ts";
 import type { ProviderResponse } from "./feature-limits-reset.ts";
 import { promptsOf, RESUMED } from "./pi-history.ts";
 import type { Host } from "./pi-host.ts";
 import { CARRY_ON, textOf } from "./pi-run.ts";
 import { modelName } from "./pi-session.ts";
-import { type Origin, originOf } from "./route-inbox.ts";
+import { originOf } from "./route-inbox.ts";
 import type { Buttons } from "./telegram-buttons.ts";
-import { describe, type Request } from "./telegram-request.ts";
+import { describe, requestOnly } from "./telegram-request.ts";
 import type { Ending } from "./turn-dispatch.ts";
 import { type Hold, STOPPED } from "./turn-queue.ts";
 import type { Turn } from "./turn-record.ts";
 import type { Answer } from "./turn-replies.ts";
+import type { Reaction, Tap } from "./ui-actions.ts";
 import type { App } from "./ui-app.ts";
-import type { Tap } from "./ui-taps.ts";
 
-/** The name of the stored file, and the tag of the prompt that resumes the work. */
+/** The tag of the prompt that resumes the work. */
 const LIMIT = "limit";
 const WAITING: Hold = { reason: "the usage limit to reset", kind: "wait" };
-
-/** It is stored in the spool. */
-export interface Stalled extends RetryPlan {
-  id: string;
-  /**
-   * - `offered`: a run at the terminal, which is waited for only after a tap.
-   * - `waiting`: the queue is held until `at`.
-   * - `held`: the queue is held as after `/abort`.
-   * - `resumed`: the next attempt is queued or running.
-   */
-  phase: "offered" | "waiting" | "held" | "resumed";
-  kind: Blocker["kind"];
-  need?: Need;
-  reason: string;
-  /** The owner has asked with a tap for the work to go on, whatever the setting says. */
-  accepted?: boolean;
-  /** It is sent again only where the session is another. */
-  request: Request;
-  origin?: Origin;
-  session: string;
-  /** The key of the stalled prompt in that session. Release 0.2.0 stored none. */
-  prompt?: string;
-  model: string;
-  message?: number;
-}
 
 /** What was last typed at the terminal. */
 function lastPrompt({ ctx }: Host): string | undefined {
@@ -69,6 +39,7 @@ export class LimitWait {
   /** Ends the timer and the hold of the phase `waiting`. */
   private waiting?: AbortController;
   private hold = WAITING;
+  private readonly choose: ChooseAction;
   /** The fingerprint of the error that ended the last turn, and its model. */
   private lastError?: { fingerprint: string; model: string };
   /** The message, which may still be on its way. */
@@ -76,34 +47,34 @@ export class LimitWait {
 
   constructor(
     private readonly app: App,
-    private readonly files: Folder<Stalled>,
+    private readonly store: Store<Stalled>,
     private readonly heard: () => ProviderResponse | undefined,
   ) {
     const { host, dispatch, endings, signal } = app;
-    const stored = files.get(LIMIT);
+    const stored = store.get();
     this.message = Promise.resolve(stored?.message);
+    this.choose = app.actions.define("limit.choose", (tap, choice, id) => this.chosen(tap, choice, id));
     if (signal.aborted) return;
-    endings.use((answer, turn, ending) => this.failed(answer, turn, ending));
+    endings.use("replace", (answer, turn, ending) => this.failed(answer, turn, ending));
     dispatch.on("ended", (turn, ending) => this.ended(turn, ending), signal);
     dispatch.on("ended", (_, ending) => this.rememberError(ending), signal);
     dispatch.on("watch", (turn) => this.markResumed(turn), signal);
-    host.hook("session_tree", () => this.moved(), signal);
+    host.hooks.observe("session_tree", () => this.moved(), signal);
     host.on("enter", () => this.entered(), signal);
     dispatch.on("stop", () => this.stopped());
     // Whoever switches the model is not done with Pi until this hook has returned.
     const switched = (): void => void after(0, () => app.log.guard(() => this.switched()), signal);
-    host.hook("model_select", switched, signal);
+    host.hooks.observe("model_select", switched, signal);
     this.stalled = stored;
     if (stored?.phase !== "waiting") return;
     this.enter(stored);
     switched();
   }
 
-  async tapped({ rest, message }: Tap): Promise<string | undefined> {
+  private chosen({ message }: Tap, action: LimitChoice, id: string): Reaction {
     const { stalled, app } = this;
-    const [action, id] = splitOnce(rest, ":");
     if (stalled?.id !== id || stalled.phase === "resumed") return "That wait is over.";
-    if (action === "model") return app.menu.open("model", { replyTo: message });
+    if (action === "model") return app.commands.runBuiltIn("model", message);
     if (action === "retry") this.resume(stalled, true);
     else if (action === "accept") this.redraw({ ...stalled, phase: "waiting", accepted: true });
     else this.cancel("⏹ Cancelled.");
@@ -244,8 +215,8 @@ export class LimitWait {
   /** Queues the work ahead of all else. It is `asked` for when the owner has just tapped or switched the model. */
   private resume(stalled: Stalled, asked: boolean): void {
     const { queue } = this.app;
-    const { messages, text, bare, mark, skip, unread, replyTo } = stalled.request;
-    const work = this.inSession(stalled) ? { messages: [], text: CARRY_ON } : { messages, text, bare, skip, unread };
+    const { mark, replyTo } = stalled.request;
+    const work = this.inSession(stalled) ? { messages: [], text: CARRY_ON } : requestOnly(stalled.request);
     const id = newId();
     const place = { id, lane: "control", tag: LIMIT, origin: stalled.origin } as const;
     try {
@@ -284,18 +255,18 @@ export class LimitWait {
 
   /** Stores a phase, and gives the queue the hold that goes with it. */
   private enter(stalled: Stalled | undefined): void {
-    const { queue, dispatch, thisConsole, signal } = this.app;
+    const { queue, thisConsole, signal } = this.app;
     this.stalled = stalled;
-    if (stalled) this.files.save(LIMIT, stalled);
-    else this.files.remove(LIMIT);
+    if (stalled) this.store.set(stalled);
+    else this.store.clear();
     const before = this.waiting;
     this.waiting = undefined;
     before?.abort();
     if (stalled?.phase === "held") queue.hold(STOPPED);
     if (stalled?.phase !== "waiting") return queue.release(this.hold);
-    const waiting = dispatch.job();
+    const waiting = this.app.tasks.begin();
     this.waiting = waiting;
-    // The owner's stop ends a job by aborting it.
+    // The owner's stop ends a task by aborting it.
     waiting.signal.addEventListener("abort", () => this.waiting === waiting && !signal.aborted && this.stopped());
     const earlier = this.hold;
     this.hold = { ...WAITING, origin: stalled.origin };
@@ -306,16 +277,16 @@ export class LimitWait {
 
   private announce(stalled: Stalled, silent: boolean): void {
     this.enter(stalled);
-    const { html, buttons } = card(stalled, this.app);
+    const { html, buttons } = card(stalled, this.app, this.choose);
     this.message = this.app.outbox.say(html, { buttons, silent, replyTo: stalled.request.replyTo });
     void this.message.then((message) => {
-      if (this.stalled?.id === stalled.id) this.files.save(LIMIT, Object.assign(this.stalled, { message }));
+      if (this.stalled?.id === stalled.id) this.store.set(Object.assign(this.stalled, { message }));
     });
   }
 
   private redraw(stalled: Stalled): void {
     this.enter(stalled);
-    const { html, buttons } = card(stalled, this.app);
+    const { html, buttons } = card(stalled, this.app, this.choose);
     this.edit(html, buttons);
   }
 

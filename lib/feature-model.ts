@@ -1,12 +1,13 @@
 // The Model and Thinking screens.
+
 import { getSupportedThinkingLevels, type Model, type Api as ModelApi } from "@mariozechner/pi-ai";
-import type { CallbackContext, SectionContext, SectionView } from "./base-registry.ts";
-import { clip, code, esc, excerpt, splitOnce } from "./base-text.ts";
+import { clip, code, esc, excerpt } from "./base-text.ts";
 import { modelName } from "./pi-session.ts";
-import { button } from "./telegram-buttons.ts";
+import type { View } from "./telegram-buttons.ts";
 import type { App } from "./ui-app.ts";
-import { type CommandCall, unquoted } from "./ui-commands.ts";
-import { paged, ticked, view } from "./ui-menu.ts";
+import { unquoted } from "./ui-arguments.ts";
+import type { CommandCall } from "./ui-commands.ts";
+import { menuView, paged, ticked } from "./ui-views.ts";
 
 const LONGEST_LABEL = 44;
 
@@ -18,7 +19,7 @@ function shortened(name: string): string {
 }
 
 export function model(app: App): void {
-  const { host, menu } = app;
+  const { host, menu, actions } = app;
 
   function matching(filter: string): AnyModel[] {
     const words = filter.toLowerCase().split(/\s+/);
@@ -42,36 +43,29 @@ export function model(app: App): void {
     return "\nNo model has credentials. Log in at the terminal.";
   }
 
-  function models(ctx: SectionContext, page = 0, filter = ""): SectionView {
+  function models(page = 0, filter = ""): View {
     const all = matching(filter);
     const current = modelName(host.ctx.model);
-    const { items, nav } = paged(all, page, (to) => ctx.callbackData("page", `${to}:${filter}`));
+    const { items, nav } = paged(all, page, (label, to) => openModels.button(label, to, filter));
     const severalProviders = new Set(all.map(({ provider }) => provider)).size > 1;
     // After a pick the whole list is shown, where a filtered page's number would mean nothing.
     const pageAfter = filter ? 0 : page;
     const rows = items.map((one) => {
       const name = modelName(one);
       const label = ticked(shortened(severalProviders ? name : one.id), name === current);
-      return [button(label, ctx.callbackData("set", `${pageAfter}:${name}`))];
+      return [setModel.button(label, name, pageAfter)];
     });
     const text = `<b>Model:</b> ${code(clip(current, 200))}${hint(all.length, nav.length > 0, filter)}`;
-    return view(text, [...rows, ...nav]);
+    return menuView(text, [...rows, ...nav]);
   }
 
-  async function modelTapped(ctx: CallbackContext): Promise<SectionView> {
-    const [page, rest] = splitOnce(ctx.payload, ":");
-    if (ctx.action !== "set") return models(ctx, Number(page), rest);
-    await pick(host.models().find((one) => modelName(one) === rest));
-    return models(ctx, Number(page));
-  }
-
-  async function switchTo({ args: typed, replyTo }: CommandCall): Promise<string | undefined> {
+  async function switchTo({ args: typed }: CommandCall): Promise<View | string> {
     const args = unquoted(typed);
     const found = args ? matching(args) : [];
     const wanted = args.toLowerCase();
     const exact = found.filter((one) => [one.id, modelName(one)].some((name) => name.toLowerCase() === wanted));
     const [only, other] = exact.length > 0 ? exact : found;
-    if (!only || other) return menu.act("model", { replyTo }, "page", `0:${args}`);
+    if (!only || other) return models(0, args);
     await pick(only);
     return `Switched to ${code(modelName(only))}.`;
   }
@@ -80,27 +74,37 @@ export function model(app: App): void {
     return host.ctx.model ? getSupportedThinkingLevels(host.ctx.model) : [];
   }
 
-  function thinking(ctx: SectionContext): SectionView {
+  /** Sets the level first, if it is one of this model's. */
+  function thinking(wanted?: string): View {
+    const known = levels().find((level) => level === wanted);
+    if (known) host.pi.setThinkingLevel(known as ReturnType<typeof host.pi.getThinkingLevel>);
     const current = host.pi.getThinkingLevel();
-    const rows = levels().map((level) => [button(ticked(level, level === current), ctx.callbackData("set", level))]);
+    const rows = levels().map((level) => [setThinking.button(ticked(level, level === current), level)]);
     const only = rows.length > 1 ? "" : "\nThis model has no other level.";
-    return view(`<b>Thinking:</b> ${current}${only}`, rows);
+    return menuView(`<b>Thinking:</b> ${current}${only}`, rows);
   }
 
-  function thinkingTapped(ctx: CallbackContext): SectionView {
-    const level = levels().find((known) => known === ctx.payload);
-    if (level) host.pi.setThinkingLevel(level as ReturnType<typeof host.pi.getThinkingLevel>);
-    return thinking(ctx);
-  }
+  const openModels = actions.define("model.open", (_, page?: number, filter?: string) => models(page, filter));
+  const setModel = actions.define("model.set", async (_, name: string, page: number): Promise<View> => {
+    await pick(host.models().find((one) => modelName(one) === name));
+    return models(page);
+  });
+  const openThinking = actions.define("thinking.open", () => thinking());
+  const setThinking = actions.define("thinking.set", (_, level: string) => thinking(level));
 
-  menu.add({ id: "model", label: "Model", order: 1, render: models, tapped: modelTapped });
-  menu.add({ id: "thinking", label: "Thinking", order: 2, render: thinking, tapped: thinkingTapped });
+  menu.homeEntries.push(() => [
+    { order: 1, button: openModels.button("Model") },
+    { order: 2, button: openThinking.button("Thinking") },
+  ]);
   app.commands.add(
-    { name: "model", help: "Switch the model", run: switchTo },
+    { name: "model", group: "Everyday", order: 5, help: "Switch the model", takesArgs: true, run: switchTo },
     {
       name: "thinking",
+      group: "Sessions",
+      order: 1,
       help: "Set the thinking level",
-      run: ({ args, replyTo }) => menu.act("thinking", { replyTo }, "set", unquoted(args).toLowerCase()),
+      takesArgs: /^\S+$/,
+      run: ({ args }) => thinking(unquoted(args).toLowerCase()),
     },
   );
 }

@@ -1,9 +1,13 @@
 // Pi's prompt templates and skills, and other extensions' commands, as commands of the chat.
+
 import type { SlashCommandInfo } from "@mariozechner/pi-coding-agent";
 import { reason } from "./base-log.ts";
 import { code, esc, excerpt } from "./base-text.ts";
+import { expandCommand, runExtensionCommand } from "./pi-commands.ts";
 import type { App } from "./ui-app.ts";
-import { type Command, type CommandCall, straightPairs } from "./ui-commands.ts";
+import { straightPairs } from "./ui-arguments.ts";
+import type { Command, CommandCall } from "./ui-commands.ts";
+import { isReserved } from "./ui-commands.ts";
 
 const OUR_OWN = /^telegram-(setup|connect|disconnect|status)\b/;
 
@@ -28,7 +32,8 @@ export function piCommands(app: App): void {
 
   function forward(name: string, { args, replyTo }: CommandCall): string {
     // A command can stay open for hours, and must not run again after a crash, so nothing waits for it.
-    app.dispatch.runCommand(name, straightPairs(args), replyTo).catch((error) => {
+    const run = (): Promise<void> => runExtensionCommand(host.session, name, straightPairs(args));
+    app.presence.runForChat(replyTo, run).catch((error) => {
       const why = excerpt(app.settings.redact(reason(error)), 1000);
       void app.outbox.say(`⚠️ ${code(`/${name}`)} failed: ${esc(why)}`, { replyTo });
     });
@@ -39,14 +44,15 @@ export function piCommands(app: App): void {
     const row = { name, alias: info.name.toLowerCase(), help: info.description || info.name };
     // A template splits its arguments at quotes, while a skill takes them as prose.
     if (info.source === "prompt")
-      return { ...row, prompt: (args) => ({ text: host.expand(info, straightPairs(args)) }) };
-    if (info.source !== "extension") return { ...row, prompt: (args) => ({ text: host.expand(info, args) }) };
-    return { ...row, run: (call) => forward(info.name, call) };
+      return { ...row, prompt: (args) => ({ text: expandCommand(host.session, info, straightPairs(args)) }) };
+    if (info.source !== "extension")
+      return { ...row, prompt: (args) => ({ text: expandCommand(host.session, info, args) }) };
+    return { ...row, takesArgs: true, run: (call) => forward(info.name, call) };
   }
 
-  commands.source(() => {
+  commands.addSource(() => {
     if (!host.ready) return [];
-    const taken = new Set(commands.own.map(({ name }) => name));
+    const taken = new Set(commands.own.map(({ name }) => name).filter(isReserved));
     const infos = host.pi.getCommands().filter(({ name }) => !OUR_OWN.test(name));
     const ranked = infos.map((info) => ({ info, place: rank(info, infos) }));
     ranked.sort((a, b) => a.place - b.place || a.info.name.localeCompare(b.info.name));

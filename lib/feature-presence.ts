@@ -1,14 +1,14 @@
 // Whether the owner is at the terminal, and the notice of a run that ends there while they are not.
-import { duration } from "./base-text.ts";
+
+import { duration } from "./base-dates.ts";
 import { lifetime } from "./base-time.ts";
-import { button } from "./telegram-buttons.ts";
 import { CLOCK_SLACK, ref, subject, topicOf } from "./telegram-updates.ts";
 import type { Ending } from "./turn-dispatch.ts";
 import type { Turn } from "./turn-record.ts";
+import type { Answer } from "./turn-replies.ts";
 import type { App } from "./ui-app.ts";
 
 const ABSENT = "absent";
-const SHOW_BUTTON = "status:answer:";
 /** What a terminal sends by itself, each after an escape character. */
 const REPORTS = [
   /\[[IO]/, // focus
@@ -46,6 +46,10 @@ export function presence(app: App): void {
   let lastKey = Date.now();
   let timer: AbortController | undefined;
 
+  const showAnswer = app.actions.define("presence.answer", ({ message }, answer: Answer) =>
+    app.replies.deliver({ ...answer, replyTo: message, silent: true }),
+  );
+
   /** A key only notes the time, so the timer looks again when it fires. */
   function look(): void {
     timer?.abort();
@@ -56,9 +60,13 @@ export function presence(app: App): void {
     app.thisConsole.at(awayAt, look, timer.signal);
   }
 
+  function spokeAtTerminal(): void {
+    presence.lastWordInChat = undefined;
+  }
+
   function typed(data: Buffer | string): void {
     if (!host.ready || !isPerson(String(data), host.session.terminal)) return;
-    if ((host.session.terminal ? ENTER : RPC_PROMPT).test(String(data))) app.dispatch.ownerSpoke(undefined);
+    if ((host.session.terminal ? ENTER : RPC_PROMPT).test(String(data))) spokeAtTerminal();
     lastKey = Date.now();
     presence.markPresent(ABSENT);
     if (!timer) look();
@@ -70,9 +78,9 @@ export function presence(app: App): void {
     const head = headline(ending);
     if (!head || turn.watched || !presence.away || pushed || proactivePush === false) return;
     const { text, notes, buttons } = app.endings.draft(turn, ending);
-    const id = outbox.buttons.keep(JSON.stringify({ text: settings.redact(text), notes, buttons }));
+    const show = showAnswer.button("Show answer", { text: settings.redact(text), notes, buttons });
     const html = `${head} after ${duration(Date.now() - turn.startedAt)}.`;
-    void outbox.say(html, { buttons: [[button("Show answer", SHOW_BUTTON + id)]], silent: false });
+    void outbox.say(html, { buttons: [[show]], silent: false });
   }
 
   // Unlike `on`, this does not set the stream flowing, so it takes nothing from Pi.
@@ -84,13 +92,9 @@ export function presence(app: App): void {
     if (sent + CLOCK_SLACK < lastKey) return;
     presence.markAway(ABSENT);
     const message = subject(update);
-    if (message) app.dispatch.ownerSpoke(topicOf(ref(message)));
+    if (message) presence.lastWordInChat = topicOf(ref(message));
   });
+  host.run.on("typed", spokeAtTerminal, signal);
   app.dispatch.on("ended", notify);
-  app.taps.add(SHOW_BUTTON, ({ rest, message }) => {
-    const kept = outbox.buttons.kept(rest);
-    if (!kept) return "That answer is no longer kept. /last sends the latest.";
-    return app.replies.deliver({ ...JSON.parse(kept), replyTo: message, silent: true });
-  });
   look();
 }

@@ -1,25 +1,34 @@
 // The notice under each prompt that has to wait. It goes away when the prompt starts.
-import { agoTag, esc, excerpt } from "./base-text.ts";
+
+import type { InlineKeyboardButton } from "@grammyjs/types";
+import { agoTag } from "./base-dates.ts";
+import { esc, excerpt } from "./base-text.ts";
 import { batched } from "./base-time.ts";
 import type { Prompt } from "./route-inbox.ts";
-import { type Buttons, button } from "./telegram-buttons.ts";
-import { EditableMessage } from "./telegram-outbox.ts";
+import type { Buttons } from "./telegram-buttons.ts";
+import { withStyle } from "./telegram-buttons.ts";
+import { EditableMessage } from "./telegram-editable.ts";
 import { describe } from "./telegram-request.ts";
 import type { QueueItem } from "./turn-queue.ts";
+import type { Action } from "./ui-actions.ts";
 import type { App } from "./ui-app.ts";
 
 /** Only so many notices are redrawn when the reason for waiting changes, or each hold would flood the chat. */
 const KEPT_CURRENT = 5;
 
-/** `data` makes a button's data from its action. */
-export function promptButtons(prompt: Prompt, data: (action: string) => string): Buttons {
-  const drop = button("Drop", data("drop"), "danger");
-  if (prompt.state === "parked") return [[button("Run", data("run")), drop]];
+export type QueueChange = "drop" | "steer" | "next" | "run";
+
+export function promptButtons(
+  prompt: Prompt,
+  button: (label: string, change: QueueChange) => InlineKeyboardButton,
+): Buttons {
+  const drop = withStyle("danger", button("Drop", "drop"));
+  if (prompt.state === "parked") return [[button("Run", "run"), drop]];
   if (prompt.steer) return [[drop]];
-  return [[button("Steer now", data("steer")), button("Next", data("next")), drop]];
+  return [[button("Steer now", "steer"), button("Next", "next"), drop]];
 }
 
-export function showNotices(app: App): void {
+export function showNotices(app: App, changePrompt: Action<[change: QueueChange, id: string]>): void {
   const { queue, dispatch, outbox } = app;
   /** `look` is what a notice was drawn from. It leaves out the place in line, or each move would flood the chat. */
   const shown = new Map<QueueItem, { card: EditableMessage; look: string; why: string }>();
@@ -50,7 +59,7 @@ export function showNotices(app: App): void {
     const why = prompt.state === "parked" ? "" : reasons();
     if (old?.look === look && (old.why === why || place > KEPT_CURRENT)) return;
     const html = text(prompt, place, why);
-    const buttons = promptButtons(prompt, (action) => `queue:${action}:${prompt.id}`);
+    const buttons = promptButtons(prompt, (label, change) => changePrompt.button(label, change, prompt.id));
     if (old) {
       Object.assign(old, { look, why });
       return old.card.show(html, buttons);

@@ -1,15 +1,17 @@
 // Managing the waiting prompts: the Queue screen, the buttons under each notice, and reactions.
+
 import type { MessageReactionUpdated, ReactionType } from "@grammyjs/types";
-import type { CallbackContext, SectionContext, SectionView } from "./base-registry.ts";
 import { count, excerpt } from "./base-text.ts";
+import type { QueueChange } from "./feature-queue-notices.ts";
 import { promptButtons, showNotices } from "./feature-queue-notices.ts";
 import { renderPlain } from "./render-markdown.ts";
 import type { Prompt } from "./route-inbox.ts";
-import { button } from "./telegram-buttons.ts";
+import type { View } from "./telegram-buttons.ts";
+import { withStyle } from "./telegram-buttons.ts";
 import { describe } from "./telegram-request.ts";
 import type { QueueItem } from "./turn-queue.ts";
 import type { App } from "./ui-app.ts";
-import { paged, view } from "./ui-menu.ts";
+import { menuView, paged, view } from "./ui-views.ts";
 
 const GONE = "That prompt is not waiting any more.";
 const PROMOTE = ["👍", "⚡", "❤", "🕊", "🔥"];
@@ -21,11 +23,11 @@ function hasAny(reactions: ReactionType[], emoji: string[]): boolean {
 }
 
 export function queueing(app: App): void {
-  const { queue, dispatch, outbox, menu } = app;
+  const { queue, dispatch, outbox, menu, actions } = app;
 
   /** Lets a prompt run, which also ends the hold after a stop. Returns `said`. */
-  function go(item: QueueItem, changes: Partial<Prompt>, said: string): string {
-    queue.update(item, { ...changes, state: "waiting" });
+  function go(item: QueueItem, fields: Partial<Prompt>, said: string): string {
+    queue.update(item, { ...fields, state: "waiting" });
     queue.resume();
     return said;
   }
@@ -33,7 +35,7 @@ export function queueing(app: App): void {
   const toFront = (): Partial<Prompt> => ({ lane: "control", rank: -Date.now() });
 
   /** Each returns its pop-up. */
-  const actions: Record<string, (item: QueueItem) => string> = {
+  const changes: Record<QueueChange, (item: QueueItem) => string> = {
     drop(item) {
       queue.drop([item]);
       return "Dropped.";
@@ -46,9 +48,9 @@ export function queueing(app: App): void {
     run: (item) => go(item, {}, "Queued."),
   };
 
-  function act(action: string, id: string): string {
+  function apply(change: QueueChange, id: string): string {
     const item = queue.get(id);
-    return (item && actions[action]?.(item)) ?? GONE;
+    return (item && changes[change]?.(item)) ?? GONE;
   }
 
   function reacted({ message_id, old_reaction: before, new_reaction: now }: MessageReactionUpdated): void {
@@ -60,50 +62,59 @@ export function queueing(app: App): void {
     queue.update(item, { lane: promoted ? "priority" : "default", rank: undefined });
   }
 
-  function overview(ctx: SectionContext, page = 0): SectionView {
-    if (queue.items.length === 0) return view("<b>Queue:</b> nothing is waiting.");
-    const { items, first, nav } = paged(queue.items, page, (to) => ctx.callbackData("page", String(to)));
+  function overview(page = 0): View {
+    if (queue.items.length === 0) return menuView("<b>Queue:</b> nothing is waiting.");
+    const { items, first, nav } = paged(queue.items, page, open.button);
     const rows = items.map(({ prompt }, i) => {
       const label = `${first + i + 1}. ${excerpt(describe(prompt), 40)}`;
-      return [button(label, ctx.callbackData("show", prompt.id))];
+      return [openPrompt.button(label, prompt.id)];
     });
     // The button holds the newest prompt's time, so that an old tap spares what came later.
     const newest = Math.max(...queue.items.map(({ prompt }) => prompt.at));
-    const clear = button("Clear all", ctx.callbackData("clear", String(newest)), "danger");
+    const clear = withStyle("danger", clearUpTo.button("Clear all", newest));
     const held = queue.heldBy("stop") ? " It is held; /next goes on." : "";
-    return view(`<b>Queue:</b> ${count(queue.items.length, "prompt")} waiting.${held}`, [...rows, ...nav, [clear]]);
+    return menuView(`<b>Queue:</b> ${count(queue.items.length, "prompt")} waiting.${held}`, [...rows, ...nav, [clear]]);
   }
 
-  function show(ctx: SectionContext, { prompt }: QueueItem): SectionView {
+  function show({ prompt }: QueueItem): View {
     const text = describe(prompt);
     const [start = "…", more] = renderPlain(text);
     if (more) void outbox.post("notes", [outbox.uploads.write("prompt.txt", text)]);
     return view(more ? start : `<b>Waiting:</b>\n${start}`, [
-      [button("‹ Back", ctx.callbackData("page"))],
-      ...promptButtons(prompt, (action) => ctx.callbackData(action, prompt.id)),
+      [open.button("‹ Back")],
+      ...promptButtons(prompt, (label, change) => changePrompt.button(label, change, prompt.id, true)),
     ]);
   }
 
-  async function tapped(ctx: CallbackContext): Promise<SectionView> {
-    const { action, payload } = ctx;
-    if (action === "page") return overview(ctx, Number(payload));
-    const item = queue.get(payload);
-    if (action === "show" && item) return show(ctx, item);
-    if (action === "clear") queue.drop(queue.items.filter(({ prompt }) => prompt.at <= Number(payload)));
-    else await ctx.answerCallback(act(action, payload));
-    return overview(ctx);
-  }
+  const open = actions.define("queue.open", (_, page?: number) => overview(page));
+  const openPrompt = actions.define("queue.show", (tap, id: string): View => {
+    const item = queue.get(id);
+    if (!item) tap.answer(GONE);
+    return item ? show(item) : overview();
+  });
+  const clearUpTo = actions.define("queue.clear", (_, newest: number): View => {
+    queue.drop(queue.items.filter(({ prompt }) => prompt.at <= newest));
+    return overview();
+  });
+  const changePrompt = actions.define(
+    "queue.change",
+    (tap, change: QueueChange, id: string, inMenu?: boolean): View | undefined => {
+      tap.answer(apply(change, id));
+      return inMenu ? overview() : undefined;
+    },
+  );
 
-  menu.add({ id: "queue", label: "Queue", order: 3, render: overview, tapped });
+  menu.homeEntries.push(() => ({ order: 3, button: open.button("Queue") }));
   app.commands.add({
     name: "queue",
+    group: "During a run",
+    order: 6,
     help: "Show the waiting prompts",
-    run: ({ replyTo }) => menu.open("queue", { replyTo }),
+    run: () => overview(),
   });
-  for (const action of Object.keys(actions)) app.taps.add(`queue:${action}:`, ({ rest }) => act(action, rest));
-  app.intake.claim((input) => {
+  app.intake.claim("input", (input) => {
     if (input.kind === "reaction") reacted(input.reaction);
     return input.kind === "reaction";
   });
-  showNotices(app);
+  showNotices(app, changePrompt);
 }

@@ -31,8 +31,8 @@ export function relay(app: App): void {
   let sending = false;
 
   function belongsInChat(): boolean {
-    if (dispatch.attended) return true;
-    return !dispatch.turn && dispatch.lastWordInChat !== undefined && app.presence.away;
+    if (app.presence.attendedFromChat) return true;
+    return !dispatch.turn && app.presence.lastWordInChat !== undefined && app.presence.away;
   }
 
   function partsOf(output: Output): Part[] {
@@ -66,7 +66,7 @@ export function relay(app: App): void {
     const more: Part[] = skipped > 0 ? [{ kind: "text", html: `${code(`+${skipped}`)} more, at the terminal.` }] : [];
     waiting = [];
     skipped = 0;
-    const replyTo = topicOf(dispatch.turn?.replyTo ?? dispatch.lastWordInChat);
+    const replyTo = topicOf(dispatch.turn?.replyTo ?? app.presence.lastWordInChat);
     const parts = merged([...batch.flatMap(partsOf), ...more]).map((part) => ({ ...part, replyTo, silent: true }));
     sending = true;
     if (parts.length > 0) await outbox.post("notices", parts);

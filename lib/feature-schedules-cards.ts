@@ -1,36 +1,30 @@
 // How schedules look in the chat.
-import type { InlineKeyboardButton } from "@grammyjs/types";
-import { clip, code, esc, excerpt, shortDuration, timeTag } from "./base-text.ts";
-import { DAY, MINUTE } from "./base-time.ts";
-import { JOB_BUTTON, type Schedule } from "./feature-schedules-store.ts";
-import { type Buttons, button, type Style } from "./telegram-buttons.ts";
-import { paged } from "./ui-menu.ts";
-import { showTime } from "./when-calendar.ts";
 
-export interface Card {
-  html: string;
-  buttons: Buttons;
+import type { InlineKeyboardButton } from "@grammyjs/types";
+import { roughDuration, showTime, timeTag } from "./base-dates.ts";
+import { clip, code, esc, excerpt } from "./base-text.ts";
+import type { Schedule } from "./feature-schedules-store.ts";
+import type { View } from "./telegram-buttons.ts";
+import { withStyle } from "./telegram-buttons.ts";
+import type { Action } from "./ui-actions.ts";
+import { paged } from "./ui-views.ts";
+
+export interface ScheduleActions extends Record<"show" | "run" | "pause" | "resume" | "cancel", Action<[id: string]>> {
+  page: Action<[page: number]>;
+  /** These hold the reminder's text, since one that rings once is gone by the time of the tap. */
+  done: Action<[text: string]>;
+  snooze: Action<[text: string, minutes: number]>;
 }
 
 const STATES = { paused: "⏸ Paused", proposed: "❓ Waits for your tap", missed: "⚠️ Missed" };
 
-export function jobButton(label: string, action: string, id: string, style?: Style): InlineKeyboardButton {
-  return button(label, `${JOB_BUTTON}${action}:${id}`, style);
-}
-
-export function cancelButton({ id }: Schedule): InlineKeyboardButton {
-  return jobButton("Cancel", "cancel", id, "danger");
+export function cancelButton({ id }: Schedule, actions: ScheduleActions): InlineKeyboardButton {
+  return withStyle("danger", actions.cancel.button("Cancel", id));
 }
 
 /** The model's text is shown whole, since the owner has not seen it yet. */
 export function quote({ text, byModel }: Schedule): string {
   return `<blockquote>${esc(byModel ? text : clip(text, 300))}</blockquote>`;
-}
-
-export function roughly(ms: number): string {
-  if (ms >= 2 * DAY) return `${Math.round(ms / DAY)} days`;
-  const rounded = ms < MINUTE ? ms : Math.round(ms / MINUTE) * MINUTE;
-  return shortDuration(rounded);
 }
 
 /** The next time and its zone, as plain text. */
@@ -43,7 +37,7 @@ export function statusOf(schedule: Schedule): string {
 }
 
 /** One schedule. As it is set, it has few buttons; opened from the `list`, it has all. */
-export function scheduleView(schedule: Schedule, list = false): Card {
+export function scheduleView(schedule: Schedule, actions: ScheduleActions, list = false): View {
   const { id, state, rule, due } = schedule;
   const title = schedule.kind === "prompt" ? "🕒 <b>Prompt</b>" : "⏰ <b>Reminder</b>";
   const about = [title, rule && esc(excerpt(schedule.phrase)), schedule.byModel && "set by Pi"];
@@ -51,27 +45,30 @@ export function scheduleView(schedule: Schedule, list = false): Card {
   const lines = [about.filter(Boolean).join(" · ")];
   if (state !== "active") lines.push(STATES[state]);
   if (state === "active" || state === "proposed") {
-    lines.push(`Next: ${esc(nextOf(schedule))}, ${timeTag(due, "r", `in ${roughly(due - Date.now())}`)}`);
+    lines.push(`Next: ${esc(nextOf(schedule))}, ${timeTag(due, "r", `in ${roughDuration(due - Date.now())}`)}`);
   }
   if (schedule.until) lines.push(`Until: ${showTime(schedule.until, schedule.zone)}`);
   const row: InlineKeyboardButton[] = [];
-  if (state === "proposed") row.push(jobButton("Start", "resume", id, "success"));
-  else if (list) row.push(jobButton("Run", "run", id));
-  if (state === "paused") row.push(jobButton("Resume", "resume", id));
-  if (state === "active" && list) row.push(jobButton("Pause", "pause", id));
-  const back = list ? [[jobButton("‹ Schedules", "page", "0")]] : [];
-  return { html: [...lines, quote(schedule)].join("\n"), buttons: [[...row, cancelButton(schedule)], ...back] };
+  if (state === "proposed") row.push(withStyle("success", actions.resume.button("Start", id)));
+  else if (list) row.push(actions.run.button("Run", id));
+  if (state === "paused") row.push(actions.resume.button("Resume", id));
+  if (state === "active" && list) row.push(actions.pause.button("Pause", id));
+  const back = list ? [[actions.page.button("‹ Schedules", 0)]] : [];
+  return {
+    html: [...lines, quote(schedule)].join("\n"),
+    buttons: [[...row, cancelButton(schedule, actions)], ...back],
+  };
 }
 
-export function listView(schedules: Schedule[], page: number): Card {
+export function listView(schedules: Schedule[], page: number, actions: ScheduleActions): View {
   if (schedules.length === 0) return { html: "Nothing is scheduled. See /later, /every and /remind.", buttons: [] };
-  const { items, first, nav } = paged(schedules, page, (to) => `${JOB_BUTTON}page:${to}`);
+  const { items, first, nav } = paged(schedules, page, actions.page.button);
   const label = (schedule: Schedule, i: number): string => `${first + i + 1}. ${excerpt(schedule.text, 32)}`;
   const entries = items.map((schedule, i) => {
     const sign = schedule.kind === "prompt" ? "🕒" : "⏰";
     const lines = [`${label(schedule, i)} ${sign}`, statusOf(schedule), schedule.rule && excerpt(schedule.phrase)];
     return esc(lines.filter(Boolean).join("\n"));
   });
-  const rows = items.map((schedule, i) => [jobButton(label(schedule, i), "show", schedule.id)]);
+  const rows = items.map((schedule, i) => [actions.show.button(label(schedule, i), schedule.id)]);
   return { html: ["<b>Schedules</b>", ...entries].join("\n\n"), buttons: [...rows, ...nav] };
 }

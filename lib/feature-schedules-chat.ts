@@ -1,16 +1,21 @@
 // Setting, listing and changing schedules: the commands, the buttons and the model's tool.
+
+import { showTime } from "./base-dates.ts";
 import { digest, newId } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import { code, esc, excerpt, shortPath } from "./base-text.ts";
 import { MINUTE } from "./base-time.ts";
-import { type Card, listView, nextOf, quote, scheduleView, statusOf } from "./feature-schedules-cards.ts";
+import type { ScheduleActions } from "./feature-schedules-cards.ts";
+import { listView, nextOf, quote, scheduleView, statusOf } from "./feature-schedules-cards.ts";
 import { MARK, ScheduleRunner } from "./feature-schedules-runner.ts";
 import { type Schedule, TAG } from "./feature-schedules-store.ts";
+import type { View } from "./telegram-buttons.ts";
 import { classify, type MessageRef } from "./telegram-updates.ts";
+import type { Action, Tap } from "./ui-actions.ts";
 import type { App } from "./ui-app.ts";
 import type { CommandCall } from "./ui-commands.ts";
-import type { Tap } from "./ui-taps.ts";
-import { nextTime, shortestGap, showTime } from "./when-calendar.ts";
+import { view } from "./ui-views.ts";
+import { nextTime, shortestGap } from "./when-calendar.ts";
 import { describeReadings, type Reading, readTime, readTimedText } from "./when-phrase.ts";
 
 const MAX_JOBS = 100;
@@ -36,9 +41,34 @@ function idFor(cause: string): string {
 
 export class Schedules {
   readonly runner: ScheduleRunner;
+  private readonly actions: ScheduleActions;
 
   constructor(private readonly app: App) {
-    this.runner = new ScheduleRunner(app);
+    /** An action on one schedule. Unless `act` gives a view, the schedule is shown as it is afterwards. */
+    const onSchedule = (name: string, act: (schedule: Schedule, tap: Tap) => View | undefined): Action<[id: string]> =>
+      app.actions.define(`schedule.${name}`, (tap, id) =>
+        this.runner.change(id, (schedule) => {
+          if (schedule) return act(schedule, tap) ?? scheduleView(schedule, this.actions, true);
+          app.outbox.change(tap.message.id, undefined);
+          return "That schedule is over, or was cancelled.";
+        }),
+      );
+    this.actions = {
+      show: onSchedule("show", () => undefined),
+      run: onSchedule("run", (schedule, { message }) => this.runNow(schedule, message)),
+      pause: onSchedule("pause", (schedule) => this.pause(schedule)),
+      resume: onSchedule("resume", (schedule) => this.resume(schedule)),
+      cancel: onSchedule("cancel", (schedule, { message }) => {
+        this.cancel(schedule, message.id);
+        return view(`Cancelled.\n${quote(schedule)}`);
+      }),
+      page: app.actions.define("schedule.page", (_, page) => this.list(page)),
+      done: app.actions.define("schedule.done", (_, text) => view(`✅ ${esc(text)}`)),
+      snooze: app.actions.define("schedule.snooze", ({ message }, text, minutes) =>
+        this.snooze(text, minutes, message),
+      ),
+    };
+    this.runner = new ScheduleRunner(app, this.actions);
   }
 
   async command(name: keyof typeof EXAMPLES, { args, sent, replyTo, typed }: CommandCall): Promise<string | undefined> {
@@ -69,8 +99,8 @@ export class Schedules {
     return undefined;
   }
 
-  list(replyTo: MessageRef): void {
-    this.say(listView(this.runner.all(), 0), replyTo);
+  list(page: number): View {
+    return listView(this.runner.all(), page, this.actions);
   }
 
   async tool({ when, prompt, reminder, cancel }: ToolArguments): Promise<string> {
@@ -95,50 +125,22 @@ export class Schedules {
     return state === "proposed" ? `${set} It starts only once the user taps Start in Telegram.` : set;
   }
 
-  async tapped({ rest, message }: Tap): Promise<string | undefined> {
-    const { runner } = this;
-    const { outbox } = this.app;
-    const [action, id = "", minutes] = rest.split(":");
-    const show = ({ html, buttons }: Card): undefined => void outbox.change(message.id, html, buttons);
-    if (action === "page") return show(listView(runner.all(), Number(id)));
-    if (action === "done" || action === "snooze") {
-      const text = outbox.buttons.kept(id);
-      if (action === "done") return void outbox.change(message.id, text && `✅ ${esc(text)}`);
-      if (!text) return "That button has expired. Set a new reminder with /remind.";
-      const timing = {
-        due: Date.now() + Number(minutes) * MINUTE,
-        zone: this.app.settings.timeZone,
-        phrase: "snoozed",
-      };
-      const snoozed = { ...timing, id: idFor(`snooze ${message.id}`), text, replyTo: message, card: message.id };
-      return show(scheduleView(await this.add({ ...snoozed, kind: "reminder", state: "active" })));
-    }
-    return runner.change(id, (schedule) => {
-      if (!schedule) {
-        outbox.change(message.id, undefined);
-        return "That schedule is over, or was cancelled.";
-      }
-      if (action === "cancel") {
-        this.cancel(schedule, message.id);
-        return show({ html: `Cancelled.\n${quote(schedule)}`, buttons: [] });
-      }
-      if (action === "run") {
-        this.run(schedule);
-        // That uses up a schedule that has no later time.
-        if (!schedule.rule || schedule.state === "missed") {
-          runner.remove(schedule, message.id);
-          return show({ html: `▶️ Started.\n${quote(schedule)}`, buttons: [] });
-        }
-      }
-      if (action === "pause" && schedule.state === "active") schedule.state = "paused";
-      if (action === "resume" && schedule.state !== "active") {
-        // A recurring schedule does not make up for the times that it sat out.
-        if (schedule.due <= Date.now()) schedule.due = nextTime(schedule, Date.now()) ?? schedule.due;
-        Object.assign(schedule, { state: "active", failures: 0 });
-      }
-      if (action === "pause" || action === "resume") runner.files.put(id, schedule);
-      return show(scheduleView(schedule, true));
-    });
+  private async snooze(text: string, minutes: number, message: MessageRef): Promise<View> {
+    const timing = { due: Date.now() + minutes * MINUTE, zone: this.app.settings.timeZone, phrase: "snoozed" };
+    const snoozed = { ...timing, id: idFor(`snooze ${message.id}`), text, replyTo: message, card: message.id };
+    return scheduleView(await this.add({ ...snoozed, kind: "reminder", state: "active" }), this.actions);
+  }
+
+  private pause(schedule: Schedule): undefined {
+    if (schedule.state === "active") schedule.state = "paused";
+    this.runner.files.put(schedule.id, schedule);
+  }
+
+  private resume(schedule: Schedule): undefined {
+    if (schedule.state === "active") return;
+    // A repeating schedule does not make up for the times that it sat out.
+    if (schedule.due <= Date.now()) schedule.due = nextTime(schedule, Date.now()) ?? schedule.due;
+    this.runner.files.put(schedule.id, Object.assign(schedule, { state: "active", failures: 0 }));
   }
 
   private async choose(readings: Reading[]): Promise<Reading | undefined> {
@@ -173,14 +175,17 @@ export class Schedules {
     });
   }
 
-  /** Runs a schedule ahead of its time. */
-  private run(schedule: Schedule): void {
+  /** Runs a schedule ahead of its time. That uses up one that has no later time. */
+  private runNow(schedule: Schedule, tapped: MessageRef): View | undefined {
     const { runner } = this;
     if (schedule.kind === "reminder") runner.ring(schedule);
     else if (!runner.isHome(schedule))
       throw new Error(`${schedule.console} is down. Start Pi in ${shortPath(schedule.cwd)}.`);
     else if (runner.isBusy(schedule)) throw new Error("It is waiting or running already.");
     else this.app.dispatch.submit(runner.order(schedule));
+    if (schedule.rule && schedule.state !== "missed") return undefined;
+    runner.remove(schedule, tapped.id);
+    return view(`▶️ Started.\n${quote(schedule)}`);
   }
 
   /** A run that still waits in the queue goes with its schedule. */
@@ -194,7 +199,7 @@ export class Schedules {
     return this.runner.change(id, (schedule) => {
       if (!schedule) throw new Error("No schedule has that id. Call this tool without arguments to list them.");
       this.cancel(schedule);
-      this.say({ html: `Pi cancelled this ${schedule.kind}.\n${quote(schedule)}`, buttons: [] }, replyTo);
+      void this.app.outbox.say(`Pi cancelled this ${schedule.kind}.\n${quote(schedule)}`, { replyTo });
       return "Cancelled.";
     });
   }
@@ -202,7 +207,7 @@ export class Schedules {
   /** Shows a new schedule, and notes which message that is. */
   private confirm(schedule: Schedule): void {
     const { outbox, log } = this.app;
-    const { html, buttons } = scheduleView(schedule);
+    const { html, buttons } = scheduleView(schedule, this.actions);
     log.guard(async () => {
       const card = await outbox.say(html, { buttons, replyTo: schedule.replyTo });
       if (!card) return;
@@ -211,10 +216,6 @@ export class Schedules {
         else outbox.change(card, undefined);
       });
     });
-  }
-
-  private say({ html, buttons }: Card, replyTo: MessageRef | undefined): void {
-    void this.app.outbox.say(html, { buttons, replyTo });
   }
 }
 

@@ -1,15 +1,19 @@
 // Fires each schedule when it is due. A schedule's file changes only under the consoles' mutex, so each due time fires once.
+
 import { statSync } from "node:fs";
+import { roughDuration } from "./base-dates.ts";
 import { type Folder, makeDir } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import { clip, code, esc, shortPath } from "./base-text.ts";
 import { lifetime, MINUTE } from "./base-time.ts";
-import { cancelButton, jobButton, quote, roughly } from "./feature-schedules-cards.ts";
+import type { ScheduleActions } from "./feature-schedules-cards.ts";
+import { cancelButton, quote } from "./feature-schedules-cards.ts";
 import { homeOf, type Schedule, scheduleFiles, TAG } from "./feature-schedules-store.ts";
 import { remember } from "./route-inbox.ts";
 import { exclusive } from "./spool-locks.ts";
 import { isRunning, SILENCE } from "./spool-roster.ts";
 import type { Buttons } from "./telegram-buttons.ts";
+import { withStyle } from "./telegram-buttons.ts";
 import type { TextPart } from "./telegram-chat.ts";
 import type { PromptRequest } from "./turn-queue.ts";
 import type { App } from "./ui-app.ts";
@@ -34,7 +38,10 @@ export class ScheduleRunner {
   /** When we first saw a due time that its own console had not taken up. */
   private readonly overdue = new Map<string, number>();
 
-  constructor(private readonly app: App) {
+  constructor(
+    private readonly app: App,
+    private readonly actions: ScheduleActions,
+  ) {
     const { thisConsole, signal } = app;
     this.files = scheduleFiles(thisConsole.spool);
     app.log.guard(() => thisConsole.watch(makeDir(this.files.dir), () => this.look(), signal));
@@ -83,11 +90,10 @@ export class ScheduleRunner {
 
   ring(schedule: Schedule, late = 0, id?: string): void {
     const { outbox } = this.app;
-    // The buttons hold the text, since a schedule that rings once is gone by the time of the tap.
-    const kept = outbox.buttons.keep(schedule.text);
-    const snooze = [jobButton("Snooze 10m", "snooze", `${kept}:10`), jobButton("Snooze 1h", "snooze", `${kept}:60`)];
-    const buttons = [[jobButton("Done", "done", kept, "success")], snooze];
-    const note = late > MINUTE ? `\n<i>This is ${roughly(late)} late.</i>` : "";
+    const { done, snooze } = this.actions;
+    const snoozes = [snooze.button("Snooze 10m", schedule.text, 10), snooze.button("Snooze 1h", schedule.text, 60)];
+    const buttons = [[withStyle("success", done.button("Done", schedule.text))], snoozes];
+    const note = late > MINUTE ? `\n<i>This is ${roughDuration(late)} late.</i>` : "";
     const html = `⏰ ${esc(schedule.text)}${note}`;
     const part: TextPart = { kind: "text", html, buttons, replyTo: schedule.replyTo, urgent: true };
     if (!id || !outbox.has(id)) void outbox.post("notes", [part], { id });
@@ -161,7 +167,7 @@ export class ScheduleRunner {
     if (duty !== "warn") return;
     remember(this.fired, `${keyOf(schedule)}-down`, 1000);
     const text = `⏸ This prompt is due, but ${code(schedule.console)} is down. Start Pi in ${code(shortPath(schedule.cwd))}.`;
-    this.tell(schedule, text, [[cancelButton(schedule)]]);
+    this.tell(schedule, text, [[cancelButton(schedule, this.actions)]]);
     this.files.save(schedule.id, { ...schedule, stalled: true });
   }
 
@@ -185,10 +191,10 @@ export class ScheduleRunner {
   private start(schedule: Schedule, now: number): void {
     const offerRun = (why: string): void => {
       if (nextTime(schedule, now) === undefined) schedule.state = "missed";
-      this.tell(schedule, why, [[jobButton("Run", "run", schedule.id), cancelButton(schedule)]]);
+      this.tell(schedule, why, [[this.actions.run.button("Run", schedule.id), cancelButton(schedule, this.actions)]]);
     };
     const late = now - schedule.due > GRACE;
-    const missed = `⚠️ This prompt was missed by ${roughly(now - schedule.due)}.`;
+    const missed = `⚠️ This prompt was missed by ${roughDuration(now - schedule.due)}.`;
     if (late && (nextTime(schedule, now - GRACE) ?? Number.POSITIVE_INFINITY) > now) return offerRun(missed);
     const { queue } = this.app;
     // A stop that holds nothing back may be days old, and was not meant for this prompt.
@@ -213,7 +219,9 @@ export class ScheduleRunner {
     schedule.state = "paused";
     const last = code(clip(this.app.settings.redact(why), 300));
     const text = `⏸ Paused, since it failed ${MAX_FAILURES} times running: ${last}`;
-    this.tell(schedule, text, [[jobButton("Resume", "resume", schedule.id), cancelButton(schedule)]]);
+    this.tell(schedule, text, [
+      [this.actions.resume.button("Resume", schedule.id), cancelButton(schedule, this.actions)],
+    ]);
   }
 
   private tell(schedule: Schedule, html: string, buttons: Buttons): void {

@@ -6,8 +6,6 @@ import type { Member, Roster } from "./spool-roster.ts";
 import type { MessageRef } from "./telegram-updates.ts";
 import type { Timing } from "./when-calendar.ts";
 
-/** The data of a schedule's button, before its action and the schedule's id. */
-export const JOB_BUTTON = "menu:job:";
 /** The tag of a schedule's prompts, before the schedule's id. */
 export const TAG = "schedule:";
 

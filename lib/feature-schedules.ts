@@ -1,49 +1,64 @@
 // Prompts and reminders for later. Only this file and the store load until there is a schedule.
+
 import { Type } from "typebox";
-import type { Schedules } from "./feature-schedules-chat.ts";
-import { homeOf, JOB_BUTTON, scheduleFiles, TAG } from "./feature-schedules-store.ts";
+import { lifetime } from "./base-time.ts";
+import { homeOf, scheduleFiles, TAG } from "./feature-schedules-store.ts";
 import { originOf, type Prompt } from "./route-inbox.ts";
 import type { App } from "./ui-app.ts";
 
 const COMMANDS = [
-  ["later", "Run a prompt later"],
-  ["every", "Run a prompt again and again"],
-  ["remind", "Ring with a reminder"],
+  ["later", "Run a prompt later", "Everyday", 9],
+  ["every", "Run a prompt again and again", "For later", 1],
+  ["remind", "Ring with a reminder", "For later", 2],
 ] as const;
 
 export function schedules(app: App): void {
   const { thisConsole, commands, signal } = app;
   const { roster, spool } = thisConsole;
   const files = scheduleFiles(spool);
-  let loaded: Promise<Schedules> | undefined;
+  const load = app.actions.loadOnFirstUse(
+    "schedule",
+    async () => new (await import("./feature-schedules-chat.ts")).Schedules(app),
+  );
 
-  function load(): Promise<Schedules> {
-    loaded ??= import("./feature-schedules-chat.ts").then(({ Schedules }) => new Schedules(app));
-    return loaded;
-  }
+  const unloaded = lifetime(signal);
 
   /** An earlier process or another console may have set a schedule. */
-  const notice = (): unknown => !loaded && files.ids().length > 0 && load();
+  async function notice(): Promise<void> {
+    if (files.ids().length === 0) return;
+    unloaded.abort();
+    await load();
+  }
 
   async function ended(prompt: Prompt, failure?: string): Promise<void> {
     const { tag } = originOf(prompt);
     if (tag?.startsWith(TAG)) await (await load()).runner.ended(tag.slice(TAG.length), failure);
   }
 
-  for (const [name, help] of COMMANDS) {
+  for (const [name, help, group, order] of COMMANDS) {
     // The time counts from when the command was sent, so one that waited for Pi is still right.
-    commands.add({ name, help, runsWhenStale: true, run: async (call) => (await load()).command(name, call) });
+    commands.add({
+      name,
+      help,
+      group,
+      order,
+      takesArgs: true,
+      runsWhenStale: true,
+      run: async (call) => (await load()).command(name, call),
+    });
   }
   commands.add({
     name: "schedules",
+    group: "For later",
+    order: 3,
     help: "List what is set for later",
-    run: async ({ replyTo }) => (await load()).list(replyTo),
+    run: async () => (await load()).list(0),
   });
-  app.taps.add(JOB_BUTTON, async (tap) => (await load()).tapped(tap));
   // Any console can act on these buttons, so they work while their own is down.
   app.router.add(({ tap }) => {
-    if (!tap?.data?.startsWith(JOB_BUTTON)) return undefined;
-    const schedule = files.get(tap.data.split(":")[3] ?? "");
+    const action = app.actions.read(tap);
+    if (!tap || !action?.name.startsWith("schedule.")) return undefined;
+    const schedule = files.get(String(action.payload[0]).slice(0, 12));
     const sender = roster.get(spool.routes.consoleOf(tap.message?.message_id ?? 0) ?? "");
     return [
       [schedule && homeOf(schedule, roster), sender].find((member) => member && roster.isUp(member)) ??
@@ -68,6 +83,6 @@ export function schedules(app: App): void {
     if (prompt && (ending.end === "failed" || ending.end === "unstarted")) await ended(prompt, ending.reason);
   });
   app.queue.on("failed", (prompt) => ended(prompt, "The prompt could not be prepared."));
-  thisConsole.on("heartbeat", notice, signal);
+  thisConsole.on("heartbeat", notice, unloaded.signal);
   app.log.guard(notice);
 }

@@ -1,87 +1,78 @@
 // The Settings screen. A tap saves one key, and it takes effect at once.
-import { reason } from "./base-log.ts";
-import type { CallbackContext, SectionContext, SectionView } from "./base-registry.ts";
-import { esc, splitOnce } from "./base-text.ts";
-import { type Buttons, button } from "./telegram-buttons.ts";
-import type { App } from "./ui-app.ts";
-import { type Choice, choice, GROUPS, guests, labelOf, OPEN_SETTINGS, SETTINGS, ticked, view } from "./ui-menu.ts";
 
-/** The rows for the core's own settings. Features add theirs to `menu.choices`. */
-const CORE: Choice[] = [
-  choice("whenBusy", "When busy", "Runs"),
-  choice("progress", "Progress", "Runs"),
-  choice("preview", "Preview", "Runs"),
-  choice("footer", "Footer", "Answers"),
-  choice("richMessages", "Rich messages", "Answers"),
+import { esc } from "./base-text.ts";
+import type { View } from "./telegram-buttons.ts";
+import type { App } from "./ui-app.ts";
+import { labelOf, SETTING_GROUPS, type SettingRow, settingRow } from "./ui-menu.ts";
+import { menuView, ticked, view } from "./ui-views.ts";
+
+/** The rows for the core's own settings. Features add theirs to `menu.settingRows`. */
+const CORE: SettingRow[] = [
+  settingRow("whenBusy", "When busy", "Runs"),
+  settingRow("progress", "Progress", "Runs"),
+  settingRow("preview", "Preview", "Runs"),
+  settingRow("footer", "Footer", "Answers"),
+  settingRow("richMessages", "Rich messages", "Answers"),
   {
-    ...choice("proactivePush", "Push terminal answers", "Being away"),
+    ...settingRow("proactivePush", "Push terminal answers", "Being away"),
     values: { on: true, notice: undefined, off: false },
   },
-  { ...choice("redact", "Mask keys", "Safety"), about: "Hide API keys and tokens in what the chat shows" },
+  { ...settingRow("redact", "Mask keys", "Safety"), about: "Hide API keys and tokens in what the chat shows" },
 ];
 
-function guestRows(): Buttons {
-  return guests(({ settings }) => settings?.order).flatMap((entry) => {
-    const { settings, id } = entry.section;
-    if (!settings) return [];
-    let { label } = settings;
-    try {
-      label = settings.getLabel?.() || label;
-    } catch (error) {
-      entry.lastError = reason(error);
-    }
-    return [[button(String(label || id), OPEN_SETTINGS + entry.token)]];
-  });
+function pathOf({ path, key }: SettingRow): string {
+  return path ?? key;
 }
 
 export function settingsScreen(app: App): void {
   const { settings, menu } = app;
-  const all = (): Choice[] => [...CORE, ...menu.choices];
+  const all = (): SettingRow[] => [...CORE, ...menu.settingRows.toSorted((a, b) => a.label.localeCompare(b.label))];
 
   /** The label of the value in force. */
-  function current(row: Choice): string {
+  function current(row: SettingRow): string {
     return row.current?.() ?? labelOf(row, settings.now[row.key]);
   }
 
-  function overview(ctx: SectionContext): SectionView {
+  function overview(): View {
     const paragraphs = ["<b>Settings</b>"];
-    const rows = guestRows();
-    for (const heading of GROUPS) {
+    const rows = menu.settingsEntries.flatMap((entries) => entries()).map((entry) => [entry]);
+    for (const heading of SETTING_GROUPS) {
       const members = all().filter(({ group = "More" }) => group === heading);
       if (members.length === 0) continue;
       const lines = members.map(({ label, about }) => `• <i>${esc(label)}</i>: ${esc(about)}.`);
       paragraphs.push([`<b>${heading}</b>`, ...lines].join("\n"));
-      for (const row of members) rows.push([button(`${row.label}: ${current(row)}`, ctx.callbackData("key", row.key))]);
+      for (const row of members) rows.push([openRow.button(`${row.label}: ${current(row)}`, pathOf(row))]);
     }
-    return view(paragraphs.join("\n\n"), rows);
+    return menuView(paragraphs.join("\n\n"), rows);
   }
 
-  function options(ctx: SectionContext, row: Choice): SectionView {
+  function options(row: SettingRow): View {
     const now = current(row);
     const lines = [`<b>${row.label}:</b> ${now}`, `${esc(row.about)}.`];
     if (!Object.hasOwn(row.values, now)) lines.push("⚠️ A tap replaces what you wrote in the settings file.");
-    const rows = Object.keys(row.values).map((name) => [
-      button(ticked(name, name === now), ctx.callbackData("set", `${row.key}:${name}`)),
-    ]);
-    return view(lines.join("\n"), [[button("‹ Back", SETTINGS)], ...rows]);
+    const rows = Object.keys(row.values).map((name) => [set.button(ticked(name, name === now), pathOf(row), name)]);
+    return view(lines.join("\n"), [[open.button("‹ Back")], ...rows]);
   }
 
-  async function tapped(ctx: CallbackContext): Promise<SectionView> {
-    const [key, name] = splitOnce(ctx.payload, ":");
-    const row = all().find((one) => one.key === key);
-    if (row && ctx.action === "key") return options(ctx, row);
-    if (row && Object.hasOwn(row.values, name)) {
-      settings.save({ [row.path ?? row.key]: row.values[name] });
-      await ctx.answerCallback("Saved.");
-    }
-    return overview(ctx);
+  /** A button of 0.2.0 names its row by the key, and not by the path. */
+  function find(path: string): SettingRow | undefined {
+    return all().find((row) => pathOf(row) === path) ?? all().find(({ key }) => key === path);
   }
 
-  menu.add({ id: "settings", label: "Settings", render: overview, tapped });
-  app.taps.add(SETTINGS, (tap) => menu.open("settings", tap));
-  app.commands.add({
-    name: "settings",
-    help: "Change the settings",
-    run: ({ replyTo }) => menu.open("settings", { replyTo }),
+  const open = app.actions.define("settings.open", overview);
+  const openRow = app.actions.define("settings.key", (_, path: string): View => {
+    const row = find(path);
+    return row ? options(row) : overview();
   });
+  const set = app.actions.define("settings.set", (tap, path: string, label: string): View => {
+    const row = find(path);
+    if (row && Object.hasOwn(row.values, label)) {
+      settings.save({ [pathOf(row)]: row.values[label] });
+      tap.answer("Saved.");
+    }
+    return overview();
+  });
+
+  menu.homeEntries.push(() => ({ order: 91, button: open.button("Settings") }));
+  app.commands.add({ name: "settings", order: 2, help: "Change the settings", run: overview });
 }

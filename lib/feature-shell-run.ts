@@ -9,12 +9,12 @@ import { MASKED_TAIL, settled } from "./base-redact.ts";
 import { clip, esc } from "./base-text.ts";
 import { after, MINUTE } from "./base-time.ts";
 import { ending, Output } from "./feature-shell-output.ts";
-import type { Buttons } from "./telegram-buttons.ts";
+import type { Buttons, View } from "./telegram-buttons.ts";
 import type { FilePart } from "./telegram-chat.ts";
 import type { MessageRef } from "./telegram-updates.ts";
 import { runChild } from "./template-child.ts";
 import type { App } from "./ui-app.ts";
-import { UpdatingMessage, type View } from "./ui-updating-message.ts";
+import { UpdatingMessage } from "./ui-updating-message.ts";
 
 const TIMEOUT = 10 * MINUTE;
 /** A command that ends within this time sends only its result. */
@@ -35,7 +35,7 @@ interface ShellRequest {
   quiet: boolean;
   replyTo: MessageRef;
   /** Aborting it kills the command. It is aborted once the command is over. */
-  job: AbortController;
+  task: AbortController;
   buttons: Buttons;
   /** The button that sends the owner's message to the model instead. */
   asPrompt(): Buttons;
@@ -67,7 +67,7 @@ export class Shell {
     const { host, signal } = app;
     host.run.on("change", () => host.run.busy || this.flush(), signal);
     // A prompt that was waiting must find the result in the context.
-    host.hook("input", () => void (host.run.going || this.flush()), signal);
+    host.hooks.observe("input", () => void (host.run.going || this.flush()), signal);
     const left = (): void => {
       this.sessions++;
       this.pending.length = 0;
@@ -76,10 +76,10 @@ export class Shell {
   }
 
   start(order: ShellRequest): void {
-    this.app.log.guard(() => this.run(order).finally(() => order.job.abort()));
+    this.app.log.guard(() => this.run(order).finally(() => order.task.abort()));
   }
 
-  private async run({ command, quiet, replyTo, job, buttons, asPrompt }: ShellRequest): Promise<void> {
+  private async run({ command, quiet, replyTo, task, buttons, asPrompt }: ShellRequest): Promise<void> {
     const { app, sessions } = this;
     const { settings } = app;
     const output = new Output();
@@ -97,8 +97,8 @@ export class Shell {
     const execute = async (): Promise<Result> => {
       await new Promise(setImmediate);
       await flush();
-      after(TIMEOUT, () => job.abort(TIMED_OUT), job.signal);
-      return this.execute(command, job.signal, heard);
+      after(TIMEOUT, () => task.abort(TIMED_OUT), task.signal);
+      return this.execute(command, task.signal, heard);
     };
     const { code, status } = await execute().catch((error): Result => ({ status: `⚠️ ${reason(error)}` }));
 

@@ -1,17 +1,17 @@
 // `!command` and /sh: which messages are shell commands. Only one that the owner has just typed is.
+
 import type { Message } from "@grammyjs/types";
+import { lazy } from "./base-async.ts";
 import { newId } from "./base-files.ts";
 import { esc } from "./base-text.ts";
 import { MINUTE } from "./base-time.ts";
-import type { Shell } from "./feature-shell-run.ts";
 import { commandIn } from "./feature-shell-typing.ts";
 import type { Arrival } from "./route-inbox.ts";
-import { button } from "./telegram-buttons.ts";
+import { withStyle } from "./telegram-buttons.ts";
 import { isCutInLine } from "./telegram-request.ts";
 import { CLOCK_SLACK, ref } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
 
-const STOP = "menu:kill:";
 /** A command that took longer than this to arrive has waited, for a sleeping machine perhaps. */
 const FRESH = 2 * MINUTE;
 /** Behind a longer message, a further part may still be on its way. */
@@ -34,10 +34,15 @@ export function bangOf({ text = "", forward_origin, via_bot }: Message): string 
 }
 
 export function shell(app: App): void {
-  const { intake, outbox, dispatch } = app;
+  const { intake, outbox } = app;
   const connectedAt = Date.now();
-  const jobs = new Map<string, AbortController>();
-  let loaded: Promise<Shell> | undefined;
+  const tasks = new Map<string, AbortController>();
+  const runner = lazy(() => import("./feature-shell-run.ts").then(({ Shell }) => new Shell(app)));
+  const stop = app.actions.define("shell.stop", (_, id: string) => {
+    const task = tasks.get(id);
+    task?.abort();
+    return task ? "Stopped." : "That command is over.";
+  });
 
   function objection(message: Message, { at, sent, parts = [message] }: Arrival): string | undefined {
     const { entities = [] } = message;
@@ -56,31 +61,33 @@ export function shell(app: App): void {
     const command = commandIn(message, start);
     const replyTo = ref(message);
     const asPrompt = () => [[outbox.buttons.offer("Send as a prompt", { messages: [message], replyTo })]];
-    // The job is listed before the first wait, so that a /stop right behind the command finds it.
+    // The task is listed before the first wait, so that a /stop right behind the command finds it.
     const id = newId();
-    const job = dispatch.job();
-    jobs.set(id, job);
-    job.signal.addEventListener("abort", () => jobs.delete(id));
+    const task = app.tasks.begin();
+    tasks.set(id, task);
+    task.signal.addEventListener("abort", () => tasks.delete(id));
     try {
       const call = { toolName: "bash", input: { command }, withoutAsking: "allow" } as const;
-      const refusal = objection(message, arrival) ?? (await app.host.vet(call));
+      const refusal = objection(message, arrival) ?? (await app.host.gates.check(call));
       if (refusal) {
-        job.abort();
+        task.abort();
         void outbox.say(`That command was not run. ${esc(refusal)}`, { replyTo, buttons: asPrompt() });
         return;
       }
-      loaded ??= import("./feature-shell-run.ts").then(({ Shell }) => new Shell(app));
-      const buttons = [[button("⏹ Stop", STOP + id, "danger")]];
-      (await loaded).start({ command, quiet, replyTo, job, buttons, asPrompt });
+      const buttons = [[withStyle("danger", stop.button("⏹ Stop", id))]];
+      (await runner()).start({ command, quiet, replyTo, task, buttons, asPrompt });
     } catch (error) {
-      job.abort();
+      task.abort();
       throw error;
     }
   }
 
   app.commands.add({
     name: "sh",
+    group: "Project",
+    order: 1,
     help: "Run a shell command, as !command does",
+    takesArgs: true,
     runsWhenStale: true,
     run({ args, typed }) {
       if (!args)
@@ -92,15 +99,8 @@ export function shell(app: App): void {
     },
   });
 
-  intake.claim(({ message }, arrival) => {
+  intake.claim("input", ({ message }, arrival) => {
     const bang = message && bangOf(message);
-    if (!bang) return false;
-    return app.questions.answeredBy(message) || take(message, arrival, bang.length, bang === "!!");
-  });
-
-  app.taps.add(STOP, ({ rest }) => {
-    const job = jobs.get(rest);
-    job?.abort();
-    return job ? "Stopped." : "That command is over.";
+    return bang ? take(message, arrival, bang.length, bang === "!!") : false;
   });
 }

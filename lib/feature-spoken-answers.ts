@@ -4,7 +4,7 @@ import { clip, code, unesc } from "./base-text.ts";
 import { renderMarkdown } from "./render-markdown.ts";
 import { parseMarkup } from "./turn-markup.ts";
 import type { App } from "./ui-app.ts";
-import { choice } from "./ui-menu.ts";
+import { settingRow } from "./ui-menu.ts";
 
 const MAX_SPOKEN = 4000;
 const NO_HANDLER = `🔇 Spoken answers need a voice handler in ${code("outboundHandlers")}. Add one, or turn them off in /settings.`;
@@ -25,8 +25,8 @@ function isSpoken({ voice, video_note, forward_origin }: Message): boolean {
 }
 
 export function spokenAnswers({ settings, handlers, endings, menu }: App): void {
-  menu.choices.push(choice("voiceReplies", "Spoken answers", "Voice"));
-  endings.use((answer, turn, ending) => {
+  menu.settingRows.push(settingRow("voiceReplies", "Spoken answers", "Voice"));
+  endings.use("add", (answer, turn, ending) => {
     if (settings.now.voiceReplies !== "mirror" || ending.end !== "done") return;
     if (!turn.prompts.some(({ messages }) => messages.some(isSpoken))) return;
     const { text, voices } = parseMarkup(settings.redact(answer.text));

@@ -10,16 +10,22 @@ export function steer(app: App): void {
   app.commands.add(
     {
       name: "steer",
+      group: "During a run",
+      order: 3,
       help: "Tell the running turn something",
       prompt: (args) => ({ text: required("steer", args), steer: true }),
     },
     {
       name: "followup",
+      group: "During a run",
+      order: 4,
       help: "Queue a prompt for its own turn",
       prompt: (args) => ({ text: required("followup", args), steer: false }),
     },
     {
       name: "continue",
+      group: "During a run",
+      order: 5,
       help: "Tell Pi to go on, next",
       prompt: (args) => ({ text: `continue ${args}`.trim(), lane: "priority", steer: false }),
     },

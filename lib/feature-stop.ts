@@ -1,7 +1,7 @@
 // Ending a run: /stop, /abort, /next, the lone word "stop", and the Stop buttons.
 import { count, esc, excerpt } from "./base-text.ts";
 import { describe } from "./telegram-request.ts";
-import { CLOCK_SLACK, ref, STOP_BUTTON } from "./telegram-updates.ts";
+import { CLOCK_SLACK, ref } from "./telegram-updates.ts";
 import { type QueueItem, STOPPED } from "./turn-queue.ts";
 import type { App } from "./ui-app.ts";
 
@@ -36,17 +36,17 @@ export function stop(app: App): void {
     if (!hold) queue.resume();
   }
 
-  /** The same for a command, unless that is older than the run. It ends `jobs` too. Returns what to say. */
-  function end(sent: number, hold: boolean, jobs = dispatch.jobs): string {
+  /** The same for a command, unless that is older than the run. It ends `tasks` too. Returns what to say. */
+  function end(sent: number, hold: boolean, tasks = app.tasks.all): string {
     const { turn } = dispatch;
     if (turn && follows(turn.askedAt, sent)) return TOO_OLD;
-    const working = turn || host.run.compacting || jobs.length > 0;
+    const working = turn || host.run.compacting || tasks.length > 0;
     let said = working ? "⏹ Stopped." : "Nothing is running.";
     // A run that the chat follows reports its own stop.
     if (turn?.watched) said = "";
     if (host.run.compacting && !host.can("cancelCompaction")) said = NO_CANCEL;
     abort(hold);
-    for (const job of jobs) job.abort();
+    for (const task of tasks) task.abort();
     return said;
   }
 
@@ -74,27 +74,41 @@ export function stop(app: App): void {
   function stuck(): void {
     const leavable = host.can("leaveStuckRun");
     const way = leavable ? "A new session gets past it." : "The queue goes on once it ends.";
-    const buttons = leavable ? [[app.intake.button("New session", "new")]] : [];
+    const buttons = leavable ? [[app.commands.button("New session", "new")]] : [];
     void outbox.say(`${STUCK} ${way}`, { replyTo: dispatch.turn?.replyTo, buttons, silent: false });
   }
 
   app.commands.add(
-    { name: "stop", help: "End the run and clear the queue", run: ({ sent }) => stopAll(sent) },
-    { name: "abort", help: "End the run and hold the queue", run: ({ sent }) => lines(end(sent, true), held()) },
-    { name: "next", help: "Skip to the next prompt", run: ({ sent }) => next(sent) },
+    {
+      name: "stop",
+      group: "Everyday",
+      order: 4,
+      help: "End the run and clear the queue",
+      takesArgs: /^all$/i,
+      run: ({ sent }) => stopAll(sent),
+    },
+    {
+      name: "abort",
+      group: "During a run",
+      order: 1,
+      help: "End the run and hold the queue",
+      run: ({ sent }) => lines(end(sent, true), held()),
+    },
+    { name: "next", group: "During a run", order: 2, help: "Skip to the next prompt", run: ({ sent }) => next(sent) },
   );
 
-  app.taps.add(STOP_BUTTON, ({ rest }) => {
-    if (dispatch.turn?.id !== rest) return "That run is over.";
+  // The live message makes this button, in a form that the router knows as a stop.
+  app.actions.define("stop.turn", (_, turn: string) => {
+    if (dispatch.turn?.id !== turn) return "That run is over.";
     abort(true);
     return held() || "Stopped.";
   });
 
-  app.intake.claim((input, { sent }) => {
+  app.intake.claim("stop", (input, { sent }) => {
     if (input.kind !== "stop") return false;
     if (input.by === "draft" && input.draft === dispatch.turn?.draft) abort(true);
     // With nothing to stop, the word is a prompt like any other.
-    const working = dispatch.state !== "idle" || queue.first !== undefined || dispatch.jobs.length > 0;
+    const working = dispatch.state !== "idle" || queue.first !== undefined || app.tasks.all.length > 0;
     if (input.by !== "word" || !input.message || !working) return false;
     const said = stopAll(sent);
     if (said) void outbox.say(said, { replyTo: ref(input.message) });

@@ -16,7 +16,9 @@ export function typos(app: App): void {
   function meant({ name }: TypedCommand): string | undefined {
     if (commands.find(name) || PATH.test(name) || existsSync(`/${name}`)) return undefined;
     // Too many words are one letter away from a name of two.
-    const names = listed(commands.all).flatMap((command) => (command.name.length > 2 ? command.name : []));
+    const names = listed([...commands.own, ...commands.users]).flatMap((command) =>
+      command.name.length > 2 ? command.name : [],
+    );
     return nearest(name.replace(/\.+$/, ""), names);
   }
 
@@ -24,7 +26,7 @@ export function typos(app: App): void {
   function corrected(message: Message, typed: TypedCommand): InlineKeyboardButton {
     const label = excerpt(`/${typed.name} ${typed.args}`, 40);
     const command = commands.find(typed.name);
-    if (command && "run" in command) return intake.button(label, typed.name, typed.args);
+    if (command && "run" in command) return commands.buttonAsTyped(label, typed.name, typed.args);
     return outbox.buttons.offer(label, intake.order(message, typed));
   }
 
@@ -34,7 +36,7 @@ export function typos(app: App): void {
     void outbox.say(`Did you mean ${code(`/${typed.name}`)}?`, { replyTo: ref(message), buttons });
   }
 
-  intake.claim(({ message, command }) => {
+  intake.claim("fallback", ({ message, command }) => {
     if (!message || !command) return false;
     const mayAnswer = app.questions.waiting && repliedTo(message);
     const name = mayAnswer ? undefined : meant(command);

@@ -1,14 +1,14 @@
 // What one turn changed: its files, and the diff of each.
+
+import type { InlineKeyboardButton } from "@grammyjs/types";
 import { structuredPatch } from "diff";
-import type { SectionView } from "./base-registry.ts";
 import { count } from "./base-text.ts";
 import { ABSENT, type Change, Changes } from "./feature-undo-store.ts";
-import { button } from "./telegram-buttons.ts";
+import type { View } from "./telegram-buttons.ts";
 import type { MessageRef } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
-import { paged, view } from "./ui-menu.ts";
 import { type Counts, patchView, pathLabel, plusMinus, sendPatch } from "./ui-patches.ts";
-import { link } from "./ui-screens.ts";
+import { paged, view } from "./ui-views.ts";
 
 /** The search for the shortest diff takes the square of this in time, and Pi stands still meanwhile. */
 const MAX_EDITS = 1000;
@@ -60,34 +60,49 @@ export function summary(changes: Changes, changed: Change[]): string {
   return `${files}, ${plusMinus({ added: sum("added"), removed: sum("removed") })}`;
 }
 
-export async function show(app: App, words: string[], replyTo: MessageRef): Promise<SectionView | undefined> {
-  const [action, turn = "", page = "0", path] = words;
+/** Defines the actions of a turn's diff. `open` shows what a turn, or a prompt, has changed. */
+export function turnDiffScreens(app: App): { open(owner: string): View | undefined } {
   const changes = new Changes(app);
-  const changed = changes.by([turn]);
-  if (changed.length === 0) throw new Error("That turn's changes are no longer kept. /diff shows what is uncommitted.");
-  const only = changed.length === 1;
-  const change = only ? changed[0] : changed.find((one) => one.path === path);
 
-  if (!change) {
-    const { items, nav } = paged(changed, Number(page), (to) => link(app, "turn", "list", turn, to));
+  /** The list of files, or the diff of the one at `path`. With `sendTo`, that goes as a file in reply to that message. */
+  function show(owner: string, page = 0, path?: string, sendTo?: MessageRef): View | undefined {
+    const changed = changes.by([owner]);
+    if (changed.length === 0)
+      throw new Error("That turn's changes are no longer kept. /diff shows what is uncommitted.");
+    const only = changed.length === 1;
+    const change = only ? changed[0] : changed.find((one) => one.path === path);
+    if (!change) return listing(owner, changed, page);
+
+    const name = changes.name(change.path);
+    // Whole files are masked, since a hunk may hold the middle of a key without the lines that give it away.
+    const diff = diffOf(changes, change, app.settings.redact);
+    if (sendTo) return sendPatch(app, diff.hunks ? `--- ${name}\n+++ ${name}\n${diff.hunks}\n` : "", sendTo);
+    const back = only ? undefined : list.button("‹ Back", owner, page);
+    const whole = (label: string): InlineKeyboardButton => send.button(label, owner, page, change.path);
+    return patchView(
+      app,
+      { name, note: "No line has changed, other than in a masked secret.", ...diff },
+      { back, whole },
+    );
+  }
+
+  function listing(owner: string, changed: Change[], page: number): View {
+    const { items, nav } = paged(changed, page, (label, to) => list.button(label, owner, to));
     const rows = items.map((one) => {
       const diff = diffOf(changes, one);
       const facts = [one.before === ABSENT && "new", diff.note ? "no diff" : plusMinus(diff)];
       const label = `${pathLabel(changes.name(one.path))} · ${facts.filter(Boolean).join(" ")}`;
-      return [button(label, link(app, "turn", "file", turn, page, one.path))];
+      return [openFile.button(label, owner, page, one.path)];
     });
     return view(`<b>This turn: ${summary(changes, changed)}</b>\nTap one for its diff.`, [...rows, ...nav]);
   }
 
-  const name = changes.name(change.path);
-  // Whole files are masked, since a hunk may hold the middle of a key without the lines that give it away.
-  const diff = diffOf(changes, change, app.settings.redact);
-  if (action === "send") return sendPatch(app, diff.hunks ? `--- ${name}\n+++ ${name}\n${diff.hunks}\n` : "", replyTo);
-  const back = only ? undefined : link(app, "turn", "list", turn, page);
-  const whole = link(app, "turn", "send", turn, page, change.path);
-  return patchView(
-    app,
-    { name, note: "No line has changed, other than in a masked secret.", ...diff },
-    { back, whole },
+  const list = app.actions.define("turn.list", (_, owner: string, page: number) => show(owner, page));
+  const openFile = app.actions.define("turn.file", (_, owner: string, page: number, path: string) =>
+    show(owner, page, path),
   );
+  const send = app.actions.define("turn.send", ({ message }, owner: string, page: number, path: string) =>
+    show(owner, page, path, message),
+  );
+  return { open: show };
 }

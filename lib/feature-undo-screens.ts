@@ -1,17 +1,21 @@
 // The screens of /undo and /history: rewinding, forking, restoring files, and taking an undo back.
+
+import type { InlineKeyboardButton } from "@grammyjs/types";
+import { ago, agoTag } from "./base-dates.ts";
 import { Folder, newId } from "./base-files.ts";
-import type { SectionView } from "./base-registry.ts";
-import { ago, agoTag, clip, code, count, esc, excerpt } from "./base-text.ts";
+import { clip, code, count, esc, excerpt } from "./base-text.ts";
 import { undoCount } from "./feature-undo-count.ts";
 import { Changes } from "./feature-undo-store.ts";
 import { promptsOf, type SessionPrompt } from "./pi-history.ts";
 import { CARRY_ON } from "./pi-run.ts";
 import { changesDir } from "./spool-changes.ts";
-import { type Buttons, button } from "./telegram-buttons.ts";
+import type { Buttons, View } from "./telegram-buttons.ts";
+import { withStyle } from "./telegram-buttons.ts";
 import type { MessageRef } from "./telegram-updates.ts";
+import type { PromptRequest } from "./turn-queue.ts";
+import type { Action } from "./ui-actions.ts";
 import type { App } from "./ui-app.ts";
-import { paged, view } from "./ui-menu.ts";
-import { link } from "./ui-screens.ts";
+import { paged, view } from "./ui-views.ts";
 
 const NAMED = 10;
 /** A count above this is confirmed first. */
@@ -47,10 +51,23 @@ function paragraphs(...texts: string[]): string {
   return texts.filter(Boolean).join("\n\n");
 }
 
-/** One command or tap. */
-class UndoScreens {
+/** A `key` is that of a prompt, and `agreed` the id of the turn that the owner agreed to end. */
+interface UndoActions {
+  history: Action<[page: number]>;
+  prompt: Action<[key: string, page: number]>;
+  rewind: Action<[key?: string, agreed?: string]>;
+  fork: Action<[key: string, agreed?: string]>;
+  restore: Action<[undo: string]>;
+  takeBack: Action<[undo: string]>;
+  /** The request is the edited prompt, as JSON. */
+  redo: Action<[key: string, request: string, restore?: "restore"]>;
+  cancel: Action<[]>;
+}
+
+export class UndoScreens {
   private readonly changes: Changes;
   private readonly undos: Folder<Undo>;
+  private readonly actions: UndoActions;
 
   constructor(private readonly app: App) {
     this.changes = new Changes(app);
@@ -59,30 +76,41 @@ class UndoScreens {
       app.log,
       ({ keys, restored }) => keys && restored,
     );
+    const { actions } = app;
+    this.actions = {
+      history: actions.define("undo.history", (_, page) => this.history(page)),
+      prompt: actions.define("undo.prompt", (_, key, page) => this.prompt(key, page)),
+      rewind: actions.define("undo.rewind", (_, key = "", agreed = "") => this.rewind(key, agreed)),
+      fork: actions.define("undo.fork", (_, key, agreed = "") => this.fork(key, agreed)),
+      restore: actions.define("undo.restore", (_, id) => this.restore(id)),
+      takeBack: actions.define("undo.back", (_, id) => this.takeBack(id)),
+      redo: actions.define("undo.redo", (_, key, request, restore) => this.redo(key, request, restore === "restore")),
+      cancel: actions.define("undo.cancel", () => view("Cancelled. Nothing has changed.")),
+    };
   }
 
-  history(page: number): SectionView {
+  history(page: number): View {
     const prompts = this.prompts.map((prompt, i) => ({ ...prompt, number: i + 1 })).reverse();
     if (prompts.length === 0) return view("This session has no prompt yet.");
-    const { items, nav } = paged(prompts, page, (to) => this.link("history", to));
+    const { items, nav } = paged(prompts, page, this.actions.history.button);
     const rows = items.map(({ number, text, at, key }) => {
       const label = `${number}. ${excerpt(this.app.settings.redact(text), 26)} · ${ago(at)}`;
-      return [button(label, this.link("prompt", key, page))];
+      return [this.actions.prompt.button(label, key, page)];
     });
     return view("<b>History</b>\nTap a prompt to rewind or fork there.", [...rows, ...nav]);
   }
 
-  prompt(key: string, page: string): SectionView {
+  prompt(key: string, page: number): View {
     const prompt = this.find(key);
     const about = "Rewind takes this prompt and all after it out of the context. Fork does that in a new session.";
     return view(`Asked ${agoTag(prompt.at)}:\n${this.quote(prompt)}\n${about}`, [
-      [button("‹ Back", this.link("history", page))],
-      [button("Rewind", this.link("rewind", key)), button("Fork", this.link("fork", key))],
+      [this.actions.history.button("‹ Back", page)],
+      [this.actions.rewind.button("Rewind", key), this.actions.fork.button("Fork", key)],
     ]);
   }
 
   /** `/undo`, with the words after it. */
-  async command(args: string, replyTo: MessageRef): Promise<SectionView> {
+  async command(args: string, replyTo: MessageRef): Promise<View> {
     const wanted = undoCount(args);
     if (!wanted) return this.notACount(args, replyTo);
     const taken = this.prompts.slice(-wanted);
@@ -93,20 +121,18 @@ class UndoScreens {
     const amount = count(taken.length, "prompt");
     const what = wanted > taken.length ? `the whole session, ${amount},` : `the last ${amount}`;
     const question = `Take ${what} out of the context, from this one on?\n${this.quote(first)}`;
-    const data = this.link("rewind", first.key, turn?.id ?? "");
-    return turn
-      ? this.confirm("Stop and undo", data, paragraphs(question, RUNNING))
-      : this.confirm(`Undo ${amount}`, data, question);
+    const agree = this.actions.rewind.button(turn ? "Stop and undo" : `Undo ${amount}`, first.key, turn?.id ?? "");
+    return this.confirm(agree, turn ? paragraphs(question, RUNNING) : question);
   }
 
   /** Without a key, it takes the last prompt. `agreed` is the id of the turn that the owner agreed to end. */
-  async rewind(key: string, agreed: string): Promise<SectionView> {
+  async rewind(key: string, agreed: string): Promise<View> {
     const { turn } = this.app.dispatch;
     const last = this.prompts.at(-1);
     // A prompt that is starting is not in the session yet, so which one is the last is settled after the stop.
     if (!key && !last && !turn) return view("There is nothing to undo in this session.");
     if (key) this.find(key);
-    if (turn && turn.id !== agreed) return this.confirm("Stop and undo", this.link("rewind", key, turn.id));
+    if (turn && turn.id !== agreed) return this.confirm(this.actions.rewind.button("Stop and undo", key, turn.id));
     return this.runExclusively("the undo", async () => {
       const prompt = key ? this.find(key) : this.prompts.at(-1);
       // A turn that resumes earlier work belongs to the prompt of that work.
@@ -118,24 +144,24 @@ class UndoScreens {
     });
   }
 
-  async fork(key: string, agreed: string): Promise<SectionView> {
+  async fork(key: string, agreed: string): Promise<View> {
     const prompt = this.find(key);
     const { turn } = this.app.dispatch;
-    if (turn && turn.id !== agreed) return this.confirm("Stop and fork", this.link("fork", key, turn.id));
+    if (turn && turn.id !== agreed) return this.confirm(this.actions.fork.button("Stop and fork", key, turn.id));
     return this.runExclusively("the fork", async () => {
-      if (!(await this.app.host.fork(prompt.id))) throw new Error(CANCELLED);
+      if (!(await this.app.host.navigation.fork(prompt.id))) throw new Error(CANCELLED);
       const rest = "The files are as they were. /resume leads back to the other session.";
       return view(`Forked a new session, with all that came before:\n${this.quote(prompt)}\n${rest}`);
     });
   }
 
-  restore(id: string): SectionView {
+  restore(id: string): View {
     const undo = this.stored(id);
     this.needIdle();
     return this.undone(undo, this.restoreFiles(undo));
   }
 
-  async takeBack(id: string): Promise<SectionView> {
+  async takeBack(id: string): Promise<View> {
     const { host } = this.app;
     const undo = this.stored(id);
     this.needIdle();
@@ -144,7 +170,7 @@ class UndoScreens {
     if (undo.tip !== this.tip)
       throw new Error("The session has moved on. First undo the later prompts, or take back the later undo.");
     return this.runExclusively("the undo", async () => {
-      if (!(await host.moveTo(undo.back))) throw new Error(CANCELLED);
+      if (!(await host.navigation.moveTo(undo.back))) throw new Error(CANCELLED);
       this.undos.remove(id);
       const restored = this.changes.by(undo.keys).filter(({ path }) => undo.restored.includes(path));
       const results = restored.map(({ path, before, after }) => ({
@@ -157,17 +183,17 @@ class UndoScreens {
     });
   }
 
-  /** `order` is the edited prompt, as JSON. */
-  edited(key: string, order: string): SectionView {
+  edited(key: string, request: PromptRequest): View {
+    const order = JSON.stringify(request);
     const files = this.changed(this.find(key).keys);
-    const rows: Buttons = [[button("Redo from here", this.link("redo", key, order), "primary")]];
-    if (files) rows.push([button("Restore files and redo", this.link("redo", key, order, "restore"))]);
-    rows.push([this.app.outbox.buttons.offer("Run it again", JSON.parse(order))]);
+    const rows: Buttons = [[withStyle("primary", this.actions.redo.button("Redo from here", key, order))]];
+    if (files) rows.push([this.actions.redo.button("Restore files and redo", key, order, "restore")]);
+    rows.push([this.app.outbox.buttons.offer("Run it again", request)]);
     const text = "That message is not waiting any more, so the edit changed nothing.";
     return view(paragraphs(`${text} A redo takes its answer out of the context, and runs the new text.`, files), rows);
   }
 
-  async redo(key: string, order: string, restore: boolean): Promise<SectionView> {
+  async redo(key: string, order: string, restore: boolean): Promise<View> {
     const prompt = this.find(key);
     if (key !== this.prompts.at(-1)?.key) throw new Error("Other prompts have followed. /history rewinds past them.");
     this.needIdle();
@@ -203,28 +229,26 @@ class UndoScreens {
     if (this.app.dispatch.turn) throw new Error("A run is going. Wait for it or /stop it, and tap again.");
   }
 
-  private notACount(args: string, replyTo: MessageRef): SectionView {
+  private notACount(args: string, replyTo: MessageRef): View {
     const { outbox, settings } = this.app;
     const words = `<blockquote>${esc(excerpt(settings.redact(args), 400))}</blockquote>`;
     const usage = `It takes a count, as in ${code("/undo 3")}, or ${code("/undo all")}.`;
     return view(`/undo did nothing, and these words were not sent:\n${words}\n${usage}`, [
       [outbox.buttons.offer("Ask Pi to undo that", { messages: [], text: `Undo ${args}`, replyTo })],
-      [button("Undo the last prompt", this.link("rewind"))],
+      [this.actions.rewind.button("Undo the last prompt")],
     ]);
   }
 
-  private confirm(label: string, data: string, text = RUNNING): SectionView {
-    const buttons = [button(label, data, "danger"), button("Cancel", this.link("cancel"))];
+  private confirm(agree: InlineKeyboardButton, text = RUNNING): View {
+    const buttons = [withStyle("danger", agree), this.actions.cancel.button("Cancel")];
     return view(text, [buttons]);
   }
 
-  private async runExclusively(reason: string, work: () => Promise<SectionView>): Promise<SectionView> {
+  private async runExclusively(reason: string, work: () => Promise<View>): Promise<View> {
     const { host, dispatch, queue } = this.app;
     const { turn } = dispatch;
-    if (!(await host.canSwitch()))
-      throw new Error(
-        "This Pi cannot rewind from the chat just now. Type /telegram-connect at the terminal to allow it.",
-      );
+    if (!(await host.navigation.canSwitch()))
+      throw new Error("This Pi cannot rewind from the chat. Use /tree at the terminal.");
     const busy = host.run.compacting || queue.heldBy("chore") || (dispatch.turn && dispatch.turn !== turn);
     if (busy) throw new Error("Pi is busy with the session. Try again in a moment.");
     return dispatch.runExclusively(reason, () => {
@@ -239,7 +263,7 @@ class UndoScreens {
     const { prompts } = this;
     const taken = prompts.slice(prompts.findIndex(({ key }) => key === prompt.key));
     const keys = taken.flatMap((one) => one.keys);
-    const back = await host.moveTo(prompt.id);
+    const back = await host.navigation.moveTo(prompt.id);
     if (!back) throw new Error(CANCELLED);
     const several = `Took ${taken.length} prompts and their answers out of the context, from this one on:`;
     const what = taken.length > 1 ? several : "Took this prompt and its answer out of the context:";
@@ -262,10 +286,10 @@ class UndoScreens {
     return this.report("Restored:", results);
   }
 
-  private undone({ id, keys, said, restored }: Undo, files: string): SectionView {
-    const rows = [[button("Take back the undo", this.link("back", id))]];
+  private undone({ id, keys, said, restored }: Undo, files: string): View {
+    const rows = [[this.actions.takeBack.button("Take back the undo", id)]];
     const left = this.changes.by(keys).length > restored.length;
-    if (left) rows.unshift([button("Restore files", this.link("restore", id), "primary")]);
+    if (left) rows.unshift([withStyle("primary", this.actions.restore.button("Restore files", id))]);
     return view(paragraphs(said, files || "No file change is on record for it.", SHELL), rows);
   }
 
@@ -288,39 +312,5 @@ class UndoScreens {
 
   private quote({ text }: SessionPrompt): string {
     return `<blockquote>${esc(excerpt(this.app.settings.redact(text), 400) || "(no text)")}</blockquote>`;
-  }
-
-  private link(...words: (string | number)[]): string {
-    return link(this.app, "undo", ...words);
-  }
-}
-
-export async function show(
-  app: App,
-  [action, first = "", second = "", third]: string[],
-  replyTo: MessageRef,
-): Promise<SectionView> {
-  const step = new UndoScreens(app);
-  switch (action) {
-    case "command":
-      return step.command(first, replyTo);
-    case "history":
-      return step.history(Number(first));
-    case "prompt":
-      return step.prompt(first, second);
-    case "rewind":
-      return step.rewind(first, second);
-    case "fork":
-      return step.fork(first, second);
-    case "restore":
-      return step.restore(first);
-    case "back":
-      return step.takeBack(first);
-    case "edited":
-      return step.edited(first, second);
-    case "redo":
-      return step.redo(first, second, third === "restore");
-    default:
-      return view("Cancelled. Nothing has changed.");
   }
 }

@@ -1,6 +1,8 @@
 // The record of what `edit` and `write` changed, with copies of the files before and after.
+
 import { existsSync, readFileSync, statSync, unlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { retryWhileLocked } from "./base-file-retry.ts";
 import { digest, Folder, makeDir, touch, writeWhole } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import { inside } from "./base-lookup.ts";
@@ -87,9 +89,9 @@ export class Changes {
       // What is about to be lost must have a copy, or this could not be taken back.
       const lost = this.contents(this.keep(path));
       if (typeof lost === "string") return lost;
-      if (to === ABSENT) unlinkSync(path);
+      if (to === ABSENT) retryWhileLocked(path, () => unlinkSync(path));
       // Writing in place keeps the file's mode and its hard links.
-      else writeFileSync(path, bytes);
+      else retryWhileLocked(path, () => writeFileSync(path, bytes));
       return undefined;
     } catch (error) {
       return reason(error);

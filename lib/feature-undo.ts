@@ -5,11 +5,9 @@ import { reason } from "./base-log.ts";
 import type { Recorder } from "./feature-undo-record.ts";
 import { promptsOf } from "./pi-history.ts";
 import { changesDir } from "./spool-changes.ts";
-import { button } from "./telegram-buttons.ts";
 import { ref, type TypedCommand } from "./telegram-updates.ts";
 import type { Turn } from "./turn-record.ts";
 import type { App } from "./ui-app.ts";
-import { screen } from "./ui-screens.ts";
 
 /** The last prompt that was answered: its key in the session, and the ids of its messages. */
 interface Answered {
@@ -20,9 +18,19 @@ interface Answered {
 }
 
 export function undo(app: App): void {
-  const { host, dispatch, thisConsole, signal } = app;
-  const open = screen(app, "undo", () => import("./feature-undo-screens.ts"));
-  const openDiff = screen(app, "turn", () => import("./feature-undo-diff.ts"));
+  const { host, dispatch, thisConsole, actions, signal } = app;
+  const screens = actions.loadOnFirstUse(
+    "undo",
+    async () => new (await import("./feature-undo-screens.ts")).UndoScreens(app),
+  );
+  const diffs = actions.loadOnFirstUse("turn", async () =>
+    (await import("./feature-undo-diff.ts")).turnDiffScreens(app),
+  );
+  // The diff comes as a message of its own, so that the answer stays.
+  const openDiff = actions.define("turn.open", async ({ message }, owner: string) => {
+    const diff = (await diffs()).open(owner);
+    if (diff) void app.outbox.show(diff, message);
+  });
   const answered = new Folder<Answered>(changesDir(thisConsole.spool, "answered"), app.log, ({ ids }) =>
     Array.isArray(ids),
   );
@@ -59,26 +67,41 @@ export function undo(app: App): void {
     const last = answered.get(thisConsole.name);
     if (!last?.ids.includes(message.message_id) || last.key !== promptsOf(host.ctx).at(-1)?.key) return false;
     const messages = last.ids.map((id, i) => (id === message.message_id ? message : last.messages[i]));
-    const order = { ...app.intake.order(message, typed), messages, steer: false };
-    return open(ref(message), "edited", last.key, JSON.stringify(order));
+    const order = {
+      ...app.intake.order(message, typed),
+      messages: messages.filter((one) => one !== undefined),
+      steer: false,
+    };
+    return screens().then((loaded) => void app.outbox.show(loaded.edited(last.key, order), ref(message)));
   }
 
-  host.hook("tool_call", (call) => record(call.toolName, (one) => one.before(call)), signal);
-  host.hook("tool_result", (call) => record(call.toolName, (one) => one.after(call.toolCallId)), signal);
-  app.endings.use((answer, turn) => {
+  host.hooks.observe("tool_call", (call) => record(call.toolName, (one) => one.before(call)), signal);
+  host.hooks.observe("tool_result", (call) => record(call.toolName, (one) => one.after(call.toolCallId)), signal);
+  app.endings.use("add", (answer, turn) => {
     const changes = recorder?.summary(turn);
-    if (changes) answer.buttons = [...(answer.buttons ?? []), [button(changes.label, `menu:changes:${changes.owner}`)]];
+    if (changes) answer.buttons = [...(answer.buttons ?? []), [openDiff.button(changes.label, changes.owner)]];
   });
-  // The diff comes as a message of its own, so that the answer stays.
-  app.taps.add("menu:changes:", (tap) => openDiff(tap.message, "list", tap.rest));
   dispatch.on("ended", (turn) => {
     recorder?.ended();
     // The answer goes out first.
     setImmediate(() => app.log.guard(() => remember(turn)));
   });
-  app.intake.claim((input) => input.kind === "edit" && offerRedo(input.edited, input.command));
+  app.intake.claim("input", (input) => input.kind === "edit" && offerRedo(input.edited, input.command));
   app.commands.add(
-    { name: "undo", help: "Take back the last prompt", run: ({ replyTo, args }) => open(replyTo, "command", args) },
-    { name: "history", help: "Rewind or fork at a prompt", run: ({ replyTo }) => open(replyTo, "history") },
+    {
+      name: "undo",
+      group: "Everyday",
+      order: 8,
+      help: "Take back the last prompt",
+      takesArgs: true,
+      run: async ({ replyTo, args }) => (await screens()).command(args, replyTo),
+    },
+    {
+      name: "history",
+      group: "Sessions",
+      order: 5,
+      help: "Rewind or fork at a prompt",
+      run: async () => (await screens()).history(0),
+    },
   );
 }

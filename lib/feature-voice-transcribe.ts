@@ -169,7 +169,9 @@ export async function transcribe(
   signal: AbortSignal,
 ): Promise<string> {
   if (way === "whisper") {
-    return app.handlers.inLine(() => asWav(app, path, signal, (wav) => whisper(app, wav, phoneLanguage, signal)));
+    return app.handlers.fileMutex.run(() =>
+      asWav(app, path, signal, (wav) => whisper(app, wav, phoneLanguage, signal)),
+    );
   }
   const service = await serviceFor(app, way);
   const ask = (file: string): Promise<string> => askService(service, file, signal);

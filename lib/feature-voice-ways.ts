@@ -1,9 +1,11 @@
 // The ways to transcribe that this machine has. Looking for them runs nothing and sends nothing.
+
 import { existsSync, readdirSync, realpathSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { basename, dirname, join, resolve } from "node:path";
 import type { Api, Model } from "@mariozechner/pi-ai";
 import { findProgram } from "./base-lookup.ts";
+import { expandHome } from "./base-paths.ts";
 import type { Host } from "./pi-host.ts";
 import type { Values } from "./settings-schema.ts";
 
@@ -84,7 +86,7 @@ function modelFolders(program: string): string[] {
 export function findWhisper({ model = "", language }: Options): { program: string; model: string } | undefined {
   // Each of them needs it to read a voice note.
   if (!findProgram("ffmpeg")) return undefined;
-  const named = model.replace(/^~(?=[/\\])/, homedir());
+  const named = expandHome(model);
   const found: { program: string; model: string }[] = [];
   for (const [name, models] of WHISPERS) {
     const program = findProgram(name);

@@ -1,18 +1,17 @@
 // Voice notes and round video notes become words. The first one asks how, and waits in its buttons for the tap.
+
 import { newId } from "./base-files.ts";
 import { reason } from "./base-log.ts";
-import { clip, code, splitOnce } from "./base-text.ts";
+import { clip, code } from "./base-text.ts";
 import { chosen, LABELS, type Way, ways } from "./feature-voice-ways.ts";
 import { renderPlain } from "./render-markdown.ts";
-import { button } from "./telegram-buttons.ts";
 import { wordsOf } from "./telegram-message.ts";
 import type { Request } from "./telegram-request.ts";
+import { requestOnly } from "./telegram-request.ts";
 import { type DownloadedFile, SetAside } from "./turn-prompt.ts";
+import type { Tap } from "./ui-actions.ts";
 import type { App } from "./ui-app.ts";
-import type { Tap } from "./ui-taps.ts";
 
-/** The data of a button that picks a way, before the way and the id of the stored request. */
-const PICK = "menu:voice:";
 const OFFER =
   "🎙 How should voice notes become text? What you pick gets the recording, and a provider charges Pi's key for it. /settings changes this later.";
 const NO_WAY = `Pi gets voice notes as files. For transcripts, give Pi an API key for Groq, OpenAI, Mistral or Google, install Whisper, or set ${code("inboundHandlers")}.`;
@@ -31,9 +30,8 @@ export function voice(app: App): void {
 
   function offer(request: Request, found: Way[]): SetAside {
     const id = newId();
-    const { messages, text, mark, skip, replyTo } = request;
-    buttons.files.save(id, { request: { messages, text, mark, skip, replyTo } });
-    const rows = [...found, "off" as const].map((way) => [button(LABELS[way], `${PICK}${way}:${id}`)]);
+    buttons.files.save(id, { request: requestOnly(request) });
+    const rows = [...found, "off" as const].map((way) => [pickWay.button(LABELS[way], way, id)]);
     return new SetAside(OFFER, rows);
   }
 
@@ -43,15 +41,14 @@ export function voice(app: App): void {
     return new SetAside(html, [[buttons.offer("Retry", request), asFile]]);
   }
 
-  function picked({ rest, message }: Tap): string {
-    const [way, id] = splitOnce(rest, ":");
+  function picked({ message }: Tap, way: Way, id: string): string {
     const request = buttons.files.get(id)?.request;
     if (!request || !Object.hasOwn(LABELS, way))
       return "That button was used, or has expired. /settings has the choice.";
     settings.save({ "transcription.use": way });
     app.dispatch.submit({ ...request, steer: settings.now.whenBusy === "steer" });
     buttons.files.remove(id);
-    outbox.change(message.id, `🎙 Voice notes: ${LABELS[way as Way]}. /settings changes it.`);
+    outbox.change(message.id, `🎙 Voice notes: ${LABELS[way]}. /settings changes it.`);
     return "Saved.";
   }
 
@@ -100,8 +97,8 @@ export function voice(app: App): void {
   }
 
   app.queue.preparer.use(read);
-  app.taps.add(PICK, picked);
-  app.menu.choices.push({
+  const pickWay = app.actions.define("voice.pick", picked);
+  app.menu.settingRows.push({
     key: "transcription",
     path: "transcription.use",
     label: "Voice notes",

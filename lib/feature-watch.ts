@@ -13,11 +13,13 @@ export function watch(app: App): void {
     latest = turn.text || latest;
   });
   host.on("enter", forget, app.signal);
-  host.hook("session_tree", forget, app.signal);
+  host.hooks.observe("session_tree", forget, app.signal);
 
   app.commands.add(
     {
       name: "watch",
+      group: "During a run",
+      order: 7,
       help: "Follow a run started at the terminal",
       run({ replyTo }) {
         if (dispatch.turn?.watched) return "This run is in the chat already.";
@@ -26,6 +28,8 @@ export function watch(app: App): void {
     },
     {
       name: "last",
+      group: "During a run",
+      order: 8,
       help: "Send the latest answer again",
       run({ replyTo }) {
         const text = latest || lastAnswer(host.ctx);

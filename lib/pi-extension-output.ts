@@ -1,9 +1,10 @@
 // What the terminal shows of other extensions' work, as text: their messages, errors, tool results, statuses and widgets.
-import type { ToolResultMessage } from "@mariozechner/pi-ai";
+
 import * as pi from "@mariozechner/pi-coding-agent";
 import { packagePath } from "./base-paths.ts";
 import { written } from "./pi-history.ts";
 import { type Component, componentText, offscreenTui, unstyled } from "./pi-offscreen.ts";
+import type { ToolResult } from "./pi-run.ts";
 import { extensionsOf, type Widget } from "./pi-runner.ts";
 
 /** Our own status, widget and messages have keys that begin with this. */
@@ -19,14 +20,6 @@ export interface Output {
 
 /** Gets a function, since drawing costs time and is done only for output that the chat shows. */
 export type OutputListener = (read: () => Output | undefined) => void;
-
-export interface ToolResult {
-  id: string;
-  name: string;
-  args: Record<string, unknown>;
-  result: Pick<ToolResultMessage, "content" | "details">;
-  failed: boolean;
-}
 
 /** Only the new host draws entries. */
 type WithEntries = { getEntryRenderer?(type: string): ((...args: unknown[]) => Component | undefined) | undefined };

@@ -1,13 +1,17 @@
-// Gates decide whether a tool call may run. A gate can only refuse, and none is skipped for a call that runs.
+// Gates decide whether a tool call may run. A gate can only refuse, and every gate is asked about every call.
 import type { ExtensionContext, ToolCallEvent } from "@mariozechner/pi-coding-agent";
 import { lifetime } from "./base-time.ts";
 import type { RunTracker } from "./pi-run.ts";
+import type { Session } from "./pi-session.ts";
 import type { ToolFacts } from "./pi-tool-call.ts";
 
 export interface GatedCall {
   toolName: string;
   input: Record<string, unknown>;
-  /** No question is put: the owner gave this command in person, or it is not worth making them wait. */
+  /**
+   * What becomes of a call that a rule would ask the owner about, if no question is to be put.
+   * It is "allow" for a command that the owner gave in person, and "deny" where it is not worth making them wait.
+   */
   withoutAsking?: "allow" | "deny";
   /** Set for the call of a subagent, whose folder and tools may differ from the console's. */
   subagent?: { cwd: string; facts: ToolFacts };
@@ -16,38 +20,58 @@ export interface GatedCall {
 /** Resolves to the reason why a tool call must not run. The signal fires when the call is not wanted any more. */
 export type Gate = (call: GatedCall, signal: AbortSignal) => Promise<string | undefined>;
 
+/** A gate that may put a question to the owner comes last, so that it asks nothing about a call that is refused anyway. */
+export type GatePhase = "decide" | "ask";
+
+interface Entry {
+  phase: GatePhase;
+  gate: Gate;
+}
+
 export class Gates {
-  private readonly gates = new Set<Gate>();
+  private readonly entries = new Set<Entry>();
   /** The gates of a console that closed during a run. They stay until it is over, or its next call would pass. */
-  private readonly outlastingRun = new Set<Gate>();
+  private readonly outlastingRun = new Set<Entry>();
 
   constructor(private readonly run: RunTracker) {}
 
   /** Asks `gate` before each tool call, until the signal fires. If it throws, Pi blocks the call too. */
-  add(gate: Gate, signal: AbortSignal): void {
-    this.runEnded();
-    this.gates.add(gate);
+  add(phase: GatePhase, gate: Gate, signal: AbortSignal): void {
+    const entry = { phase, gate };
+    this.outlastingRun.clear();
+    this.entries.add(entry);
     signal.addEventListener("abort", () => {
-      this.gates.delete(gate);
-      if (this.run.going) this.outlastingRun.add(gate);
+      this.entries.delete(entry);
+      if (this.run.going) this.outlastingRun.add(entry);
     });
   }
 
-  runEnded(): void {
+  /** Guards this session's tool calls. The signal ends with the session. */
+  attach(session: Session, signal: AbortSignal): void {
     this.outlastingRun.clear();
+    // A run that settles between two sessions may be that of a quitting Pi, with a call still to come.
+    this.run.on("settled", () => this.outlastingRun.clear(), signal);
+    session.pi.on("tool_call", async (call, ctx) => {
+      const reason = await this.checkInRun(call, ctx);
+      if (reason && !signal.aborted) await session.blocked(call.toolCallId);
+      return reason ? { block: true, reason } : undefined;
+    });
   }
 
-  /** Resolves to the reason why the call must not run. */
+  /** Resolves to the first reason why the call must not run. */
   async check(call: GatedCall, signal = new AbortController().signal): Promise<string | undefined> {
-    for (const gate of [...this.gates, ...this.outlastingRun]) {
-      const reason = await gate(call, signal);
-      if (reason) return reason;
+    const all = [...this.entries, ...this.outlastingRun];
+    let refusal: string | undefined;
+    for (const phase of ["decide", "ask"]) {
+      for (const { gate } of all.filter((entry) => entry.phase === phase)) {
+        const reason = await gate(refusal ? { withoutAsking: "deny", ...call } : call, signal);
+        refusal ??= reason;
+      }
     }
-    return undefined;
+    return refusal;
   }
 
-  /** The same for a call of the console's own run. */
-  checkInRun(call: ToolCallEvent, ctx: ExtensionContext): Promise<string | undefined> {
+  private checkInRun(call: ToolCallEvent, ctx: ExtensionContext): Promise<string | undefined> {
     const wanted = lifetime(ctx.signal);
     // A call that a script made ends with that script, which may be long before the run does.
     const { parentToolCallId } = call as { parentToolCallId?: string };

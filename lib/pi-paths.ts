@@ -1,29 +1,26 @@
 // Which file Pi's tools take a path to mean, on the old host (@mariozechner) and the new one (@earendil-works).
+
 import { existsSync, readlinkSync, realpathSync } from "node:fs";
 import { homedir } from "node:os";
 import { basename, dirname, isAbsolute, join, posix, resolve, win32 } from "node:path";
 import { fileURLToPath } from "node:url";
+import { expandHome, WINDOWS } from "./base-paths.ts";
 
-const WINDOWS = process.platform === "win32";
 /** A drive as Git Bash, WSL and Cygwin spell it: `/c/x`, `/mnt/c/x` and `/cygdrive/c/x`. */
 const SHELL_DRIVE = /^\/(?:mnt\/|cygdrive\/)?([a-z])(?:\/([^\\]*))?$/i;
 
 const ODD_SPACES = /[\u00A0\u2000-\u200A\u202F\u205F\u3000]/g;
 
 /** Both hosts drop a leading `@`, turn odd spaces into plain ones, and expand `~`. */
-function expand(path: string, home = homedir()): string {
-  return path
-    .replace(/^@/, "")
-    .replace(ODD_SPACES, " ")
-    .replace(/^~(?=\/|$)/, () => home);
+function expand(path: string, windows = false, home = homedir()): string {
+  return expandHome(path.replace(/^@/, "").replace(ODD_SPACES, " "), windows, home);
 }
 
 /** The absolute path that the new host takes `path` to mean. Symlinks are not followed. */
 export function resolvePath(path: string, cwd: string, windows = WINDOWS, home = homedir()): string {
-  let plain = expand(path, home);
+  let plain = expand(path, windows, home);
   if (windows) {
     plain = plain.replace(SHELL_DRIVE, (_, drive: string, rest = "") => `${drive.toUpperCase()}:/${rest}`);
-    plain = plain.replace(/^~(?=\\)/, () => home);
   }
   try {
     if (plain.startsWith("file://")) plain = fileURLToPath(plain, { windows });

@@ -1,10 +1,9 @@
 // Pi's hooks, turned into one account of a run: it starts, streams, may pause, and settles once.
 // The hooks that both hosts share are followed here. Each host's file adds how a step and a run end.
-import type { AssistantMessage, AssistantMessageEvent } from "@mariozechner/pi-ai";
+import type { AssistantMessage, AssistantMessageEvent, ToolResultMessage } from "@mariozechner/pi-ai";
 import type { ExtensionAPI, ExtensionContext } from "@mariozechner/pi-coding-agent";
 import { Emitter } from "./base-events.ts";
 import { after, sleep } from "./base-time.ts";
-import type { ToolResult } from "./pi-extension-output.ts";
 import type { Session } from "./pi-session.ts";
 
 /** A stop is `asked` when it came through `abort`, and not from the terminal or another extension. */
@@ -17,6 +16,11 @@ export interface Tool {
   id: string;
   name: string;
   args: Record<string, unknown>;
+}
+
+export interface ToolResult extends Tool {
+  result: Pick<ToolResultMessage, "content" | "details">;
+  failed: boolean;
 }
 
 interface Events {

@@ -1,4 +1,5 @@
 // Pi's terminal: our own output and dialogs, and a tap on the dialogs that other extensions open.
+
 import {
   type ExtensionContext,
   ExtensionEditorComponent,
@@ -6,6 +7,7 @@ import {
   type ExtensionUIDialogOptions,
 } from "@mariozechner/pi-coding-agent";
 import { getKeybindings } from "@mariozechner/pi-tui";
+import { Mutex } from "./base-async.ts";
 import { onAbort } from "./base-time.ts";
 import { OUR_KEY, type OutputListener } from "./pi-extension-output.ts";
 import { type Component, offscreenTui, unstyled } from "./pi-offscreen.ts";
@@ -38,7 +40,7 @@ export class Screen {
   private ui?: ExtensionUIContext;
   private tui = false;
   /** The old host's terminal loses a dialog when a second one opens, so there they take turns. */
-  private line?: Promise<unknown>;
+  private oneAtATime?: Mutex;
   private readonly waiting = new Set<Promise<unknown>>();
   /** One for each component that another extension has open. */
   private readonly components = new Set<AbortController>();
@@ -49,7 +51,7 @@ export class Screen {
   attach(ctx: ExtensionContext, { terminal, can }: Session): void {
     if (!ctx.hasUI) return;
     this.tui = terminal;
-    if (terminal && !can.queueDialogs) this.line ??= Promise.resolve();
+    if (terminal && !can.queueDialogs) this.oneAtATime ??= new Mutex();
     const ui = this.originals.get(ctx.ui) ?? this.wrap(ctx.ui);
     if (ui !== this.ui) this.shown = undefined;
     this.ui = ui;
@@ -62,7 +64,7 @@ export class Screen {
     this.waiting.clear();
     for (const closed of this.components) closed.abort();
     this.components.clear();
-    if (this.line) this.line = Promise.resolve();
+    if (this.oneAtATime) this.oneAtATime = new Mutex();
   }
 
   /** Hands other extensions' dialogs to `listener`, until the signal fires. */
@@ -120,8 +122,7 @@ export class Screen {
 
   /** Opens a dialog in the terminal alone. */
   ask(dialog: Dialog): Promise<Reply> {
-    const reply = this.line ? this.line.then(() => this.open(dialog)) : this.open(dialog);
-    if (this.line) this.line = reply.catch(() => {});
+    const reply = this.oneAtATime?.run(() => this.open(dialog)) ?? this.open(dialog);
     return this.track(reply, dialog.signal);
   }
 

@@ -13,11 +13,11 @@ function scrub<T>(value: T, token: string): T | undefined {
 }
 
 export function guardToken(host: Host, settings: Settings): void {
-  host.hook("tool_result", (event) => {
+  host.hooks.intercept("tool_result", "mask", (event) => {
     const { content, details, structuredContent } = event as typeof event & { structuredContent?: unknown };
     return scrub({ content, details, structuredContent }, settings.token);
   });
-  host.hook("message_end", ({ message }) => scrub({ message }, settings.token));
+  host.hooks.intercept("message_end", "mask", ({ message }) => scrub({ message }, settings.token));
 
   // The result of a `!` command passes no hook, so it is masked as Pi stores it.
   // Running the command ourselves, from `user_bash`, would shut out another extension's sandbox.

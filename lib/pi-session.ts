@@ -10,8 +10,10 @@ import type {
 /** The argument with which we call our own command, just for its context. */
 export const FOR_CONTEXT = "--context";
 
+export const CHANGING_SESSIONS = "Pi is changing sessions. Try again in a moment";
+
 export interface Abilities {
-  /** Other extensions' commands can be started from outside the terminal. */
+  /** `sendUserMessage` can run other extensions' commands. */
   runCommands: boolean;
   cancelCompaction: boolean;
   /** A new session can start beside a run that will not stop. */

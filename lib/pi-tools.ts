@@ -1,7 +1,8 @@
 // What the model gets from us while a console is connected: tools, and a few lines in the system prompt.
 import type { ToolDefinition } from "@mariozechner/pi-coding-agent";
 import type { Static, TSchema } from "typebox";
-import type { Host } from "./pi-host.ts";
+import type { Hooks } from "./pi-hooks.ts";
+import type { Session } from "./pi-session.ts";
 
 export interface ToolSpec<Params extends TSchema> {
   name: string;
@@ -17,18 +18,25 @@ export class Tools {
   private readonly known = new Set<string>();
   private guides: (() => string | undefined)[] = [];
 
-  constructor(private readonly host: Host) {
-    host.on("enter", () => this.offer());
+  private session?: Session;
+
+  constructor(hooks: Hooks) {
     // Moving in the session's tree brings back the tools that were on at that point.
-    host.hook("session_tree", () => this.activate());
-    host.hook("before_agent_start", (event) => {
+    hooks.observe("session_tree", () => this.activate());
+    hooks.intercept("before_agent_start", "change", (event) => {
       const lines = this.guides.flatMap((guide) => guide() ?? []);
-      return lines.length > 0 ? host.session.guide(event, lines.join("\n")) : undefined;
+      return lines.length > 0 ? this.session?.guide(event, lines.join("\n")) : undefined;
     });
+  }
+
+  attach(session: Session | undefined): void {
+    this.session = session;
+    this.offer();
   }
 
   /** The model gets it at the next `offer`. */
   add<Params extends TSchema>({ name, description, parameters, run }: ToolSpec<Params>): void {
+    if (this.offered.has(name)) throw new Error(`The tool ${name} is registered twice`);
     const definition: ToolDefinition = {
       name,
       label: name,
@@ -51,8 +59,10 @@ export class Tools {
   }
 
   offer(): void {
-    if (!this.host.ready || this.offered.size === 0) return;
-    for (const tool of this.offered.values()) this.host.pi.registerTool(tool);
+    if (!this.session || this.offered.size === 0) return;
+    // Sorted, so that a request does not depend on the order in which features were installed.
+    const tools = [...this.offered.values()].sort((a, b) => a.name.localeCompare(b.name));
+    for (const tool of tools) this.session.pi.registerTool(tool);
     this.activate();
   }
 
@@ -63,8 +73,8 @@ export class Tools {
   }
 
   private activate(): void {
-    if (!this.host.ready) return;
-    const { pi } = this.host;
+    if (!this.session) return;
+    const { pi } = this.session;
     const active = pi.getActiveTools();
     const kept = active.filter((name) => this.offered.has(name) || !this.known.has(name));
     const missing = [...this.offered.keys()].filter((name) => !active.includes(name));

@@ -4,8 +4,8 @@ import { Emitter } from "./base-events.ts";
 import { Folder, makeDir } from "./base-files.ts";
 import type { Spool } from "./spool-layout.ts";
 import type { ThisConsole } from "./spool-this-console.ts";
-import type { Line } from "./telegram-line.ts";
 import type { Request } from "./telegram-request.ts";
+import type { Topics } from "./telegram-topics.ts";
 import { classify, type Input } from "./telegram-updates.ts";
 
 export const MAX_WAITING = 500;
@@ -84,7 +84,7 @@ export class Inbox extends Emitter<Events> {
 
   constructor(
     private readonly thisConsole: ThisConsole,
-    private readonly line: Line,
+    private readonly topics: Topics,
   ) {
     super(thisConsole.log);
     this.files = inboxOf(thisConsole.spool, thisConsole.name);
@@ -111,7 +111,7 @@ export class Inbox extends Emitter<Events> {
     if (this.open.has(entry.id)) return;
     if ("update" in entry) {
       this.open.set(entry.id, "arrival");
-      this.emit("arrival", "input" in entry ? entry : { ...entry, input: classify(entry.update, this.line.botName) });
+      this.emit("arrival", "input" in entry ? entry : { ...entry, input: classify(entry.update, this.topics.botName) });
     } else {
       this.open.set(entry.id, "prompt");
       this.emit("prompt", entry);

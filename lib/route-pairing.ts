@@ -40,8 +40,8 @@ export class Pairing {
   /** Shows the link, if the bot has no owner. Its code is in the spool, since the console that polls may be another. */
   async invite(): Promise<void> {
     if (!this.open) return;
-    const { line } = this.outbox;
-    const bot = line.botName || this.settings.now.botUsername || (await line.identify()).username;
+    const { topics } = this.outbox;
+    const bot = topics.botName || this.settings.now.botUsername || (await topics.identify()).username;
     const { renderUnicodeCompact } = await import("uqr");
     const code = randomBytes(16).toString("base64url");
     const link = `https://t.me/${bot}?start=${code}`;

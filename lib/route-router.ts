@@ -83,7 +83,7 @@ export class Router extends Emitter<Events> {
     const date = update.message?.date ?? update.edited_message?.edit_date ?? update.message_reaction?.date;
     const sent = date ? Math.min(at, date * 1000 - skew) : at;
     const company = next?.message?.forward_origin ? true : undefined;
-    return { id: keyOf(update), at, sent, update, company, input: classify(update, this.outbox.line.botName) };
+    return { id: keyOf(update), at, sent, update, company, input: classify(update, this.outbox.topics.botName) };
   }
 
   private route(received: Received): void {
@@ -106,7 +106,7 @@ export class Router extends Emitter<Events> {
   /** Whether an input is kept for a console that is down. The owner is told what cannot wait. */
   private keepsFor({ name }: Member, { kind, tap, message }: Input, targets: number): boolean {
     if (tap) {
-      void this.outbox.answer(tap.id, `${name} is down. Try again when it is back.`);
+      void this.outbox.sender.answerTap(tap.id, `${name} is down. Try again when it is back.`);
       return false;
     }
     if (!message) return true;
@@ -135,7 +135,7 @@ export class Router extends Emitter<Events> {
 
     const owner = this.ownerOf(update);
     if (owner === "forgotten" && tap) {
-      void this.outbox.answer(tap.id, "That button belongs to a console that was forgotten.");
+      void this.outbox.sender.answerTap(tap.id, "That button belongs to a console that was forgotten.");
       return [];
     }
     if (owner && owner !== "forgotten") return [owner];

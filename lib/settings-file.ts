@@ -40,6 +40,11 @@ export class Settings extends Emitter<{ change: [] }> {
     return this.token.split(":")[0] ?? "";
   }
 
+  /** The owner's chat; 0 while there is no owner. */
+  get chatId(): number {
+    return this.now.allowedUserId ?? 0;
+  }
+
   /** The zone in which the owner's times of day are meant. */
   get timeZone(): string {
     return this.now.timeZone ?? Intl.DateTimeFormat().resolvedOptions().timeZone;

@@ -41,6 +41,16 @@ const Transcription = Type.Object(
   { additionalProperties: false, default: {}, ...note("What turns voice notes into text") },
 );
 
+const Budget = Type.Object(
+  {
+    runUsd: Type.Optional(Type.Number({ minimum: 0, ...note("Dollars for one run; 0 is off") })),
+    runSteps: Type.Optional(Type.Integer({ minimum: 0, ...note("Requests to the model in one run; 0 is off") })),
+    runMinutes: Type.Optional(Type.Number({ minimum: 0, ...note("Minutes for one run; 0 is off") })),
+    dayUsd: Type.Optional(Type.Number({ minimum: 0, ...note("Dollars for one day; 0 is off") })),
+  },
+  { additionalProperties: false, default: {}, ...note("When a run pauses to ask whether it may go on") },
+);
+
 export const Schema = Type.Object({
   botToken: Type.Optional(Type.String({ pattern: "^\\s*\\d+:[\\w-]+\\s*$", ...note("The token from @BotFather") })),
   botUsername: Type.Optional(Type.String(note("The bot's name, saved by setup"))),
@@ -62,6 +72,16 @@ export const Schema = Type.Object({
   ),
   keepAwake: Type.Boolean({ default: true, ...note("Keep the machine from idle sleep during work") }),
   resumeAfterLimit: Type.Boolean({ default: true, ...note("Go on with the work when a usage limit resets") }),
+  stallAfterSeconds: Type.Number({
+    minimum: 0,
+    default: 600,
+    ...note("The number of seconds with no sign of life until a run counts as hung; 0 is off"),
+  }),
+  budget: Budget,
+  fallbackModels: Type.Array(Type.String({ pattern: "^[^/\\s]+/\\S+$" }), {
+    default: [],
+    ...note("Models to go on with during a limit or an outage, each as provider/id"),
+  }),
   whenBusy: Type.Enum(["queue", "steer"], { default: "queue", ...note("What a message does during a run") }),
   progress: Type.Enum(["quiet", "normal", "verbose"], { default: "normal", ...note("How much of Pi's work shows") }),
   preview: Type.Enum(["edit", "draft", "off"], { default: "edit", ...note("How text streams into the chat") }),

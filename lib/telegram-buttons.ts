@@ -1,14 +1,22 @@
 // Buttons, and what they stand for. That is kept on disk: a button holds only 64 bytes, and must outlive a restart.
+
 import { join } from "node:path";
 import type { InlineKeyboardButton } from "@grammyjs/types";
 import { digest, Folder, newId } from "./base-files.ts";
 import type { Spool } from "./spool-layout.ts";
 import type { Request } from "./telegram-request.ts";
+import { requestOnly } from "./telegram-request.ts";
 
 /** The data of a button that queues a stored request, before that request's id. */
 export const REQUEST_BUTTON = "tgbtn:";
 
 export type Buttons = InlineKeyboardButton[][];
+
+/** What a message shows. */
+export interface View {
+  html: string;
+  buttons?: Buttons;
+}
 
 interface Stored {
   request?: Request;
@@ -25,6 +33,10 @@ export function button(text: string, data: string, style?: Style): InlineKeyboar
   return { text, callback_data: data, style };
 }
 
+export function withStyle(style: Style, plain: InlineKeyboardButton): InlineKeyboardButton {
+  return { ...plain, style };
+}
+
 export class ButtonStore {
   readonly files: Folder<Stored>;
 
@@ -33,13 +45,9 @@ export class ButtonStore {
   }
 
   /** A button that queues this request. */
-  offer(
-    label: string,
-    { messages, text, bare, mark, skip, unread, replyTo }: Request,
-    once = true,
-  ): InlineKeyboardButton {
+  offer(label: string, request: Request, once = true): InlineKeyboardButton {
     const id = newId();
-    this.files.save(id, { request: { messages, text, bare, mark, skip, unread, replyTo }, once });
+    this.files.save(id, { request: requestOnly(request), once });
     return button(label, REQUEST_BUTTON + id);
   }
 

@@ -11,7 +11,8 @@ import { ApiError, refused } from "./telegram-api.ts";
 import type { Buttons } from "./telegram-buttons.ts";
 import { BAD_BUTTONS, type Content, ServerCapabilities } from "./telegram-capabilities.ts";
 import { Upload } from "./telegram-http.ts";
-import type { Line, Place } from "./telegram-line.ts";
+import type { RateLimiter } from "./telegram-rate-limiter.ts";
+import type { Place, Topics } from "./telegram-topics.ts";
 import type { MessageRef } from "./telegram-updates.ts";
 
 const BAD_MARKUP = /can't parse entities|too[ _]long/i;
@@ -80,7 +81,8 @@ export class Chat {
   private readonly capabilities: ServerCapabilities;
 
   constructor(
-    readonly line: Line,
+    private readonly limiter: RateLimiter,
+    private readonly topics: Topics,
     private readonly settings: Settings,
     private readonly thisConsole: ThisConsole,
   ) {
@@ -98,7 +100,7 @@ export class Chat {
     if (part.kind === "file") return this.file(part);
     try {
       if (part.kind === "change") await this.change(part, timeoutMs);
-      else await this.line.call(METHODS[part.kind], { chat_id: this.line.chatId, message_id: part.message });
+      else await this.limiter.call(METHODS[part.kind], { chat_id: this.settings.chatId, message_id: part.message });
     } catch (error) {
       if (!refused(error)) throw error;
     }
@@ -155,7 +157,7 @@ export class Chat {
   private async post({ replyTo, silent }: Sent, act: (to: Target) => Promise<Posted | Posted[]>): Promise<number> {
     const options: Partial<Target> = { disable_notification: silent };
     if (replyTo?.id) options.reply_parameters = { message_id: replyTo.id, allow_sending_without_reply: true };
-    const sent = await this.line.inTopic(replyTo, (place) => act({ ...place, ...options }));
+    const sent = await this.topics.inTopic(replyTo, (place) => act({ ...place, ...options }));
     const ids = [sent].flat().map(({ message_id }) => message_id);
     this.posted++;
     try {
@@ -185,7 +187,7 @@ export class Chat {
     const send = (content: Content, parse_mode?: "HTML"): Promise<number> =>
       this.capabilities.sendWithFallback(content, (taken) => {
         const params = { ...NO_PREVIEW, text: taken.html ?? "", parse_mode, reply_markup: this.keyboard(taken) };
-        return this.post(part, (to) => this.line.call("sendMessage", { ...to, ...params }, timeoutMs));
+        return this.post(part, (to) => this.limiter.call("sendMessage", { ...to, ...params }, timeoutMs));
       });
     try {
       return await send({ html: this.labelAndMask(html), buttons, forceReply }, "HTML");
@@ -206,12 +208,12 @@ export class Chat {
   }
 
   private async change({ message, html, buttons }: Omit<ChangePart, "kind">, timeoutMs?: number): Promise<void> {
-    const { line } = this;
+    const { limiter } = this;
     const edit = (wanted: string | undefined, parse_mode?: "HTML"): Promise<unknown> =>
       this.capabilities.sendWithFallback({ html: wanted, buttons }, (taken) => {
-        const target = { chat_id: line.chatId, message_id: message, reply_markup: this.keyboard(taken) };
-        if (taken.html === undefined) return line.call("editMessageReplyMarkup", target);
-        return line.call("editMessageText", { ...target, ...NO_PREVIEW, text: taken.html, parse_mode }, timeoutMs);
+        const target = { chat_id: this.settings.chatId, message_id: message, reply_markup: this.keyboard(taken) };
+        if (taken.html === undefined) return limiter.call("editMessageReplyMarkup", target);
+        return limiter.call("editMessageText", { ...target, ...NO_PREVIEW, text: taken.html, parse_mode }, timeoutMs);
       });
     try {
       if (html === undefined) await edit(undefined);
@@ -228,15 +230,15 @@ export class Chat {
 
   /** The buttons are those of the `last` part that the rich message stands for. */
   private async rich(part: TextPart, last: TextPart): Promise<number | undefined> {
-    const { line } = this;
+    const { limiter } = this;
     const { rich, edit } = part;
     if (!rich) return undefined;
     const label = { type: "paragraph", text: { type: "code", text: this.label } } as const;
     const rich_message = this.thisConsole.hasPeers ? { ...rich, blocks: [label, ...rich.blocks] } : rich;
     return this.capabilities.sendWithFallback({ buttons: last.buttons }, async (taken) => {
       const params = { rich_message, reply_markup: this.keyboard(taken) };
-      if (!edit) return this.post(part, (to) => line.call("sendRichMessage", { ...to, ...params }));
-      await line.call("editMessageText", { chat_id: line.chatId, message_id: edit, ...params });
+      if (!edit) return this.post(part, (to) => limiter.call("sendRichMessage", { ...to, ...params }));
+      await limiter.call("editMessageText", { chat_id: this.settings.chatId, message_id: edit, ...params });
       return edit;
     });
   }
@@ -250,25 +252,29 @@ export class Chat {
       return { type: "photo" as const, media: `attach://${field}`, caption };
     });
     const params = { media, ...Object.fromEntries(uploads) };
-    return this.post(first, (to) => this.line.call("sendMediaGroup", { ...to, ...params }, UPLOAD_TIMEOUT_MS));
+    return this.post(first, (to) => this.limiter.call("sendMediaGroup", { ...to, ...params }, UPLOAD_TIMEOUT_MS));
   }
 
   private async file(part: FilePart): Promise<number> {
     if (!existsSync(part.path)) throw new ApiError("refused", `the copy of ${part.name} is gone`);
-    const { line } = this;
+    const { limiter } = this;
     const file = new Upload(part.path, this.settings.redact(part.name));
     const caption = this.thisConsole.hasPeers ? this.label : undefined;
     try {
       return await this.post(part, (to) => {
-        if (part.as === "photo") return line.call("sendPhoto", { ...to, caption, photo: file }, UPLOAD_TIMEOUT_MS);
-        if (part.as === "voice") return line.call("sendVoice", { ...to, caption, voice: file }, UPLOAD_TIMEOUT_MS);
-        if (part.as === "audio") return line.call("sendAudio", { ...to, caption, audio: file }, UPLOAD_TIMEOUT_MS);
+        if (part.as === "photo") return limiter.call("sendPhoto", { ...to, caption, photo: file }, UPLOAD_TIMEOUT_MS);
+        if (part.as === "voice") return limiter.call("sendVoice", { ...to, caption, voice: file }, UPLOAD_TIMEOUT_MS);
+        if (part.as === "audio") return limiter.call("sendAudio", { ...to, caption, audio: file }, UPLOAD_TIMEOUT_MS);
         if (part.as === "video") {
-          return line.call("sendVideo", { ...to, caption, video: file, supports_streaming: true }, UPLOAD_TIMEOUT_MS);
+          return limiter.call(
+            "sendVideo",
+            { ...to, caption, video: file, supports_streaming: true },
+            UPLOAD_TIMEOUT_MS,
+          );
         }
         // Left to guess, Telegram makes an animation of a GIF and a sticker of a WebP.
         const document = { document: file, disable_content_type_detection: true };
-        return line.call("sendDocument", { ...to, caption, ...document }, UPLOAD_TIMEOUT_MS);
+        return limiter.call("sendDocument", { ...to, caption, ...document }, UPLOAD_TIMEOUT_MS);
       });
     } catch (error) {
       if (part.as === "document" || !refused(error)) throw error;

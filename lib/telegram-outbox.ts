@@ -1,16 +1,20 @@
-// The only way to the chat: letters wait on disk, go out in order, and are tried until Telegram takes or refuses them.
+// The only way to the chat. A letter is the messages and files that go out together; letters wait on disk, and go in order.
+
 import { Emitter } from "./base-events.ts";
 import { Folder, newId, remove } from "./base-files.ts";
 import { flushSoon } from "./base-flush.ts";
 import { reason } from "./base-log.ts";
-import { clip, esc } from "./base-text.ts";
-import { backoff, MINUTE, sleep, stamp } from "./base-time.ts";
+import { esc } from "./base-text.ts";
+import { sleep, stamp } from "./base-time.ts";
 import type { Settings } from "./settings-file.ts";
 import type { ThisConsole } from "./spool-this-console.ts";
-import { type Api, ApiError, LOGGED_OUT } from "./telegram-api.ts";
-import { ButtonStore, type Buttons } from "./telegram-buttons.ts";
+import type { Api } from "./telegram-api.ts";
+import { ButtonStore, type Buttons, type View } from "./telegram-buttons.ts";
 import { Chat, type Part, type TextPart } from "./telegram-chat.ts";
-import { Line } from "./telegram-line.ts";
+import { RateLimiter } from "./telegram-rate-limiter.ts";
+import { Sender } from "./telegram-sender.ts";
+import { Topics } from "./telegram-topics.ts";
+import type { MessageRef } from "./telegram-updates.ts";
 import { Uploads } from "./telegram-uploads.ts";
 
 /** Each lane keeps its own order, so that a slow upload or a row of notices never delays the answer to `/stop`. */
@@ -20,8 +24,6 @@ export type Lane = "replies" | "notes" | "notices" | "chores";
 export const BURST = 3;
 const NOTICE_BURST = 8;
 export const GAP = 1000;
-/** How often a file may fail while other calls work. */
-const STRIKES = 5;
 export const MAX_LETTERS = 2000;
 
 interface Letter {
@@ -39,7 +41,9 @@ interface PendingLetter {
 }
 
 export class Outbox extends Emitter<{ full: []; room: [] }> {
-  readonly line: Line;
+  readonly limiter: RateLimiter;
+  readonly topics: Topics;
+  readonly sender: Sender;
   readonly chat: Chat;
   /** The files and the requests that letters refer to. */
   readonly uploads: Uploads;
@@ -47,20 +51,14 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
   private readonly signal: AbortSignal;
   private readonly letters: Folder<Letter>;
   private readonly lanes: Record<Lane, PendingLetter[]> = { replies: [], notes: [], notices: [], chores: [] };
-  private readonly failing = new Set<Lane>();
-  private readonly filters: ((part: Part) => Part)[] = [];
-  /** Ends the waits between attempts. */
-  private alarm = new AbortController();
 
-  constructor(
-    api: Api,
-    private readonly settings: Settings,
-    thisConsole: ThisConsole,
-  ) {
+  constructor(api: Api, settings: Settings, thisConsole: ThisConsole) {
     super(thisConsole.log);
     this.signal = thisConsole.signal;
-    this.line = new Line(api, settings, thisConsole);
-    this.chat = new Chat(this.line, settings, thisConsole);
+    this.limiter = new RateLimiter(api, thisConsole);
+    this.topics = new Topics(this.limiter, settings, thisConsole);
+    this.chat = new Chat(this.limiter, this.topics, settings, thisConsole);
+    this.sender = new Sender(this.chat, this.limiter, settings, this.log, this.signal);
     this.uploads = new Uploads(thisConsole.path("uploads"), settings);
     this.buttons = new ButtonStore(thisConsole.spool);
     const valid = (letter: Letter): unknown => letter.id && letter.lane in this.lanes && letter.parts.length > 0;
@@ -68,22 +66,12 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
   }
 
   get size(): number {
-    return Object.values(this.lanes).reduce((sum, jobs) => sum + jobs.length, 0);
-  }
-
-  /** Whether something that is worthless later, such as a preview, may be tried now. */
-  get open(): boolean {
-    return this.failing.size === 0 && this.line.hold <= 0;
+    return Object.values(this.lanes).reduce((sum, pendingLetters) => sum + pendingLetters.length, 0);
   }
 
   /** Whether an earlier answer is still on its way. */
   get replying(): boolean {
     return this.lanes.replies.length > 0;
-  }
-
-  /** Lets `filter` change each part at the moment that it is sent. */
-  use(filter: (part: Part) => Part): void {
-    this.filters.push(filter);
   }
 
   /** Takes up what an earlier process left unsent. */
@@ -97,7 +85,9 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
   }
 
   has(id: string): boolean {
-    return Object.values(this.lanes).some((jobs) => jobs.some((job) => job.letter.id === id));
+    return Object.values(this.lanes).some((pendingLetters) =>
+      pendingLetters.some((pending) => pending.letter.id === id),
+    );
   }
 
   /** Resolves, perhaps much later, to the id of the last message sent. It never rejects. */
@@ -113,6 +103,11 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
     return this.post("notes", [{ kind: "text", html, silent: true, ...options }]);
   }
 
+  /** The same for a text with buttons, in reply to a message. */
+  show({ html, buttons }: View, replyTo: MessageRef | undefined): Promise<number | undefined> {
+    return this.say(html, { buttons, replyTo });
+  }
+
   change(message: number, html: string | undefined, buttons?: Buttons): void {
     void this.post("notes", [{ kind: "change", message, html, buttons }]);
   }
@@ -121,125 +116,46 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
     void this.post("chores", [{ kind: "delete", message }]);
   }
 
-  /** Ends a tap's spinner. Telegram forgets a tap within minutes, so this is tried only briefly. */
-  async answer(tap: string, text?: string): Promise<void> {
-    const { line } = this;
-    const params = { callback_query_id: tap, text: text && clip(this.settings.redact(text), 200) };
-    for (let failures = 1; failures <= 3 && line.hold < 2 * MINUTE; failures++) {
-      try {
-        await line.call("answerCallbackQuery", params);
-        return;
-      } catch (error) {
-        if (!(error instanceof ApiError) || error.kind === "refused") return;
-        await sleep(Math.max(line.hold, backoff(failures, 0)), this.signal);
-      }
-    }
-  }
-
-  /** Cuts a back-off short, since Telegram was just heard from. */
-  wake(): void {
-    if (this.failing.size === 0) return;
-    this.alarm.abort();
-    this.alarm = new AbortController();
-  }
-
-  private enqueue(job: PendingLetter): void {
-    const { lane } = job.letter;
+  private enqueue(pending: PendingLetter): void {
+    const { lane } = pending.letter;
     const idle = this.lanes[lane].length === 0;
-    this.lanes[lane].push(job);
+    this.lanes[lane].push(pending);
     if (this.size === MAX_LETTERS) this.emit("full");
     // The microtask lets the caller finish its own bookkeeping on disk before anything is sent.
     if (idle) queueMicrotask(() => this.log.guard(() => this.drain(lane)));
   }
 
   private async drain(lane: Lane): Promise<void> {
-    const jobs = this.lanes[lane];
+    const pendingLetters = this.lanes[lane];
     let notices = 0;
-    for (let job = jobs[0]; job; job = jobs[0]) {
-      const isNotice = lane === "notices" && !job.signal?.aborted;
+    for (let pending = pendingLetters[0]; pending; pending = pendingLetters[0]) {
+      const isNotice = lane === "notices" && !pending.signal?.aborted;
       if (isNotice && ++notices > NOTICE_BURST) await sleep(GAP, this.signal);
-      const message = await this.deliver(job);
+      const message = await this.deliver(pending);
       if (this.signal.aborted) return;
-      jobs.shift();
-      job.done(message);
+      pendingLetters.shift();
+      pending.done(message);
       if (this.size === MAX_LETTERS - 1) this.emit("room");
     }
   }
 
-  private async deliver(job: PendingLetter): Promise<number | undefined> {
-    const { letter } = job;
+  private async deliver(pending: PendingLetter): Promise<number | undefined> {
+    const { letter } = pending;
     let last: number | undefined;
     for (let sent = 0, part = letter.parts[0]; part; part = letter.parts[0], sent++) {
       if (sent >= BURST && part.kind !== "delete") await sleep(GAP, this.signal);
-      const message = await this.retryUntilSent(part, job);
+      const current = part;
+      const sending = this.sender.retryUntilSent(current, letter.parts, pending.signal);
+      const message = await sending.catch((error) => this.giveUp(current, letter.lane, error));
       if (this.signal.aborted && message === undefined) break;
       last = message ?? last;
       const gone = letter.parts.splice(0, ("joins" in part && part.joins) || 1);
       if (letter.parts.length === 0) this.letters.remove(letter.id);
       // Until the shorter letter is flushed, a power cut would bring back the parts that have gone.
-      else if (!job.signal && this.letters.save(letter.id, letter)) flushSoon(this.letters.dir);
+      else if (!pending.signal && this.letters.save(letter.id, letter)) flushSoon(this.letters.dir);
       for (const one of gone) if (one.kind === "file") remove(one.path);
     }
     return last;
-  }
-
-  /** Tries one part until it is sent, refused or withdrawn. */
-  private async retryUntilSent(
-    part: Part,
-    { letter: { lane, parts }, signal }: PendingLetter,
-  ): Promise<number | undefined> {
-    const since = Date.now();
-    let strikes = 0;
-    try {
-      for (let failures = 1; !this.signal.aborted && !signal?.aborted; failures++) {
-        try {
-          if (!this.line.chatId) throw new ApiError("blocked", "the bot has no owner");
-          return await this.attempt(part, parts);
-        } catch (error) {
-          if (this.signal.aborted) break;
-          if (!(error instanceof ApiError) || error.kind === "refused") return this.giveUp(part, lane, error);
-          // A gateway that takes everything but this file must not hold up the answers behind it for ever.
-          if (part.kind === "file" && error.kind === "network" && (await this.reachable())) strikes++;
-          if (strikes === STRIKES) return this.giveUp(part, lane, error);
-          this.failing.add(lane);
-          this.report(error);
-          const wait = error.kind === "flood" ? error.retryAfter : backoff(failures, Date.now() - since);
-          await sleep(wait, this.signal, this.alarm.signal);
-        }
-      }
-      return undefined;
-    } finally {
-      this.failing.delete(lane);
-      if (this.failing.size === 0) this.log.clear("send");
-    }
-  }
-
-  /** `part` is the first of `parts`. It loses its `joins` when the others have yet to go. */
-  private async attempt(part: Part, parts: Part[]): Promise<number | undefined> {
-    const filtered = this.filters.reduce((changed, filter) => filter(changed), part);
-    if ("joins" in part && part.joins) {
-      const joinable = filtered.kind === "text" || filtered.kind === "file";
-      const message = joinable && (await this.chat.join(filtered, parts.slice(1, part.joins)));
-      if (message) return message;
-      part.joins = undefined;
-    }
-    return this.chat.send(filtered);
-  }
-
-  private reachable(): Promise<boolean> {
-    return this.line.call("getMe", {}).then(Boolean, () => false);
-  }
-
-  private report({ kind, message }: ApiError): void {
-    const { log } = this;
-    if (kind === "blocked") {
-      log.raise("send", "bot blocked", `Telegram: ${message}. Unblock the bot; replies wait until then.`);
-    } else if (kind === "loggedOut") {
-      // Polling meets the same fault, and one warning in the terminal is enough.
-      log.raise("send", "logged out", LOGGED_OUT, log.standing.get("poll") === "logged out");
-    } else if (kind !== "flood") {
-      log.raise("send", "offline", `Telegram cannot be reached: ${message}. Replies wait on disk.`, true);
-    }
   }
 
   private giveUp(part: Part, lane: Lane, error: unknown): undefined {
@@ -254,40 +170,5 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
     // This note goes by another lane, so its own refusal cannot start a loop.
     if (lane === "replies") void this.say(`⚠️ ${esc(text)}`);
     return undefined;
-  }
-}
-
-/** A message that can be changed or taken back, before or after it has gone out. */
-export class EditableMessage {
-  readonly sent: Promise<number | undefined>;
-  private id?: number;
-  private readonly withdrawn = new AbortController();
-
-  /** The last of the parts is the card itself. */
-  constructor(
-    private readonly outbox: Outbox,
-    lane: Lane,
-    parts: Part[],
-  ) {
-    this.sent = outbox.post(lane, parts, { signal: this.withdrawn.signal }).then((message) => {
-      this.id = message;
-      return message;
-    });
-  }
-
-  /** The card's message, once it has gone out. */
-  get message(): number | undefined {
-    return this.id;
-  }
-
-  show(html: string, buttons?: Buttons): void {
-    void this.sent.then((message) => message && this.outbox.change(message, html, buttons));
-  }
-
-  /** Leaves `html` in its place, or nothing. A card that has not gone out never will. */
-  close(html?: string): void {
-    this.withdrawn.abort();
-    if (html) this.show(html);
-    else void this.sent.then((message) => message && this.outbox.delete(message));
   }
 }

@@ -134,3 +134,8 @@ export function describe(request: Request): string {
   const names = (): string[] => requestFiles(request).map((file) => file.name);
   return requestText(request) || names().join(", ");
 }
+
+/** A request without the further fields of the prompt that it may be a part of. */
+export function requestOnly({ messages, text, covers, bare, mark, skip, unread, replyTo }: Request): Request {
+  return { messages, text, covers, bare, mark, skip, unread, replyTo };
+}

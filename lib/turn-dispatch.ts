@@ -1,9 +1,7 @@
-// One prompt at a time from the queue into Pi, and each run of Pi's into a turn.
-import type { AssistantMessage, AssistantMessageEvent } from "@mariozechner/pi-ai";
 import { Emitter } from "./base-events.ts";
-import { after, batched, lifetime, onAbort, sleep } from "./base-time.ts";
+import { after, batched, sleep } from "./base-time.ts";
 import type { Host } from "./pi-host.ts";
-import type { Pause, RunOutcome } from "./pi-run.ts";
+import type { RunOutcome } from "./pi-run.ts";
 import { type Arrival, type Origin, originOf } from "./route-inbox.ts";
 import { sentWith } from "./telegram-request.ts";
 import type { MessageRef } from "./telegram-updates.ts";
@@ -11,11 +9,9 @@ import type { Hold, PromptRequest, Queue, QueueItem } from "./turn-queue.ts";
 import { Turn } from "./turn-record.ts";
 
 /** Pi drops a prompt without a word. This much idle time after sending one means that it has. */
-const DEADLINE = 8000;
-/** An answer goes out after this long, though another extension still keeps its run from ending. */
-const HELD_ANSWER_TIMEOUT_MS = 10_000;
+const START_TIMEOUT_MS = 8000;
 /** How soon to try again when Pi is busy with something whose end it does not announce. */
-const RETRY = 500;
+const RETRY_MS = 500;
 /** How long a run gets to end before the session is changed under it. */
 const ENDING_TIMEOUT_MS = 15_000;
 const SWALLOWED = "Another extension may have taken it, or Pi refused it. See the terminal.";
@@ -38,10 +34,8 @@ interface Events {
   change: [];
   /** The chat begins to follow a turn. */
   watch: [turn: Turn];
-  /** The turn has something new to show. */
-  progress: [turn: Turn];
-  /** The model has answered, but another extension keeps the run going. */
-  answered: [turn: Turn];
+  /** Pi has begun a run that no prompt of ours started. */
+  foreignRun: [];
   /** The owner has asked for the run to end. */
   stop: [];
   ended: [turn: Turn, ending: Ending];
@@ -50,12 +44,6 @@ interface Events {
 export class Dispatch extends Emitter<Events> {
   private phase: Phase = { name: "idle" };
   private expected?: Expected;
-  /** Where the owner last spoke in the chat, unless they have spoken at the terminal since. */
-  private chatOrigin?: MessageRef;
-  /** How many commands of other extensions are running for the chat. */
-  private runningCommands = 0;
-  private cancelHeldAnswer = (): void => {};
-  private readonly beside = new Set<AbortController>();
   private readonly retry: () => void;
 
   constructor(
@@ -64,16 +52,11 @@ export class Dispatch extends Emitter<Events> {
     private readonly signal: AbortSignal,
   ) {
     super(queue.log);
-    this.retry = batched(RETRY, () => this.log.guard(() => this.changed()), signal);
+    this.retry = batched(RETRY_MS, () => this.log.guard(() => this.changed()), signal);
   }
 
   get turn(): Turn | undefined {
     return this.phase.name === "idle" ? undefined : this.phase.turn;
-  }
-
-  /** The work beside Pi's run. The owner's stop ends that too, by aborting each. */
-  get jobs(): AbortController[] {
-    return [...this.beside];
   }
 
   /** Whether a prompt that came now would have to wait. */
@@ -86,16 +69,6 @@ export class Dispatch extends Emitter<Events> {
     const { items, holds } = this.queue;
     const prompts = [...items.map(({ prompt }) => prompt), ...(this.turn?.prompts ?? [])];
     return [...prompts.map(originOf), ...holds.flatMap(({ origin }) => origin ?? [])];
-  }
-
-  /** Whether the owner is following from the phone. */
-  get attended(): boolean {
-    return Boolean(this.turn?.watched) || this.runningCommands > 0 || this.queue.heldBy("chore");
-  }
-
-  /** Where the owner's last word stands, if it came from the chat. What other extensions start belongs there. */
-  get lastWordInChat(): MessageRef | undefined {
-    return this.chatOrigin;
   }
 
   get state(): "compacting" | "running" | "held" | "idle" {
@@ -112,16 +85,7 @@ export class Dispatch extends Emitter<Events> {
     this.queue.on("change", () => this.changed(), signal);
     run.on("change", () => this.changed(), signal);
     run.on("start", () => this.started(), signal);
-    run.on("user", (text, typed) => this.bind(text, typed), signal);
-    run.on("attempt", () => this.record((turn) => turn.resume()), signal);
-    run.on("typed", () => this.ownerSpoke(undefined), signal);
-    run.on("stream", (event) => this.stream(event), signal);
-    run.on("said", (message) => this.said(message), signal);
-    run.on("retracted", () => this.record((turn) => turn.retract()), signal);
-    run.on("tool", (tool) => this.record((turn) => turn.tool(tool)), signal);
-    run.on("toolOutput", (id, text) => this.running?.toolOutput(id, text), signal);
-    run.on("toolEnd", (id, failed, result) => this.record((turn) => turn.toolEnd(id, failed, result)), signal);
-    run.on("pause", (why) => this.paused(why), signal);
+    run.on("user", (text, typed) => this.userMessageEntered(text, typed), signal);
     run.on("step", () => this.steer(), signal);
     run.on("settled", (outcome) => this.settled(outcome), signal);
     if (run.going) this.started();
@@ -131,15 +95,7 @@ export class Dispatch extends Emitter<Events> {
   submit(order: PromptRequest, from?: Arrival): void {
     this.queue.add({ ...order, steer: order.steer && this.turn !== undefined }, from);
     this.queue.resume();
-    this.recall();
-  }
-
-  /** Begins one of the `jobs`. It ends with the console, and whoever began it must abort it when it is done. */
-  job(): AbortController {
-    const job = lifetime(this.signal);
-    this.beside.add(job);
-    onAbort([job.signal], () => this.beside.delete(job));
-    return job;
+    this.mergeLateForwards();
   }
 
   /** Shows the run in the chat from now on. Returns false when there is none. */
@@ -150,22 +106,6 @@ export class Dispatch extends Emitter<Events> {
       this.emit("watch", turn);
     }
     return turn !== undefined;
-  }
-
-  /** The owner has spoken at this place in the chat or, without one, at the terminal. */
-  ownerSpoke(inChat: MessageRef | undefined): void {
-    this.chatOrigin = inChat;
-  }
-
-  /** Runs another extension's command for the chat, which gets its dialogs, its output and the runs that it starts. */
-  async runCommand(name: string, args: string, replyTo: MessageRef): Promise<void> {
-    this.chatOrigin = replyTo;
-    this.runningCommands++;
-    try {
-      await this.host.runCommand(name, args);
-    } finally {
-      this.runningCommands--;
-    }
   }
 
   /** Ends the run, whoever started it. */
@@ -196,18 +136,18 @@ export class Dispatch extends Emitter<Events> {
     const { turn, queue } = this;
     if (!turn) return;
     this.phase = { name: "idle" };
-    this.cancelHeldAnswer();
     this.emit("ended", turn, ending);
     // With no run left to steer, these wait like any other prompt.
     for (const item of queue.items.filter(({ prompt }) => prompt.steer)) queue.update(item, { steer: false });
     this.changed();
   }
 
-  private get running(): Turn | undefined {
+  /** The turn, once Pi has begun on it. */
+  get running(): Turn | undefined {
     return this.phase.name === "running" ? this.phase.turn : undefined;
   }
 
-  private get free(): boolean {
+  private get canStart(): boolean {
     return this.queue.holds.length === 0 && this.host.ready && !this.host.run.busy;
   }
 
@@ -221,13 +161,13 @@ export class Dispatch extends Emitter<Events> {
     if (this.signal.aborted) return;
     const { first, holds } = this.queue;
     const due = !this.turn && holds.length === 0 && first?.stage.name === "ready";
-    if (due && !(this.free && this.begin(first, new Turn()))) this.retry();
+    if (due && !(this.canStart && this.begin(first, new Turn()))) this.retry();
     if (this.phase.name === "recalled") this.restart(this.phase);
     this.emit("change");
   }
 
   /** A comment starts at once, since nothing says that forwards will follow. When they do, it starts over with them. */
-  private recall(): void {
+  private mergeLateForwards(): void {
     const { running: turn, queue } = this;
     const [comment, steered] = turn?.prompts ?? [];
     const [item, other] = queue.items;
@@ -245,7 +185,7 @@ export class Dispatch extends Emitter<Events> {
   private restart({ turn, prompt }: Recalled): void {
     const item = this.queue.get(prompt);
     if (!item) this.finish(ASKED_STOP);
-    else if (item.stage.name === "ready" && !(this.free && this.begin(item, turn))) this.retry();
+    else if (item.stage.name === "ready" && !(this.canStart && this.begin(item, turn))) this.retry();
   }
 
   private begin(item: QueueItem, turn: Turn): boolean {
@@ -273,7 +213,7 @@ export class Dispatch extends Emitter<Events> {
     const look = (): void => {
       if (this.phase !== phase) return;
       if (this.host.run.busy || this.host.screen.asking) this.awaitStart(phase, Date.now());
-      else if (Date.now() - idleSince > DEADLINE) this.giveUp(phase);
+      else if (Date.now() - idleSince > START_TIMEOUT_MS) this.giveUp(phase);
       else this.awaitStart(phase, idleSince);
     };
     after(1000, () => this.log.guard(look), this.signal);
@@ -290,12 +230,12 @@ export class Dispatch extends Emitter<Events> {
     if (this.phase.name === "starting" && this.phase.stop) this.host.run.abort();
     if (this.turn) return;
     this.phase = { name: "running", turn: new Turn() };
-    if (this.chatOrigin) this.watch(this.chatOrigin);
+    this.emit("foreignRun");
     this.changed();
   }
 
   /** A user message has entered the run, which tells whose run it is. */
-  private bind(text: string, typed: boolean): void {
+  private userMessageEntered(text: string, typed: boolean): void {
     const { phase, expected } = this;
     const late = expected !== undefined && text.includes(expected.text);
     if (phase.name !== "starting") {
@@ -309,7 +249,7 @@ export class Dispatch extends Emitter<Events> {
     if (ours) {
       this.phase = { name: "running", turn: phase.turn };
       phase.turn.resume();
-      if (!phase.stop) this.recall();
+      if (!phase.stop) this.mergeLateForwards();
       return;
     }
     this.giveUp(phase);
@@ -321,35 +261,6 @@ export class Dispatch extends Emitter<Events> {
   private watchLate({ replyTo }: Expected): void {
     this.watch(replyTo);
     if (this.turn?.prompts.length === 0) this.turn.watch(replyTo);
-  }
-
-  private stream(event: AssistantMessageEvent): void {
-    const turn = this.running;
-    if (turn?.answered && turn.watched) this.emit("answered", turn);
-    this.record((running) => running.stream(event));
-  }
-
-  private said(message: AssistantMessage): void {
-    const turn = this.running;
-    turn?.said(message);
-    this.cancelHeldAnswer();
-    if (!turn?.answered) return;
-    const isHeld = (): boolean => turn.answered && turn.watched && !this.host.run.compacting;
-    this.cancelHeldAnswer = after(HELD_ANSWER_TIMEOUT_MS, () => isHeld() && this.emit("answered", turn), this.signal);
-  }
-
-  private record(note: (turn: Turn) => void): void {
-    const turn = this.running;
-    if (!turn) return;
-    note(turn);
-    this.emit("progress", turn);
-  }
-
-  private paused(why: Pause): void {
-    const { turn } = this;
-    turn?.pause(why);
-    // Most errors are final, so word of a retry waits for the next preview.
-    if (turn && why === "compaction") this.emit("progress", turn);
   }
 
   /** Hands over one steer a step. Pi reads just one, and a second could outlive a stop in Pi's own queue. */
@@ -375,7 +286,7 @@ export class Dispatch extends Emitter<Events> {
     const goOn = (): void => {
       if (this.phase !== phase || host.run.going) return;
       const item = this.nextSteer;
-      const begun = item && this.free && this.begin(item, phase.turn);
+      const begun = item && this.canStart && this.begin(item, phase.turn);
       if (!begun) this.finish(outcome);
     };
     after(0, () => this.log.guard(goOn), this.signal);

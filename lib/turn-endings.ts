@@ -1,4 +1,5 @@
 // How a turn shows in the chat, and how it or a prompt ends there. A prompt's file goes only once that is stored.
+
 import { reason } from "./base-log.ts";
 import { settled } from "./base-redact.ts";
 import { clip, code, esc, excerpt } from "./base-text.ts";
@@ -16,6 +17,7 @@ import { LiveMessage } from "./turn-live.ts";
 import { details, footer, SHORT } from "./turn-progress.ts";
 import { DownloadError } from "./turn-prompt.ts";
 import type { Turn } from "./turn-record.ts";
+import type { TurnRecorder } from "./turn-recorder.ts";
 import { type Answer, type LiveMessageState, NO_TEXT, type Replies } from "./turn-replies.ts";
 
 const INTERRUPTED = "⚠️ Interrupted: Pi ended during this run. Some of its work may be done.";
@@ -30,18 +32,22 @@ const GO_ON: Request = { messages: [], text: "continue" };
 /** Changes the answer to a turn before it is stored. If it empties that of a followed turn, nothing is sent. */
 export type AnswerStep = (answer: Answer, turn: Turn, ending: Ending) => void;
 
+/** A step that adds a note or a button comes before one that puts something else in the place of the answer. */
+export type AnswerPhase = "add" | "replace";
+
 function isEmpty({ text, notes = [], files = [] }: Answer): boolean {
   return !text && notes.length + files.length === 0;
 }
 
 export class Endings {
-  private readonly steps: AnswerStep[] = [];
+  private readonly steps: Record<AnswerPhase, AnswerStep[]> = { add: [], replace: [] };
   /** The live message of the running turn, while the chat follows it. */
   private live?: LiveMessage;
   private readonly buttons: ButtonStore;
 
   constructor(
     private readonly dispatch: Dispatch,
+    recorder: TurnRecorder,
     private readonly host: Host,
     private readonly settings: Settings,
     private readonly inbox: Inbox,
@@ -49,14 +55,14 @@ export class Endings {
   ) {
     this.buttons = replies.outbox.buttons;
     dispatch.on("watch", (turn) => this.openLive(turn));
-    dispatch.on("answered", (turn) => this.deliverSoFar(turn, false));
-    dispatch.on("progress", () => this.live?.refresh());
+    recorder.on("answered", (turn) => this.deliverSoFar(turn, false));
+    recorder.on("progress", () => this.live?.refresh());
     dispatch.on("ended", (turn, ending) => this.ended(turn, ending));
     dispatch.queue.on("failed", (prompt, error) => this.unprepared(prompt, error));
   }
 
-  use(step: AnswerStep): void {
-    this.steps.push(step);
+  use(phase: AnswerPhase, step: AnswerStep): void {
+    this.steps[phase].push(step);
   }
 
   /** Calls `ask` once all that the model has said is in the chat, since a question may be about any of it. */
@@ -113,7 +119,8 @@ export class Endings {
 
   private answer(turn: Turn, ending: Ending): Answer {
     const answer = this.draft(turn, ending);
-    for (const step of this.steps) this.inbox.log.guard(() => step(answer, turn, ending));
+    for (const step of [...this.steps.add, ...this.steps.replace])
+      this.inbox.log.guard(() => step(answer, turn, ending));
     // All of the text has gone ahead, and the buttons need a message to stand under.
     const onlyButtons = turn.text && !turn.unsentText && isEmpty(answer) && answer.buttons?.length;
     if (onlyButtons) return { ...answer, notes: ["✓ The run finished."], silent: true };

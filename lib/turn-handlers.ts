@@ -1,6 +1,8 @@
 // Runs the handlers: the owner's own programs, from the settings, that read files and rewrite or speak text.
+
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
+import { Mutex } from "./base-async.ts";
 import { remove } from "./base-files.ts";
 import type { Log } from "./base-log.ts";
 import type { Host } from "./pi-host.ts";
@@ -37,7 +39,7 @@ function selects(handler: Handler, type: string, mime: string): boolean {
 
 export class Handlers {
   /** Files are handled one at a time, or a backlog of voice notes would start a recogniser each, and time out. */
-  private line: Promise<unknown> = Promise.resolve();
+  readonly fileMutex = new Mutex();
 
   constructor(
     private readonly settings: Settings,
@@ -63,14 +65,9 @@ export class Handlers {
     const values = { file, type, mime, text: "" };
     const handlers = this.inbound(type, mime);
     if (handlers.length === 0) return {};
-    return this.inLine(() => this.firstOf(handlers, (handler) => this.run(handler, values, signal, SLOW, "file")));
-  }
-
-  /** Runs `work` once the files before it have been handled. */
-  inLine<T>(work: () => Promise<T>): Promise<T> {
-    const done = this.line.then(work);
-    this.line = done.catch(() => {});
-    return done;
+    return this.fileMutex.run(() =>
+      this.firstOf(handlers, (handler) => this.run(handler, values, signal, SLOW, "file")),
+    );
   }
 
   /** The output is the path of an Ogg file. */

@@ -6,8 +6,8 @@ import { Preview } from "./render-markdown.ts";
 import { type Settings, TELEGRAM } from "./settings-file.ts";
 import { ApiError, refused } from "./telegram-api.ts";
 import { button } from "./telegram-buttons.ts";
-import type { Place } from "./telegram-line.ts";
 import type { Outbox } from "./telegram-outbox.ts";
+import type { Place } from "./telegram-topics.ts";
 import { STOP_BUTTON } from "./telegram-updates.ts";
 import { hideMarkup } from "./turn-markup.ts";
 import { activity } from "./turn-progress.ts";
@@ -83,7 +83,7 @@ export class LiveMessage {
   /** Sends the typing sign and a preview where they are due, and sleeps until the next one is. */
   private tick(): void {
     this.outbox.log.guard(() => {
-      if (this.typingWait <= 0 && this.outbox.open) this.type();
+      if (this.typingWait <= 0 && this.outbox.sender.isClear) this.type();
       if (this.previewWait <= 0) this.draw();
     });
     this.scheduleTick();
@@ -102,15 +102,15 @@ export class LiveMessage {
   }
 
   private get previewWait(): number {
-    return this.outbox.line.previewWait(this.turn.startedAt, this.sentAt);
+    return this.outbox.limiter.previewWait(this.turn.startedAt, this.sentAt);
   }
 
   private type(): void {
-    const { line } = this.outbox;
+    const { limiter, topics } = this.outbox;
     this.typedAt = Date.now();
     const sign = (place: Place): Promise<true> =>
-      line.call("sendChatAction", { ...place, action: "typing" }, TIMEOUT_MS);
-    line.inTopic(this.turn.replyTo, sign).catch(() => {});
+      limiter.call("sendChatAction", { ...place, action: "typing" }, TIMEOUT_MS);
+    topics.inTopic(this.turn.replyTo, sign).catch(() => {});
   }
 
   private draw(): void {
@@ -127,7 +127,7 @@ export class LiveMessage {
     const early = this.phase === "blank" && Date.now() - turn.startedAt < SILENT;
     if (!text && !doing && early) return;
     const html = [text, doing].filter(Boolean).join("\n\n") || WORKING;
-    if ((html === this.shown && !this.lapsed) || !outbox.open) return;
+    if ((html === this.shown && !this.lapsed) || !outbox.sender.isClear) return;
 
     if (text) this.phase = "writing";
     else if (this.phase === "blank") this.phase = "working";
@@ -140,7 +140,7 @@ export class LiveMessage {
         outbox.log.guard(() => this.refresh());
         this.scheduleTick();
       });
-    outbox.line.previewed();
+    outbox.limiter.previewed();
   }
 
   private preview(): string {
@@ -152,7 +152,7 @@ export class LiveMessage {
   }
 
   private failed(error: unknown): void {
-    const mayStillArrive = !refused(error) && this.outbox.line.hold <= 0;
+    const mayStillArrive = !refused(error) && this.outbox.limiter.pauseLeft <= 0;
     if (mayStillArrive) this.left.unsure = true;
     // In this phase, the next try waits for its turn.
     if (this.phase !== "closed") this.phase = "writing";
@@ -170,7 +170,7 @@ export class LiveMessage {
 
   /** False when Telegram takes no drafts, or none for now. */
   private async sendDraft(html: string): Promise<boolean> {
-    const { chat, line } = this.outbox;
+    const { chat, limiter, topics } = this.outbox;
     const { turn } = this;
     // A server older than Bot API 10.3 shows drafts without their Stop button, and does not say so.
     const mayLackStop = this.settings.apiBase !== TELEGRAM && !this.left.message;
@@ -178,7 +178,9 @@ export class LiveMessage {
     const params = { draft_id: turn.draft, text: chat.labelAndMask(html), parse_mode: "HTML" as const, can_stop: true };
     const drafted = { at: Date.now(), posts: chat.posts };
     try {
-      await line.inTopic(turn.replyTo, (place) => line.call("sendMessageDraft", { ...place, ...params }, TIMEOUT_MS));
+      await topics.inTopic(turn.replyTo, (place) =>
+        limiter.call("sendMessageDraft", { ...place, ...params }, TIMEOUT_MS),
+      );
       this.drafted = drafted;
       return true;
     } catch (error) {

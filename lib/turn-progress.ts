@@ -1,6 +1,8 @@
 // A turn's work in words: what Pi is doing now, the steps so far, and the footer.
+
+import { duration } from "./base-dates.ts";
 import { MASKED_TAIL, settled } from "./base-redact.ts";
-import { code, cost, count, duration, esc, excerpt, tokens } from "./base-text.ts";
+import { code, cost, count, esc, excerpt, tokens } from "./base-text.ts";
 import { unstyled } from "./pi-offscreen.ts";
 import type { Settings } from "./settings-file.ts";
 import type { Turn, TurnStep } from "./turn-record.ts";

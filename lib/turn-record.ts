@@ -2,9 +2,8 @@
 import { randomInt } from "node:crypto";
 import type { AssistantMessage, AssistantMessageEvent, ToolCall } from "@mariozechner/pi-ai";
 import { newId } from "./base-files.ts";
-import type { ToolResult } from "./pi-extension-output.ts";
 import { addUsage, spoken, type Used } from "./pi-history.ts";
-import type { Pause, Tool } from "./pi-run.ts";
+import type { Pause, Tool, ToolResult } from "./pi-run.ts";
 import { splitThinking } from "./render-thinking.ts";
 import type { Prompt } from "./route-inbox.ts";
 import type { FilePart } from "./telegram-chat.ts";

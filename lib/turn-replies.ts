@@ -1,5 +1,6 @@
 // From a finished answer to a letter: outbound handlers, voice, buttons and files.
 // The answer is stored first, since handlers can be slow.
+import { Mutex } from "./base-async.ts";
 import { Folder, newId } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import { clip, code, excerpt } from "./base-text.ts";
@@ -77,7 +78,7 @@ export class Replies {
   private readonly recovered = new Set<string>();
   private readonly adders: Adder[] = [];
   /** Answers are composed one after another. */
-  private line = Promise.resolve();
+  private readonly mutex = new Mutex();
   private composing = 0;
   /** Ends the handlers that are running. */
   private work = new AbortController();
@@ -148,7 +149,7 @@ export class Replies {
   private enqueue(answer: Stored, left?: Promise<LiveMessageState>, handedOver?: () => void): void {
     const { signal } = this.work;
     this.composing++;
-    this.line = this.line.then(async () => {
+    void this.mutex.run(async () => {
       const parts = await this.compose(answer, signal).catch((error) => this.unformatted(answer, error));
       const { message, unsure } = (await left) ?? { message: answer.live };
       const [first] = parts;

@@ -1,6 +1,8 @@
 // One console, as its features see it. The constructor puts the core together; it names no feature.
+
 import { flush } from "./base-flush.ts";
 import { type Log, reason } from "./base-log.ts";
+import { Store } from "./base-store.ts";
 import { after } from "./base-time.ts";
 import type { Host } from "./pi-host.ts";
 import { warmUp } from "./render-markdown.ts";
@@ -15,18 +17,22 @@ import { Endings } from "./turn-endings.ts";
 import { Handlers } from "./turn-handlers.ts";
 import { Preparer } from "./turn-prompt.ts";
 import { type Hold, Queue, STALE } from "./turn-queue.ts";
+import { TurnRecorder } from "./turn-recorder.ts";
 import { Replies } from "./turn-replies.ts";
-import type { Commands } from "./ui-commands.ts";
+import type { Tap } from "./ui-actions.ts";
+import { Actions } from "./ui-actions.ts";
+import { Commands } from "./ui-commands.ts";
 import { Intake } from "./ui-intake.ts";
 import { Menu } from "./ui-menu.ts";
 import { Presence } from "./ui-presence.ts";
 import { Questions } from "./ui-questions.ts";
-import type { Taps } from "./ui-taps.ts";
+import { BackgroundTasks } from "./ui-tasks.ts";
 
 /** Soon after connecting, but not while the messages that waited are taken up. */
 const WARM_UP = 1000;
+const DOUBLE_TAP_MS = 10_000;
 
-/** A feature adds its commands, taps, menus, tools and listeners to a console, once, as that connects. */
+/** A feature adds its commands, actions, menu entries, tools and listeners to a console, once, as that connects. */
 export type Feature = (app: App) => void;
 
 export class App {
@@ -43,11 +49,14 @@ export class App {
   readonly presence: Presence;
   readonly intake: Intake;
   readonly commands: Commands;
-  readonly taps: Taps;
-  readonly menu: Menu;
+  readonly actions: Actions;
+  readonly tasks: BackgroundTasks;
+  readonly menu = new Menu();
   readonly questions: Questions;
   readonly handlers: Handlers;
   private readonly inbox: Inbox;
+  /** The names of the stores, beside those of the files that the core keeps in the same two folders. */
+  private readonly storeNames = new Set(["console", "format", "offset", "current", "pairing", "hold", "pace", "mute"]);
 
   /**
    * `host` and `settings` outlive the console, so listeners on them need the `signal`.
@@ -62,33 +71,43 @@ export class App {
   ) {
     this.log = thisConsole.log;
     this.outbox = new Outbox(api, settings, thisConsole);
-    this.inbox = new Inbox(thisConsole, this.outbox.line);
+    this.inbox = new Inbox(thisConsole, this.outbox.topics);
     this.router = new Router(settings, thisConsole, this.inbox, this.outbox);
     this.handlers = new Handlers(settings, host, this.log);
     this.queue = new Queue(this.inbox, new Preparer(api, settings, this.handlers, this.outbox), signal);
     this.dispatch = new Dispatch(host, this.queue, signal);
     this.replies = new Replies(this.outbox, settings, this.handlers, thisConsole);
-    this.endings = new Endings(this.dispatch, host, settings, this.inbox, this.replies);
-    this.intake = new Intake(this.inbox, this.dispatch, this.outbox, settings, signal);
-    this.commands = this.intake.commands;
-    this.taps = this.intake.taps;
-    this.menu = new Menu(this.outbox, this.dispatch, this.taps);
+    const recorder = new TurnRecorder(host.run, this.dispatch, signal);
+    this.endings = new Endings(this.dispatch, recorder, host, settings, this.inbox, this.replies);
+    this.actions = new Actions(this.outbox);
+    this.commands = new Commands(this.outbox, settings, this.actions);
+    this.intake = new Intake(this.inbox, this.dispatch, this.commands, this.actions, settings, signal);
+    this.tasks = new BackgroundTasks(signal);
     this.presence = new Presence(this.dispatch);
-    this.questions = new Questions(this.outbox, this.dispatch, this.endings, this.presence, this.taps, signal);
+    this.questions = new Questions(this.outbox, this.dispatch, this.endings, this.presence, this.actions, signal);
+    this.actions.define("request.queue", (tap, id: string) => this.queueRequest(tap, id));
+  }
+
+  /** A value that outlasts restarts. It is this console's own, or with `shared` that of all the bot's consoles. */
+  store<T extends object>(name: string, options: { shared?: boolean; isValid?(value: T): unknown } = {}): Store<T> {
+    if (this.storeNames.has(name)) throw new Error(`The store ${name} is registered twice`);
+    this.storeNames.add(name);
+    const dir = options.shared ? this.thisConsole.spool.dir : this.thisConsole.path();
+    return new Store(dir, name, this.log, options.isValid);
   }
 
   /** Takes up what earlier processes left. `lastSeen` is this console's last sign of life before now. */
   start(lastSeen: number): void {
     const { outbox, queue } = this;
-    // This claim comes after the features', so that "stop" in reply to a question still stops.
-    this.intake.claim(({ message }) => {
-      const answered = message !== undefined && this.questions.answeredBy(message);
-      if (message && !answered) this.questions.remind(message);
-      return answered;
-    });
+    this.intake.claim("reply", ({ message }) => message !== undefined && this.questions.answeredBy(message));
+    this.intake.on("prompt", (message) => this.questions.remind(message));
     this.host.on("leave", () => this.questions.endAll("stopped"), this.signal);
     // A power cut must not bring back as waiting a prompt whose tools have run.
-    this.host.hook("tool_call", () => flush().catch((error) => void this.log.note(reason(error))), this.signal);
+    this.host.hooks.observe(
+      "tool_call",
+      () => flush().catch((error) => void this.log.note(reason(error))),
+      this.signal,
+    );
     const backlog: Hold = { reason: "Telegram to take the unsent messages", kind: "quiet" };
     outbox.on("full", () => queue.hold(backlog));
     outbox.on("room", () => queue.release(backlog));
@@ -99,7 +118,7 @@ export class App {
       else queue.adopt(prompt, stale);
       if (prompt.notice) outbox.delete(prompt.notice);
     });
-    outbox.line.start();
+    outbox.topics.start();
     after(WARM_UP, warmUp, this.signal);
     outbox.recover();
     this.replies.recover();
@@ -107,5 +126,18 @@ export class App {
     this.inbox.start(this.signal);
     // A prompt that comes later is one that the owner has just moved here.
     stale = false;
+  }
+
+  /** A tap on a button from `outbox.buttons.offer`. */
+  private queueRequest({ message }: Tap, id: string): string {
+    const { files } = this.outbox.buttons;
+    const stored = files.get(id);
+    if (!stored?.request) return "That button has expired. Send its request as a message.";
+    const { request, once, usedAt } = stored;
+    if (usedAt && (once || Date.now() - usedAt < DOUBLE_TAP_MS)) return "That was queued already.";
+    this.dispatch.submit({ ...request, replyTo: request.replyTo ?? message });
+    files.save(id, { ...stored, usedAt: Date.now() });
+    if (once) this.outbox.change(message.id, undefined);
+    return "Queued.";
   }
 }

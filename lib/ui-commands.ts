@@ -1,14 +1,44 @@
 // The command table. Running a command, the help texts and Telegram's own list are all read from it.
-import type { Message } from "@grammyjs/types";
+
+import type { InlineKeyboardButton, Message } from "@grammyjs/types";
+import { reason } from "./base-log.ts";
+import { clip, code, esc, excerpt } from "./base-text.ts";
 import type { Arrival } from "./route-inbox.ts";
+import type { Settings } from "./settings-file.ts";
+import type { View } from "./telegram-buttons.ts";
+import type { Part } from "./telegram-chat.ts";
+import type { Outbox } from "./telegram-outbox.ts";
+import type { Request } from "./telegram-request.ts";
 import type { MessageRef } from "./telegram-updates.ts";
 import type { PromptRequest } from "./turn-queue.ts";
+import type { Action, Actions, Reaction, Tap } from "./ui-actions.ts";
 
-// biome-ignore lint/suspicious/noConfusingVoidType: an action may have nothing to say
-export type Said = string | void | Promise<string | void>;
+/** The headings of /help, in their order. */
+export const COMMAND_GROUPS = [
+  "Everyday",
+  "During a run",
+  "Sessions",
+  "Project",
+  "For later",
+  "Consoles",
+  "More",
+] as const;
+export type CommandGroup = (typeof COMMAND_GROUPS)[number];
+
+/** The commands of release 0.2.0 win over a user's own of the same name. Every later one yields to the user's. */
+const RESERVED = new Set(
+  `start status help commands stop abort next steer followup continue queue watch last model thinking settings new resume
+  name compact undo history export diff files file sh audit later every remind schedules mute open close consoles use to`.split(
+    /\s+/,
+  ),
+);
+const MESSAGE_LENGTH = 4000;
 
 export interface CommandCall {
+  /** The words after the command. They are empty unless it `takesArgs`. */
   args: string;
+  /** Those words as a prompt, with their formatting. */
+  argsAsPrompt: Request;
   replyTo: MessageRef;
   /** When the owner sent it. */
   sent: number;
@@ -16,77 +46,150 @@ export interface CommandCall {
   typed?: { message: Message; arrival: Arrival };
 }
 
-interface Row {
+interface Listing {
   name: string;
   help: string;
+  /** Without one, it goes under "More". */
+  group?: CommandGroup;
+  /** Its place in the group. Those without one come last, by name. */
+  order?: number;
   /** Another name that finds it, and is not listed. */
   alias?: string;
   /** Left out of the lists while this is true. It still runs. */
   hidden?(): boolean;
 }
 
-/** A command that acts, and may return HTML to say. An error is said too. */
-export interface RunCommand extends Row {
-  run(call: CommandCall): Said;
+/** A command that acts. What it returns or throws is the reply, and a text is HTML. */
+export interface RunCommand extends Listing {
+  run(call: CommandCall): Reaction;
+  /** Whether it reads the words after it, or which ones. The owner is told of any others, and can send them as a prompt. */
+  takesArgs?: true | RegExp;
   /** It runs even if it has waited long for Pi to come back. */
   runsWhenStale?: boolean;
 }
 
 /** A command that makes a prompt from its arguments, and throws when it cannot. It works in a caption too. */
-export interface PromptCommand extends Row {
+export interface PromptCommand extends Listing {
   prompt(args: string): Omit<PromptRequest, "messages">;
 }
 
 export type Command = RunCommand | PromptCommand;
 
-export class Commands {
-  private readonly fixed: Command[] = [];
-  private readonly sources: (() => Command[])[] = [];
+/** The commands that are not hidden. */
+export function listed(commands: readonly Command[]): Command[] {
+  return commands.filter(({ hidden }) => !hidden?.());
+}
 
-  /** The features' own commands, in the order in which they were added. */
-  get own(): readonly Command[] {
-    return this.fixed;
+export function isReserved(name: string): boolean {
+  return RESERVED.has(name);
+}
+
+/** An error as a sentence for the chat. */
+export function warning(error: unknown): string {
+  const sentence = clip(reason(error), 1000).replace(/[^.?]$/, "$&.");
+  return `⚠️ ${esc(sentence)}`;
+}
+
+/** Whole lines, as many to a message as fit. A longer line is a message by itself, which the chat splits as plain text. */
+export function splitAtLines(html: string): string[] {
+  const pieces: string[] = [];
+  for (const line of html.split("\n")) {
+    const joined = `${pieces.at(-1)}\n${line}`;
+    if (pieces.length > 0 && joined.length <= MESSAGE_LENGTH) pieces[pieces.length - 1] = joined;
+    else pieces.push(line);
+  }
+  return pieces.filter((piece) => piece.trim());
+}
+
+export class Commands {
+  private readonly builtIn = new Map<string, Command>();
+  private readonly sources: (() => Command[])[] = [];
+  private readonly runAction: Action<[name: string, args: string, builtIn?: boolean]>;
+
+  constructor(
+    private readonly outbox: Outbox,
+    private readonly settings: Settings,
+    actions: Actions,
+  ) {
+    this.runAction = actions.define("command.run", (tap, name, args, builtIn) => this.tapped(tap, name, args, builtIn));
   }
 
-  /** Those, and then the commands that come and go with the session. */
-  get all(): Command[] {
-    return [...this.fixed, ...this.sources.flatMap((source) => source())];
+  /** The features' own commands, each group in its order. */
+  get own(): Command[] {
+    const place = ({ order = Number.MAX_SAFE_INTEGER }: Command): number => order;
+    return [...this.builtIn.values()].sort((a, b) => place(a) - place(b) || a.name.localeCompare(b.name));
+  }
+
+  /** The commands that come and go with the session, such as Pi's templates. */
+  get users(): Command[] {
+    return this.sources.flatMap((source) => source());
   }
 
   add(...commands: Command[]): void {
-    this.fixed.push(...commands);
+    for (const command of commands) {
+      if (this.builtIn.has(command.name)) throw new Error(`The command /${command.name} is registered twice`);
+      this.builtIn.set(command.name, command);
+    }
   }
 
   /** Adds commands that are looked up afresh at each use. */
-  source(commands: () => Command[]): void {
+  addSource(commands: () => Command[]): void {
     this.sources.push(commands);
   }
 
   find(name: string): Command | undefined {
-    const own = this.fixed.find((command) => command.name === name);
-    if (own) return own;
-    const { all } = this;
-    return all.find((command) => command.name === name) ?? all.find((command) => command.alias === name);
+    const own = this.builtIn.get(name);
+    if (own && isReserved(name)) return own;
+    const { users } = this;
+    return users.find((command) => command.name === name) ?? users.find((command) => command.alias === name) ?? own;
   }
-}
 
-/** Words in a phone's quotes. An apostrophe, as in "it’s", neither opens nor closes them. */
-const CURLY = /(?<=^|[\s=])(?:[‘‚]([^\n]{0,1000}?)[’‘]|[“„«”]([^\n]{0,1000}?)[”“»])(?![\p{L}\p{N}])/gu;
+  /** A button that runs a command. It runs ours even where the user has one of the same name. */
+  button(label: string, name: string, args = ""): InlineKeyboardButton {
+    return this.runAction.button(label, name, args, true);
+  }
 
-/** Arguments with each pair of curly quotes made straight, for a parser that knows only those. */
-export function straightPairs(args: string): string {
-  return args.replace(CURLY, (_, single?: string, double?: string) => {
-    const inner = single ?? double ?? "";
-    return inner.includes('"') ? `'${inner}'` : `"${inner}"`;
-  });
-}
+  /** A button that runs whichever command the owner would get by typing the name. */
+  buttonAsTyped(label: string, name: string, args: string): InlineKeyboardButton {
+    return this.runAction.button(label, name, args);
+  }
 
-/** An argument without the quotes around it, whether straight or curly. */
-export function unquoted(arg: string): string {
-  return straightPairs(arg).replace(/^(["'])((?:(?!\1).)*)\1$/s, "$2");
-}
+  async run(command: RunCommand, call: CommandCall): Promise<void> {
+    const { takesArgs } = command;
+    const isRead = !call.args || takesArgs === true || takesArgs?.test(call.args);
+    try {
+      const shown = await command.run(isRead ? call : { ...call, args: "" });
+      if (shown) this.reply(shown, call.replyTo);
+    } finally {
+      if (!isRead) this.offerWords(command.name, call);
+    }
+  }
 
-/** The commands that are not hidden. */
-export function listed(commands: readonly Command[]): Command[] {
-  return commands.filter(({ hidden }) => !hidden?.());
+  /** Runs one of our commands, as if the owner had sent it with no words. */
+  async runBuiltIn(name: string, replyTo: MessageRef): Promise<void> {
+    const command = this.builtIn.get(name);
+    if (command && "run" in command)
+      await this.run(command, { args: "", argsAsPrompt: { messages: [] }, replyTo, sent: Date.now() });
+  }
+
+  reply(shown: View | string, replyTo: MessageRef | undefined): void {
+    const { html, buttons }: View = typeof shown === "string" ? { html: shown } : shown;
+    const parts = splitAtLines(html).map((piece): Part => ({ kind: "text", html: piece, replyTo, silent: true }));
+    Object.assign(parts.at(-1) ?? {}, { buttons });
+    if (parts.length > 0) void this.outbox.post("notes", parts);
+  }
+
+  private offerWords(name: string, { args, argsAsPrompt, replyTo }: CommandCall): void {
+    const html = `${code(`/${name}`)} does not read these words, and they were not sent to Pi:\n<blockquote>${esc(excerpt(this.settings.redact(args), 300))}</blockquote>`;
+    this.reply({ html, buttons: [[this.outbox.buttons.offer("Send as a prompt", argsAsPrompt)]] }, replyTo);
+  }
+
+  private async tapped(tap: Tap, name: string, args: string, builtIn = false): Promise<string | undefined> {
+    const command = (builtIn && this.builtIn.get(name)) || this.find(name);
+    if (!command || !("run" in command)) return "That button has expired.";
+    tap.answer();
+    const replyTo = tap.message;
+    const call = { args, argsAsPrompt: { messages: [], text: args, replyTo }, replyTo, sent: tap.arrival.sent };
+    await this.run(command, call).catch((error) => this.reply(warning(error), replyTo));
+  }
 }

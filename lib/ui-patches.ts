@@ -1,10 +1,11 @@
 // How changes to files look on a phone.
-import type { SectionView } from "./base-registry.ts";
+
+import type { InlineKeyboardButton } from "@grammyjs/types";
 import { clip, code, esc } from "./base-text.ts";
-import { button } from "./telegram-buttons.ts";
+import type { View } from "./telegram-buttons.ts";
 import type { MessageRef } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
-import { view } from "./ui-menu.ts";
+import { view } from "./ui-views.ts";
 
 const INLINE_PATCH = 2500;
 const LABEL = 28;
@@ -24,18 +25,18 @@ export function pathLabel(path: string): string {
   return chars.length > LABEL ? `…${chars.slice(1 - LABEL).join("")}` : chars.join("");
 }
 
-/** One file's hunks, or a `note` on why there are none. `back` and `whole` are the data of its buttons. */
+/** One file's hunks, or a `note` on why there are none. `whole` makes the button that sends them as a file. */
 export function patchView(
   app: App,
   { name, hunks, note }: { name: string; hunks?: string; note?: string },
-  { back, whole }: { back?: string; whole: string },
-): SectionView {
+  { back, whole }: { back?: InlineKeyboardButton; whole: (label: string) => InlineKeyboardButton },
+): View {
   const title = code(clip(name, 400));
-  const rows = back ? [[button("‹ Back", back)]] : [];
+  const rows = back ? [[back]] : [];
   if (!hunks) return view(`${title}\n${esc(note ?? "No line has changed.")}`, rows);
   // Masking comes before the cut, which could leave half a secret.
   const text = app.settings.redact(hunks).trimEnd().replaceAll("\t", "  ");
-  if (text.length > INLINE_PATCH) rows.push([button("Send the whole diff", whole)]);
+  if (text.length > INLINE_PATCH) rows.push([whole("Send the whole diff")]);
   return view(`${title}\n<pre><code class="language-diff">${esc(clip(text, INLINE_PATCH))}</code></pre>`, rows);
 }
 

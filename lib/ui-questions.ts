@@ -1,20 +1,23 @@
 // A question put to the phone and the terminal at once. The first answer wins, and the other side closes.
+
 import type { Message } from "@grammyjs/types";
+import { shortDuration, timeTag } from "./base-dates.ts";
 import { newId } from "./base-files.ts";
-import { clip, esc, excerpt, shortDuration, timeTag } from "./base-text.ts";
+import { clip, esc, excerpt } from "./base-text.ts";
 import { after, onAbort } from "./base-time.ts";
-import { type Buttons, button, type Style } from "./telegram-buttons.ts";
+import type { Style, View } from "./telegram-buttons.ts";
+import { withStyle } from "./telegram-buttons.ts";
 import type { Part } from "./telegram-chat.ts";
+import { EditableMessage } from "./telegram-editable.ts";
 import { wordsOf } from "./telegram-message.ts";
-import { EditableMessage, type Outbox } from "./telegram-outbox.ts";
+import type { Outbox } from "./telegram-outbox.ts";
 import { repliedTo, topicOf } from "./telegram-updates.ts";
 import type { Dispatch } from "./turn-dispatch.ts";
 import type { Endings } from "./turn-endings.ts";
-import { paged } from "./ui-menu.ts";
+import type { Action, Actions, Tap } from "./ui-actions.ts";
 import type { Presence } from "./ui-presence.ts";
-import type { Tap, Taps } from "./ui-taps.ts";
+import { paged } from "./ui-views.ts";
 
-const ASK_BUTTON = "menu:ask:";
 const FITS_A_BUTTON = 32;
 /** The characters that the long options of one page share, where they are written out above their buttons. */
 const SPELT_OUT = 2400;
@@ -45,7 +48,7 @@ export interface Question {
   /** Says how to answer in words. Without it, only the options count. */
   typed?: string;
   /** The terminal has it to itself for a while, if someone may be there. */
-  deskFirst?: boolean;
+  terminalFirst?: boolean;
   urgent?: boolean;
   timeout?: number;
   signal?: AbortSignal;
@@ -67,6 +70,8 @@ interface Open {
   /** Ends its timers and its dialog at the terminal, and gives the asker the result. */
   settle(result: QuestionResult): void;
 }
+
+type QuestionAction = Action<[id: string, index?: number]>;
 
 const ENDINGS: Record<Why, string> = {
   timeout: "⌛ Nobody answered in time.",
@@ -105,16 +110,24 @@ function expiry(deadline: number): string {
 export class Questions {
   private readonly open = new Map<string, Open>();
   private closed: number[] = [];
+  private readonly taps: Record<"pick" | "page" | "done" | "cancel", QuestionAction>;
 
   constructor(
     private readonly outbox: Outbox,
     private readonly dispatch: Dispatch,
     private readonly endings: Endings,
     private readonly presence: Presence,
-    taps: Taps,
+    actions: Actions,
     private readonly signal: AbortSignal,
   ) {
-    taps.add(ASK_BUTTON, (tap) => this.tapped(tap));
+    const define = (name: string, act: (open: Open, index: number) => void): QuestionAction =>
+      actions.define(`question.${name}`, (tap, id, index = 0) => this.tapped(tap, id, (open) => act(open, index)));
+    this.taps = {
+      pick: define("pick", (open, index) => this.pick(open, index)),
+      page: define("page", (open, page) => this.redraw(Object.assign(open, { page }))),
+      done: define("done", (open) => this.submit(open)),
+      cancel: define("cancel", (open) => this.end(open, { by: "nobody", why: "stopped" })),
+    };
     dispatch.on("stop", () => this.endAll("stopped"));
     signal.addEventListener("abort", () => this.endAll("disconnected"));
   }
@@ -138,11 +151,11 @@ export class Questions {
       const release = onAbort([question.signal], () => this.end(open, { by: "nobody", why: "stopped" }));
       onAbort([life.signal], release);
       if (life.signal.aborted) return;
-      const { timeout, deskFirst } = question;
+      const { timeout, terminalFirst } = question;
       if (timeout) open.deadline = Date.now() + timeout;
       if (timeout) after(timeout, () => this.end(open, { by: "nobody", why: "timeout" }), life.signal);
       const show = (): void => this.endings.afterAnswer(() => this.show(open), life.signal);
-      if (deskFirst) this.presence.whenUnattended(show, life.signal);
+      if (terminalFirst) this.presence.whenUnattended(show, life.signal);
       else show();
       void this.askAtTerminal(open, life.signal);
     });
@@ -219,31 +232,31 @@ export class Questions {
     if (!(question.foreign && disconnected)) open.settle(result);
   }
 
-  private tapped({ rest, message }: Tap): string | undefined {
-    const [id = "", action, value] = rest.split(":");
+  private tapped({ message }: Tap, id: string, act: (open: Open) => void): string | undefined {
     const open = this.open.get(id);
-    if (!open) {
-      this.outbox.change(message.id, undefined);
-      return "That question has expired.";
-    }
-    const { options, multiple } = open.question;
-    const index = Number(value);
-    if (action === "page") open.page = index;
-    else if (action === "pick" && !open.ticked.delete(index)) open.ticked.add(index);
-    if (action === "cancel") this.end(open, { by: "nobody", why: "stopped" });
-    else if (action === "done" || (action === "pick" && !multiple)) {
-      this.end(open, { by: "phone", picked: options.filter((_, i) => open.ticked.has(i)) });
-    } else {
-      const { html, buttons } = this.draw(open);
-      open.card?.show(html, buttons);
-    }
-    return undefined;
+    if (open) return void act(open);
+    this.outbox.change(message.id, undefined);
+    return "That question has expired.";
   }
 
-  private draw({ id, question, ticked, page, deadline }: Open): { html: string; buttons: Buttons } {
+  private pick(open: Open, index: number): void {
+    if (!open.ticked.delete(index)) open.ticked.add(index);
+    if (open.question.multiple) this.redraw(open);
+    else this.submit(open);
+  }
+
+  private submit(open: Open): void {
+    this.end(open, { by: "phone", picked: open.question.options.filter((_, i) => open.ticked.has(i)) });
+  }
+
+  private redraw(open: Open): void {
+    const { html, buttons } = this.draw(open);
+    open.card?.show(html, buttons);
+  }
+
+  private draw({ id, question, ticked, page, deadline }: Open): View {
     const { options, multiple, typed } = question;
-    const data = (action: string): string => `${ASK_BUTTON}${id}:${action}`;
-    const { items, first, nav } = paged(options, page, (to) => data(`page:${to}`));
+    const { items, first, nav } = paged(options, page, (label, to) => this.taps.page.button(label, id, to));
     const long = items.some((option) => option.length > FITS_A_BUTTON);
     const number = numbering(options);
     const styles = question.styles ?? stylesOf(question);
@@ -252,11 +265,11 @@ export class Questions {
       let label = excerpt(option, FITS_A_BUTTON) || "(blank)";
       if (long) label = number(index) + label;
       if (multiple) label = `${ticked.has(index) ? "☑" : "☐"} ${label}`;
-      return [button(label, data(`pick:${index}`), styles[index])];
+      return [withStyle(styles[index], this.taps.pick.button(label, id, index))];
     });
     rows.push(...nav);
-    if (multiple && options.length > 0) rows.push([button("Done", data("done"))]);
-    if (options.length === 0) rows.push([button("Cancel", data("cancel"))]);
+    if (multiple && options.length > 0) rows.push([this.taps.done.button("Done", id)]);
+    if (options.length === 0) rows.push([this.taps.cancel.button("Cancel", id)]);
 
     const room = Math.floor(SPELT_OUT / items.length);
     const spelt = long ? items.map((option, i) => number(first + i) + esc(clip(option, room))) : [];

@@ -1,12 +1,12 @@
 // A message that follows something: edited within the pacing of previews, and left in a last state that always arrives.
+
 import { Folder, newId } from "./base-files.ts";
 import { after, lifetime } from "./base-time.ts";
+import type { View } from "./telegram-buttons.ts";
 import type { Part, TextPart } from "./telegram-chat.ts";
-import { PREVIEW_GAP } from "./telegram-line.ts";
-import { EditableMessage } from "./telegram-outbox.ts";
+import { EditableMessage } from "./telegram-editable.ts";
+import { PREVIEW_GAP_MS } from "./telegram-rate-limiter.ts";
 import type { App } from "./ui-app.ts";
-
-export type View = Pick<TextPart, "html" | "buttons">;
 
 interface Options extends Pick<TextPart, "replyTo" | "silent" | "edit"> {
   /** How long the first message waits, so that something brief sends only its last state. */
@@ -104,12 +104,12 @@ export class UpdatingMessage {
   /** How long the next edit must wait. */
   private get wait(): number {
     const { outbox } = this.app;
-    return outbox.open ? outbox.line.previewWait(this.startedAt, this.sentAt) : PREVIEW_GAP;
+    return outbox.sender.isClear ? outbox.limiter.previewWait(this.startedAt, this.sentAt) : PREVIEW_GAP_MS;
   }
 
   private async draw(): Promise<void> {
     const wait = this.card ? this.wait : 0;
-    if (wait > 0) return this.later(Math.min(wait, PREVIEW_GAP));
+    if (wait > 0) return this.later(Math.min(wait, PREVIEW_GAP_MS));
     this.changed = false;
     try {
       const view = this.view();
@@ -132,7 +132,7 @@ export class UpdatingMessage {
       this.record();
       this.pin(this.wantsPin);
     } else if (message) {
-      outbox.line.previewed();
+      outbox.limiter.previewed();
       // Edits share a lane with the last state, so that none can overtake it.
       await outbox.post("notes", [{ kind: "change", message, ...view }], { signal });
     }

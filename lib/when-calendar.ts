@@ -83,11 +83,3 @@ export function shortestGap(rule: Rule, now: number): number {
   runs.sort((a, b) => a - b);
   return Math.min(...runs.slice(1).map((run, i) => run - (runs[i] ?? 0)));
 }
-
-/** Such as "Tue 22 Dec 09:00". Another year than this one is named. */
-export function showTime(at: number, zone: string): string {
-  const { day, minute } = wall(at, zone);
-  const [weekday = "", date, month, year, clock = ""] = new Date(day + minute * MINUTE).toUTCString().split(" ");
-  const thisYear = Number(year) === new Date(Date.now()).getUTCFullYear();
-  return [weekday.slice(0, 3), Number(date), month, !thisYear && year, clock.slice(0, 5)].filter(Boolean).join(" ");
-}

@@ -1,6 +1,8 @@
 // The one reader of times for all commands. It gives every way to read a phrase, so that the caller can ask.
+
+import { showTime } from "./base-dates.ts";
 import { reason } from "./base-log.ts";
-import { nextTime, showTime } from "./when-calendar.ts";
+import { nextTime } from "./when-calendar.ts";
 import { readClock } from "./when-clock.ts";
 import { COUNTED, Cursor, MONTH, ORDINAL, UNREADABLE, WEEKDAY } from "./when-cursor.ts";
 import { readDuration } from "./when-duration.ts";

@@ -10,7 +10,7 @@ import { connected, fixture, labels, Refusal, until } from "./rig/index.ts";
 const BATCHES = 5;
 const PROMPTS = 40;
 const MAX_KILLS = 8;
-const PATIENCE = 180_000;
+const BATCH_TIMEOUT_MS = 180_000;
 const LIMIT = "You have hit your usage limit. Try again in 2s.";
 const GO_ON = "[telegram] Continue where you left off.";
 /** What tells the owner how a prompt, or a shell command, has ended. */
@@ -84,7 +84,7 @@ test("all kinds of work under random faults, kills, limits and a full disk: none
     until(
       () => open().length === 0,
       () => `the end of ${open().join(", ")}. Pi showed ${pi.status}: ${pi.notes}`,
-      Number(process.env.TEST_PATIENCE_MS) || PATIENCE,
+      BATCH_TIMEOUT_MS,
     );
   const says = (word) => prompts[prompts.push(owner.says(`${word} ${prompts.length}`)) - 1];
   const request = () => {

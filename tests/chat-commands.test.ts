@@ -181,7 +181,7 @@ eachHost((host) => {
     await owner.asks("/commands", "/wordy_99");
 
     owner.says("/greet you");
-    await owner.gets(host === "new" ? "Hello, you" : "Type /greet you there");
+    await owner.gets("Hello, you");
   });
 
   test("sessions are started, resumed and confirmed from the chat, and keep the queue", async (t) => {
@@ -203,7 +203,7 @@ eachHost((host) => {
     await owner.gets("echo: kept");
 
     await pi.rpc("new_session");
-    await owner.asks("/new", host === "new" ? "has started" : "Type /new at the terminal");
+    await owner.asks("/new", "has started");
   });
 
   test("/compact reports its result, and a prompt sent meanwhile waits", async (t) => {

@@ -41,7 +41,7 @@ eachHost((host) => {
     await pi.types("from the desk");
     await model.receives("from the desk");
     const [first, second] = model.requests;
-    assert.deepEqual(toolsOf(first), ["telegram_schedule", "telegram_attach", "telegram_ask", "telegram_checklist"]);
+    assert.deepEqual(toolsOf(first), ["telegram_ask", "telegram_attach", "telegram_checklist", "telegram_schedule"]);
     assert.deepEqual([second.body.messages[0], second.body.tools], [first.body.messages[0], first.body.tools]);
     assert.match(first.body.messages[0].content, /telegram_button/);
     assert.doesNotMatch(first.body.messages[0].content, /telegram_voice/);

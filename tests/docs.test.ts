@@ -44,8 +44,12 @@ test("every example in the manual is valid", () => {
       }
     },
     ts(text) {
-      // The architecture test runs this example in a real Pi.
-      for (const [, path] of text.matchAll(/from "\.\/(.*)"/g)) assert.ok(existsSync(join(ROOT, "lib", path)), path);
+      // tests/writing-a-feature.test.ts compiles and runs that page's examples.
+      for (const [, path] of text.matchAll(/from "\.\/(.*)"/g))
+        assert.ok(
+          ["lib", "tests"].some((dir) => existsSync(join(ROOT, dir, path))),
+          path,
+        );
     },
     text(diagram) {
       for (const [, module] of diagram.matchAll(/[←→] ([a-z]+) /g))

@@ -241,8 +241,7 @@ test("a wait that release 0.2.0 stored keeps its buttons, and an undo ends it", 
   const released = { id, phase, kind, reason, request, origin, session, message, tries, since, reset, at };
   writeFileSync(join(world.spool, name), JSON.stringify({ ...released, model: "scripted/alpha" }));
   world.start({ args: [...first.process.spawnargs.slice(-2), "--continue"] });
-  assert.equal(card.buttons[0][1].callback_data, `queue:limit:model:${id}`);
-  await owner.taps("Switch model", card);
+  owner.presses(card, `queue:limit:model:${id}`);
   await owner.sees("", (one) => labels(one).some((label) => label.includes("beta")));
   await owner.asks("/undo", "Took this prompt");
   await until(() => card.text.includes("was undone"));

@@ -3,7 +3,7 @@ import { test } from "node:test";
 import { wordsOf } from "../lib/telegram-message.ts";
 import { requestFiles } from "../lib/telegram-request.ts";
 import { classify } from "../lib/telegram-updates.ts";
-import { straightPairs, unquoted } from "../lib/ui-commands.ts";
+import { straightPairs, unquoted } from "../lib/ui-arguments.ts";
 import { parseTyped } from "./fixtures/typed.ts";
 
 const rich = (...blocks): any => ({ rich_message: { blocks } });

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { inHours } from "../lib/feature-quiet.ts";
 import { parseSettings } from "../lib/settings-parse.ts";
+import { inHours } from "../lib/telegram-quiet.ts";
 import { connected } from "./rig/index.ts";
 
 const MINUTE = 60_000;

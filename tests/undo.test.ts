@@ -131,7 +131,6 @@ eachHost((host) => {
     const { sessionFile } = await pi.rpc("get_state");
     await pi.kill();
     const again = world.start({ args: ["--session", sessionFile] });
-    if (host === "old") assert.match(await owner.taps("Take back", undone), /cannot rewind.*telegram-connect/);
     await again.types("/telegram-connect");
     assert.equal((await again.rpc("get_messages")).messages.filter(({ role }) => role === "user").length, 1);
     await owner.taps("Restore files", undone);

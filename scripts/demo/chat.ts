@@ -11,7 +11,7 @@ import { HINTS } from "./scenes.ts";
 
 /** How long Telegram shows the typing sign and a draft, unless a message comes first. */
 const LIFE = { sendChatAction: 5000, sendMessageDraft: 30_000 };
-const TAP_PATIENCE = 10_000;
+const TAP_TIMEOUT_MS = 10_000;
 /** The page has no camera or microphone, so these files stand for photos and voice notes. */
 const SENT_AS = new Map([
   ["image/png", "photo"],
@@ -87,7 +87,7 @@ export class Chat {
     await until(
       () => tap.answer !== undefined,
       () => "Pi's answer.",
-      TAP_PATIENCE,
+      TAP_TIMEOUT_MS,
     );
     return tap.answer;
   }

@@ -2,20 +2,23 @@
 // Every other file gets a process of its own.
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { availableParallelism, tmpdir } from "node:os";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { run } from "node:test";
 import { spec } from "node:test/reporters";
 
 /** These start first, so that no long file is left to run alone at the end. */
 const SLOW =
   `install chaos demo consoles-down npm-start connect model-errors leaks crashes proxies incoming command sessions
-  chat-commands terminal-ui consoles binary undo previews open screens shell`.split(/\s+/);
+  chat-commands terminal-ui consoles binary undo previews open screens shell neighbours kit files whisper`.split(/\s+/);
 /** Tests spend part of their time waiting, so it takes more lanes than cores to keep the cores busy. */
 const WIDTH = Math.min(availableParallelism() + 2, 6);
 
 const tests = join(import.meta.dirname, "..");
 const slowest = SLOW.map((name) => `${name}.test.ts`);
-const names = new Set([...slowest, ...readdirSync(tests).filter((name) => name.endsWith(".test.ts"))]);
+/** `npm test -- queue undo` runs just those files. */
+const chosen = process.argv.slice(2).map((name) => `${basename(name, ".test.ts")}.test.ts`);
+const all = [...slowest, ...readdirSync(tests).filter((name) => name.endsWith(".test.ts"))];
+const names = new Set(chosen.length > 0 ? chosen : all);
 const usesRig = (name: string) => readFileSync(join(tests, name), "utf8").includes('from "./rig/index.ts"');
 
 // One entry for each file that waits for a lane. Its number gives the order.

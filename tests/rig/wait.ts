@@ -2,7 +2,7 @@
 import { EventEmitter } from "node:events";
 import { setTimeout as pause } from "node:timers/promises";
 
-const PATIENCE = Number(process.env.TEST_PATIENCE_MS) || 60_000;
+const TIMEOUT_MS = Number(process.env.TEST_PATIENCE_MS) || 60_000;
 
 /** Every part of the rig reports here when anything happens. */
 export const activity = new EventEmitter().setMaxListeners(0);
@@ -11,7 +11,7 @@ export const activity = new EventEmitter().setMaxListeners(0);
 export function until<T>(
   check: () => T,
   what: () => string = () => String(check),
-  ms = PATIENCE,
+  ms = TIMEOUT_MS,
 ): Promise<NonNullable<T>> {
   const failure = new Error();
   return new Promise((resolve, reject) => {
@@ -44,7 +44,7 @@ export function until<T>(
 
 /** The same for a check that has to ask, or to act: it runs again shortly after each failure. */
 export async function eventually<T>(check: () => Promise<T>, what: string): Promise<NonNullable<T>> {
-  const deadline = performance.now() + PATIENCE;
+  const deadline = performance.now() + TIMEOUT_MS;
   while (performance.now() < deadline) {
     const found = await check();
     if (found) return found;
