@@ -8,6 +8,7 @@ import { makeDir, writeWhole } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import { agentPath } from "./base-paths.ts";
 import { redactor } from "./base-redact.ts";
+import type { TimeInjection } from "./settings-other-package.ts";
 import { approvalsIn, editSettings, type Parsed, parseSettings } from "./settings-parse.ts";
 import type { Values } from "./settings-schema.ts";
 
@@ -24,6 +25,7 @@ export class Settings extends Emitter<{ change: [] }> {
   readonly uploadLimit = limit("PI_TELEGRAM_OUTBOUND_ATTACHMENT_MAX_BYTES", "TELEGRAM_MAX_ATTACHMENT_SIZE_BYTES");
   /** The last good settings. */
   now: Values = parseSettings("").settings;
+  timeInjection: TimeInjection = parseSettings("").timeInjection;
   /** Why the file cannot be used as it stands. */
   broken?: string;
   /** What is wrong under `approvals`. While it is set, every tool call is denied. */
@@ -113,6 +115,7 @@ export class Settings extends Emitter<{ change: [] }> {
     }
     const { settings: values, warnings, brokenRule } = parsed;
     this.now = values;
+    this.timeInjection = parsed.timeInjection;
     this.broken = undefined;
     this.brokenRule = brokenRule;
     this.redact = redactor(this.token, values.redact);

@@ -2,6 +2,7 @@
 import { applyEdits, modify, type ParseError, parse, printParseErrorCode } from "jsonc-parser";
 import { Value } from "typebox/value";
 import { nearest } from "./base-near.ts";
+import { type TimeInjection, translate } from "./settings-other-package.ts";
 import { Schema, type Values } from "./settings-schema.ts";
 
 /** These keys stand either at the top of the file or under `profiles.default`, which wins. */
@@ -18,6 +19,7 @@ type Json = Record<string, unknown>;
 
 export interface Parsed {
   settings: Values;
+  timeInjection: TimeInjection;
   warnings: string[];
   /** What is wrong under `approvals`. The other settings stay usable, but every tool call is denied. */
   brokenRule?: string;
@@ -113,7 +115,9 @@ export function parseSettings(text: string): Parsed {
     found[key] = respelt(Schema.properties[key as keyof Values] as Shape, tidy);
   }
 
-  const warnings: string[] = [];
+  const { values: translated, timeInjection, warnings } = translate((path) => filled(valueAt(json, path.split("."))));
+  for (const [key, value] of Object.entries(translated)) found[key] ??= value;
+
   const unknown = [...Object.keys(json), ...Object.keys(profile)].filter((name) => !KEYS.includes(name));
   for (const key of unknown) {
     // A key that resembles none of ours belongs to another program.
@@ -133,7 +137,7 @@ export function parseSettings(text: string): Parsed {
     brokenRule = wrong;
     delete found.approvals;
   }
-  return { settings: Value.Default(Schema, found) as Values, warnings, brokenRule };
+  return { settings: Value.Default(Schema, found) as Values, timeInjection, warnings, brokenRule };
 }
 
 /** The `approvals` of a text that `parseSettings` refuses, as far as they can be made out. */
@@ -141,8 +145,13 @@ export function approvalsIn(text: string): unknown {
   return respelt(Schema.properties.approvals as Shape, parse(text)?.approvals ?? {});
 }
 
-function valueAt(text: string, path: string[]): unknown {
-  return path.reduce<unknown>((json, key) => (isObject(json) ? json[key] : undefined), readJson(text));
+function valueAt(json: Json, path: string[]): unknown {
+  return path.reduce<unknown>((inner, key) => (isObject(inner) ? inner[key] : undefined), json);
+}
+
+/** The value without white space around it. A blank one counts as unset. */
+function filled(value: unknown): unknown {
+  return (typeof value === "string" ? value.trim() || undefined : value) ?? undefined;
 }
 
 /** The text with one value changed, and its comments and layout kept. */
@@ -152,14 +161,14 @@ export function editSettings(text: string, path: string[], value: unknown): stri
   const indent = /^[ \t]+(?=")/m.exec(text)?.[0] ?? "  ";
   const eol = text.includes("\r\n") ? "\r\n" : "\n";
   const formattingOptions = { insertSpaces: indent[0] === " ", tabSize: indent.length, eol };
-  const old = valueAt(text, full);
+  const old = valueAt(readJson(text), full);
   // Formatting rewrites the whole line, so it is left off when one simple value replaces another.
   const plain = old !== undefined && typeof value !== "object";
   // A new key goes first: at the end it would come between the last key and that key's comment.
   const options = plain ? {} : { formattingOptions, getInsertionIndex: () => 0 };
   const edited = applyEdits(text, modify(text, full, value, options));
   // With a duplicate key, the edit changes the first and a reader takes the last.
-  const now = valueAt(edited, full);
+  const now = valueAt(readJson(edited), full);
   if (JSON.stringify(now) !== JSON.stringify(value)) throw new Error(`"${path.join(".")}" is there twice`);
   return edited;
 }

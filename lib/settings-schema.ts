@@ -100,7 +100,10 @@ export const Schema = Type.Object({
     Type.String(note("The zone for times of day, such as Europe/Berlin; by default the machine's")),
   ),
   transcription: Transcription,
-  voiceReplies: Type.Enum(["off", "mirror"], { default: "off", ...note("Mirror speaks the answer to a voice note") }),
+  voiceReplies: Type.Enum(["off", "mirror", "always"], {
+    default: "off",
+    ...note("Mirror speaks the answer to a voice note, and always every answer"),
+  }),
   projects: Type.Array(Type.String(), { default: [], ...note("Folders whose subfolders /open lists") }),
   approvals: Approvals,
   inboundHandlers: Type.Array(Handler, { default: [], ...note("Programs that read incoming text and files") }),
