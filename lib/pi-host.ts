@@ -12,6 +12,7 @@ import { OldHost } from "./pi-old.ts";
 import { RunTracker } from "./pi-run.ts";
 import { Screen } from "./pi-screen.ts";
 import { type Abilities, CHANGING_SESSIONS, hostOf, modelName, type Session } from "./pi-session.ts";
+import { SideCalls } from "./pi-side-call.ts";
 import { Tools } from "./pi-tools.ts";
 
 interface Events {
@@ -19,6 +20,8 @@ interface Events {
   enter: [];
   /** The session is about to be replaced. */
   leave: [];
+  /** The owner has signed in with a provider from the chat. */
+  signedIn: [provider: string];
 }
 
 export class Host extends Emitter<Events> {
@@ -30,6 +33,7 @@ export class Host extends Emitter<Events> {
   readonly gates = new Gates(this.run);
   readonly hooks = new Hooks(this.log);
   readonly tools = new Tools(this.hooks);
+  readonly sideCalls = new SideCalls(this.log);
   readonly navigation = new Navigation(this.run, this.screen);
 
   /** False between two sessions, when Pi's objects throw if touched. */
@@ -86,6 +90,7 @@ export class Host extends Emitter<Events> {
     this.hooks.attach(pi);
     this.tools.attach(session);
     this.navigation.attach(session);
+    this.sideCalls.attach(session);
     this.emit("enter");
   }
 
@@ -96,8 +101,13 @@ export class Host extends Emitter<Events> {
     this.hooks.detach();
     this.tools.attach(undefined);
     this.navigation.attach(undefined);
+    this.sideCalls.attach(undefined);
     this.run.leave();
     this.screen.detach();
+  }
+
+  signedIn(provider: string): void {
+    this.emit("signedIn", provider);
   }
 
   /** Why Pi would drop a prompt without a word. */

@@ -1,5 +1,5 @@
 // The new host, @earendil-works/pi-coding-agent. It says when a run has settled and when a compaction has failed.
-import type { Api, Model } from "@mariozechner/pi-ai";
+import type { Api, AssistantMessageEventStream, Model, Context as ModelContext } from "@mariozechner/pi-ai";
 import type { BeforeAgentStartEvent, ExtensionAPI, ExtensionContext } from "@mariozechner/pi-coding-agent";
 import { MINUTE } from "./base-time.ts";
 import { resolvePath } from "./pi-paths.ts";
@@ -17,6 +17,9 @@ const PLACEHOLDER = /\$(?:(\d+|@|ARGUMENTS)|\{(\d+|@|ARGUMENTS):-([^}]*)\}|\{@:(
 type Context = ExtensionContext & { mode: string; scopedModels: { model: Model<Api> }[] };
 type On = (name: string, handler: (event: { aborted?: boolean; willRetry?: boolean }) => void) => void;
 type WithSettings = { getSettings(): { shellPath?: string; shellCommandPrefix?: string } };
+type WithStream = {
+  streamSimple(model: Model<Api>, context: ModelContext, options: object): AssistantMessageEventStream;
+};
 type PromptOptions = { sections?: Record<string, string>; forceSystemPrompt?: string };
 
 export function newHost(pi: ExtensionAPI, context: ExtensionContext, run: RunTracker): Session {
@@ -57,6 +60,13 @@ export function newHost(pi: ExtensionAPI, context: ExtensionContext, run: RunTra
 
     scopedModels: (all) =>
       ctx.scopedModels.flatMap(({ model }) => all.filter((m) => modelName(m) === modelName(model))),
+
+    // The system prompt and the tools are among the session's messages here.
+    complete(model, messages, _withSession, options) {
+      // Without these, the request would take over the run's thread at Anthropic, or its socket at Codex.
+      const apart = { ...options, disableContinuation: true, transport: "sse" };
+      return (ctx.modelRegistry as unknown as WithStream).streamSimple(model, { messages }, apart).result();
+    },
 
     shell() {
       // These leave out the settings of a project that is not trusted.

@@ -1,6 +1,13 @@
 // The old host, @mariozechner/pi-coding-agent. It never says whether it will retry, nor that a compaction has failed.
 // All the guessing about that is here.
-import type { Api, Model } from "@mariozechner/pi-ai";
+import {
+  type Api,
+  type AssistantMessage,
+  completeSimple,
+  type Message,
+  type Model,
+  type SimpleStreamOptions,
+} from "@mariozechner/pi-ai";
 import {
   type BeforeAgentStartEvent,
   type BeforeAgentStartEventResult,
@@ -113,6 +120,21 @@ export class OldHost implements Session {
       const matches = picomatch(pattern, { nocase: true });
       return all.filter((model) => matches(modelName(model)) || matches(model.id));
     });
+  }
+
+  async complete(
+    model: Model<Api>,
+    messages: Message[],
+    withSession: boolean,
+    options: SimpleStreamOptions,
+  ): Promise<AssistantMessage> {
+    const { pi, ctx } = this;
+    const all = pi.getAllTools();
+    const tools = pi.getActiveTools().flatMap((name) => all.find((tool) => tool.name === name) ?? []);
+    const context = withSession ? { systemPrompt: ctx.getSystemPrompt(), messages, tools } : { messages };
+    const auth = await ctx.modelRegistry.getApiKeyAndHeaders(model);
+    if (!auth.ok) throw new Error(auth.error);
+    return completeSimple(model, context, { ...options, apiKey: auth.apiKey, headers: auth.headers });
   }
 
   shell(): { path?: string; prefix?: string } {

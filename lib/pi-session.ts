@@ -1,5 +1,5 @@
 // All that differs between the two Pi hosts. `pi-new` and `pi-old` each give it for one session.
-import type { Api, Model } from "@mariozechner/pi-ai";
+import type { Api, AssistantMessage, Message, Model, SimpleStreamOptions } from "@mariozechner/pi-ai";
 import type {
   BeforeAgentStartEvent,
   BeforeAgentStartEventResult,
@@ -40,6 +40,13 @@ export interface Session {
   blocked(id: string): Promise<void>;
   /** Those of `all` that the user picked with `--models` or in Pi's settings. */
   scopedModels(all: Model<Api>[]): Model<Api>[];
+  /** One request outside any run. `withSession` gives it the session's system prompt and tools. */
+  complete(
+    model: Model<Api>,
+    messages: Message[],
+    withSession: boolean,
+    options: SimpleStreamOptions,
+  ): Promise<AssistantMessage>;
   /** Pi's settings for its shell. */
   shell(): { path?: string; prefix?: string };
   /** Fills in a prompt template's arguments. Neither host offers its own code for that. */
