@@ -5,7 +5,7 @@ import { Journal } from "./base-files.ts";
 import { clip, code, esc, excerpt } from "./base-text.ts";
 import { previewOf } from "./feature-approvals-preview.ts";
 import type { Gate, GatedCall } from "./pi-gates.ts";
-import { type Args, callOf, subjectOf, type ToolCall, type ToolFacts } from "./pi-tool-call.ts";
+import { type Args, callOf, factsOf, subjectOf, type ToolCall } from "./pi-tool-call.ts";
 import { denialBy, denialByBrokenRule, judge, rulesForRewrite } from "./pi-tool-rules.ts";
 import { rulesInForce } from "./settings-rule-presets.ts";
 import type { Rule } from "./settings-schema.ts";
@@ -87,7 +87,7 @@ export function guardOf(app: App): Guard {
   ): Promise<string | undefined> {
     const { brokenRule, now } = settings;
     const rules = rulesInForce(now.approvals.rules);
-    const { cwd, facts } = subagent ?? { cwd: host.cwd, facts: factsOf(tool) };
+    const { cwd, facts } = subagent ?? { cwd: host.cwd, facts: factsOf(host, tool) };
     const call = callOf(tool, input, cwd, facts);
     const { action, rule } = judge(rules, tool, input, cwd, facts);
 
@@ -126,13 +126,6 @@ export function guardOf(app: App): Guard {
     else if (action === "deny") decision = { by: "rule", denial: denialBy(rule) };
     record(callOf(tool, input, host.cwd), decision, action === "deny" ? rule : undefined);
     return decision.denial;
-  }
-
-  function factsOf(tool: string): ToolFacts {
-    // On the old host, a call can still come after its session has ended.
-    const all = host.ready ? host.pi.getAllTools() : [];
-    const info = all.find(({ name }) => name === tool) as ToolFacts | undefined;
-    return { ...info, oldHost: !host.can("normalisePaths") };
   }
 
   function record(call: ToolCall, { by, denial }: Decision, rule?: Rule): void {

@@ -6,6 +6,8 @@ export interface Command {
   source: string;
   /** With quoting removed, and without redirections. */
   words: string[];
+  /** Those of the words that have an unquoted wildcard, and so may stand for any number of files. */
+  globs: string[];
   /** Each as `> file`. */
   redirections: string[];
   /** The commands joined to it by `|`, itself included. */
@@ -16,6 +18,10 @@ export interface Command {
 
 const MAX_DEPTH = 32;
 const MAX_COMMANDS = 5000;
+const MAX_REDIRECTIONS = 32;
+/** What `eval` or a shell is given is read again, which in nested substitutions doubles the work at each level. */
+const MAX_REREADINGS = 32;
+const TOO_COMPLEX = "The line is too complex";
 const SHELL = /^(?:ba|da|z|k|fi)?sh$/;
 const KEYWORD = /^(?:[!{}]|if|then|elif|else|fi|for|select|while|until|do|done|case|esac|function|coproc|\[\[)$/;
 const ASSIGNMENT = /^[A-Za-z_]\w*\+?=/;
@@ -27,7 +33,7 @@ const GIT_OPTION_WITH_VALUE = /^(?:-[cC]|--git-dir|--work-tree)$/;
 /** The options of `find` that a command follows. */
 const FIND_EXEC = /^-(?:exec|ok)(?:dir)?$/;
 /** A shell's `-c`, alone or among other flags, as in `-lc`. */
-const SCRIPT_FLAG = /^-[a-z]*c[a-z]*$/;
+const SCRIPT_FLAG = /^-[abd-z]*c[a-z]*$/;
 const HEREDOC = /^\d*<<-?$/;
 /** Control characters, and braces that can expand to several words, which `{}` and `HEAD@{1}` cannot. */
 const UNCLEAR_TEXT = /\{(?!\w*\})|\p{Cc}/u;
@@ -41,12 +47,28 @@ const REDIRECTION = /(?:\d*(?:<<[<-]?|>>|[<>]&|<>|>\||[<>])|&>>?)(?!\()/y;
 const BARE_TEXT = /[^ \t\n;&|()<>'"\\$`]+/y;
 
 /** Every command of a line, also those inside substitutions, subshells, loops and `sh -c`. Throws past the limits. */
-export function commands(line: string, depth = 0, found: Command[] = []): Command[] {
-  new Reader(line, found).list(depth);
-  return found;
+export function commands(line: string): Command[] {
+  const reading: Reading = { found: [], charactersLeft: line.length * MAX_REREADINGS };
+  new Reader(line, reading).list(0);
+  return reading.found;
 }
 
-/** Reads a line from left to right, and adds each command to `found`. */
+/** A line's commands. Undefined for a line too long or too deeply nested to read, in which any command could hide. */
+export function commandsIfReadable(line: string): Command[] | undefined {
+  try {
+    return commands(line);
+  } catch {
+    return undefined;
+  }
+}
+
+/** What the readers of a line and of the scripts within it share. */
+interface Reading {
+  found: Command[];
+  charactersLeft: number;
+}
+
+/** Reads a line from left to right, and adds each command to those found. */
 class Reader {
   private at = 0;
   /** Whether the command being read is plain so far. */
@@ -54,11 +76,17 @@ class Reader {
   /** Here-documents whose bodies start after the next line break. One `expands` unless its end word is quoted. */
   private heredocs: { end: string; expands: boolean }[] = [];
   private readonly line: string;
-  private readonly found: Command[];
+  private readonly reading: Reading;
 
-  constructor(line: string, found: Command[]) {
+  constructor(line: string, reading: Reading) {
     this.line = line;
-    this.found = found;
+    this.reading = reading;
+    this.countRead(line.length);
+  }
+
+  private countRead(characters: number): void {
+    this.reading.charactersLeft -= characters;
+    if (this.reading.charactersLeft < 0) throw new RangeError(TOO_COMPLEX);
   }
 
   /** Moves past what the sticky `pattern` matches at the position, and returns that text. */
@@ -75,7 +103,7 @@ class Reader {
     // Within and after a loop, a group or a function, a command may not be what it seems.
     let flat = depth === 0;
     while (this.at < this.line.length) {
-      if (depth > MAX_DEPTH || this.found.length > MAX_COMMANDS) throw new RangeError("The line is too complex");
+      if (depth > MAX_DEPTH || this.reading.found.length > MAX_COMMANDS) throw new RangeError(TOO_COMPLEX);
       const command = this.command(depth, pipeline);
       const startsWithKeyword = KEYWORD.test(command.words[0] ?? "");
       const endsAtParenthesis = /[()]/.test(this.line.charAt(this.at));
@@ -83,8 +111,8 @@ class Reader {
       command.plain &&= flat;
       if (command.source) {
         pipeline.push(command);
-        this.found.push(command);
-        for (const script of scripts(command.words)) commands(script, depth + 1, this.found);
+        this.reading.found.push(command);
+        for (const script of scripts(command.words)) this.script(script, depth);
       }
       const operator = this.take(SEPARATOR);
       if (operator === ")" && nested) return;
@@ -95,8 +123,13 @@ class Reader {
     }
   }
 
+  private script(text: string, depth: number): void {
+    new Reader(text, this.reading).list(depth + 1);
+  }
+
   private command(depth: number, pipeline: Command[]): Command {
     const words: string[] = [];
+    const globs: string[] = [];
     const redirections: string[] = [];
     this.blanks();
     const start = this.at;
@@ -107,10 +140,12 @@ class Reader {
       const operator = this.take(REDIRECTION);
       if (operator) this.blanks();
       const from = this.at;
-      const word = this.word(depth);
+      const { word, isGlob } = this.word(depth);
       if (operator) redirections.push(`${operator} ${word}`);
       else if (this.at > from) words.push(word);
       else break;
+      if (isGlob) globs.push(word);
+      if (redirections.length > MAX_REDIRECTIONS) throw new RangeError(TOO_COMPLEX);
       end = this.at;
       if (HEREDOC.test(operator ?? "")) {
         const unquoted = end - from === word.length;
@@ -120,20 +155,28 @@ class Reader {
     // A space or a wildcard in the program's name would let it pass for another.
     const oddName = /[\s*?]/.test(words[0] ?? "");
     const plain = this.plain && redirections.length === 0 && !oddName;
-    return { source: this.line.slice(start, end), words, redirections, pipeline, plain };
+    return { source: this.line.slice(start, end), words, globs, redirections, pipeline, plain };
   }
 
   private blanks(): void {
     this.take(/(?:[ \t]|\\\n)*/y);
   }
 
-  private word(depth: number): string {
+  private word(depth: number): { word: string; isGlob: boolean } {
     let word = "";
-    for (let piece = this.piece(depth); piece !== undefined; piece = this.piece(depth)) word += piece;
-    return word;
+    let unquoted = "";
+    for (;;) {
+      const bare = this.take(BARE_TEXT);
+      const piece = bare ?? this.piece(depth);
+      if (piece === undefined) break;
+      word += piece;
+      unquoted += bare ?? "";
+    }
+    if (UNCLEAR_TEXT.test(unquoted)) this.plain = false;
+    return { word, isGlob: /[*?[]/.test(unquoted) };
   }
 
-  /** The next piece of a word, without its quoting. Undefined at the word's end. */
+  /** The next quoted or expanded piece of a word, without its quoting. Undefined at the word's end. */
   private piece(depth: number): string | undefined {
     if (this.take(/'/y)) return this.closed(/'/y, this.take(/[^']*/y));
     if (this.take(/"/y)) return this.closed(/"/y, this.quoted(depth, /[^"\\$`]+/y));
@@ -141,9 +184,7 @@ class Reader {
     if (this.take(/\$'/y)) return this.unclear(this.closed(/'/y, this.take(/(?:[^'\\]|\\.)*/sy)));
     if (this.take(/\$(?=")/y)) return this.unclear("");
     if (this.take(/[<>]\(/y)) return this.substitution(depth);
-    const text = this.take(BARE_TEXT);
-    if (text && UNCLEAR_TEXT.test(text)) return this.unclear(text);
-    return text ?? this.expansion(depth);
+    return this.expansion(depth);
   }
 
   /** Text in which only backslashes, `$` and backticks are special. */
@@ -161,7 +202,7 @@ class Reader {
     if (this.take(/\$\(/y)) return this.substitution(depth);
     if (this.take(/`/y)) {
       const script = this.closed(/`/y, this.take(/(?:[^`\\]|\\.)*/sy));
-      commands(script.replace(/\\([`\\$])/g, "$1"), depth + 1, this.found);
+      this.script(script.replace(/\\([`\\$])/g, "$1"), depth);
       return this.unclear(`\`${script}\``);
     }
     // Before a space, a double quote or the end, `$` is only a character.
@@ -178,16 +219,27 @@ class Reader {
 
   /** Reads the bodies of here-documents. A body is a script if a shell reads it; otherwise only substitutions run. */
   private bodies(depth: number, pipeline: Command[]): void {
+    let shellReads: boolean | undefined;
     for (const { end, expands } of this.heredocs.splice(0)) {
-      const lines = this.line.slice(this.at).split("\n");
-      const count = lines.findIndex((line) => line.replace(/^\t+/, "") === end);
-      if (count < 0) return;
-      const body = lines.slice(0, count).join("\n");
-      this.at += lines.slice(0, count + 1).join("\n").length;
-      const programs = pipeline.flatMap(({ words }) => unwrap(words));
-      if (programs.some(([name = ""]) => SHELL.test(name))) commands(body, depth + 1, this.found);
-      else if (expands) new Reader(body, this.found).quoted(depth, /[^\\$`]+/y);
+      const body = this.body(end);
+      if (body === undefined) return;
+      shellReads ??= pipeline.flatMap(({ words }) => unwrap(words)).some(([name = ""]) => SHELL.test(name));
+      if (shellReads) this.script(body, depth);
+      else if (expands) new Reader(body, this.reading).quoted(depth, /[^\\$`]+/y);
     }
+  }
+
+  /** Takes the lines up to the line `end`. Without such a line it takes nothing, and they are read as commands. */
+  private body(end: string): string | undefined {
+    const start = this.at;
+    while (this.at < this.line.length) {
+      const lineStart = this.at;
+      const text = this.take(/[^\n]*\n?/y) ?? "";
+      if (text.replace(/^\t+|\n$/g, "") === end) return this.line.slice(start, lineStart);
+    }
+    this.countRead(this.at - start);
+    this.at = start;
+    return undefined;
   }
 
   /** Takes the closing quote after `text`. Without one, the command is not plain. */

@@ -3,7 +3,7 @@ import { parse, sep } from "node:path";
 import picomatch from "picomatch";
 import { inside } from "./base-lookup.ts";
 import { realPath, resolvePath } from "./pi-paths.ts";
-import { type Command, commands, unwrap } from "./pi-shell-syntax.ts";
+import { type Command, commandsIfReadable, unwrap } from "./pi-shell-syntax.ts";
 import { type Args, callOf, type ToolFacts } from "./pi-tool-call.ts";
 import type { Rule } from "./settings-schema.ts";
 
@@ -108,14 +108,9 @@ function decide(rules: Rule[], part?: Part): Verdict {
   return { action: skipped ? "ask" : "allow" };
 }
 
-/** A line's commands. Undefined for a line too long or too deeply nested to read, in which any command could hide. */
 function parts(line: string): Part[] | undefined {
-  let found: Command[];
-  try {
-    found = commands(line);
-  } catch {
-    return undefined;
-  }
+  const found = commandsIfReadable(line);
+  if (!found) return undefined;
   if (found.length === 0) return [{ plain: true, exact: [""], loose: [], joined: [] }];
   const pipelines = new Map<Command[], string[]>();
   for (const { pipeline } of found) {

@@ -31,6 +31,10 @@ export interface Request {
   skip?: string[];
   /** Its files go to Pi as they are, past handlers and transcription. */
   unread?: boolean;
+  /** Goes to Pi after all else, and is neither shown in the chat nor given to handlers. */
+  instruction?: string;
+  /** Its run may only read, wherever and whenever it takes place. */
+  planning?: boolean;
   replyTo?: MessageRef;
 }
 
@@ -136,6 +140,7 @@ export function describe(request: Request): string {
 }
 
 /** A request without the further fields of the prompt that it may be a part of. */
-export function requestOnly({ messages, text, covers, bare, mark, skip, unread, replyTo }: Request): Request {
-  return { messages, text, covers, bare, mark, skip, unread, replyTo };
+export function requestOnly(request: Request): Request {
+  const { messages, text, covers, bare, mark, skip, unread, instruction, planning, replyTo } = request;
+  return { messages, text, covers, bare, mark, skip, unread, instruction, planning, replyTo };
 }
