@@ -33,7 +33,7 @@ export function spokenAnswers({ settings, handlers, endings, menu }: App): void 
     // An arrow would end the comment that carries the words.
     const words = speakable(text).replace(/-{2,}>/g, "→");
     if (!words || voices.length > 0) return;
-    if (handlers.outbound("voice").length === 0) answer.notes?.push(NO_HANDLER);
+    if (!handlers.canSpeak) answer.notes?.push(NO_HANDLER);
     // It goes first, since the answer may end inside a code fence.
     else answer.text = `<!-- telegram_voice: ${words} -->\n${answer.text}`;
   });

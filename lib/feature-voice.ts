@@ -54,7 +54,8 @@ export function voice(app: App): void {
 
   /** Gives the note its output, if there is a way to. With only a handler's error, it goes to Pi as a file. */
   async function hear(request: Request, note: DownloadedFile, signal: AbortSignal): Promise<void> {
-    if (note.file.round) Object.assign(note, await handlers.file(note.path, "voice", "audio/mp4", signal));
+    const asVoice = { path: note.path, name: note.file.name, type: "voice", mime: "audio/mp4" };
+    if (note.file.round) Object.assign(note, await handlers.file(asVoice, signal));
     const way = chosen(settings.now.transcription);
     if (note.output !== undefined || way === "off") return;
     if (way !== "ask") {

@@ -5,6 +5,8 @@ export interface Fence {
   opener: string;
   /** What stands before the fence on that line: indentation, quote marks, a bullet. */
   prefix: string;
+  /** It is inside a quote or a list. */
+  nested: boolean;
   /** Where its closing line ends. */
   end: number;
 }
@@ -29,7 +31,7 @@ export function fenceAt(text: string, at: number): Fence | undefined {
   const closer = closerOf(ticks, prefix, nested);
   closer.lastIndex = start;
   const end = closer.test(text) ? closer.lastIndex : text.length;
-  return { opener: text.slice(line, start), prefix, end };
+  return { opener: text.slice(line, start), prefix, nested, end };
 }
 
 /** Matches the line that closes a fence. A `nested` fence also ends with the quote or the list item that holds it. */

@@ -10,6 +10,9 @@ import { requestOnly } from "./telegram-request.ts";
 /** The data of a button that queues a stored request, before that request's id. */
 export const REQUEST_BUTTON = "tgbtn:";
 
+/** The data of a button that does nothing, for servers that know no disabled ones. */
+export const INERT_BUTTON = "menu:button.inert:";
+
 export type Buttons = InlineKeyboardButton[][];
 
 /** What a message shows. */
@@ -23,6 +26,8 @@ interface Stored {
   /** Retry and its like work once; a reply's own buttons can be used again. */
   once?: boolean;
   usedAt?: number;
+  /** The colour that the button takes once it is tapped. */
+  selectedStyle?: Style;
   payload?: string;
 }
 
@@ -45,9 +50,9 @@ export class ButtonStore {
   }
 
   /** A button that queues this request. */
-  offer(label: string, request: Request, once = true): InlineKeyboardButton {
+  offer(label: string, request: Request, once = true, selectedStyle?: Style): InlineKeyboardButton {
     const id = newId();
-    this.files.save(id, { request: requestOnly(request), once });
+    this.files.save(id, { request: requestOnly(request), once, selectedStyle });
     return button(label, REQUEST_BUTTON + id);
   }
 

@@ -2,7 +2,7 @@
 import type { Log } from "./base-log.ts";
 import { MINUTE } from "./base-time.ts";
 import { refused } from "./telegram-api.ts";
-import type { Buttons } from "./telegram-buttons.ts";
+import { type Buttons, button, INERT_BUTTON } from "./telegram-buttons.ts";
 
 export const BAD_BUTTONS = /button|reply.markup|keyboard/i;
 /** After this long a thing is tried again, since the server may have been upgraded. */
@@ -28,6 +28,16 @@ const EXTRAS: Extra[] = [
     name: "tg-time",
     suspect: /can't parse entities/i,
     without: (content) => ({ ...content, html: content.html?.replace(/<\/?tg-time(?: [^<>]*)?>/g, "") }),
+  },
+  {
+    name: "disabled",
+    suspect: BAD_BUTTONS,
+    without: (content) => ({
+      ...content,
+      buttons: content.buttons?.map((row) =>
+        row.map((one) => ("disabled" in one ? button(one.text, INERT_BUTTON) : one)),
+      ),
+    }),
   },
   { name: "force_reply", suspect: BAD_BUTTONS, without: (content) => ({ ...content, forceReply: undefined }) },
   {

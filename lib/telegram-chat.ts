@@ -1,7 +1,7 @@
 // One attempt at one part of a letter: secrets masked, the console's label, and a plainer form for what Telegram refuses.
 import { existsSync } from "node:fs";
 import type { InlineKeyboardMarkup } from "@grammyjs/types";
-import { code, esc, unesc } from "./base-text.ts";
+import { clip, code, esc, unesc } from "./base-text.ts";
 import { MINUTE } from "./base-time.ts";
 import { renderPlain } from "./render-markdown.ts";
 import type { RichMessage } from "./render-rich.ts";
@@ -24,6 +24,7 @@ const TAG = /<\/?(?:b|i|u|s|a|code|pre|blockquote|tg-spoiler|tg-time)(?: [^<>]*)
 const CONTENT = /(?<=^|>)[^<>]+|(?<=href=")[^"]+/g;
 const NO_PREVIEW = { link_preview_options: { is_disabled: true } };
 const METHODS = { delete: "deleteMessage", pin: "pinChatMessage", unpin: "unpinChatMessage" } as const;
+export const MAX_CAPTION = 1024;
 const UPLOAD_TIMEOUT_MS = 30 * MINUTE;
 
 // Parts are stored in the outbox, so their shape belongs to the spool's format.
@@ -47,6 +48,8 @@ export interface TextPart extends Sent {
   forceReply?: boolean;
   /** What the joined parts say, already masked. */
   rich?: RichMessage;
+  /** So many of its first rows of buttons are inside the rich message that stands for it. */
+  rowsInRich?: number;
 }
 
 export interface FilePart extends Sent {
@@ -55,6 +58,8 @@ export interface FilePart extends Sent {
   /** The outbox's own copy, deleted once it is sent. */
   path: string;
   name: string;
+  /** Plain text. */
+  caption?: string;
 }
 
 /** Changes a message if it is still there; without `html`, only its buttons. */
@@ -235,7 +240,7 @@ export class Chat {
     if (!rich) return undefined;
     const label = { type: "paragraph", text: { type: "code", text: this.label } } as const;
     const rich_message = this.thisConsole.hasPeers ? { ...rich, blocks: [label, ...rich.blocks] } : rich;
-    return this.capabilities.sendWithFallback({ buttons: last.buttons }, async (taken) => {
+    return this.capabilities.sendWithFallback({ buttons: last.buttons?.slice(last.rowsInRich) }, async (taken) => {
       const params = { rich_message, reply_markup: this.keyboard(taken) };
       if (!edit) return this.post(part, (to) => limiter.call("sendRichMessage", { ...to, ...params }));
       await limiter.call("editMessageText", { chat_id: this.settings.chatId, message_id: edit, ...params });
@@ -259,7 +264,8 @@ export class Chat {
     if (!existsSync(part.path)) throw new ApiError("refused", `the copy of ${part.name} is gone`);
     const { limiter } = this;
     const file = new Upload(part.path, this.settings.redact(part.name));
-    const caption = this.thisConsole.hasPeers ? this.label : undefined;
+    const lines = [this.thisConsole.hasPeers && this.label, part.caption && this.settings.redact(part.caption)];
+    const caption = clip(lines.filter(Boolean).join("\n"), MAX_CAPTION) || undefined;
     try {
       return await this.post(part, (to) => {
         if (part.as === "photo") return limiter.call("sendPhoto", { ...to, caption, photo: file }, UPLOAD_TIMEOUT_MS);

@@ -10,14 +10,33 @@ import type { Settings } from "./settings-file.ts";
 import type { Handler } from "./settings-schema.ts";
 import { tempPath } from "./telegram-downloads.ts";
 import type { Template } from "./template-plan.ts";
+import type { Voice } from "./turn-markup.ts";
 
 /** The time limit, in ms, for handlers of incoming messages and of speech. */
-const SLOW = 120_000;
+export const SLOW = 120_000;
 
 /** What the handlers made of something. It has neither field when no handler applies. */
 export interface HandlerResult {
   output?: string;
   error?: string;
+  /** Words to show under a voice note. */
+  caption?: string;
+}
+
+export interface HandledFile {
+  path: string;
+  name: string;
+  type: string;
+  mime: string;
+}
+
+/** Functions that get their turn after the programs. */
+export interface HandlerFunctions {
+  textIn(text: string, signal: AbortSignal): Promise<string>;
+  textOut(text: string, signal: AbortSignal): Promise<string>;
+  file(file: HandledFile, signal: AbortSignal): Promise<string | undefined>;
+  speak(voice: Voice, signal: AbortSignal): Promise<HandlerResult>;
+  canSpeak(): boolean;
 }
 
 /** Whether any of a selector's patterns matches. A pattern can end in `*`, as `audio/*` does. */
@@ -40,6 +59,8 @@ function selects(handler: Handler, type: string, mime: string): boolean {
 export class Handlers {
   /** Files are handled one at a time, or a backlog of voice notes would start a recogniser each, and time out. */
   readonly fileMutex = new Mutex();
+  /** Those of companion extensions. */
+  functions?: HandlerFunctions;
 
   constructor(
     private readonly settings: Settings,
@@ -47,31 +68,44 @@ export class Handlers {
     private readonly log: Log,
   ) {}
 
-  outbound(type: "text" | "voice"): Handler[] {
+  get canSpeak(): boolean {
+    return this.outbound("voice").length > 0 || Boolean(this.functions?.canSpeak());
+  }
+
+  private outbound(type: "text" | "voice"): Handler[] {
     return this.settings.now.outboundHandlers.filter((handler) =>
       [handler.type].flat().some((one) => one?.toLowerCase() === type),
     );
   }
 
-  textIn(text: string, signal: AbortSignal): Promise<string> {
-    return this.rewrite(this.inbound("text", "text/plain"), text, signal, SLOW);
+  async textIn(original: string, signal: AbortSignal): Promise<string> {
+    const text = await this.rewrite(this.inbound("text", "text/plain"), original, signal, SLOW);
+    return (text && this.functions?.textIn(text, signal)) || text;
   }
 
-  textOut(text: string, signal: AbortSignal): Promise<string> {
-    return this.rewrite(this.outbound("text"), text, signal);
+  async textOut(original: string, signal: AbortSignal): Promise<string> {
+    const text = await this.rewrite(this.outbound("text"), original, signal);
+    return (text && this.functions?.textOut(text, signal)) || text;
   }
 
-  async file(file: string, type: string, mime: string, signal: AbortSignal): Promise<HandlerResult> {
-    const values = { file, type, mime, text: "" };
+  async file(file: HandledFile, signal: AbortSignal): Promise<HandlerResult> {
+    const { path, type, mime } = file;
     const handlers = this.inbound(type, mime);
-    if (handlers.length === 0) return {};
-    return this.fileMutex.run(() =>
-      this.firstOf(handlers, (handler) => this.run(handler, values, signal, SLOW, "file")),
-    );
+    const run = (handler: Handler): Promise<HandlerResult> =>
+      this.run(handler, { file: path, type, mime, text: "" }, signal, SLOW, "file");
+    const result = handlers.length > 0 ? await this.fileMutex.run(() => this.firstOf(handlers, run)) : {};
+    const output = result.output ? undefined : await this.functions?.file(file, signal);
+    return output ? { output } : result;
   }
 
   /** The output is the path of an Ogg file. */
-  speak(voice: { text: string; lang?: string; rate?: string }, signal: AbortSignal): Promise<HandlerResult> {
+  async speak(voice: Voice, signal: AbortSignal): Promise<HandlerResult> {
+    const result = await this.speakByProgram(voice, signal);
+    if (result.output || !this.functions?.canSpeak()) return result;
+    return this.functions.speak(voice, signal);
+  }
+
+  private speakByProgram(voice: Voice, signal: AbortSignal): Promise<HandlerResult> {
     const given = Object.fromEntries(Object.entries(voice).filter(([, value]) => value !== undefined));
     return this.firstOf(this.outbound("voice"), async (handler) => {
       const values = { ...given, mp3: tempPath("voice.mp3"), ogg: tempPath("voice.ogg") };

@@ -1,95 +1,88 @@
-// Finds and removes the HTML comments with which a reply asks for a voice note or a button.
-import { fenceAt, lineEnd } from "./render-fence.ts";
+// The voice notes and buttons that a reply asks for, in HTML comments or in a `telegram_button` fence.
+import type { Style } from "./telegram-buttons.ts";
+import { type Cell, readCells } from "./turn-markup-cells.ts";
+import { type Found, findMarkup } from "./turn-markup-find.ts";
+
+export interface Voice {
+  text: string;
+  lang?: string;
+  rate?: string;
+}
+
+export interface MarkupButton {
+  label: string;
+  prompt: string;
+  /** Its colour once it has been tapped. */
+  style?: Style;
+  disabled?: true;
+  /** It shares a row with the button before it. */
+  sameRow?: true;
+  /** For a button from a fence: where that stood in the text. */
+  at?: number;
+}
 
 export interface Markup {
   text: string;
-  voices: { text: string; lang?: string; rate?: string }[];
-  buttons: { label: string; prompt: string }[];
+  voices: Voice[];
+  buttons: MarkupButton[];
 }
 
-interface Comment {
-  name: string;
-  /** All that stands between the name and `-->`. */
-  content: string;
-}
+const COMPACT_FIELDS = { voice: ["text", "lang", "rate"], button: ["label", "prompt", "selected_style", "disabled"] };
 
-const NAMES = ["telegram_voice", "telegram_button"];
-
-/** Takes our comments out of a finished reply. One that was never closed asks for nothing. */
+/** Takes the markup out of a finished reply. A comment that was never closed, or has a bad cell, asks for nothing. */
 export function parseMarkup(markdown: string): Markup {
-  const { text, comments } = strip(markdown, "<!");
-  const markup: Markup = { text, voices: [], buttons: [] };
-  for (const { name, content } of comments) {
-    const { values, body } = fields(content);
-    const { lang, rate } = values;
-    if (name === "telegram_voice") {
-      const text = values.text || body;
-      if (text) markup.voices.push({ text, ...(lang && { lang }), ...(rate && { rate }) });
-    } else {
-      const prompt = values.prompt || body || values.label;
-      if (prompt) markup.buttons.push({ label: values.label || prompt.replace(/\s+/g, " "), prompt });
-    }
-  }
-  return markup;
+  const { text, found } = findMarkup(markdown, false);
+  const voices = found
+    .filter(({ kind }) => kind === "voice")
+    .flatMap((one) => allOrNone(rowsOf(one).flat().map(voiceOf)));
+  const buttons = found.filter(({ kind }) => kind === "button").flatMap(buttonsOf);
+  return { text, voices, buttons };
 }
 
-/** A reply so far, without our comments and without an end that may yet become one. */
+/** A reply so far, without its markup and without an end that may yet become some. */
 export function hideMarkup(partial: string): string {
-  return strip(partial, "<").text;
+  return findMarkup(partial, true).text;
 }
 
-/**
- * Splits `source` into our comments and the text around them. A comment counts only at column 0, outside code fences.
- * A comment that the text breaks off in is removed too, once at least `least` has been written of it.
- */
-function strip(source: string, least: string): { text: string; comments: Comment[] } {
-  const comments: Comment[] = [];
-  const lastLine = source.slice(source.lastIndexOf("\n") + 1);
-  if (!source.includes("telegram_") && !begins(lastLine, least)) return { text: source, comments };
-  /** A `<` at the start of a line, or what may open a code fence. */
-  const next = /(?<![^\n])<|```|~~~/g;
-  /** The opening of one of our comments, up to the end of its name. */
-  const ours = /<!--\s*(telegram_voice|telegram_button)(?=[\s:]|--|-?$)/y;
-  /** The spaces and the line break after a comment, which go with it. */
-  const blank = /[ \t]*(?:\r?\n)?/y;
-  // `text` is what has been kept of the source before the offset `done`.
-  let text = "";
-  let done = 0;
-  let afterBlankLine = true;
-  for (let found = next.exec(source); found; found = next.exec(source)) {
-    let at = found.index;
-    if (found[0] !== "<") {
-      next.lastIndex = fenceAt(source, at)?.end ?? lineEnd(source, at);
-      continue;
-    }
-    // Once a comment is gone, another that follows on its line stands at column 0.
-    while (source[at] === "<") {
-      ours.lastIndex = at;
-      const name = ours.exec(source)?.[1];
-      if (!name && !begins(source.slice(at), least)) break;
-      const end = name ? source.indexOf("-->", ours.lastIndex) : -1;
-      if (name && end >= 0) comments.push({ name, content: source.slice(ours.lastIndex, end) });
-      if (at > done) afterBlankLine = source.endsWith("\n\n", at);
-      text += source.slice(done, at);
-      blank.lastIndex = end < 0 ? source.length : end + 3;
-      blank.test(source);
-      at = blank.lastIndex;
-      // Of the blank lines before and after a comment, only one is kept.
-      if (source[at] === "\n" && afterBlankLine) at++;
-      done = at;
-      next.lastIndex = at;
-    }
-  }
-  if (done === 0) return { text: source, comments };
-  return { text: (text + source.slice(done)).trimEnd(), comments };
+function allOrNone<T>(items: (T | undefined)[]): T[] {
+  return items.includes(undefined) ? [] : (items as T[]);
 }
 
-/** Whether `rest`, the end of the text, could grow into one of our comments, as `<!-- tele` could. */
-function begins(rest: string, least: string): boolean {
-  if (!rest.startsWith(least)) return false;
-  const name = /^<!--\s*(\w*)$/.exec(rest)?.[1];
-  if (name === undefined) return "<!--".startsWith(rest);
-  return NAMES.some((known) => known.startsWith(name));
+function rowsOf({ kind, content, at }: Found): Cell[][] {
+  if (at !== undefined || /^\s*[{[]/.test(content)) return readCells(content, COMPACT_FIELDS[kind]) ?? [];
+  const { values, body } = fields(content);
+  // After a colon, "[WIP] Ship" is words, while well-formed cells are cells.
+  const cells = /^\s*:\s*[{[]/.test(content) && readCells(body, COMPACT_FIELDS[kind]);
+  return cells || [[{ ...values, body }]];
+}
+
+/** The first of the values that is a text with something in it, trimmed. */
+function firstText(...values: unknown[]): string | undefined {
+  return values.map((value) => (typeof value === "string" ? value.trim() : "")).find(Boolean);
+}
+
+function voiceOf(cell: Cell): Voice | undefined {
+  const [text, lang, rate] = [firstText(cell.text, cell.body, cell.value), firstText(cell.lang), firstText(cell.rate)];
+  return text ? { text, ...(lang && { lang }), ...(rate && { rate }) } : undefined;
+}
+
+function buttonOf(cell: Cell): MarkupButton | undefined {
+  const prompt = firstText(cell.prompt, cell.body, cell.value, cell.label);
+  const style = firstText(cell.selected_style) as Style;
+  const disabled = firstText(cell.disabled) ?? (cell.disabled === true ? "true" : "");
+  const isValid = /^(primary|success|danger|)$/.test(style ?? "") && /^(1|true|0|false|)$/.test(disabled);
+  if (!prompt || !isValid) return undefined;
+  const label = firstText(cell.label, cell.value) ?? prompt.replace(/\s+/g, " ");
+  return { label, prompt, ...(style && { style }), ...(/1|true/.test(disabled) && { disabled: true }) };
+}
+
+function buttonsOf(found: Found): MarkupButton[] {
+  const { at } = found;
+  const placed = (cell: Cell, column: number): MarkupButton | undefined => {
+    const button = buttonOf(cell);
+    return button && { ...button, ...(column > 0 && { sameRow: true }), ...(at !== undefined && { at }) };
+  };
+  return allOrNone(rowsOf(found).flatMap((row) => row.map(placed)));
 }
 
 /** The attributes that follow a comment's name, and the text after them or after a colon. */

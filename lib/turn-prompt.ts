@@ -51,6 +51,9 @@ export interface DownloadedFile extends HandlerResult {
 /** Comes after the handlers, and may change each file's `output` and `error`, or throw `SetAside`. */
 export type FileReader = (request: Request, files: DownloadedFile[], signal: AbortSignal) => Promise<void>;
 
+/** Gives a paragraph for the end of a prompt, as that goes to Pi. `words` are the owner's own. */
+export type Postscript = (request: Request, words: string) => string | undefined;
+
 /** Takes a prompt out of the queue. The chat gets the message, as HTML, with buttons that can bring the prompt back. */
 export class SetAside extends Error {
   constructor(
@@ -74,6 +77,8 @@ function nameOf({ file }: DownloadedFile): string {
 
 export class Preparer {
   private readonly readers: FileReader[] = [];
+  /** In the order in which they end a prompt. */
+  readonly postscripts: Record<"speech" | "time", Postscript | undefined> = { speech: undefined, time: undefined };
 
   constructor(
     private readonly api: Api,
@@ -111,12 +116,16 @@ export class Preparer {
     const reply = requestQuote(request);
     const own = `[${request.mark ?? "telegram"}] ${words}`.trimEnd();
     const head = reply ? `${own}\n\n[reply] ${reply}` : own;
-    if (files.length === 0) return { text: head, images, paths: [] };
     const { host } = this.handlers;
+    const { postscripts } = this;
+    const described = (): string => {
+      const usage = host.ready ? host.ctx.getContextUsage() : undefined;
+      return describeFiles(attachments, inlineBudget(usage, head, images.length));
+    };
     return {
       get text() {
-        const usage = host.ready ? host.ctx.getContextUsage() : undefined;
-        return `${head}\n\n${describeFiles(attachments, inlineBudget(usage, head, images.length))}`;
+        const ends = Object.values(postscripts).map((postscript) => postscript?.(request, words));
+        return [head, files.length > 0 && described(), ...ends].filter(Boolean).join("\n\n");
       },
       images,
       paths: attachments.flatMap(({ path, source }) => [path, source ?? path]),
@@ -138,7 +147,7 @@ export class Preparer {
   private async read(request: Request, files: DownloadedFile[], signal: AbortSignal): Promise<void> {
     for (const saved of files) {
       const { file, path, picture } = saved;
-      Object.assign(saved, await this.handlers.file(path, file.type, picture ?? file.mime, signal));
+      Object.assign(saved, await this.handlers.file({ ...file, path, mime: picture ?? file.mime }, signal));
       signal.throwIfAborted();
     }
     for (const reader of this.readers) await reader(request, files, signal);

@@ -3,7 +3,7 @@
 import { Mutex } from "./base-async.ts";
 import { Folder, newId } from "./base-files.ts";
 import { reason } from "./base-log.ts";
-import { clip, code, excerpt } from "./base-text.ts";
+import { clip, code } from "./base-text.ts";
 import { onAbort, stamp } from "./base-time.ts";
 import { renderAnswer, renderPlain } from "./render-markdown.ts";
 import type { RichMessage } from "./render-rich.ts";
@@ -14,9 +14,9 @@ import type { FilePart, Part, TextPart } from "./telegram-chat.ts";
 import { MAX_LETTERS, type Outbox } from "./telegram-outbox.ts";
 import { type MessageRef, topicOf } from "./telegram-updates.ts";
 import type { Handlers } from "./turn-handlers.ts";
-import { type Markup, parseMarkup } from "./turn-markup.ts";
+import { parseMarkup, type Voice } from "./turn-markup.ts";
+import { type ButtonRow, buttonRows, MAX_BUTTONS, withButtonBlocks } from "./turn-markup-buttons.ts";
 
-const MAX_BUTTONS = 40;
 export const NO_TEXT = "✓ The run finished, with no text.";
 
 /** It is stored in the spool. */
@@ -54,7 +54,6 @@ export interface Extras {
 type Adder = (markdown: string, files: FilePart[]) => Promise<Extras | undefined>;
 
 type Stored = Answer & { id: string; at: number };
-type Voice = Markup["voices"][number];
 
 /** Counts the markup too, and so errs on the safe side of every limit. */
 function fits(html: string): boolean {
@@ -189,7 +188,11 @@ export class Replies {
       files.push(...(added?.files ?? []));
     }
     let { messages, long } = renderAnswer(text);
-    const rich = long ? undefined : await this.rich(text);
+    const relabel = async (label: string): Promise<string> => redact(await this.handlers.textOut(label, signal));
+    const rows = await buttonRows(markup.buttons, this.outbox.buttons, relabel);
+    // Once a handler has rewritten the text, the places of its fences are not known.
+    const fenced = text === markup.text ? rows.filter(({ at }) => at !== undefined) : [];
+    const rich = long ? undefined : await this.rich(text, fenced);
     // Our notes are HTML, which a rich message cannot hold, so they go in a message after it.
     const joined = rich ? messages.splice(0) : [];
     if (long) {
@@ -204,40 +207,40 @@ export class Replies {
         notes.unshift(`⚠️ No voice note: ${code(clip(reason(error), 500))}`);
       }
     }
-    const buttons = [...(await this.modelButtons(markup, signal)), ...(answer.buttons ?? [])];
+    const inside = rich ? fenced : [];
+    const under = rows.filter((row) => !inside.includes(row)).map((row) => row.buttons);
     if (markup.buttons.length > MAX_BUTTONS) notes.push(`<i>Only the first ${MAX_BUTTONS} buttons are shown.</i>`);
     if (!rich && messages.length === 0 && markup.buttons.length > 0) messages.push("Choose one:");
     messages = [...joined, ...withNotes(messages, notes)];
     if (messages.length + files.length === 0) messages.push(NO_TEXT);
 
     const texts = messages.map((html): TextPart => ({ kind: "text", html }));
-    Object.assign(texts.at(-1) ?? {}, { buttons });
+    Object.assign(texts.at(-1) ?? {}, { buttons: [...under, ...(answer.buttons ?? [])] });
     if (rich) Object.assign(texts[0] ?? {}, { rich, joins: joined.length });
+    const lastJoined = texts[joined.length - 1];
+    if (lastJoined && inside.length > 0) {
+      // If the rich message is refused, its buttons go under the ordinary text.
+      lastJoined.buttons = [...inside.map((row) => row.buttons), ...(lastJoined.buttons ?? [])];
+      lastJoined.rowsInRich = inside.length;
+    }
     // Only the first part rings and quotes the prompt; the others just keep to its topic.
     const leading = { replyTo: answer.replyTo, silent: answer.silent, urgent: answer.urgent };
     const following = { replyTo: topicOf(answer.replyTo), silent: true };
     return [...texts, ...files].map((part, i) => ({ ...part, ...(i === 0 ? leading : following) }));
   }
 
-  private async rich(text: string): Promise<RichMessage | undefined> {
+  /** `inside` are the rows of buttons that stand between its blocks. */
+  private async rich(text: string, inside: ButtonRow[]): Promise<RichMessage | undefined> {
     if (!this.settings.now.richMessages) return undefined;
     const { renderRich } = await import("./render-rich.ts");
-    return renderRich(text, this.settings.redact);
-  }
-
-  private async modelButtons(markup: Markup, signal: AbortSignal): Promise<Buttons> {
-    const rows: Buttons = [];
-    for (const { label, prompt } of markup.buttons.slice(0, MAX_BUTTONS)) {
-      const shown = excerpt(await this.handlers.textOut(label, signal), 64);
-      rows.push([this.outbox.buttons.offer(shown, { messages: [], text: prompt }, false)]);
-    }
-    return rows;
+    return withButtonBlocks(text, inside, (markdown) => renderRich(markdown, this.settings.redact));
   }
 
   /** Throws with the reason when there is no voice note. */
   private async speak(voice: Voice, signal: AbortSignal): Promise<FilePart[]> {
-    const { output, error = "no voice handler is set in outboundHandlers" } = await this.handlers.speak(voice, signal);
-    if (!output) throw new Error(error);
-    return this.outbox.uploads.stage([output], "voice");
+    const { output, caption, error } = await this.handlers.speak(voice, signal);
+    if (!output) throw new Error(error ?? "no voice handler is set in outboundHandlers");
+    const parts = await this.outbox.uploads.stage([output], "voice");
+    return parts.map((part) => ({ ...part, caption }));
   }
 }

@@ -77,7 +77,9 @@ export class Person {
     const id = `tap${this.telegram.taps.size}`;
     const tap = {};
     this.telegram.taps.set(id, tap);
-    this.telegram.push({ callback_query: { id, from: { id: this.id }, message: structuredClone(message.raw), data } });
+    const reply_markup = message.buttons.length > 0 ? { inline_keyboard: message.buttons } : undefined;
+    const tapped = structuredClone({ ...message.raw, reply_markup });
+    this.telegram.push({ callback_query: { id, from: { id: this.id }, message: tapped, data } });
     return tap;
   }
 

@@ -1,5 +1,5 @@
 // A checker for `rich_message`, which TDLib cannot parse offline. It follows the Bot API's reference, and the limits
-// that others have reported. Only `blocks` are understood, and of those only the kinds without media or buttons.
+// that others have reported. Only `blocks` are understood, and of those only the kinds without media.
 
 const MAX_TEXT = 32_768;
 const MAX_STRING_BYTES = 35_000;
@@ -85,6 +85,10 @@ class Checker {
         return this.#required(block.text, depth);
       case "footer":
         return this.#required(block.text, depth);
+      case "buttons":
+        need(list(block.buttons, "buttons").length >= 1 && block.buttons.length <= 8, "buttons");
+        for (const one of block.buttons) need(one.callback_data || one.url || one.disabled, "buttons");
+        return block.buttons.map(({ text }) => `[${this.#required(text, depth)}]`).join(" ");
       case "divider":
         return "";
       case "mathematical_expression":

@@ -17,7 +17,7 @@ export interface Shown {
   fromBot: boolean;
   text: string;
   entities: Entity[];
-  buttons: { text: string; callback_data?: string; url?: string; style?: string }[][];
+  buttons: { text: string; callback_data?: string; url?: string; style?: string; disabled?: object }[][];
   forceReply?: boolean;
   /** A rich message's blocks. `text` then has their plain text. */
   blocks?: any[];
@@ -88,7 +88,7 @@ export class Telegram extends Server {
   loggedOut = false;
   /** A server older than 10.3 takes drafts, but ignores `can_stop`. */
   readsCanStop = true;
-  /** What this server is too old for: methods, and "style", "force_reply" or "tg-time". */
+  /** What this server is too old for: methods, and "style", "disabled", "force_reply" or "tg-time". */
   lacks: string[] = [];
   /** How far this server's clock is ahead. */
   ahead = 0;
@@ -348,6 +348,8 @@ export class Telegram extends Server {
     if (lacks.includes("tg-time") && p.parse_mode && p.text?.includes("<tg-time"))
       throw bad(`can't parse entities: Unsupported start tag "tg-time" at byte offset ${p.text.indexOf("<tg-time")}`);
     if (lacks.includes("force_reply") && p.reply_markup?.force_reply) throw bad(`can't parse field "force_reply"`);
+    if (lacks.includes("disabled") && keyboard(p).some((row) => row.some(({ disabled }) => disabled)))
+      throw bad("can't parse inline keyboard button: Text buttons are unallowed in the inline keyboard");
     if (lacks.includes("style") && keyboard(p).some((row) => row.some(({ style }) => style)))
       throw bad("can't parse inline keyboard button");
   }
@@ -461,10 +463,10 @@ function guessKind(bytes: Buffer): string {
 function keyboard(p: any): Shown["buttons"] {
   const rows: Shown["buttons"] = p.reply_markup?.inline_keyboard ?? [];
   if (rows.flat().length > 100) throw bad("reply markup is too long");
-  for (const { text, callback_data: data, url, style } of rows.flat()) {
+  for (const { text, callback_data: data, url, style, disabled } of rows.flat()) {
     if (style && !["danger", "success", "primary"].includes(style))
       throw bad("can't parse inline keyboard button: invalid button style specified");
-    if (!text || (!url && (!data || Buffer.byteLength(data) > 64))) throw bad("BUTTON_DATA_INVALID");
+    if (!text || (!url && !disabled && (!data || Buffer.byteLength(data) > 64))) throw bad("BUTTON_DATA_INVALID");
   }
   return rows;
 }
