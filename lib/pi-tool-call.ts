@@ -47,7 +47,8 @@ const KNOWN = new Map([
   ["grep", ["pattern", "path", "glob", "ignoreCase", "literal", "context", "limit"]],
   ["find", ["pattern", "path", "limit"]],
   ["ls", ["path", "limit"]],
-  ["telegram_attach", ["paths"]],
+  ["telegram_attach", ["paths", "caption"]],
+  ["telegram_message", ["text"]],
   ["telegram_ask", ["question", "options", "multiple"]],
   ["telegram_checklist", ["title", "items"]],
 ]);
