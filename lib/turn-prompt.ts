@@ -125,7 +125,7 @@ export class Preparer {
     return {
       get text() {
         const ends = Object.values(postscripts).map((postscript) => postscript?.(request, words));
-        return [head, files.length > 0 && described(), ...ends].filter(Boolean).join("\n\n");
+        return [head, files.length > 0 && described(), request.instruction, ...ends].filter(Boolean).join("\n\n");
       },
       images,
       paths: attachments.flatMap(({ path, source }) => [path, source ?? path]),
