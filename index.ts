@@ -1,13 +1,13 @@
 // Registers the terminal commands, and loads everything else on first use: a Pi that never connects pays almost nothing.
 import type { ExtensionAPI } from "@mariozechner/pi-coding-agent";
 import type { Extension, Home, Verb } from "./lib/app-extension.ts";
-import { wasConnected } from "./lib/base-paths.ts";
+import { connectedProfiles } from "./lib/base-paths.ts";
 import { interceptors, sections } from "./lib/base-registry.ts";
 import { recordSessions } from "./lib/pi-runner.ts";
 
 const COMMANDS: Record<Verb, string> = {
-  setup: "Save the Telegram bot's token",
-  connect: "Connect this session to Telegram; an optional name tells several apart",
+  setup: "Save the Telegram bot's token; an optional name makes a profile with a bot of its own",
+  connect: "Connect this session to Telegram; an optional word picks a profile, or else names the console",
   disconnect: "Disconnect this session from Telegram",
   status: "Show the Telegram connection and its latest faults",
 };
@@ -63,7 +63,7 @@ export default async function telegram(pi: ExtensionAPI): Promise<void> {
     if (!isFirst) return home.__piTelegramConsole__?.sessionStarted(reason, pi, ctx);
     home.__piTelegramStarted__ = true;
     if (home.__piTelegramHeadless__) return (await load()).startHeadless(home.__piTelegramHeadless__, pi, ctx);
-    if (!wasConnected(ctx.cwd) || (await isChild())) return;
+    if (connectedProfiles(ctx.cwd).length === 0 || (await isChild())) return;
     const extension = await load();
     extension.enter(pi, ctx);
     void extension.reconnect();

@@ -3,8 +3,10 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { Folder, newId } from "./base-files.ts";
 import { Log } from "./base-log.ts";
+import { DEFAULT_PROFILE } from "./base-paths.ts";
 import { isAlive, SELF } from "./base-processes.ts";
 import type { GatedCall } from "./pi-gates.ts";
+import { refusalWhilePlanning } from "./pi-read-only.ts";
 import { guardSessions } from "./pi-session-guard.ts";
 import { denialBy, denialByBrokenRule, judge } from "./pi-tool-rules.ts";
 import { Settings } from "./settings-file.ts";
@@ -34,10 +36,13 @@ class ChildGate {
   /** Resolves to the reason why the call must not run. */
   async check(call: GatedCall, signal: AbortSignal | undefined): Promise<string | undefined> {
     if (!call.subagent) return undefined;
-    this.settings.refresh();
+    this.settings.use(this.parent()?.profile ?? DEFAULT_PROFILE);
     const { brokenRule, now } = this.settings;
     if (brokenRule) return denialByBrokenRule(brokenRule);
     const { cwd, facts } = call.subagent;
+    const isPlanning = new Folder<{ gated?: boolean }>(this.consoleDir, this.log).get("plan")?.gated;
+    const refusal = isPlanning && refusalWhilePlanning(call.toolName, call.input, cwd, facts);
+    if (refusal) return refusal;
     const { action, rule } = judge(rulesInForce(now.approvals.rules), call.toolName, call.input, cwd, facts);
     if (action === "allow") return undefined;
     if (action === "ask") return this.askParent(call, signal);
@@ -47,7 +52,11 @@ class ChildGate {
   }
 
   parentIsConnected(): boolean {
-    return isAlive(new Folder<Member>(this.consoleDir, this.log).get("console"));
+    return isAlive(this.parent());
+  }
+
+  private parent(): Member | undefined {
+    return new Folder<Member>(this.consoleDir, this.log).get("console");
   }
 
   private async askParent(call: GatedCall, signal: AbortSignal | undefined): Promise<string | undefined> {

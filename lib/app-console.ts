@@ -40,7 +40,7 @@ export class Console extends Emitter<{ lost: [why: Loss] }> {
     setMaxListeners(0, signal);
     this.api = new Api(settings, () => this.lose("revoked"));
     this.app = new App(host, settings, thisConsole, this.api, signal);
-    this.election = new Election(this.api, thisConsole, this.app.router, signal);
+    this.election = new Election(this.api, settings, thisConsole, this.app.router, signal);
     this.pairing = new Pairing(settings, thisConsole.spool, host.screen, this.app.outbox, signal);
     this.app.router.on("stranger", (input) => this.pairing.receive(input));
   }
@@ -85,7 +85,7 @@ export class Console extends Emitter<{ lost: [why: Loss] }> {
     thisConsole.leave(why === "quit", queue.heldBy("stop"));
     this.api.close();
     this.log.standing.clear();
-    await release(this.log);
+    await release(this.log, thisConsole.member.profile);
   }
 
   private lose(why: Loss): void {

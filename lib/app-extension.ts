@@ -10,16 +10,18 @@ import { Console, type Farewell, type Loss } from "./app-console.ts";
 import { askForToken, statusReport } from "./app-terminal.ts";
 import { Mutex } from "./base-async.ts";
 import { Log, reason } from "./base-log.ts";
-import { WINDOWS } from "./base-paths.ts";
+import { connectedProfiles, DEFAULT_PROFILE, WINDOWS } from "./base-paths.ts";
 import { code, splitOnce } from "./base-text.ts";
 import { sleep } from "./base-time.ts";
 import { Host } from "./pi-host.ts";
 import { guardToken } from "./pi-secrets.ts";
 import { FOR_CONTEXT, versionWarning } from "./pi-session.ts";
 import { Settings } from "./settings-file.ts";
+import { checkProfileName, commandFor, readHeadlessOrder } from "./settings-profiles.ts";
 import { exclusive } from "./spool-locks.ts";
 import { consoleName, type Member, type Roster, rosterOf } from "./spool-roster.ts";
 import { ThisConsole } from "./spool-this-console.ts";
+import { networkFamilyWarning } from "./telegram-http.ts";
 
 export type Verb = "setup" | "connect" | "disconnect" | "status";
 
@@ -46,11 +48,11 @@ const JOIN = "Join, and make this the current console";
 const BACKGROUND = "Join in the background";
 const TAKE_OVER = "Take over, and disconnect the other";
 const TAKE_OVER_TIMEOUT_MS = 3000;
-const LOST: Record<Loss, string> = {
-  revoked:
-    "Telegram rejected the bot token, so this console has stopped. Get a new one from @BotFather, and run /telegram-setup.",
-  dismissed: "Another Pi took Telegram over. /telegram-connect joins it again.",
-  "other bot": "The bot in telegram.json changed.",
+const LOST: Record<Loss, (profile: string) => string> = {
+  revoked: (profile) =>
+    `Telegram rejected the bot token, so this console has stopped. Get a new one from @BotFather, and run ${commandFor("setup", profile)}.`,
+  dismissed: (profile) => `Another Pi took Telegram over. ${commandFor("connect", profile)} joins it again.`,
+  "other bot": () => "The bot in telegram.json changed.",
 };
 
 export class Extension {
@@ -76,12 +78,13 @@ export class Extension {
     this.enter(pi, ctx);
     this.host.navigation.useContext(ctx);
     if (args === FOR_CONTEXT) return;
-    this.settings.refresh();
+    // These two may be meant for another profile, whose user need not hear of this one's faults.
+    if (this.console || (verb !== "connect" && verb !== "setup")) this.settings.refresh();
     const { screen } = this.host;
     if (verb === "status") return screen.notify(statusReport(this.settings, this.log, this.console?.app));
     await this.runInOrder(async () => {
-      if (verb === "connect") return this.connect(args.trim());
-      if (verb === "setup") return this.setup();
+      if (verb === "connect") return this.connect(...this.profileAndName(args.trim()));
+      if (verb === "setup") return this.setup(args.trim());
       screen.notify(this.console ? "Telegram is disconnected." : "Telegram is not connected.");
       await this.close("disconnect");
     });
@@ -118,21 +121,24 @@ export class Extension {
   /** Takes up the console that an earlier Pi left in this folder. */
   reconnect(): Promise<void> {
     return this.runInOrder(async () => {
-      this.settings.refresh();
-      if (!this.console && this.settings.token) await this.open(rosterOf(this.settings, this.log), "", "resume");
+      for (const profile of connectedProfiles(this.host.cwd)) {
+        if (this.console) return;
+        if (this.settings.use(profile).token) await this.open(rosterOf(this.settings, this.log), "", "resume");
+      }
     });
   }
 
-  /** Connects a Pi that has no terminal. `order` is "open:" or "serve:", and then perhaps a name. */
+  /** Connects a Pi that has no terminal. `order` comes from `headlessOrder`. */
   async startHeadless(order: string, pi: ExtensionAPI, ctx: ExtensionContext): Promise<void> {
     this.enter(pi, ctx);
     if (this.headless) return;
-    const [by, wish] = splitOnce(order, ":");
+    const { by, wish, profile } = readHeadlessOrder(order);
     const { settings } = this;
-    this.headless = by === "serve" ? by : "open";
+    this.headless = by;
     await this.runInOrder(async () => {
-      settings.refresh();
-      if (!settings.token) throw new Error(settings.broken ?? "There is no bot token. Run /telegram-setup in Pi.");
+      settings.use(profile);
+      if (!settings.token)
+        throw new Error(settings.broken ?? `There is no bot token. Run ${commandFor("setup", profile)} in Pi.`);
       await this.open(rosterOf(this.settings, this.log), wish, by === "serve" ? by : "current");
     });
   }
@@ -155,27 +161,65 @@ export class Extension {
     });
   }
 
-  private async setup(): Promise<void> {
-    const { settings, host } = this;
+  /** A profile's settings, read quietly and apart from those in force. */
+  private peek(profile: string): Settings {
+    return new Settings(new Log(() => {})).use(profile);
+  }
+
+  /** The profile that a word names. Throws if the file is too broken to tell, since a guess could connect the wrong bot. */
+  private findProfile(word: string): string | undefined {
+    const settings = this.peek(word);
+    const profile = settings.findProfile(word);
+    if (!profile && settings.broken) throw new Error(settings.broken);
+    return profile;
+  }
+
+  /** The settings to set up or connect a profile with. A console of another profile keeps its own until it closes. */
+  private settingsOf(profile: string): Settings {
+    const isBusy = this.console && profile !== this.settings.profile;
+    const settings = isBusy ? this.peek(profile) : this.settings.use(profile);
     if (settings.broken) throw new Error(settings.broken);
-    const next = this.console ? "" : " Now run /telegram-connect.";
-    if (!(await askForToken(settings, host.screen, this.log))) return;
-    host.screen.notify(`Saved the token of @${settings.now.botUsername}.${next}`);
+    return settings;
+  }
+
+  /** Reads "work", "work api" or "api", where work is a profile. A name alone keeps the profile that is connected. */
+  private profileAndName(words: string): [profile: string, wish: string] {
+    if (!words) return [DEFAULT_PROFILE, ""];
+    const [first, rest] = splitOnce(words, " ");
+    const profile = this.findProfile(first);
+    if (profile) return [profile, rest.trim()];
+    return [this.console ? this.settings.profile : DEFAULT_PROFILE, words];
+  }
+
+  private async setup(word: string): Promise<void> {
+    const { screen } = this.host;
+    const known = word ? this.findProfile(word) : DEFAULT_PROFILE;
+    const profile = known ?? word.toLowerCase();
+    if (!known) checkProfileName(profile);
+    const settings = this.settingsOf(profile);
+    const isConnected = this.console && settings === this.settings;
+    if (!(await askForToken(settings, screen, this.log))) return;
+    const next = isConnected || word ? "" : " Now run /telegram-connect.";
+    screen.notify(`Saved the token of @${settings.now.botUsername}.${next}`);
+    if (word && !isConnected) await this.connect(profile, "");
   }
 
   /** `wish` is the name that was asked for, if any was. */
-  private async connect(wish: string): Promise<void> {
-    const { settings, host, console } = this;
+  private async connect(profile: string, wish: string): Promise<void> {
+    const { host } = this;
+    const console = profile === this.settings.profile ? this.console : undefined;
     if (console && (!wish || consoleName(wish) === console.app.thisConsole.name)) {
       host.screen.notify("Telegram is connected already.");
       return console.pairing.invite();
     }
-    if (settings.broken) throw new Error(settings.broken);
+    const settings = this.settingsOf(profile);
     if (!settings.token && !(await askForToken(settings, host.screen, this.log))) return;
-    const roster = rosterOf(this.settings, this.log);
-    const choice = console ? JOIN : await this.howToJoin(roster.running());
+    const roster = rosterOf(settings, this.log);
+    const peers = roster.running().filter((member) => (member.profile ?? DEFAULT_PROFILE) === profile);
+    const choice = console ? JOIN : await this.howToJoin(peers);
     if (choice === undefined || choice === "Cancel") return;
     await this.close("disconnect");
+    this.settings.use(profile);
     if (choice === TAKE_OVER) await dismissAll(roster);
     await this.open(roster, wish, choice === BACKGROUND ? "background" : "current");
   }
@@ -190,10 +234,10 @@ export class Extension {
 
   private async open(roster: Roster, wish: string, role: Role): Promise<void> {
     const { host } = this;
-    const claimed = await exclusive(() => claim(roster, host.cwd, wish, role));
+    const { profile } = this.settings;
+    const claimed = await exclusive(() => claim(roster, host.cwd, wish, role, profile));
     if (!claimed) return;
-    const warning = versionWarning(VERSION);
-    if (warning) this.log.warn(warning);
+    for (const warning of [versionWarning(VERSION), networkFamilyWarning()]) if (warning) this.log.warn(warning);
     const thisConsole = new ThisConsole(roster, claimed.member);
     thisConsole.update({ headless: this.headless });
     const console = new Console(host, this.settings, thisConsole);
@@ -208,7 +252,8 @@ export class Extension {
     if (claimed.ousted)
       void console.app.outbox.say(`Now using ${code(thisConsole.name)}, since ${code(claimed.ousted)} is down.`);
     const as = thisConsole.hasPeers ? ` as "${thisConsole.name}"` : "";
-    if (role !== "resume") host.screen.notify(`Telegram is connected${as}.`);
+    const using = profile === DEFAULT_PROFILE ? "" : ` with the profile ${profile}`;
+    if (role !== "resume") host.screen.notify(`Telegram is connected${as}${using}.`);
     await console.pairing.invite();
   }
 
@@ -217,12 +262,13 @@ export class Extension {
     const ends = this.headless && why === "dismissed";
     const farewell = why === "revoked" ? why : "disconnect";
     const closed = this.close(ends ? "closed" : farewell);
-    this.log.note(LOST[why]);
+    const text = LOST[why](this.settings.profile);
+    this.log.note(text);
     void this.runInOrder(async () => {
       await closed;
-      screen.notify(LOST[why], "warning");
+      screen.notify(text, "warning");
       if (why === "revoked") screen.status("tg: ⚠ bad token");
-      if (why === "other bot" && this.settings.token)
+      if (why === "other bot" && !this.console && this.settings.token)
         await this.open(rosterOf(this.settings, this.log), wish, "current");
     });
   }
@@ -258,12 +304,20 @@ interface Claimed {
 }
 
 /** Takes a name, and perhaps becomes the current console. No other console may be doing the same. */
-function claim(roster: Roster, cwd: string, wish: string, role: Role): Claimed | undefined {
+function claim(roster: Roster, cwd: string, wish: string, role: Role, profile: string): Claimed | undefined {
   roster.reread();
   roster.spool.reread();
   // There may be nothing to resume, or another Pi in this folder may have been quicker.
   if (role === "resume" && !roster.vacant(cwd)?.connected) return undefined;
-  const claimed = roster.claim(cwd, wish);
+  // The consoles of one bot share its messages, which would then reach the wrong owner.
+  const stranger = roster.running().find((member) => (member.profile ?? DEFAULT_PROFILE) !== profile);
+  if (stranger) {
+    throw new Error(
+      `The profile ${stranger.profile ?? DEFAULT_PROFILE} is connected to the same bot, in ${stranger.cwd}. ` +
+        `Disconnect it, or give this profile a bot of its own with ${commandFor("setup", profile)}.`,
+    );
+  }
+  const claimed = roster.claim(cwd, wish, profile === DEFAULT_PROFILE ? undefined : profile);
   const { name } = claimed.member;
   const current = roster.current();
   const alone = (role === "resume" || role === "serve") && roster.running().length === 1;

@@ -2,12 +2,13 @@
 
 import { ago } from "./base-dates.ts";
 import { type Log, reason } from "./base-log.ts";
-import { packagePath } from "./base-paths.ts";
+import { DEFAULT_PROFILE, packagePath } from "./base-paths.ts";
 import { isAlive, isSelf } from "./base-processes.ts";
 import { TOKEN_VARS } from "./base-redact.ts";
 import { sections } from "./base-registry.ts";
 import type { Screen } from "./pi-screen.ts";
 import type { Settings } from "./settings-file.ts";
+import { botOf, commandFor, resolveToken } from "./settings-profiles.ts";
 import { Spool } from "./spool-layout.ts";
 import { holder } from "./spool-locks.ts";
 import { Api, ApiError } from "./telegram-api.ts";
@@ -29,7 +30,8 @@ async function checkToken(settings: Settings, token: string): Promise<{ username
     return await api.call("getMe", {}, new AbortController().signal);
   } catch (error) {
     if (error instanceof ApiError && error.kind === "token") {
-      throw new Error("Telegram rejected that token. Copy it again from @BotFather, and run /telegram-setup.");
+      const setup = commandFor("setup", settings.profile);
+      throw new Error(`Telegram rejected that token. Copy it again from @BotFather, and run ${setup}.`);
     }
     throw new Error(
       `Telegram could not be reached (${reason(error)}), so nothing was saved. Check the network or proxy.`,
@@ -41,44 +43,56 @@ async function checkToken(settings: Settings, token: string): Promise<{ username
 
 /** Asks for the bot token, checks it with Telegram, and saves it. Resolves to whether it did. */
 export async function askForToken(settings: Settings, screen: Screen, log: Log): Promise<boolean> {
-  const variable = TOKEN_VARS.find((name) => process.env[name]?.trim());
-  const offered = settings.token || findToken(process.env[variable ?? ""] ?? "");
+  const { profile, parsed } = settings;
+  const tokenIn = (name = ""): string | undefined => findToken(process.env[name] ?? "");
+  const taken = [...parsed.profiles.values()].flatMap((token) => token ?? []);
+  const variable = TOKEN_VARS.find((name) => process.env[name]?.trim() && !taken.includes(tokenIn(name) ?? ""));
+  const offered = settings.token || tokenIn(variable);
   const source = settings.token ? "the saved one" : `the one in ${variable}`;
-  const keep = offered ? `, or press Enter for ${source} (bot ${offered.split(":")[0]})` : "";
-  const typed = await screen.ask({ kind: "input", title: `Paste the bot token from @BotFather${keep}` });
-  if (typed === undefined) return false;
-  const token = typed.trim() ? findToken(typed) : offered;
+  const keep = offered ? `, or press Enter for ${source} (bot ${botOf(offered)})` : "";
+  const whose = profile === DEFAULT_PROFILE && parsed.profiles.size === 1 ? "" : ` for the profile ${profile}`;
+  const answer = await screen.ask({ kind: "input", title: `Paste the bot token from @BotFather${whose}${keep}` });
+  if (answer === undefined) return false;
+  const typed = answer.trim();
+  const reference = typed.startsWith("$") ? resolveToken(typed) : undefined;
+  if (reference?.fault) throw new Error(`That ${reference.fault}.`);
+  const token = reference?.token ?? (typed ? findToken(typed) : offered);
   if (!token) {
     throw new Error("That holds no bot token. One looks like 123456:ABC-def; @BotFather gives it after /newbot.");
   }
 
   const me = await checkToken(settings, token);
   // Opening its spool now keeps the old bot's `lastUpdateId` from being taken for the new one's.
-  const bot = token.split(":")[0] ?? "";
-  if (settings.token && settings.bot !== bot) new Spool(bot, log);
-  settings.save({ botToken: token, botUsername: me.username, botId: me.id });
+  if (settings.token && settings.bot !== botOf(token)) new Spool(botOf(token), log);
+  // A token that comes from a variable stays out of the file.
+  const staysInVariable = !reference && parsed.tokenVariable && token === settings.token;
+  const saved = staysInVariable ? {} : { botToken: reference ? typed : token };
+  settings.save({ ...saved, botUsername: me.username, botId: me.id });
   return true;
 }
 
-function pollerLine(): string {
-  const lock = holder();
+function pollerLine(settings: Settings): string {
+  const lock = holder(settings.profile);
   if (!lock || !isAlive(lock)) return "none";
   return isSelf(lock) ? `this Pi (pid ${lock.pid})` : `${lock.console} (pid ${lock.pid}, in ${lock.cwd})`;
 }
 
 function botLine(settings: Settings, app: App | undefined): string {
-  if (!settings.token) return "none. Run /telegram-setup.";
+  if (!settings.token) return `none. Run ${commandFor("setup", settings.profile)}.`;
   const name = app?.outbox.topics.botName || settings.now.botUsername;
   return name ? `@${name}, id ${settings.bot}` : `id ${settings.bot}`;
 }
 
 /** The text of `/telegram-status`. */
 export function statusReport(settings: Settings, log: Log, app: App | undefined): string {
+  const connect = commandFor("connect", settings.profile);
+  const others = [...settings.parsed.profiles.keys()].filter((name) => name !== settings.profile);
   const lines = [
-    app ? `Telegram: connected as "${app.thisConsole.name}"` : "Telegram: not connected. Run /telegram-connect.",
+    app ? `Telegram: connected as "${app.thisConsole.name}"` : `Telegram: not connected. Run ${connect}.`,
+    ...(others.length > 0 ? [`Profile: ${settings.profile} (others: ${others.join(", ")})`] : []),
     `Bot: ${botLine(settings, app)}`,
-    `Owner: ${settings.now.allowedUserId ?? "none. /telegram-connect shows a pairing link."}`,
-    `Poller: ${pollerLine()}`,
+    `Owner: ${settings.now.allowedUserId ?? `none. ${connect} shows a pairing link.`}`,
+    `Poller: ${pollerLine(settings)}`,
     `Command: ${packagePath("bin", "pi-telegram.js")}`,
   ];
   if (app) lines.push(`Queue: ${app.dispatch.state}, ${app.queue.items.length} waiting, ${app.outbox.size} unsent`);

@@ -100,9 +100,10 @@ export function touch(path: string): boolean {
   }
 }
 
-/** Deletes the files in a folder that are older than `age`, and the oldest ones past `most`. */
-export function sweep(dir: string, age: number, most = Number.POSITIVE_INFINITY): void {
+/** Deletes the files in a folder that are older than `age`, and the oldest ones past `most`. `spared` names stay. */
+export function sweep(dir: string, age: number, most = Number.POSITIVE_INFINITY, spared?: RegExp): void {
   list(dir)
+    .filter((name) => !spared?.test(name))
     .map((name) => ({ name, at: fs.lstatSync(join(dir, name), { throwIfNoEntry: false })?.mtimeMs ?? 0 }))
     .sort((a, b) => b.at - a.at)
     .forEach(({ name, at }, index) => {

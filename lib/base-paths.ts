@@ -5,6 +5,7 @@ import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 
 export const WINDOWS = process.platform === "win32";
+export const DEFAULT_PROFILE = "default";
 
 /** A path under Pi's agent folder. */
 export function agentPath(...parts: string[]): string {
@@ -35,17 +36,24 @@ export function list(dir: string): string[] {
   }
 }
 
-/** Whether a Pi exited in this folder while it was connected. */
-export function wasConnected(cwd: string): boolean {
-  return list(agentPath("telegram")).some((bot) => {
-    const dir = agentPath("telegram", bot, "consoles");
-    return list(dir).some((name) => {
+/** The records of the consoles of every bot, each with the folder that holds it. */
+export function consoleRecords<Member extends { cwd: string; connected: boolean }>(): (Member & { dir: string })[] {
+  return list(agentPath("telegram")).flatMap((bot) =>
+    list(agentPath("telegram", bot, "consoles")).flatMap((name) => {
+      const dir = agentPath("telegram", bot, "consoles", name);
       try {
-        const record = JSON.parse(readFileSync(join(dir, name, "console.json"), "utf8"));
-        return record.connected && record.cwd === cwd;
+        const record = JSON.parse(readFileSync(join(dir, "console.json"), "utf8"));
+        return record.name && record.cwd ? { ...record, dir } : [];
       } catch {
-        return false;
+        return [];
       }
-    });
-  });
+    }),
+  );
+}
+
+/** The profiles with which a Pi in this folder is connected, or was when it exited. */
+export function connectedProfiles(cwd: string): string[] {
+  const records = consoleRecords<{ cwd: string; connected: boolean; profile?: string }>();
+  const here = records.filter((record) => record.connected && record.cwd === cwd);
+  return [...new Set(here.map(({ profile = DEFAULT_PROFILE }) => profile))];
 }

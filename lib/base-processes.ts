@@ -79,6 +79,11 @@ export function isSelf(other: Process | undefined): boolean {
   return other?.pid === SELF.pid && other.started === SELF.started;
 }
 
+/** Whether any process has this pid. */
+export function exists(pid: number): boolean {
+  return inspect(pid) !== undefined;
+}
+
 export function isAlive(other: Process | undefined): boolean {
   if (!other) return false;
   if (isSelf(other)) return true;

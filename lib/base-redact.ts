@@ -2,6 +2,13 @@
 
 export const TOKEN_VARS = ["TELEGRAM_BOT_TOKEN", "TELEGRAM_BOT_KEY", "TELEGRAM_TOKEN", "TELEGRAM_KEY"] as const;
 
+/** The tokens of all profiles, which stay secret whichever is in use. Pi may evaluate this file more than once. */
+export function knownTokens(): Set<string> {
+  const home = globalThis as { __piTelegramTokens__?: Set<string> };
+  home.__piTelegramTokens__ ??= new Set();
+  return home.__piTelegramTokens__;
+}
+
 const MARK = "[redacted]";
 /** A preview may end in fewer of the token's first characters than this: they begin many ordinary words too. */
 const TELLING = 4;
@@ -86,15 +93,19 @@ function spell(char: string): string {
   return String.raw`(?:\\?\u${code.padStart(4, "0")}|${percent}|${percent.toLowerCase()})`;
 }
 
-/** `setting` is false for the token alone, true for key shapes too, or further regular expressions. */
-export function redactor(token: string, setting: boolean | string[]): (text: string) => string {
-  // An answer that was stopped can break off inside the token, so the token's last characters are optional.
-  const own = spellings(token).map((chars, index) => {
+/** An answer that was stopped can break off inside the token, so the token's last characters are optional. */
+function tokenPatterns(token: string): RegExp[] {
+  return spellings(token).map((chars, index) => {
     const botIdLength = index === 0 ? token.indexOf(":") + 1 : 0;
     const least = botIdLength + CUT;
     const end = chars.slice(least).reduceRight((rest, char) => `(?:${char}${rest})?`, "");
     return new RegExp(chars.slice(0, least).join("") + end, "g");
   });
+}
+
+/** `setting` is false for bot tokens alone, true for key shapes too, or further regular expressions. */
+export function redactor(token: string, setting: boolean | string[]): (text: string) => string {
+  const own = [...new Set([token, ...knownTokens()])].flatMap(tokenPatterns);
   const sources = Array.isArray(setting) ? setting : [];
   // "[redacted]" itself matches first, so that the owner's patterns find nothing inside it.
   const extra = sources.map((source) => new RegExp(`\\[redacted\\]|${source}`, "gm"));

@@ -3,12 +3,21 @@ import { realpathSync } from "node:fs";
 import { sep } from "node:path";
 import { type ParseArgsConfig, parseArgs } from "node:util";
 import { Log } from "./base-log.ts";
+import { consoleRecords, DEFAULT_PROFILE } from "./base-paths.ts";
 import { MB, Settings } from "./settings-file.ts";
+import { commandFor } from "./settings-profiles.ts";
 import { isRunning, type Member, type Roster, rosterOf } from "./spool-roster.ts";
 
 export const EXIT = { failed: 1, usage: 2, setup: 3, down: 4, unreachable: 5, refused: 6, expired: 7, duplicate: 8 };
-export const BAD_TOKEN =
-  "Telegram rejected the bot token. Get a new one from @BotFather, and run /telegram-setup in Pi.";
+
+export function badToken({ profile }: Settings): string {
+  return `Telegram rejected the bot token. Get a new one from @BotFather, and run ${commandFor("setup", profile)} in Pi.`;
+}
+
+export function noConsole({ profile }: Settings): string {
+  const flag = profile === DEFAULT_PROFILE ? "" : ` --profile ${profile}`;
+  return `There is no console. Run ${commandFor("connect", profile)} in Pi, or pi-telegram serve${flag}.`;
+}
 
 export class Failure extends Error {
   constructor(
@@ -23,6 +32,7 @@ const OPTIONS = {
   help: { type: "boolean", short: "h" },
   json: { type: "boolean" },
   console: { type: "string" },
+  profile: { type: "string" },
   file: { type: "string", multiple: true },
   silent: { type: "boolean" },
   urgent: { type: "boolean" },
@@ -57,6 +67,23 @@ export interface Report {
   exit?: keyof typeof EXIT;
 }
 
+/** The connected console of this folder or of one above it. The innermost comes first, and there, one that is running. */
+function nearest(members: Member[]): Member | undefined {
+  const here = realpathSync(".") + sep;
+  const around = members.filter(({ cwd, connected }) => connected && here.startsWith(cwd + sep));
+  return around.sort((a, b) => b.cwd.length - a.cwd.length || Number(isRunning(b)) - Number(isRunning(a)))[0];
+}
+
+/** The profile of the Pi that runs this command, else that of this folder's console, else the default one. */
+export function profileHere({ console: wish = "" }: Flags): string {
+  const members = consoleRecords<Member>().filter(({ name }) => name.toLowerCase().startsWith(wish.toLowerCase()));
+  // Between equals, the default profile wins.
+  members.sort((a, b) => (a.profile ?? "").localeCompare(b.profile ?? ""));
+  if (!members.at(-1)?.profile) return DEFAULT_PROFILE;
+  const parent = members.find((member) => member.dir === process.env.PI_TELEGRAM_CONSOLE && isRunning(member));
+  return (parent ?? nearest(members))?.profile ?? DEFAULT_PROFILE;
+}
+
 export class Cli {
   readonly log: Log = new Log(
     (text) => this.tell(text),
@@ -67,8 +94,18 @@ export class Cli {
   constructor(
     readonly flags: Flags,
     readonly words: string[],
+    profile: string,
   ) {
-    this.settings.refresh();
+    const { settings } = this;
+    const known = settings.use(profile).findProfile(profile);
+    if (known) settings.use(known);
+    else if (!settings.broken) {
+      const names = [...settings.parsed.profiles.keys()].join(", ");
+      throw new Failure(
+        "setup",
+        `There is no profile "${settings.redact(profile)}", only ${names}. In Pi, /telegram-setup with a name makes one.`,
+      );
+    }
   }
 
   /** Says something beside the result. */
@@ -81,8 +118,9 @@ export class Cli {
     const { settings } = this;
     settings.refresh();
     if (settings.broken) throw new Failure("setup", settings.broken);
-    const pair = "/telegram-connect, and open the pairing link on your phone.";
-    if (!settings.token) throw new Failure("setup", `There is no bot token. In Pi, run /telegram-setup, then ${pair}`);
+    const setup = commandFor("setup", settings.profile);
+    const pair = `${commandFor("connect", settings.profile)}, and open the pairing link on your phone.`;
+    if (!settings.token) throw new Failure("setup", `There is no bot token. In Pi, run ${setup}, then ${pair}`);
     if (!settings.now.allowedUserId) throw new Failure("setup", `The bot has no owner. In Pi, run ${pair}`);
   }
 
@@ -99,11 +137,7 @@ export class Cli {
       if (only && !other) return only;
       throw new Failure("down", `"${wish}" does not name one console. pi-telegram status lists them.`);
     }
-    const here = realpathSync(".") + sep;
-    const around = roster.all().filter(({ cwd, connected }) => connected && here.startsWith(cwd + sep));
-    // The innermost folder comes first, and within it, a console that is running.
-    around.sort((a, b) => b.cwd.length - a.cwd.length || Number(isRunning(b)) - Number(isRunning(a)));
-    return around[0] ?? roster.current();
+    return nearest(roster.all()) ?? roster.current();
   }
 
   /** A flag's value in ms. */

@@ -3,26 +3,23 @@
 import { reason } from "./base-log.ts";
 import { findProgram } from "./base-lookup.ts";
 import { MINUTE, sleep } from "./base-time.ts";
-import { BAD_TOKEN, type Cli, type Report } from "./cli-context.ts";
+import { badToken, type Cli, type Report } from "./cli-context.ts";
+import { type Check, switchingChecks } from "./cli-doctor-switching.ts";
 import { samples } from "./cli-samples.ts";
 import { openOutbox } from "./cli-send.ts";
 import { checkService, installedServices } from "./cli-service.ts";
 import { Api, ApiError, type Method, type Params } from "./telegram-api.ts";
-import { Http } from "./telegram-http.ts";
+import { Http, networkFamilyWarning } from "./telegram-http.ts";
 import type { Outbox } from "./telegram-outbox.ts";
-import { fill } from "./template-placeholders.ts";
+import { fillCommand } from "./template-placeholders.ts";
 import { plan, type Template, type TemplateStep } from "./template-plan.ts";
 
 const GAP = 250;
 
-interface Check {
-  name: string;
-  ok: boolean;
-  detail: string;
-}
-
-function programsOf(step: TemplateStep): string[] {
-  return "words" in step ? [fill(step.words[0] ?? "", step.scope)] : step.steps.flatMap(programsOf);
+function programsOf(step: TemplateStep | undefined): string[] {
+  if (!step) return [];
+  const own = "words" in step ? fillCommand(step.words.slice(0, 1), step.scope) : step.steps.flatMap(programsOf);
+  return [...own, ...programsOf(step.recover)];
 }
 
 function checkHandler(handler: Template): string {
@@ -30,7 +27,7 @@ function checkHandler(handler: Template): string {
   const programs = [...new Set(programsOf(plan(handler, new Map())))].filter((name) => !name.includes("{"));
   const missing = programs.filter((name) => !findProgram(name));
   if (missing.length > 0) throw new Error(`${missing.join(", ")} not found. Install it, or give its full path.`);
-  return programs.join(", ");
+  return programs.join(", ") || "what it runs is known only when it does";
 }
 
 /** The proxy's address, without its login. */
@@ -79,7 +76,10 @@ export async function doctor(cli: Cli): Promise<Report> {
       await check(`${key}[${i}]`, () => checkHandler(handler as Template));
   }
   for (const service of installedServices()) await check(`service ${service.name}`, () => checkService(service));
+  const wrongFamily = networkFamilyWarning();
+  if (wrongFamily) checks.push({ name: "network", ok: false, detail: wrongFamily });
   if (settings.token) await checkTelegram();
+  checks.push(...switchingChecks(settings));
 
   async function checkTelegram(): Promise<void> {
     const me = await api.call("getMe", {}, signal).catch((error: ApiError) => error);
@@ -91,7 +91,7 @@ export async function doctor(cli: Cli): Promise<Report> {
     });
     const accepted = await check("token", () => {
       if (!(me instanceof Error)) return `@${me.username}`;
-      throw new Error(me.kind === "token" ? BAD_TOKEN : `It could not be checked: ${me.message}`);
+      throw new Error(me.kind === "token" ? badToken(cli.settings) : `It could not be checked: ${me.message}`);
     });
     if (!accepted) return;
     await check("webhook", async () => {
@@ -124,6 +124,9 @@ export async function doctor(cli: Cli): Promise<Report> {
     }
   }
 
-  const lines = checks.map(({ name, ok, detail }) => `${ok ? "ok  " : "FAIL"} ${name}: ${detail}`);
+  const lines = checks.map(({ name, ok, note, detail }) => {
+    const verdict = ok ? "ok  " : "FAIL";
+    return `${note ? "note" : verdict} ${name}: ${detail}`;
+  });
   return { text: lines.join("\n"), data: { checks }, exit: checks.every(({ ok }) => ok) ? undefined : "failed" };
 }

@@ -1,9 +1,10 @@
 // The `pi-telegram` command: its table of subcommands, its output and its exit code.
 import { reason } from "./base-log.ts";
+import { DEFAULT_PROFILE } from "./base-paths.ts";
 import { DAY } from "./base-time.ts";
-import { Cli, EXIT, Failure, type Flags, parse, type Report } from "./cli-context.ts";
+import { Cli, EXIT, Failure, type Flags, noConsole, parse, profileHere, type Report } from "./cli-context.ts";
 
-const HELP = `Usage: pi-telegram command [--console name] [--json]
+const HELP = `Usage: pi-telegram command [--profile name] [--console name] [--json]
 
   send [text] [--file path]... [--silent] [--urgent] [--timeout s]
       Send Markdown, from stdin if there is no text or file. Needs no running Pi.
@@ -21,6 +22,7 @@ const HELP = `Usage: pi-telegram command [--console name] [--json]
       Check the set-up. --send also sends one message of each kind.
 
 The console is by default this folder's, else the current one.
+The profile is by default that of the Pi that runs this, else this folder's; serve and service take only --profile.
 Exit codes: 0 done, 1 failed, 2 wrong usage, 3 not set up, 4 console down,
 5 Telegram unreachable, 6 refused, 7 expired, 8 duplicate.`;
 
@@ -44,8 +46,12 @@ function status(cli: Cli): Report {
     return { name, state, current: name === roster.current()?.name, cwd, model, waiting, headless };
   });
   const lines = consoles.map(({ name, state, current, cwd }) => `${current ? "*" : " "} ${name}\t${state}\t${cwd}`);
-  const text = lines.join("\n") || "There is no console. Run /telegram-connect in Pi, or pi-telegram serve.";
-  return { text, data: { consoles }, exit: consoles.some(({ state }) => state !== "down") ? undefined : "down" };
+  const text = lines.join("\n") || noConsole(cli.settings);
+  return {
+    text,
+    data: { profile: cli.settings.profile, consoles },
+    exit: consoles.some(({ state }) => state !== "down") ? undefined : "down",
+  };
 }
 
 async function run(args: string[]): Promise<Report> {
@@ -55,7 +61,7 @@ async function run(args: string[]): Promise<Report> {
   const command = Object.hasOwn(COMMANDS, name) ? COMMANDS[name] : undefined;
   if (!command) throw new Failure("usage", name ? `There is no command "${name}". See pi-telegram --help.` : HELP);
   const [flags, act] = command;
-  const stray = Object.keys(values).find((flag) => ![...flags, "json", "console"].includes(flag));
+  const stray = Object.keys(values).find((flag) => ![...flags, "json", "console", "profile"].includes(flag));
   if (stray) throw new Failure("usage", `${name} takes no --${stray}. See pi-telegram --help.`);
   // These come first, since one of them may say where the settings are.
   for (const assignment of values.env ?? []) {
@@ -63,7 +69,9 @@ async function run(args: string[]): Promise<Report> {
     if (!variable) throw new Failure("usage", "--env takes name=value.");
     process.env[variable] = value;
   }
-  const cli = new Cli(values, words);
+  // What a service connects must not depend on which Pis happen to be running as it starts.
+  const isLasting = name === "serve" || name === "service";
+  const cli = new Cli(values, words, values.profile ?? (isLasting ? DEFAULT_PROFILE : profileHere(values)));
   return act(cli).catch((error) => {
     throw new Failure(error instanceof Failure ? error.kind : "failed", cli.settings.redact(reason(error)));
   });

@@ -3,7 +3,7 @@ import { watch } from "node:fs";
 import { makeDir, newId } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import { within } from "./base-time.ts";
-import { type Cli, Failure, type Report } from "./cli-context.ts";
+import { type Cli, Failure, noConsole, type Report } from "./cli-context.ts";
 import { outcomesOf, parseRequest, type RequestOutcome, requestsOf, type ScriptRequest } from "./spool-requests.ts";
 import { isRunning } from "./spool-roster.ts";
 
@@ -34,7 +34,7 @@ async function submit(cli: Cli, request: ScriptRequest, wait: boolean): Promise<
   }
   const roster = cli.roster();
   const target = cli.target(roster);
-  if (!target) throw new Failure("down", "There is no console. Run /telegram-connect in Pi, or pi-telegram serve.");
+  if (!target) throw new Failure("down", noConsole(cli.settings));
   const console = target.name;
   /** With `--ttl`, a prompt waits for a console that is down. */
   const keeps = kind === "prompt" && expires > 0;

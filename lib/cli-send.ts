@@ -4,7 +4,7 @@ import { remove } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import { SELF } from "./base-processes.ts";
 import { sleep, within } from "./base-time.ts";
-import { BAD_TOKEN, type Cli, Failure, type Report } from "./cli-context.ts";
+import { badToken, type Cli, Failure, type Report } from "./cli-context.ts";
 import { renderAnswer } from "./render-markdown.ts";
 import { ThisConsole } from "./spool-this-console.ts";
 import { Api } from "./telegram-api.ts";
@@ -54,7 +54,7 @@ export async function send(cli: Cli): Promise<Report> {
     const progress = `${messages.length} of ${parts.length} parts went out, and the rest is not kept.`;
     for (;;) {
       const result = await within(timeoutMs, sent, revoked.signal);
-      if (revoked.signal.aborted) throw new Failure("setup", BAD_TOKEN);
+      if (revoked.signal.aborted) throw new Failure("setup", badToken(cli.settings));
       if (result?.id) return result.id;
       if (result) throw new Failure("refused", `Telegram refused it. ${progress}`);
       // A slow upload gets its time, for as long as nothing has failed.

@@ -8,8 +8,9 @@ import { findProgram } from "./base-lookup.ts";
 import { packagePath, WINDOWS } from "./base-paths.ts";
 import { killTree, spawnProgram } from "./base-spawn.ts";
 import { after, MINUTE, onAbort, sleep } from "./base-time.ts";
-import { BAD_TOKEN, type Cli, Failure, type Report } from "./cli-context.ts";
+import { badToken, type Cli, Failure, type Report } from "./cli-context.ts";
 import { FOR_CONTEXT } from "./pi-session.ts";
+import { headlessOrder } from "./settings-profiles.ts";
 import { consoleName, isRunning, type Member } from "./spool-roster.ts";
 import { Api, ApiError } from "./telegram-api.ts";
 
@@ -26,7 +27,7 @@ export function findPi({ flags: { pi = "pi" } }: Cli): string {
 
 /** Runs Pi to its end. Resolves to how it ended, which is "bare" for a Pi that has not loaded the extension. */
 function runPi(cli: Cli, pi: string, args: string[], name: string, stop: AbortSignal): Promise<string> {
-  const env = { ...process.env, PI_TELEGRAM_HEADLESS: `serve:${name}` };
+  const env = { ...process.env, PI_TELEGRAM_HEADLESS: headlessOrder("serve", name, cli.settings.profile) };
   // On Windows, a Pi that inherited our stderr would share our console, and so our Ctrl-C.
   const stdio: StdioOptions = ["pipe", "pipe", WINDOWS ? "pipe" : "inherit"];
   // In a group of its own, Pi gets no Ctrl-C from the terminal, and ends by our SIGTERM or with its input.
@@ -66,7 +67,7 @@ async function checkToken(cli: Cli, stop: AbortSignal): Promise<void> {
   const api = new Api(cli.settings);
   const error = await api.call("getMe", {}, stop, 5000).catch((error) => error);
   api.close();
-  if (error instanceof ApiError && error.kind === "token") throw new Failure("setup", BAD_TOKEN);
+  if (error instanceof ApiError && error.kind === "token") throw new Failure("setup", badToken(cli.settings));
 }
 
 export async function serve(cli: Cli): Promise<Report> {

@@ -3,7 +3,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { basename, isAbsolute, join } from "node:path";
 import { digest } from "./base-files.ts";
-import { agentPath, list, packagePath, WINDOWS } from "./base-paths.ts";
+import { agentPath, DEFAULT_PROFILE, list, packagePath, WINDOWS } from "./base-paths.ts";
 import { type Cli, Failure, type Flags, type Report } from "./cli-context.ts";
 import { findPi } from "./cli-serve.ts";
 import { FORMS, type ServiceSpec } from "./cli-service-forms.ts";
@@ -23,6 +23,9 @@ export function service(cli: Cli): Report {
   const cwd = process.cwd();
   const programs = lastingPrograms(findPi(cli));
   const options = ["--pi", programs.pi, ...(flags.console ? ["--console", flags.console] : [])];
+  const { profile, parsed } = cli.settings;
+  const named = profile === DEFAULT_PROFILE ? [] : [profile];
+  if (named.length > 0) options.push("--profile", profile);
   if (words.length > 0) options.push("--", ...words);
   const env = Object.entries(programs.env);
   const { PI_CODING_AGENT_DIR, PI_CODING_AGENT_SESSION_DIR } = process.env;
@@ -36,8 +39,11 @@ export function service(cli: Cli): Report {
     throw new Failure("refused", "A service file must hold no secret. Save the key with Pi's /login instead.");
   }
   // Two folders can have one name.
-  const label = (flags.console ?? basename(cwd)).replace(/[^\w-]+/g, "-").slice(0, 40);
-  const name = `${PREFIX}${label}-${digest(cwd).slice(0, 4)}`;
+  const label = [...named, flags.console ?? basename(cwd)]
+    .join("-")
+    .replace(/[^\w-]+/g, "-")
+    .slice(0, 40);
+  const name = `${PREFIX}${label}-${digest([cwd, ...named].join("\n")).slice(0, 4)}`;
   const system = chosenSystem(flags);
   const form = FORMS[system];
   const file = form.write({ name, cwd, argv, env });
@@ -46,6 +52,11 @@ export function service(cli: Cli): Report {
   const install = form.install(name, path, print);
   const shell = system === "windows" ? ", in PowerShell" : "";
   if (!flags.json) cli.tell([`To install it, run these in this folder${shell}:`, ...install].join("\n  "));
+  const { tokenVariable } = parsed;
+  if (tokenVariable)
+    cli.tell(
+      `The token is read from ${tokenVariable}, which this file leaves out. Set it for the service, or that cannot start.`,
+    );
   return { text: file, data: { path, file, install } };
 }
 

@@ -11,6 +11,7 @@ import { openPipe } from "./base-windows.ts";
 import type { Host } from "./pi-host.ts";
 import { resolvePath } from "./pi-paths.ts";
 import { FOR_CONTEXT } from "./pi-session.ts";
+import { headlessOrder } from "./settings-profiles.ts";
 
 /** What a Pi without a trust step takes from a folder's `.pi`. */
 const OWN_FILES = ["settings.json", "extensions", "skills", "prompts", "themes", "SYSTEM.md", "APPEND_SYSTEM.md"];
@@ -90,6 +91,7 @@ export interface Launch {
   /** The console's name and session, where it takes up an earlier one. */
   name?: string;
   session?: string;
+  profile?: string;
   /** The folder's own extensions and settings may run. */
   trusted?: boolean;
 }
@@ -116,13 +118,17 @@ export async function launch(
   order: Launch,
   log: string,
 ): Promise<{ child: ChildProcess; release(joined: boolean): void }> {
-  const { cwd, name = "", session, trusted } = order;
+  const { cwd, name = "", session, profile, trusted } = order;
   const args = [...sameExtensions(host), "--mode", "rpc"];
   if (trusted && trust.ProjectTrustStore) args.push("--approve");
   if (session && existsSync(session)) args.push("--session", session);
   const sessionDir = sessionDirFlag();
   if (sessionDir) args.push("--session-dir", sessionDir);
-  const env: NodeJS.ProcessEnv = { ...process.env, PWD: cwd, PI_TELEGRAM_HEADLESS: `open:${name}` };
+  const env: NodeJS.ProcessEnv = {
+    ...process.env,
+    PWD: cwd,
+    PI_TELEGRAM_HEADLESS: headlessOrder("open", name, profile),
+  };
   // A relative path would name another agent folder there.
   if (env.PI_CODING_AGENT_DIR) env.PI_CODING_AGENT_DIR = agentPath();
 

@@ -5,7 +5,9 @@ import { isAlive, isSelf, SELF } from "./base-processes.ts";
 import { after } from "./base-time.ts";
 import { poll, type Receiver } from "./route-poll.ts";
 import type { Router } from "./route-router.ts";
-import { type Holder, holder, otherPollerWarning, swap } from "./spool-locks.ts";
+import type { Settings } from "./settings-file.ts";
+import { type Holder, holder, swap } from "./spool-locks.ts";
+import { otherPollerWarning } from "./spool-other-poller.ts";
 import { SILENCE } from "./spool-roster.ts";
 import type { ThisConsole } from "./spool-this-console.ts";
 import type { Api } from "./telegram-api.ts";
@@ -29,6 +31,7 @@ export class Election extends Emitter<{ caughtUp: [online: boolean] }> {
 
   constructor(
     private readonly api: Api,
+    private readonly settings: Settings,
     private readonly thisConsole: ThisConsole,
     private readonly router: Router,
     private readonly signal: AbortSignal,
@@ -70,18 +73,19 @@ export class Election extends Emitter<{ caughtUp: [online: boolean] }> {
 
   private async elect(waited: number): Promise<boolean> {
     const { log, thisConsole } = this;
-    const rival = otherPollerWarning();
+    const { profile, profilesOfBot } = this.settings;
+    const rival = otherPollerWarning(profilesOfBot);
     if (rival) {
       log.raise("rival", "other bridge", rival);
       return false;
     }
     log.clear("rival");
-    const poller = holder();
+    const poller = holder(profile);
     if (isSelf(poller)) return true;
     const alive = poller?.started !== undefined && isAlive(poller);
     if (alive && this.silenceOf(poller, waited) < SILENCE) return false;
-    await swap(poller, { ...SELF, cwd: thisConsole.member.cwd, console: thisConsole.name }, log);
-    return isSelf(holder());
+    await swap(poller, { ...SELF, cwd: thisConsole.member.cwd, console: thisConsole.name }, log, profile);
+    return isSelf(holder(profile));
   }
 
   /** This adds up our own waits and ignores the clock, so that a laptop's sleep does not look like a hang. */
@@ -108,13 +112,17 @@ export class Election extends Emitter<{ caughtUp: [online: boolean] }> {
     this.state = { phase: "polling", seconds, stop };
     const receiver: Receiver = {
       elected: () => {
-        if (isSelf(holder())) return true;
+        if (isSelf(holder(this.settings.profile))) return true;
         this.stepDown();
         this.planLook();
         return false;
       },
       receive: (updates) => router.receive(updates, api.skew),
-      caughtUp: (online) => this.emit("caughtUp", online),
+      caughtUp: (online) => {
+        this.emit("caughtUp", online);
+        // The poll may have failed because the other package has begun to poll.
+        if (!online) this.log.guard(() => this.look());
+      },
     };
     this.log.guard(() => poll(api, thisConsole.spool, receiver, seconds, stop.signal));
   }

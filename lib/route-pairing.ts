@@ -5,6 +5,7 @@ import { excerpt } from "./base-text.ts";
 import { after, MINUTE } from "./base-time.ts";
 import type { Screen } from "./pi-screen.ts";
 import type { Settings } from "./settings-file.ts";
+import { commandFor } from "./settings-profiles.ts";
 import type { Spool } from "./spool-layout.ts";
 import type { Outbox } from "./telegram-outbox.ts";
 import type { Input } from "./telegram-updates.ts";
@@ -64,7 +65,8 @@ export class Pairing {
     const { code, expires = 0 } = this.spool.get("pairing") ?? {};
     if (this.open && code === this.shown && Date.now() < expires) return;
     this.close();
-    if (this.open) this.screen.notify("The pairing link has expired. Run /telegram-connect for a new one.");
+    const connect = commandFor("connect", this.settings.profile);
+    if (this.open) this.screen.notify(`The pairing link has expired. Run ${connect} for a new one.`);
   }
 
   private close(): void {

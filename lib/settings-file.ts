@@ -6,10 +6,11 @@ import { decodeUnicode, encode } from "./base-bytes.ts";
 import { Emitter } from "./base-events.ts";
 import { makeDir, writeWhole } from "./base-files.ts";
 import { reason } from "./base-log.ts";
-import { agentPath } from "./base-paths.ts";
-import { redactor } from "./base-redact.ts";
+import { agentPath, DEFAULT_PROFILE } from "./base-paths.ts";
+import { CUT, knownTokens, redactor } from "./base-redact.ts";
 import type { TimeInjection } from "./settings-other-package.ts";
 import { approvalsIn, editSettings, type Parsed, parseSettings } from "./settings-parse.ts";
+import { botOf } from "./settings-profiles.ts";
 import type { Values } from "./settings-schema.ts";
 
 export const MB = 1024 * 1024;
@@ -23,9 +24,10 @@ export class Settings extends Emitter<{ change: [] }> {
   readonly path = agentPath("telegram.json");
   readonly downloadLimit = limit("PI_TELEGRAM_INBOUND_FILE_MAX_BYTES", "TELEGRAM_MAX_FILE_SIZE_BYTES");
   readonly uploadLimit = limit("PI_TELEGRAM_OUTBOUND_ATTACHMENT_MAX_BYTES", "TELEGRAM_MAX_ATTACHMENT_SIZE_BYTES");
-  /** The last good settings. */
-  now: Values = parseSettings("").settings;
-  timeInjection: TimeInjection = parseSettings("").timeInjection;
+  /** The profile whose bot and owner are in force. */
+  profile = DEFAULT_PROFILE;
+  /** All that the last good reading of the file gave. */
+  parsed: Parsed = parseSettings("");
   /** Why the file cannot be used as it stands. */
   broken?: string;
   /** What is wrong under `approvals`. While it is set, every tool call is denied. */
@@ -34,12 +36,33 @@ export class Settings extends Emitter<{ change: [] }> {
   /** The file's size and times when it was last read. */
   private version?: string;
 
+  /** The last good settings. */
+  get now(): Values {
+    return this.parsed.settings;
+  }
+
+  get timeInjection(): TimeInjection {
+    return this.parsed.timeInjection;
+  }
+
   get token(): string {
     return this.now.botToken ?? "";
   }
 
   get bot(): string {
-    return this.token.split(":")[0] ?? "";
+    return botOf(this.token);
+  }
+
+  /** This profile, and any other that has the same bot. */
+  get profilesOfBot(): string[] {
+    const same = [...this.parsed.profiles].filter(([, token]) => token && botOf(token) === this.bot);
+    return [...new Set([this.profile, ...same.map(([name]) => name)])];
+  }
+
+  /** The profile that a typed word names, in any case. */
+  findProfile(word: string): string | undefined {
+    const { profiles } = this.parsed;
+    return profiles.has(word) ? word : [...profiles.keys()].find((name) => name.toLowerCase() === word.toLowerCase());
   }
 
   /** The owner's chat; 0 while there is no owner. */
@@ -54,6 +77,17 @@ export class Settings extends Emitter<{ change: [] }> {
 
   get apiBase(): string {
     return (process.env.PI_TELEGRAM_API_BASE?.trim() || this.now.apiBase || TELEGRAM).replace(/\/+$/, "");
+  }
+
+  /** Reads the file for this profile. Nothing of the profile before stays in force, even if the file is broken. */
+  use(profile: string): this {
+    if (profile !== this.profile) {
+      this.profile = profile;
+      this.parsed = parseSettings("");
+      this.version = undefined;
+    }
+    this.refresh();
+    return this;
   }
 
   /** Costs one `stat` when nothing changed. */
@@ -83,7 +117,11 @@ export class Settings extends Emitter<{ change: [] }> {
     if (this.broken) throw new Error(this.broken);
     const file = this.read();
     let text = file.text.trim() ? file.text : "{}\n";
-    for (const [key, value] of Object.entries(changes).reverse()) text = editSettings(text, key.split("."), value);
+    for (const [key, value] of Object.entries(changes).reverse()) {
+      // With our key removed, that of the other package would take its place.
+      const hasStandIn = this.parsed.foreignKeys.some(({ ours }) => ours === key);
+      text = editSettings(text, key.split("."), hasStandIn ? (value ?? null) : value, this.profile);
+    }
     makeDir(dirname(this.path));
     writeWhole(this.realPath, encode(text, file), "now");
     this.refresh();
@@ -107,21 +145,24 @@ export class Settings extends Emitter<{ change: [] }> {
     if (!text.trim() && this.token) throw new Error("the file is empty or gone, so the last settings stay in force");
     let parsed: Parsed;
     try {
-      parsed = parseSettings(text);
+      parsed = parseSettings(text, this.profile);
     } catch (error) {
       // The last good rules would let through what the new ones are meant to stop.
       this.brokenRule = isDeepStrictEqual(approvalsIn(text), this.now.approvals) ? undefined : reason(error);
       throw error;
     }
-    const { settings: values, warnings, brokenRule } = parsed;
-    this.now = values;
-    this.timeInjection = parsed.timeInjection;
-    this.broken = undefined;
+    const { settings: values, warnings, brokenRule, tokenFault } = parsed;
+    if (tokenFault) values.botToken = this.now.botToken;
+    this.parsed = parsed;
+    // Anything shorter is a stand-in, and masking it would spoil ordinary text.
+    for (const token of parsed.profiles.values()) if (token && token.length > CUT) knownTokens().add(token);
+    this.broken = tokenFault && `${this.path}: ${tokenFault}.`;
     this.brokenRule = brokenRule;
     this.redact = redactor(this.token, values.redact);
     this.log.clear("settings");
     for (const warning of warnings) this.log.warn(`${this.path}: ${warning}`);
-    if (brokenRule) {
+    if (this.broken) this.log.raise("settings", "check settings", this.broken);
+    else if (brokenRule) {
       const text = `${this.path}: ${brokenRule}. Every tool call is denied until it is mended.`;
       this.log.raise("settings", "check approvals", text);
     }

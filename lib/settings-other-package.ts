@@ -51,7 +51,7 @@ export interface Translations {
   values: Partial<Values>;
   timeInjection: TimeInjection;
   /** Each key of the other package that was understood, and the key of ours that it gives. */
-  sources: { path: string; ours: keyof Translated }[];
+  sources: Map<string, keyof Translated>;
   /** A value that we do not know is only a warning, since a later release of that package may have added it. */
   warnings: string[];
 }
@@ -59,7 +59,7 @@ export interface Translations {
 /** `valueAt` gives the file's value at a dotted path, or undefined where that is unset or blank. */
 export function translate(valueAt: (path: string) => unknown): Translations {
   const found: Record<string, unknown> = {};
-  const sources: Translations["sources"] = [];
+  const sources: Translations["sources"] = new Map();
   const warnings: string[] = [];
   for (const { paths, ours, values } of TRANSLATIONS) {
     const path = paths.find((path) => valueAt(path) !== undefined);
@@ -67,13 +67,13 @@ export function translate(valueAt: (path: string) => unknown): Translations {
     const word = String(valueAt(path)).toLowerCase();
     if (Object.hasOwn(values, word)) {
       found[ours] = values[word];
-      sources.push({ path, ours });
+      sources.set(path, ours);
     } else warnings.push(`"${path}" must be one of ${Object.keys(values).join(", ")}, so it is ignored.`);
   }
 
   const interval = valueAt(INTERVAL);
   const hasInterval = Number(interval) > 0;
-  if (hasInterval) sources.push({ path: INTERVAL, ours: "timeInjection" });
+  if (hasInterval) sources.set(INTERVAL, "timeInjection");
   else if (interval !== undefined) warnings.push(`"${INTERVAL}" must be milliseconds, above 0, so it is ignored.`);
   const { timeInjection: mode = hasInterval ? "interval" : "hidden", ...values } = found as Translated;
   return { values, timeInjection: { mode, intervalMs: hasInterval ? Number(interval) : HOUR_MS }, sources, warnings };

@@ -2,11 +2,11 @@
 import { applyEdits, modify, type ParseError, parse, printParseErrorCode } from "jsonc-parser";
 import { Value } from "typebox/value";
 import { nearest } from "./base-near.ts";
-import { type TimeInjection, translate } from "./settings-other-package.ts";
+import { DEFAULT_PROFILE } from "./base-paths.ts";
+import { OTHER_PACKAGE_PATHS, type TimeInjection, translate } from "./settings-other-package.ts";
+import { PROFILE_KEYS, resolveToken } from "./settings-profiles.ts";
 import { Schema, type Values } from "./settings-schema.ts";
 
-/** These keys stand either at the top of the file or under `profiles.default`, which wins. */
-const PROFILE_KEYS = ["botToken", "botUsername", "botId", "allowedUserId", "lastUpdateId"];
 const KEYS = Object.keys(Schema.properties);
 
 /** What comes along when settings are copied from a page or a chat, by the text at which reading fails. */
@@ -17,9 +17,25 @@ const PASTED: [RegExp, string][] = [
 
 type Json = Record<string, unknown>;
 
+export interface ForeignKey {
+  path: string;
+  /** The key of ours that it stands for. Without one, it is ignored. */
+  ours?: string;
+  /** The file sets that key of ours too, which wins. */
+  overridden?: boolean;
+}
+
 export interface Parsed {
   settings: Values;
   timeInjection: TimeInjection;
+  /** The names of the profiles in the file, and the default one, each with its token where that can be had. */
+  profiles: Map<string, string | undefined>;
+  /** The variable that this profile's token is read from. */
+  tokenVariable?: string;
+  /** Why that variable gives no token. The other settings stay usable. */
+  tokenFault?: string;
+  /** What becomes of each key that is not ours, by its dotted path. */
+  foreignKeys: ForeignKey[];
   warnings: string[];
   /** What is wrong under `approvals`. The other settings stay usable, but every tool call is denied. */
   brokenRule?: string;
@@ -43,13 +59,36 @@ function readJson(text: string): Json {
   return json;
 }
 
-function profileOf(json: Json): Json | undefined {
-  if (json.profiles === undefined) return undefined;
-  if (!isObject(json.profiles)) throw new Error('"profiles.default" must be an object');
-  const profile = json.profiles.default;
-  if (profile === undefined || profile === null) return undefined;
-  if (!isObject(profile)) throw new Error('"profiles.default" must be an object');
+function profileOf(json: Json, name: string): Json | undefined {
+  const { profiles = {} } = json;
+  const profile = isObject(profiles) && (Object.hasOwn(profiles, name) ? profiles[name] : undefined);
+  if (profile === undefined || (profile === null && name === DEFAULT_PROFILE)) return undefined;
+  if (!isObject(profile)) throw new Error(`"profiles.${name}" must be an object`);
   return profile;
+}
+
+/** A key's value for a profile. Only the default profile may have its own keys at the top of the file instead. */
+function valueFor(json: Json, name: string, key: string): unknown {
+  if (!PROFILE_KEYS.includes(key)) return json[key];
+  const own = valueAt(json, ["profiles", name, key]);
+  return own === undefined && name === DEFAULT_PROFILE ? json[key] : own;
+}
+
+function tokensByProfile(json: Json): Parsed["profiles"] {
+  const names = [DEFAULT_PROFILE, ...Object.keys(json.profiles ?? {})];
+  return new Map(names.map((name) => [name, resolveToken(String(filled(valueFor(json, name, "botToken")))).token]));
+}
+
+/** The dotted paths of the keys that are not ours, in the shared part of the file and in one profile. */
+function foreignPaths(json: Json, name: string): string[] {
+  const shared = Object.keys(json).filter((key) => ![...KEYS, "profiles", "$schema"].includes(key));
+  const inProfile = Object.keys(profileOf(json, name) ?? {}).filter((key) => !PROFILE_KEYS.includes(key));
+  const opened = shared.flatMap((key) => {
+    const group = json[key];
+    const isKnownGroup = isObject(group) && OTHER_PACKAGE_PATHS.some((path) => path.startsWith(`${key}.`));
+    return isKnownGroup ? Object.keys(group).map((inner) => `${key}.${inner}`) : key;
+  });
+  return [...opened, ...inProfile.map((key) => `profiles.${name}.${key}`)];
 }
 
 interface Shape {
@@ -101,12 +140,12 @@ function isZone(timeZone: string): boolean {
 }
 
 /** Throws with the line or the key when the text cannot be used. */
-export function parseSettings(text: string): Parsed {
+export function parseSettings(text: string, profileName = DEFAULT_PROFILE): Parsed {
   const json = readJson(text);
-  const profile = profileOf(json) ?? {};
+  const profile = profileOf(json, profileName) ?? {};
   const found: Json = {};
   for (const key of KEYS) {
-    const value = PROFILE_KEYS.includes(key) && key in profile ? profile[key] : json[key];
+    const value = valueFor(json, profileName, key);
     if (value === undefined) continue;
     const tidy = typeof value === "string" ? value.trim() : value;
     const isBlank = tidy === "" || tidy === null;
@@ -115,8 +154,19 @@ export function parseSettings(text: string): Parsed {
     found[key] = respelt(Schema.properties[key as keyof Values] as Shape, tidy);
   }
 
-  const { values: translated, timeInjection, warnings } = translate((path) => filled(valueAt(json, path.split("."))));
-  for (const [key, value] of Object.entries(translated)) found[key] ??= value;
+  const {
+    values: translated,
+    timeInjection,
+    sources,
+    warnings,
+  } = translate((path) => filled(valueAt(json, path.split("."))));
+  // A null of ours asks for our default, so it wins too.
+  const setsOurs = (key: string): boolean => key in found || json[key] === null;
+  const foreignKeys = foreignPaths(json, profileName).map((path): ForeignKey => {
+    const ours = sources.get(path);
+    return ours ? { path, ours, overridden: setsOurs(ours) } : { path };
+  });
+  for (const [key, value] of Object.entries(translated)) if (!setsOurs(key)) found[key] = value;
 
   const unknown = [...Object.keys(json), ...Object.keys(profile)].filter((name) => !KEYS.includes(name));
   for (const key of unknown) {
@@ -137,7 +187,13 @@ export function parseSettings(text: string): Parsed {
     brokenRule = wrong;
     delete found.approvals;
   }
-  return { settings: Value.Default(Schema, found) as Values, timeInjection, warnings, brokenRule };
+  const settings = Value.Default(Schema, found) as Values;
+  const { token, variable: tokenVariable, fault } = resolveToken(settings.botToken ?? "");
+  if (settings.botToken) settings.botToken = token;
+  const tokenKey = "botToken" in profile ? `profiles.${profileName}.botToken` : "botToken";
+  const tokenFault = fault && `"${tokenKey}" ${fault}`;
+  const profiles = tokensByProfile(json);
+  return { settings, timeInjection, profiles, tokenVariable, tokenFault, foreignKeys, warnings, brokenRule };
 }
 
 /** The `approvals` of a text that `parseSettings` refuses, as far as they can be made out. */
@@ -155,9 +211,9 @@ function filled(value: unknown): unknown {
 }
 
 /** The text with one value changed, and its comments and layout kept. */
-export function editSettings(text: string, path: string[], value: unknown): string {
-  const nested = PROFILE_KEYS.includes(path[0] ?? "") && profileOf(readJson(text));
-  const full = nested ? ["profiles", "default", ...path] : path;
+export function editSettings(text: string, path: string[], value: unknown, profile = DEFAULT_PROFILE): string {
+  const isFlat = profile === DEFAULT_PROFILE && !profileOf(readJson(text), profile);
+  const full = PROFILE_KEYS.includes(path[0] ?? "") && !isFlat ? ["profiles", profile, ...path] : path;
   const indent = /^[ \t]+(?=")/m.exec(text)?.[0] ?? "  ";
   const eol = text.includes("\r\n") ? "\r\n" : "\n";
   const formattingOptions = { insertSpaces: indent[0] === " ", tabSize: indent.length, eol };

@@ -52,7 +52,9 @@ const Budget = Type.Object(
 );
 
 export const Schema = Type.Object({
-  botToken: Type.Optional(Type.String({ pattern: "^\\s*\\d+:[\\w-]+\\s*$", ...note("The token from @BotFather") })),
+  botToken: Type.Optional(
+    Type.String({ pattern: "^\\s*(\\d+:[\\w-]+|\\$.*)\\s*$", ...note("The token from @BotFather") }),
+  ),
   botUsername: Type.Optional(Type.String(note("The bot's name, saved by setup"))),
   botId: Type.Optional(Type.Integer(note("The bot's id, saved by setup"))),
   allowedUserId: Type.Optional(Type.Integer({ minimum: 1, ...note("The owner's numeric Telegram id") })),

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { Emitter } from "./base-events.ts";
 import { Folder, Journal, makeDir } from "./base-files.ts";
 import type { Log } from "./base-log.ts";
-import { agentPath, list } from "./base-paths.ts";
+import { agentPath } from "./base-paths.ts";
 
 /** Format 2 only adds to format 1: new files, and kinds of parts that a reader of format 1 would lose. */
 const FORMAT = 2;
@@ -65,10 +65,9 @@ export class Spool extends Emitter<{ change: [key: string] }> {
   /** The shared values as last read or written. */
   private readonly known = new Map<string, object | undefined>();
 
-  /** `lastUpdateId` comes from the settings of another bridge, and counts only for the first bot ever used here. */
+  /** `lastUpdateId` comes from the settings of another bridge, and counts only when the spool is new. */
   constructor(bot: string, log: Log, lastUpdateId?: number) {
     super(log);
-    const first = list(agentPath("telegram")).length === 0;
     this.dir = makeDir(agentPath("telegram", bot));
     this.shared = new Folder(this.dir, log);
     this.routes = new Routes(this.dir);
@@ -80,7 +79,7 @@ export class Spool extends Emitter<{ change: [key: string] }> {
       );
     }
     if (format?.version === FORMAT) return;
-    if (!format && first && lastUpdateId !== undefined) this.shared.put("offset", { offset: lastUpdateId + 1 });
+    if (!format && lastUpdateId !== undefined) this.shared.put("offset", { offset: lastUpdateId + 1 });
     this.shared.put("format", { version: FORMAT });
   }
 

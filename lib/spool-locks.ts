@@ -1,15 +1,14 @@
-// Records which process polls Telegram, under our key in locks.json, a file that other extensions share.
+// Records which process polls for each profile, under our keys in locks.json, a file that other extensions share.
 import { mkdirSync, readFileSync, statSync, utimesSync } from "node:fs";
 import { setTimeout as pause } from "node:timers/promises";
 import { retryWhileLocked } from "./base-file-retry.ts";
 import { isMissing, removeTree, rename, writeWhole } from "./base-files.ts";
 import type { Log } from "./base-log.ts";
-import { agentPath } from "./base-paths.ts";
-import { couldHaveWritten, isSelf, type Process, SELF } from "./base-processes.ts";
+import { agentPath, DEFAULT_PROFILE } from "./base-paths.ts";
+import { isSelf, type Process, SELF } from "./base-processes.ts";
+import { lockKey, OTHER_PACKAGE } from "./spool-other-poller.ts";
 
-const KEY = "pi-telegram-console";
-/** The key of another Telegram package. Telegram lets only one program poll a bot. */
-const OTHER_PACKAGE = "@llblab/pi-telegram";
+const PACKAGE = "pi-telegram-console";
 /** In ms. The mutex is held for an instant, so one this old was left by a crash. Every release must use this value. */
 const STALE = 2000;
 const ATTEMPTS = 200;
@@ -40,11 +39,11 @@ function changedAt(): number {
 function write(locks: Locks): void {
   const path = agentPath("locks.json");
   const text = `${JSON.stringify(locks, null, 2)}\n`;
-  if (!locks[OTHER_PACKAGE]) {
+  if (!Object.keys(locks).some((key) => key.startsWith(OTHER_PACKAGE))) {
     writeWhole(path, text);
     return;
   }
-  // The other package's entry has no date, so `rivalry` goes by the file's time. Our write must keep that time.
+  // The other package's entry has no date, so `otherPollerWarning` goes by the file's time. Our write must keep that time.
   const seconds = changedAt() / 1000;
   writeWhole(`${path}.next`, text);
   utimesSync(`${path}.next`, seconds, seconds);
@@ -88,34 +87,30 @@ export async function exclusive<T>(work: () => T): Promise<T> {
   }
 }
 
-export function holder(): Holder | undefined {
-  return read()?.[KEY];
+export function holder(profile = DEFAULT_PROFILE): Holder | undefined {
+  return read()?.[lockKey(PACKAGE, profile)];
 }
 
-/** Puts `next` in our key, provided that it still names the process `expected`. */
-export function swap(expected: Process | undefined, next: Holder | undefined, log: Log): Promise<void> {
+/** Puts `next` in the profile's key, provided that it still names the process `expected`. */
+export function swap(
+  expected: Process | undefined,
+  next: Holder | undefined,
+  log: Log,
+  profile = DEFAULT_PROFILE,
+): Promise<void> {
   return exclusive(() => {
     const path = agentPath("locks.json");
+    const key = lockKey(PACKAGE, profile);
     const locks = read();
-    if (locks?.[KEY]?.pid !== expected?.pid) return;
+    if (locks?.[key]?.pid !== expected?.pid) return;
     if (!locks) {
       rename(path, `${path}.damaged`);
       log.warn(`Telegram: locks.json was damaged, and was set aside as ${path}.damaged. Nothing more is needed.`);
     }
-    write({ ...locks, [KEY]: next });
+    write({ ...locks, [key]: next });
   });
 }
 
-export async function release(log: Log): Promise<void> {
-  if (isSelf(holder())) await swap(SELF, undefined, log);
-}
-
-/** Why we must not poll, if the other Telegram package does. */
-export function otherPollerWarning(): string | undefined {
-  const rival = read()?.[OTHER_PACKAGE];
-  if (!rival || !couldHaveWritten(rival, changedAt())) return undefined;
-  return (
-    `${OTHER_PACKAGE} is polling this bot (pid ${rival.pid}, in ${rival.cwd}), so this console waits. ` +
-    `Remove it with "pi remove npm:${OTHER_PACKAGE}" and quit that Pi. If it is gone, delete its entry in ${agentPath("locks.json")}.`
-  );
+export async function release(log: Log, profile = DEFAULT_PROFILE): Promise<void> {
+  if (isSelf(holder(profile))) await swap(SELF, undefined, log, profile);
 }

@@ -4,9 +4,10 @@ import { basename, join } from "node:path";
 import { Folder, remove, removeTree, touch } from "./base-files.ts";
 import { flushSoon } from "./base-flush.ts";
 import type { Log } from "./base-log.ts";
-import { list } from "./base-paths.ts";
+import { agentPath, list } from "./base-paths.ts";
 import { isAlive, isSelf, type Process, SELF } from "./base-processes.ts";
 import type { Settings } from "./settings-file.ts";
+import { botOf } from "./settings-profiles.ts";
 import { Spool } from "./spool-layout.ts";
 
 /** A console that shows no sign of life for this long hangs. It is longer than a poll lasts among several consoles. */
@@ -18,6 +19,8 @@ export interface Member extends Process {
   cwd: string;
   /** False after `/telegram-disconnect`. While true, the next Pi in this folder reconnects. */
   connected: boolean;
+  /** Unset for the default profile. */
+  profile?: string;
   model?: string;
   state?: string;
   waiting?: number;
@@ -47,8 +50,11 @@ export function isRunning(member: Member): boolean {
 }
 
 /** The consoles of the bot in the settings. */
-export function rosterOf({ bot, now }: Settings, log: Log): Roster {
-  const sameBot = String(now.botId ?? bot) === bot;
+export function rosterOf({ bot, now, parsed }: Settings, log: Log): Roster {
+  // The spool of a bot that no profile has shows that a token was replaced, and `lastUpdateId` may be the old bot's.
+  const bots = [...parsed.profiles.values()].map((token = "") => botOf(token));
+  const replaced = list(agentPath("telegram")).some((id) => !bots.includes(id));
+  const sameBot = !replaced && String(now.botId ?? bot) === bot;
   return new Roster(new Spool(bot, log, sameBot ? now.lastUpdateId : undefined));
 }
 
@@ -118,7 +124,7 @@ export class Roster {
   }
 
   /** Takes a name for this process. A name stays with its folder, so that its prompts never run elsewhere. */
-  claim(cwd: string, wish: string): { member: Member; lastSeen: number } {
+  claim(cwd: string, wish: string, profile?: string): { member: Member; lastSeen: number } {
     const base = wish ? consoleName(wish) : (this.vacant(cwd)?.name ?? consoleName(basename(cwd)));
     for (let n = 1; ; n++) {
       const wanted = n === 1 ? base : `${base}-${n}`;
@@ -127,7 +133,7 @@ export class Roster {
       if (taken) continue;
       const name = old?.name ?? wanted;
       const lastSeen = this.seen(name);
-      const member = { name, cwd, ...SELF, connected: true, held: old?.held, topic: old?.topic };
+      const member = { name, cwd, profile, ...SELF, connected: true, held: old?.held, topic: old?.topic };
       this.folder(name).put("console", member);
       this.members.set(name, member);
       remove(this.spool.path(name, "leave"));

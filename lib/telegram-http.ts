@@ -16,6 +16,31 @@ const IDLE = 30_000;
 const SLOWEST = 500;
 const CONNECT = { autoSelectFamily: true, autoSelectFamilyAttemptTimeout: 1500 };
 
+/** The IP version that each value of `PI_TELEGRAM_NETWORK_FAMILY` allows. Undefined is whichever connects first. */
+const FAMILIES = new Map<string, Family>([
+  ["auto", undefined],
+  ["ipv4", 4],
+  ["ipv6", 6],
+  ["ipv4-fallback", undefined],
+]);
+
+type Family = 4 | 6 | undefined;
+
+function networkFamily(): string {
+  return process.env.PI_TELEGRAM_NETWORK_FAMILY?.trim().toLowerCase() || "ipv4-fallback";
+}
+
+export function networkFamilyWarning(): string | undefined {
+  if (FAMILIES.has(networkFamily())) return undefined;
+  return `PI_TELEGRAM_NETWORK_FAMILY must be one of ${[...FAMILIES.keys()].join(", ")}, so it is ignored.`;
+}
+
+/** Whether a request failed before any of it was sent, so that trying again cannot do it twice. */
+function failedToConnect(error: NodeJS.ErrnoException): boolean {
+  if (error instanceof AggregateError) return error.errors.every(failedToConnect);
+  return error.syscall === "connect" || error.syscall === "getaddrinfo" || /before secure TLS/.test(error.message);
+}
+
 /** A file to send with a call. */
 export class Upload {
   constructor(
@@ -112,6 +137,8 @@ export class Http {
   readonly route: ReturnType<typeof proxies>;
   private readonly plain = new http.Agent({ ...CONNECT, keepAlive: true, timeout: IDLE });
   private readonly secure = new https.Agent({ ...CONNECT, keepAlive: true, timeout: IDLE });
+  private readonly family = FAMILIES.get(networkFamily());
+  private readonly fallsBackToIpv4 = !this.family && networkFamily() !== "auto";
   private undici?: Promise<Dispatcher>;
 
   constructor(readonly proxy: string | undefined) {
@@ -120,8 +147,12 @@ export class Http {
 
   /** Posts `params`. Without them it is a download, which fails once nothing has come for 30 s. */
   async send(url: URL, params: object | undefined, signal: AbortSignal): Promise<Response> {
-    const payload = encode(params);
-    return this.route.httpsProxy ? this.proxied(url, payload, signal) : this.direct(url, payload, signal);
+    if (this.route.httpsProxy) return this.proxied(url, encode(params), signal);
+    return this.direct(url, encode(params), signal, this.family).catch((error) => {
+      const hasOneAddress = /^[\d.]+$|^\[/.test(url.hostname);
+      if (!this.fallsBackToIpv4 || hasOneAddress || !failedToConnect(error)) throw error;
+      return this.direct(url, encode(params), signal, 4);
+    });
   }
 
   close(): void {
@@ -130,10 +161,15 @@ export class Http {
     this.undici?.then((agent) => agent.destroy()).catch(() => {});
   }
 
-  private direct(url: URL, { headers, body, silence }: Payload, signal: AbortSignal): Promise<Response> {
+  private direct(
+    url: URL,
+    { headers, body, silence }: Payload,
+    signal: AbortSignal,
+    family: Family,
+  ): Promise<Response> {
     const [client, agent] = url.protocol === "https:" ? [https, this.secure] : [http, this.plain];
     return new Promise((resolve, reject) => {
-      const request = client.request(url, { method: body ? "POST" : "GET", headers, signal, agent }, (answer) =>
+      const request = client.request(url, { method: body ? "POST" : "GET", headers, signal, agent, family }, (answer) =>
         resolve({ status: answer.statusCode ?? 0, date: String(answer.headers.date), body: answer }),
       );
       request.on("error", reject);
@@ -173,7 +209,7 @@ export class Http {
         password,
         proxyTunnel: false,
         keepAliveTimeout: IDLE,
-        connect: CONNECT,
+        connect: { ...CONNECT, family: this.family },
       };
       return new EnvHttpProxyAgent(options);
     });

@@ -1,7 +1,10 @@
 // Splits a template's command line into words, and fills the placeholders in a word.
 
+/** A list can only come from `defaults`. */
+export type Value = string | string[];
+
 export interface Scope {
-  values: Map<string, string>;
+  values: Map<string, Value>;
   /** Set under `repeat`. */
   counters?: Record<"index" | "prev" | "next" | "repeat", number>;
 }
@@ -14,8 +17,14 @@ const QUOTED = /\\(.)|'([^']*)'|"((?:[^"\\]|\\.)*)"/gs;
 const ESCAPE_IN_QUOTES = /\\(?:\n|(["\\$`]))/g;
 const ONLY_CONTINUATIONS = /^(?:\\\n)+$/;
 const BRACES = /\{([^{}]*)\}/g;
-/** The inside of `{name}` or `{name=fallback}`. */
-const NAMED = /^([A-Za-z_][\w-]*)(?:=(.*))?$/s;
+/** A name, and perhaps an item of it, as in `list[index]`, or its length. */
+const SUBJECT = /(?<name>[A-Za-z_][\w-]*)(?:\[(?<item>[^\]]+)\]|(?<length>\.length))?/.source;
+/** A declared type has no effect. */
+const TYPE = /(?::(?:string|path|int|number|bool|array|enum\([^)]*\)))?/.source;
+/** The inside of `{name}`, `{name=fallback}` or `{name??ifFalse}`. */
+const NAMED = new RegExp(`^${SUBJECT}${TYPE}(?:=(?<fallback>.*)|\\?\\?(?<ifFalse>.*))?$`, "s");
+/** The inside of `{name?yes:no}` or `{!name?yes:no}`. */
+const CHOICE = new RegExp(`^(?<not>!)?${SUBJECT}${TYPE}\\?(?!\\?)(?<yes>[^:]*):(?<no>.*)$`, "s");
 /** The inside of `{index+1}` or `{__index}`: arithmetic on counters. Each underscore pads the result by one digit. */
 const COUNTED = /^(_*)((?=.*[a-z])(?:index|prev|next|repeat|[\d ()+*/%-])+)$/;
 
@@ -32,27 +41,67 @@ export function split(line: string): string[] {
   });
 }
 
-/** Whether the word has a placeholder of this name. */
-export function uses(word: string, name: string): boolean {
-  return [...word.matchAll(BRACES)].some(([, inner = ""]) => NAMED.exec(inner)?.[1] === name);
+function placeholders(word: string): string[] {
+  return [...word.matchAll(BRACES)].map(([, inner = ""]) => inner);
 }
 
-/** Fills a word's placeholders in one pass, so that braces inside a value stay as they are. */
-export function fill(word: string, { values, counters }: Scope): string {
+/** Whether the word has a placeholder that gives this name's value. */
+export function uses(word: string, name: string): boolean {
+  return placeholders(word).some((inner) => NAMED.exec(inner)?.groups?.name === name);
+}
+
+function isTrue(value: Value | undefined): boolean {
+  if (Array.isArray(value)) return value.length > 0;
+  return !/^(?:|0|false|no)$/i.test(value?.trim() ?? "");
+}
+
+/** The value of a placeholder's subject, if it has one. */
+function lookUp({ name = "", item, length }: Record<string, string | undefined>, scope: Scope): Value | undefined {
+  const value = scope.values.get(name);
+  if (!item && !length) return value;
+  if (!Array.isArray(value)) return undefined;
+  return item ? value[calculate(item, scope.counters ?? {})] : String(value.length);
+}
+
+/** Fills a word's placeholders in one pass, so that braces inside a value stay as they are. `missing` spares the error. */
+export function fill(word: string, scope: Scope, missing?: string): string {
   return word.replace(BRACES, (whole, inner: string) => {
     const [, pad = "", sum] = COUNTED.exec(inner) ?? [];
-    if (counters && sum) {
-      const value = calculate(sum, counters);
+    if (scope.counters && sum) {
+      const value = calculate(sum, scope.counters);
       if (!Number.isSafeInteger(value)) throw new Error(`cannot work out ${whole}`);
       const sign = value < 0 ? "-" : "";
       return sign + String(Math.abs(value)).padStart(pad.length + 1, "0");
     }
-    const [, name, fallback] = NAMED.exec(inner) ?? [];
-    if (!name) return whole;
-    const value = values.get(name) ?? fallback;
-    if (value === undefined) throw new Error(`no value for {${name}}`);
-    return value;
+    const parts = (NAMED.exec(inner) ?? CHOICE.exec(inner))?.groups;
+    if (!parts) return whole;
+    const { name = "", item, length, fallback, ifFalse, not, yes, no = "" } = parts;
+    const found = lookUp(parts, scope);
+    if (yes !== undefined) return isTrue(found) === !not ? yes : no;
+    if (ifFalse !== undefined && !isTrue(found)) return ifFalse;
+    const value = found ?? fallback ?? missing;
+    if (value !== undefined) return Array.isArray(value) ? JSON.stringify(value) : value;
+    // A script for awk or Node can hold `{a[1]}` or `${a.length}` of its own.
+    if ((item || length) && !Array.isArray(scope.values.get(name))) return whole;
+    throw new Error(`no value for {${item ? `${name}[${item}]` : name}}`);
   });
+}
+
+/** Fills a command's words. One that a choice leaves empty is dropped. */
+export function fillCommand(words: string[], scope: Scope): string[] {
+  return words.flatMap((word) => {
+    const filled = fill(word, scope);
+    return filled === "" && placeholders(word).some((inner) => CHOICE.test(inner)) ? [] : filled;
+  });
+}
+
+/** Whether a `when` holds: a boolean, a name or a placeholder, perhaps after `!`. A missing value is false. */
+export function holds(when: boolean | string, scope: Scope): boolean {
+  const condition = String(when).trim();
+  if (condition.startsWith("!")) return !holds(condition.slice(1), scope);
+  if (condition.includes("{")) return isTrue(fill(condition, scope, "").replace(/^\[\]$/, ""));
+  const subject = NAMED.exec(condition)?.groups;
+  return subject && condition !== "true" ? isTrue(lookUp(subject, scope)) : isTrue(condition);
 }
 
 /** Integer arithmetic; not finite when the sum is malformed or divides by zero. */

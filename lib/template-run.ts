@@ -4,7 +4,7 @@ import { basename } from "node:path";
 import { typedPath } from "./base-paths.ts";
 import { redactor } from "./base-redact.ts";
 import { MAX_OUTPUT_BYTES, runBinary, timedOut, toText, whyStopped } from "./template-child.ts";
-import { fill } from "./template-placeholders.ts";
+import { fill, fillCommand } from "./template-placeholders.ts";
 import { plan, type Template, type TemplateStep } from "./template-plan.ts";
 
 export interface TemplateRun {
@@ -24,7 +24,7 @@ export interface TemplateResult {
   ok: boolean;
   /** Without trailing white space; empty unless `ok`. */
   output: string;
-  /** The cause of the failure, or with `ok`, of the first failed step that the template got past. */
+  /** The cause of the failure, or with `ok`, of the first failed step that the template got past. A skipped template has none. */
   error?: string;
 }
 
@@ -43,6 +43,8 @@ interface StepResult {
   stderr?: string;
 }
 
+type TemplateList = Extract<TemplateStep, { steps: unknown }>;
+
 const NOTHING = Buffer.alloc(0);
 const CAP = `${MAX_OUTPUT_BYTES / 1024 / 1024} MB`;
 
@@ -55,12 +57,13 @@ export async function runTemplate(template: Template, run: TemplateRun): Promise
   for (const [name, value] of Object.entries(run.values)) {
     if (value !== undefined) values.set(name, redact(value));
   }
-  let root: TemplateStep;
+  let root: TemplateStep | undefined;
   try {
     root = plan(template, values, run.lastArg);
   } catch (error) {
     return { ok: false, output: "", error: `bad template: ${(error as Error).message}` };
   }
+  if (!root) return { ok: false, output: "" };
 
   let critical: string | undefined;
   const life = lifetime(run.signal);
@@ -101,16 +104,22 @@ async function pause(ms: number, parent: AbortSignal): Promise<void> {
 /** Runs a step with its delay and its retries. `piped` says that a later step reads its output. */
 async function runStep(step: TemplateStep, stdin: Buffer, run: RunContext, piped = false): Promise<StepResult> {
   if (step.delay) await pause(step.delay, run.signal);
-  let outcome: StepResult;
-  let attempts = step.retry ?? 1;
-  do outcome = await attempt(step, stdin, run).catch((error: Error) => failed(error.message));
-  while (!outcome.ok && --attempts > 0 && !run.signal.aborted);
+  let outcome = await attemptWithRetries(step, stdin, run);
   // Output that was cut must not be piped on: the next step would take it for the whole.
   if (piped && outcome.cut) outcome = failed(`output over the cap of ${CAP}`);
   if (outcome.ok) return outcome;
   const error = [labelOf(step), outcome.error].filter(Boolean).join(": ");
-  if (step.critical) run.fail(error);
+  if (step.failure === "root") run.fail(error);
   return { ...outcome, stdout: NOTHING, cut: false, error };
+}
+
+async function attemptWithRetries(step: TemplateStep, stdin: Buffer, run: RunContext): Promise<StepResult> {
+  for (let attemptsLeft = (step.retry ?? 1) - 1; ; attemptsLeft--) {
+    const outcome = await attempt(step, stdin, run).catch((error: Error) => failed(error.message));
+    if (outcome.ok || attemptsLeft <= 0 || run.signal.aborted) return outcome;
+    const recovery = step.recover && (await runStep(step.recover, stdin, run));
+    if (recovery && !recovery.ok) return { ...outcome, error: `${outcome.error}; recover: ${recovery.error}` };
+  }
 }
 
 async function attempt(step: TemplateStep, stdin: Buffer, run: RunContext): Promise<StepResult> {
@@ -120,14 +129,14 @@ async function attempt(step: TemplateStep, stdin: Buffer, run: RunContext): Prom
   const named = output === "stdout" ? undefined : fill(placeholder, scope);
   let outcome: StepResult;
   if ("words" in step) {
-    const [program = "", ...args] = step.words.map((word) => fill(word, scope));
+    const [program = "", ...args] = fillCommand(step.words, scope);
     const timeout = step.timeout ?? run.timeout;
     const result = await runBinary([locate(program, run.cwd), ...args], { ...run, stdin, timeout });
     outcome = { ...result, ok: !result.error };
   } else {
     const { signal, end } = lifetime(run.signal, step.timeout);
     if (step.mode === "parallel") outcome = await parallel(step.steps, stdin, { ...run, signal });
-    else outcome = await sequence(step.steps, stdin, { ...run, signal }, named !== undefined);
+    else outcome = await sequence(step, stdin, { ...run, signal });
     end();
   }
   return named === undefined ? outcome : { ...outcome, stdout: Buffer.from(named), cut: false };
@@ -147,19 +156,26 @@ function labelOf({ label, scope }: TemplateStep): string | undefined {
   }
 }
 
-/** Pipes each step into the next, even past a failure. `named` says that the result is a placeholder, not stdout. */
-async function sequence(steps: TemplateStep[], stdin: Buffer, run: RunContext, named: boolean): Promise<StepResult> {
+/** Whether a step's failure ends its list. On a list, "branch" is about that list, and not the one around it. */
+function endsList(list: TemplateList, step: TemplateStep): boolean {
+  if (step.failure === "continue") return false;
+  return list.failure === "branch" || (step.failure === "branch" && "words" in step);
+}
+
+/** Pipes each step into the next, by default even past a failure. */
+async function sequence(list: TemplateList, stdin: Buffer, run: RunContext): Promise<StepResult> {
+  const { steps, output = "stdout" } = list;
   let last: StepResult = { ok: true, stdout: stdin };
   let firstFailure: StepResult | undefined;
   let error: string | undefined;
   for (const step of steps) {
     if (run.signal.aborted) return failed(whyStopped(run.signal));
     last = await runStep(step, last.stdout, run, step !== steps.at(-1));
-    if (!last.ok && run.signal.aborted) return last;
+    if (!last.ok && (run.signal.aborted || endsList(list, step))) return last;
     if (!last.ok) firstFailure ??= last;
     error ??= last.error;
   }
-  const hasOutput = last.ok && (named || /\S/.test(last.stdout.toString()));
+  const hasOutput = last.ok && (output !== "stdout" || /\S/.test(last.stdout.toString()));
   // Later failures mostly follow from the first, so that one is the cause.
   return firstFailure && !hasOutput ? firstFailure : { ...last, error };
 }

@@ -8,7 +8,8 @@ import { after, test } from "node:test";
 // The old host brings it. Consoles of release 0.1.0 lock with it.
 import lockfile from "proper-lockfile";
 import { SELF } from "../lib/base-processes.ts";
-import { exclusive, holder, otherPollerWarning, release, swap } from "../lib/spool-locks.ts";
+import { exclusive, holder, release, swap } from "../lib/spool-locks.ts";
+import { otherPollerWarning } from "../lib/spool-other-poller.ts";
 import { ROOT } from "./rig/pi.ts";
 
 const agent = mkdtempSync(join(tmpdir(), "locks-"));

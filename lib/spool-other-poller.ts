@@ -1,0 +1,54 @@
+// Finds a live poller of @llblab/pi-telegram, since Telegram lets only one program poll a bot.
+// Its files are only read. Of an entry, only the pid and the folder are shown: the rest may be secret.
+import { readFileSync, statSync } from "node:fs";
+import { agentPath, DEFAULT_PROFILE } from "./base-paths.ts";
+import { couldHaveWritten, exists } from "./base-processes.ts";
+
+export const OTHER_PACKAGE = "@llblab/pi-telegram";
+/** Its state and journals in our download folder. Each of our own files has an id of 12 hex digits in its name. */
+export const OTHER_PACKAGE_FILES = /^(?!.*-[\da-f]{12}).*\.jsonl?\b/;
+/** That package takes a poller whose heartbeat is older than this for dead. */
+const HEARTBEAT_TIMEOUT_MS = 8000;
+
+/** A package's key in locks.json. That of the default profile is the only one that older releases know. */
+export function lockKey(name: string, profile: string): string {
+  return profile === DEFAULT_PROFILE ? name : `${name}:${profile}`;
+}
+
+/** Where its releases name their poller, from the oldest to the newest. */
+function places(profile: string): [file: string, keys: string[]][] {
+  return [
+    [agentPath("locks.json"), [lockKey(OTHER_PACKAGE, profile)]],
+    [agentPath("tmp", "telegram", "owners.json"), [profile]],
+    [agentPath("tmp", "pi-telegram", "state.json"), ["profiles", profile, "transport"]],
+  ];
+}
+
+function livePoller(file: string, keys: string[]): { pid: number; cwd: string } | undefined {
+  try {
+    const changedAt = statSync(file, { throwIfNoEntry: false })?.mtimeMs;
+    if (changedAt === undefined) return undefined;
+    const entry = keys.reduce((json, key) => json?.[key], JSON.parse(readFileSync(file, "utf8").trim()));
+    if (!entry) return undefined;
+    const poller = { pid: entry.pid, cwd: typeof entry.cwd === "string" ? entry.cwd : "an unknown folder" };
+    if (typeof entry.heartbeatMs !== "number") return couldHaveWritten(poller, changedAt) ? poller : undefined;
+    return Date.now() - entry.heartbeatMs <= HEARTBEAT_TIMEOUT_MS && exists(poller.pid) ? poller : undefined;
+  } catch {
+    // A damaged file names nobody.
+    return undefined;
+  }
+}
+
+/** Why we must not poll, if the other package polls for one of these profiles. */
+export function otherPollerWarning(profiles = [DEFAULT_PROFILE]): string | undefined {
+  for (const [file, keys] of profiles.flatMap(places)) {
+    const poller = livePoller(file, keys);
+    if (!poller) continue;
+    return (
+      `${OTHER_PACKAGE} is polling this bot (pid ${poller.pid}, in ${poller.cwd}), so this console waits. ` +
+      `Remove it with "pi remove npm:${OTHER_PACKAGE}", or switch it off as pi-telegram doctor says, and quit that Pi. ` +
+      `If it is gone, delete its entry in ${file}.`
+    );
+  }
+  return undefined;
+}
