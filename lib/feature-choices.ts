@@ -1,4 +1,19 @@
-// Buttons for the options that an answer ends with.
+// When an answer ends by asking the owner to pick among options, each of them gets a button.
+import { excerpt } from "./base-text.ts";
+import { offeredOptions } from "./feature-choices-reader.ts";
+import { parseMarkup } from "./turn-markup.ts";
 import type { App } from "./ui-app.ts";
 
-export function choices(_app: App): void {}
+const LABEL_LENGTH = 36;
+
+export function choices({ endings, outbox, settings }: App): void {
+  endings.use("add", (answer, turn, ending) => {
+    if (ending.end !== "done" || turn.cut || offeredOptions(answer.text).length === 0) return;
+    // The model's own buttons win.
+    const { text, buttons } = parseMarkup(settings.redact(answer.text));
+    const rows = (buttons.length > 0 ? [] : offeredOptions(text)).map(({ mark, words }) => [
+      outbox.buttons.offer(excerpt(`${mark}. ${words}`, LABEL_LENGTH), { messages: [], text: words }),
+    ]);
+    answer.buttons = [...rows, ...(answer.buttons ?? [])];
+  });
+}

@@ -60,6 +60,9 @@ export function showNotices(app: App, changePrompt: Action<[change: QueueChange,
     if (old?.look === look && (old.why === why || place > KEPT_CURRENT)) return;
     const html = text(prompt, place, why);
     const buttons = promptButtons(prompt, (label, change) => changePrompt.button(label, change, prompt.id));
+    const waitsItsTurn = prompt.state === "waiting" && !prompt.steer;
+    const further = waitsItsTurn ? app.menu.waitingPromptEntries.flatMap((entries) => entries(prompt)) : [];
+    if (further.length > 0) buttons.push(further);
     if (old) {
       Object.assign(old, { look, why });
       return old.card.show(html, buttons);

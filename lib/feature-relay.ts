@@ -78,6 +78,7 @@ export function relay(app: App): void {
 
   function receive(read: () => Output | undefined): void {
     const output = belongsInChat() ? read() : undefined;
+    if (app.endings.isHidden && output?.kind !== "error") return;
     if (!output?.text.trim() || waiting.some(({ text }) => text === output.text)) return;
     if (waiting.length < MAX_WAITING) waiting.push(output);
     else skipped++;

@@ -1,7 +1,7 @@
 // How schedules look in the chat.
 
 import type { InlineKeyboardButton } from "@grammyjs/types";
-import { roughDuration, showTime, timeTag } from "./base-dates.ts";
+import { ago, agoTag, roughDuration, showTime, timeTag } from "./base-dates.ts";
 import { clip, code, esc, excerpt } from "./base-text.ts";
 import type { Schedule } from "./feature-schedules-store.ts";
 import type { View } from "./telegram-buttons.ts";
@@ -9,7 +9,8 @@ import { withStyle } from "./telegram-buttons.ts";
 import type { Action } from "./ui-actions.ts";
 import { paged } from "./ui-views.ts";
 
-export interface ScheduleActions extends Record<"show" | "run" | "pause" | "resume" | "cancel", Action<[id: string]>> {
+export interface ScheduleActions
+  extends Record<"show" | "run" | "pause" | "resume" | "cancel" | "news" | "always", Action<[id: string]>> {
   page: Action<[page: number]>;
   /** These hold the reminder's text, since one that rings once is gone by the time of the tap. */
   done: Action<[text: string]>;
@@ -48,15 +49,21 @@ export function scheduleView(schedule: Schedule, actions: ScheduleActions, list 
     lines.push(`Next: ${esc(nextOf(schedule))}, ${timeTag(due, "r", `in ${roughDuration(due - Date.now())}`)}`);
   }
   if (schedule.until) lines.push(`Until: ${showTime(schedule.until, schedule.zone)}`);
+  if (schedule.lastRun) lines.push(`Last ran ${agoTag(schedule.lastRun)}`);
+  if (schedule.onlyNews) lines.push("It speaks only if there is news, or an error.");
   const row: InlineKeyboardButton[] = [];
   if (state === "proposed") row.push(withStyle("success", actions.resume.button("Start", id)));
   else if (list) row.push(actions.run.button("Run", id));
   if (state === "paused") row.push(actions.resume.button("Resume", id));
   if (state === "active" && list) row.push(actions.pause.button("Pause", id));
+  const toggle = schedule.onlyNews
+    ? actions.always.button("Tell me every time", id)
+    : actions.news.button("Only if there is news", id);
+  const news = rule && schedule.kind === "prompt" ? [[toggle]] : [];
   const back = list ? [[actions.page.button("‹ Schedules", 0)]] : [];
   return {
     html: [...lines, quote(schedule)].join("\n"),
-    buttons: [[...row, cancelButton(schedule, actions)], ...back],
+    buttons: [[...row, cancelButton(schedule, actions)], ...news, ...back],
   };
 }
 
@@ -66,7 +73,12 @@ export function listView(schedules: Schedule[], page: number, actions: ScheduleA
   const label = (schedule: Schedule, i: number): string => `${first + i + 1}. ${excerpt(schedule.text, 32)}`;
   const entries = items.map((schedule, i) => {
     const sign = schedule.kind === "prompt" ? "🕒" : "⏰";
-    const lines = [`${label(schedule, i)} ${sign}`, statusOf(schedule), schedule.rule && excerpt(schedule.phrase)];
+    const lines = [
+      `${label(schedule, i)} ${sign}`,
+      statusOf(schedule),
+      schedule.rule && excerpt(schedule.phrase),
+      schedule.lastRun && `Last ran ${ago(schedule.lastRun)}`,
+    ];
     return esc(lines.filter(Boolean).join("\n"));
   });
   const rows = items.map((schedule, i) => [actions.show.button(label(schedule, i), schedule.id)]);

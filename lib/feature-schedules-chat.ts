@@ -58,6 +58,8 @@ export class Schedules {
       run: onSchedule("run", (schedule, { message }) => this.runNow(schedule, message)),
       pause: onSchedule("pause", (schedule) => this.pause(schedule)),
       resume: onSchedule("resume", (schedule) => this.resume(schedule)),
+      news: onSchedule("news", (schedule) => this.speakOnlyNews(schedule, true)),
+      always: onSchedule("always", (schedule) => this.speakOnlyNews(schedule, false)),
       cancel: onSchedule("cancel", (schedule, { message }) => {
         this.cancel(schedule, message.id);
         return view(`Cancelled.\n${quote(schedule)}`);
@@ -131,6 +133,10 @@ export class Schedules {
     return scheduleView(await this.add({ ...snoozed, kind: "reminder", state: "active" }), this.actions);
   }
 
+  private speakOnlyNews(schedule: Schedule, onlyNews: boolean): undefined {
+    this.runner.files.put(schedule.id, Object.assign(schedule, { onlyNews }));
+  }
+
   private pause(schedule: Schedule): undefined {
     if (schedule.state === "active") schedule.state = "paused";
     this.runner.files.put(schedule.id, schedule);
@@ -183,7 +189,10 @@ export class Schedules {
       throw new Error(`${schedule.console} is down. Start Pi in ${shortPath(schedule.cwd)}.`);
     else if (runner.isBusy(schedule)) throw new Error("It is waiting or running already.");
     else this.app.dispatch.submit(runner.order(schedule));
-    if (schedule.rule && schedule.state !== "missed") return undefined;
+    if (schedule.rule && schedule.state !== "missed") {
+      runner.files.put(schedule.id, Object.assign(schedule, { lastRun: Date.now() }));
+      return undefined;
+    }
     runner.remove(schedule, tapped.id);
     return view(`▶️ Started.\n${quote(schedule)}`);
   }

@@ -8,7 +8,7 @@ import { clip, code, esc, shortPath } from "./base-text.ts";
 import { lifetime, MINUTE } from "./base-time.ts";
 import type { ScheduleActions } from "./feature-schedules-cards.ts";
 import { cancelButton, quote } from "./feature-schedules-cards.ts";
-import { homeOf, type Schedule, scheduleFiles, TAG } from "./feature-schedules-store.ts";
+import { homeOf, NEWS_ONLY, type Schedule, scheduleFiles, TAG } from "./feature-schedules-store.ts";
 import { remember } from "./route-inbox.ts";
 import { exclusive } from "./spool-locks.ts";
 import { isRunning, SILENCE } from "./spool-roster.ts";
@@ -85,7 +85,13 @@ export class ScheduleRunner {
   order(schedule: Schedule): PromptRequest {
     const text = schedule.template ? this.expand(schedule.text) : schedule.text;
     if (text === undefined) throw new Error("Its template or skill is gone. Put it back, or cancel this");
-    return { tag: TAG + schedule.id, mark: MARK, text, messages: [], replyTo: schedule.replyTo };
+    return {
+      tag: TAG + schedule.id,
+      mark: MARK,
+      text: schedule.onlyNews ? `${text}\n\n${NEWS_ONLY}` : text,
+      messages: [],
+      replyTo: schedule.replyTo,
+    };
   }
 
   ring(schedule: Schedule, late = 0, id?: string): void {
@@ -180,7 +186,7 @@ export class ScheduleRunner {
     const { queue } = this.app;
     const parked = queue.items.filter(({ prompt }) => prompt.state === "parked" && prompt.id !== key);
     queue.drop(parked.filter(({ prompt }) => prompt.tag === TAG + schedule.id));
-    if (schedule.kind === "reminder") this.ring(schedule, now - schedule.due, key);
+    if (schedule.kind === "reminder") this.ring(Object.assign(schedule, { lastRun: now }), now - schedule.due, key);
     else if (!this.isBusy(schedule)) this.start(schedule, now);
     if (this.postponed.has(key)) return;
     const due = nextTime(schedule, now);
@@ -205,8 +211,10 @@ export class ScheduleRunner {
         // It could not start anyway, and only the schedule outlasts a kill.
         queue.drop(queue.items.filter(({ prompt }) => prompt.id === id));
         this.postponed.add(id);
-      } else if (late)
-        this.tell(schedule, `${missed} It fell due again within the last hour, so it runs now, once.`, []);
+        return;
+      }
+      schedule.lastRun = now;
+      if (late) this.tell(schedule, `${missed} It fell due again within the last hour, so it runs now, once.`, []);
     } catch (error) {
       offerRun(`⚠️ This prompt did not start. ${esc(reason(error))}.`);
       if (schedule.rule) this.failed(schedule, reason(error));

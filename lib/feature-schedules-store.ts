@@ -9,6 +9,9 @@ import type { Timing } from "./when-calendar.ts";
 /** The tag of a schedule's prompts, before the schedule's id. */
 export const TAG = "schedule:";
 
+/** Ends the prompt of a schedule that speaks only if there is news. */
+export const NEWS_ONLY = "If there is nothing new to report, answer with exactly NO_REPORT and nothing else.";
+
 export interface Schedule extends Timing {
   id: string;
   kind: "prompt" | "reminder";
@@ -26,6 +29,10 @@ export interface Schedule extends Timing {
   byModel?: boolean;
   /** The text names a template or a skill, which is expanded at each run. */
   template?: boolean;
+  /** Its run leaves nothing in the chat unless the model has news. */
+  onlyNews?: boolean;
+  /** When its prompt was last queued, or it last rang. */
+  lastRun?: number;
   /** How many runs in a row have failed. */
   failures?: number;
   /** The chat has been told that its console is down. */

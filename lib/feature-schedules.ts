@@ -1,7 +1,8 @@
-// Prompts and reminders for later. Only this file and the store load until there is a schedule.
+// Prompts and reminders for later. The bulk loads once there is a schedule.
 
 import { Type } from "typebox";
 import { lifetime } from "./base-time.ts";
+import { keepQuietWithoutNews } from "./feature-schedules-news.ts";
 import { homeOf, scheduleFiles, TAG } from "./feature-schedules-store.ts";
 import { originOf, type Prompt } from "./route-inbox.ts";
 import type { App } from "./ui-app.ts";
@@ -83,6 +84,7 @@ export function schedules(app: App): void {
     if (prompt && (ending.end === "failed" || ending.end === "unstarted")) await ended(prompt, ending.reason);
   });
   app.queue.on("failed", (prompt) => ended(prompt, "The prompt could not be prepared."));
+  keepQuietWithoutNews(app, files);
   thisConsole.on("heartbeat", notice, unloaded.signal);
   app.log.guard(notice);
 }

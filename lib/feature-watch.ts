@@ -22,6 +22,7 @@ export function watch(app: App): void {
       order: 7,
       help: "Follow a run started at the terminal",
       run({ replyTo }) {
+        if (app.endings.isHidden) return app.endings.reveal();
         if (dispatch.turn?.watched) return "This run is in the chat already.";
         return dispatch.watch(replyTo) ? "" : "Nothing is running. /last sends the latest answer.";
       },

@@ -44,6 +44,8 @@ export class Endings {
   /** The live message of the running turn, while the chat follows it. */
   private live?: LiveMessage;
   private readonly buttons: ButtonStore;
+  /** Each tells whether a turn goes without a live message, since it may leave nothing in the chat. */
+  readonly hiders: ((turn: Turn) => boolean)[] = [];
 
   constructor(
     private readonly dispatch: Dispatch,
@@ -54,11 +56,25 @@ export class Endings {
     private readonly replies: Replies,
   ) {
     this.buttons = replies.outbox.buttons;
-    dispatch.on("watch", (turn) => this.openLive(turn));
-    recorder.on("answered", (turn) => this.deliverSoFar(turn, false));
-    recorder.on("progress", () => this.live?.refresh());
+    dispatch.on("watch", (turn) => this.hiders.some((hides) => hides(turn)) || this.openLive(turn));
+    recorder.on("answered", (turn) => this.isHidden || this.deliverSoFar(turn, false));
+    recorder.on("progress", () => {
+      // The owner has steered the turn, and wants to see it.
+      if (!this.live && (dispatch.turn?.prompts.length ?? 0) > 1) this.reveal();
+      this.live?.refresh();
+    });
     dispatch.on("ended", (turn, ending) => this.ended(turn, ending));
     dispatch.queue.on("failed", (prompt, error) => this.unprepared(prompt, error));
+  }
+
+  /** Whether the running turn belongs to the chat, but has no live message. */
+  get isHidden(): boolean {
+    return Boolean(this.dispatch.turn?.watched) && !this.live;
+  }
+
+  /** Gives a hidden turn its live message. */
+  reveal(): void {
+    if (this.dispatch.turn && this.isHidden) this.openLive(this.dispatch.turn);
   }
 
   use(phase: AnswerPhase, step: AnswerStep): void {
@@ -112,7 +128,7 @@ export class Endings {
     const left = this.live?.close();
     this.live = undefined;
     const pushed = this.settings.now.proactivePush && (ending.end === "done" || ending.end === "failed");
-    if (left) this.close(turn.prompts, this.answer(turn, ending), left);
+    if (turn.watched) this.close(turn.prompts, this.answer(turn, ending), left);
     else if (pushed) this.replies.offer(this.answer(turn, ending));
     else if (turn.files.length > 0) this.replies.offer({ text: "", files: turn.files });
   }

@@ -1,6 +1,8 @@
-// What features add to the home screen and to the settings screen.
+// What features add to the home screen, to the settings screen, and to the notices of waiting prompts.
+
 import { isDeepStrictEqual } from "node:util";
 import type { InlineKeyboardButton } from "@grammyjs/types";
+import type { Prompt } from "./route-inbox.ts";
 import { Schema, type Values } from "./settings-schema.ts";
 
 /** The headings of the settings screen, in their order. */
@@ -48,5 +50,7 @@ export class Menu {
   readonly statusLines: (() => Record<string, string | undefined>)[] = [];
   /** Further buttons at the top of the settings screen. */
   readonly settingsEntries: (() => InlineKeyboardButton[])[] = [];
+  /** Further buttons under the notice of a prompt that has to wait. */
+  readonly waitingPromptEntries: ((prompt: Prompt) => InlineKeyboardButton[])[] = [];
   readonly settingRows: SettingRow[] = [];
 }

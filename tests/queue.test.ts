@@ -58,7 +58,7 @@ eachHost((host) => {
     assert.ok(third.silent);
     assert.deepEqual(
       third.buttons.flat().map(({ text }) => text),
-      ["Steer now", "Next", "Drop"],
+      ["Steer now", "Next", "Drop", "Ask now"],
     );
     await until(() => pi.status === "tg: running +6");
     await owner.taps("Drop", await notice(b));
