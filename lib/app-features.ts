@@ -46,7 +46,6 @@ import { undo } from "./feature-undo.ts";
 import { clearLeftovers } from "./feature-unfinished-messages.ts";
 import { voice } from "./feature-voice.ts";
 import { watch } from "./feature-watch.ts";
-import { worktree } from "./feature-worktree.ts";
 import type { Feature } from "./ui-app.ts";
 
 export const FEATURES: Feature[] = [
@@ -97,5 +96,4 @@ export const FEATURES: Feature[] = [
   undo,
   voice,
   watch,
-  worktree,
 ];
