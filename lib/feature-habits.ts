@@ -1,4 +1,19 @@
-// Commands that people type from habit.
+// Commands that people type from habit. Each runs one of ours, and is in no list.
 import type { App } from "./ui-app.ts";
 
-export function habits(_app: App): void {}
+const MEANT = { cost: "usage", clear: "new", cancel: "abort", sessions: "resume" };
+
+export function habits({ commands }: App): void {
+  for (const [name, meant] of Object.entries(MEANT)) {
+    commands.add({
+      name,
+      help: `The same as /${meant}`,
+      hidden: () => true,
+      takesArgs: true,
+      async run(call) {
+        const command = commands.own.find((own) => own.name === meant);
+        if (command && "run" in command) await commands.run(command, call);
+      },
+    });
+  }
+}

@@ -1,7 +1,8 @@
-// Whether the owner is at the terminal, and the notice of a run that ends there while they are not.
+// Whether the owner is at the desk, and the notice of a run that ends there while they are not.
 
 import { duration } from "./base-dates.ts";
 import { lifetime } from "./base-time.ts";
+import { askDesktop, type DesktopState } from "./feature-presence-system.ts";
 import { CLOCK_SLACK, ref, subject, topicOf } from "./telegram-updates.ts";
 import type { Ending } from "./turn-dispatch.ts";
 import type { Turn } from "./turn-record.ts";
@@ -43,7 +44,10 @@ function headline(ending: Ending): string | undefined {
 
 export function presence(app: App): void {
   const { host, presence, settings, outbox, signal } = app;
+  /** The latest input in Pi, or on the desktop as far as that has been asked. */
   let lastKey = Date.now();
+  let lastFromPhone = 0;
+  let asking: Promise<void> | undefined;
   let timer: AbortController | undefined;
 
   const showAnswer = app.actions.define("presence.answer", ({ message }, answer: Answer) =>
@@ -67,20 +71,45 @@ export function presence(app: App): void {
   function typed(data: Buffer | string): void {
     if (!host.ready || !isPerson(String(data), host.session.terminal)) return;
     if ((host.session.terminal ? ENTER : RPC_PROMPT).test(String(data))) spokeAtTerminal();
-    lastKey = Date.now();
+    activeAt(Date.now());
+  }
+
+  function activeAt(time: number): void {
+    lastKey = Math.max(lastKey, time);
     presence.markPresent(ABSENT);
     if (!timer) look();
   }
+
+  function heardFromDesktop({ idleMs = Number.POSITIVE_INFINITY, locked }: DesktopState): void {
+    const inputAt = Date.now() - idleMs;
+    if (locked) presence.markAway(ABSENT);
+    else if (idleMs < settings.now.awayAfterSeconds * 1000 && inputAt > lastFromPhone) activeAt(inputAt);
+  }
+
+  presence.refresh = () => {
+    if (app.thisConsole.member.headless) return undefined;
+    asking ??= askDesktop(settings.token, signal)?.then((state) => {
+      heardFromDesktop(state);
+      asking = undefined;
+    });
+    return asking;
+  };
 
   function notify(turn: Turn, ending: Ending): void {
     const { proactivePush } = settings.now;
     const pushed = proactivePush && (ending.end === "done" || ending.end === "failed");
     const head = headline(ending);
-    if (!head || turn.watched || !presence.away || pushed || proactivePush === false) return;
+    if (!head || turn.watched || pushed || proactivePush === false) return;
     const { text, notes, buttons } = app.endings.draft(turn, ending);
-    const show = showAnswer.button("Show answer", { text: settings.redact(text), notes, buttons });
     const html = `${head} after ${duration(Date.now() - turn.startedAt)}.`;
-    void outbox.say(html, { buttons: [[show]], silent: false });
+    const ring = (away: boolean): void => {
+      if (!away) return;
+      const show = showAnswer.button("Show answer", { text: settings.redact(text), notes, buttons });
+      void outbox.say(html, { buttons: [[show]], silent: false });
+    };
+    // A Pi that is ending has no time to ask the system.
+    if (signal.aborted) ring(presence.away);
+    else presence.decide(ring);
   }
 
   // Unlike `on`, this does not set the stream flowing, so it takes nothing from Pi.
@@ -90,6 +119,7 @@ export function presence(app: App): void {
   // A message that was sent before the last key tells nothing.
   app.intake.on("input", (_, { sent, update }) => {
     if (sent + CLOCK_SLACK < lastKey) return;
+    lastFromPhone = sent;
     presence.markAway(ABSENT);
     const message = subject(update);
     if (message) presence.lastWordInChat = topicOf(ref(message));

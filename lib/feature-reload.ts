@@ -1,4 +1,80 @@
 // /reload: Pi's extensions, skills and templates afresh.
+import { code, esc, excerpt, shortPath } from "./base-text.ts";
+import { lifetime, onAbort } from "./base-time.ts";
+import type { LoadFailure } from "./pi-navigation.ts";
+import { extensionsOf } from "./pi-runner.ts";
+import type { Hold } from "./turn-queue.ts";
 import type { App } from "./ui-app.ts";
+import type { CommandCall } from "./ui-commands.ts";
 
-export function reload(_app: App): void {}
+const RELOADING: Hold = { reason: "the reload", kind: "chore" };
+const KINDS = { extension: "command", prompt: "template", skill: "skill" };
+const NAMED = 20;
+
+/** An extension by its file, or by its folder if that file is an index. */
+function extensionLine(path: string): string {
+  const name = /[^\\/]+(?:[\\/](?:src|dist))?[\\/]index\.\w+$|[^\\/]+$/.exec(path)?.[0];
+  return `extension ${code(name ?? path)}`;
+}
+
+function section(heading: string, lines: string[]): string[] {
+  const more = lines.length > NAMED ? [`and ${lines.length - NAMED} more`] : [];
+  return lines.length > 0 ? [[`<b>${heading}</b>`, ...lines.slice(0, NAMED), ...more].join("\n")] : [];
+}
+
+export function reload(app: App): void {
+  const { host, dispatch, queue } = app;
+
+  /** What Pi has loaded, as one line of HTML each. */
+  function loaded(): string[] {
+    const { pi, ctx } = host;
+    return [
+      ...(extensionsOf(ctx)?.runner.getExtensionPaths() ?? []).map(extensionLine),
+      ...pi.getCommands().map(({ name, source }) => `${KINDS[source]} ${code(name.replace(/^skill:/, ""))}`),
+      ...pi.getAllTools().map(({ name }) => `tool ${code(name)}`),
+    ];
+  }
+
+  function failureLines({ path, error }: LoadFailure): string {
+    return `⚠️ ${code(shortPath(path))} does not load. Mend it, then /reload.\n${esc(excerpt(app.settings.redact(error), 300))}`;
+  }
+
+  function isIdle(): boolean {
+    return host.ready && !dispatch.turn && !host.run.busy;
+  }
+
+  /** Resolves when Pi is idle, or the console closes. */
+  function runEnded(): Promise<void> {
+    const waiting = lifetime(app.signal);
+    dispatch.on("change", () => isIdle() && waiting.abort(), waiting.signal);
+    return new Promise((resolve) => onAbort([waiting.signal], () => resolve()));
+  }
+
+  async function reloadNow(): Promise<string> {
+    if (!(await host.navigation.canSwitch()))
+      return `Type ${code("/reload")} at the terminal: this Pi takes it only there.`;
+    const before = loaded();
+    const failures = (await host.navigation.reload()).map(failureLines);
+    if (!host.ready)
+      return [...failures, "Pi reloaded without this extension. Restart Pi at the terminal."].join("\n\n");
+    const now = loaded();
+    const came = now.filter((line) => !before.includes(line));
+    const went = before.filter((line) => !now.includes(line));
+    const changes = [...section("New", came), ...section("Gone", went)];
+    return [changes.length > 0 ? "Reloaded." : "Reloaded. Nothing came or went.", ...failures, ...changes].join("\n\n");
+  }
+
+  async function run({ replyTo }: CommandCall): Promise<string | undefined> {
+    if (queue.holds.includes(RELOADING)) return "A reload is on its way already.";
+    queue.hold(RELOADING);
+    try {
+      if (!isIdle()) app.commands.reply("Pi reloads when this run has ended.", replyTo);
+      while (!isIdle() && !app.signal.aborted) await runEnded();
+      return app.signal.aborted ? undefined : await reloadNow();
+    } finally {
+      queue.release(RELOADING);
+    }
+  }
+
+  app.commands.add({ name: "reload", help: "Reload extensions, skills and templates", run });
+}

@@ -1,6 +1,10 @@
-// Changing the session: opening another, moving in its tree, forking and compacting.
+// Changing the session: opening another, moving in its tree, forking, compacting and reloading.
 import { existsSync } from "node:fs";
-import type { CompactionResult, ExtensionCommandContext } from "@mariozechner/pi-coding-agent";
+import {
+  type CompactionResult,
+  DefaultResourceLoader,
+  type ExtensionCommandContext,
+} from "@mariozechner/pi-coding-agent";
 import { within } from "./base-time.ts";
 import { runExtensionCommand } from "./pi-commands.ts";
 import type { RunTracker } from "./pi-run.ts";
@@ -11,6 +15,11 @@ import { CHANGING_SESSIONS, FOR_CONTEXT, type Session } from "./pi-session.ts";
 /** The type of the session entries that mark a move in the tree. The model never sees them. */
 const MOVE = "telegram-move";
 const CONTEXT_TIMEOUT_MS = 2000;
+
+export interface LoadFailure {
+  path: string;
+  error: string;
+}
 
 export class Navigation {
   private attached?: Session;
@@ -90,6 +99,28 @@ export class Navigation {
     const result = await this.screen.keepingDraft(() => this.commandContext?.fork(id, { withSession }));
     this.run.markFree("session change");
     return result?.cancelled === false;
+  }
+
+  /** Reloads extensions, skills and templates. It needs `canSwitch`, and an idle Pi. */
+  async reload(): Promise<LoadFailure[]> {
+    const { session } = this;
+    let failures: LoadFailure[] = [];
+    // Pi tells extensions nothing of those that did not load, so its loader's result is read on its way to the session.
+    const { prototype } = DefaultResourceLoader;
+    const { getExtensions } = prototype;
+    prototype.getExtensions = function (this: DefaultResourceLoader) {
+      const result = getExtensions.call(this);
+      failures = result.errors;
+      return result;
+    };
+    try {
+      await this.commandContext?.reload();
+    } finally {
+      prototype.getExtensions = getExtensions;
+    }
+    // The terminal UI resolves as if done when it has refused.
+    if (this.attached === session) throw new Error("Pi did not reload, as it was busy. Send /reload again");
+    return failures;
   }
 
   async compact(customInstructions?: string): Promise<CompactionResult> {

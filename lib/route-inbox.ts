@@ -19,8 +19,21 @@ interface Stored {
   sent: number;
 }
 
+/** What is stored of a message that held a key or a code. */
+export interface Withheld {
+  /** The text, which only one running process can read. */
+  sealed?: string;
+  /** The console that asked for it, and the message that it replied to. */
+  console?: string;
+  card?: number;
+  /** The provider that a command named before it. */
+  provider?: string;
+}
+
 export interface Arrival extends Stored {
   update: Update;
+  /** With this, the update's message only stands in for the owner's. */
+  withheld?: Withheld;
   /** A forward came right behind this message. */
   company?: boolean;
   /** The messages of a split paste, which `update` then holds as one. This is never stored. */

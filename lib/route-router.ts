@@ -28,6 +28,7 @@ export class Router extends Emitter<Events> {
   /** The keys of the latest updates, which Telegram sends again when they were not confirmed. */
   private readonly seen = new Set<string>();
   private readonly rules: RouteRule[] = [];
+  private readonly screens: ((received: Received) => Received)[] = [];
   private last?: { message: Message; targets: Member[] };
 
   constructor(
@@ -42,6 +43,11 @@ export class Router extends Emitter<Events> {
   /** A rule runs in the console that polls, before the next update is looked at. */
   add(rule: RouteRule): void {
     this.rules.push(rule);
+  }
+
+  /** Lets `screen` take a secret out of each update, in the console that polls, before anything stores or reads it. */
+  screen(screen: (received: Received) => Received): void {
+    this.screens.push(screen);
   }
 
   /** Learns what earlier pollers stored but may not have confirmed. */
@@ -59,7 +65,7 @@ export class Router extends Emitter<Events> {
       if (!this.admits(update)) continue;
       const next = updates.slice(i + 1).find((later) => sender(later) === sender(update));
       try {
-        this.route(this.read(update, skew, next));
+        this.route(this.screens.reduce((received, screen) => screen(received), this.read(update, skew, next)));
       } catch (error) {
         // A full disk must not keep a run from being stopped.
         const rest = updates.slice(i).filter((later) => this.admits(later));
@@ -118,11 +124,13 @@ export class Router extends Emitter<Events> {
     return false;
   }
 
-  private targets({ input, update, sent }: Received): Member[] {
+  private targets({ input, update, sent, withheld }: Received): Member[] {
     const { roster, member } = this.thisConsole;
     const { message, command, tap } = input;
     // A request's button may come from a console that has been forgotten since, and must not run here then.
     if (roster.all().length <= 1 && !tap?.data?.startsWith(REQUEST_BUTTON)) return [member];
+    // A secret is of no use once its asker has ended, so it does not wait for that console.
+    if (withheld?.console) return [roster.running().find(({ name }) => name === withheld.console) ?? member];
     if (this.last && continuesPaste(this.last.message, input)) return this.last.targets;
     for (const rule of this.rules) {
       const targets = rule(input);

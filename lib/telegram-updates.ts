@@ -18,7 +18,7 @@ export const CLOCK_SLACK = 3000;
 export const STOP_BUTTON = "status:stop:";
 
 const COMMAND = /^\/([\p{L}\p{N}_:.-]+)(?:@(\w+))?(?:\s+(.*))?$/su;
-const STOP_COMMANDS = ["stop", "abort", "next"];
+const STOP_COMMANDS = ["stop", "abort", "next", "cancel"];
 
 /** A message in the chat, with the topic that it stands in. The id 0 means just that topic. */
 export interface MessageRef {

@@ -33,15 +33,16 @@ export type Claim = (input: Input, arrival: Arrival) => boolean | Promise<void>;
 
 /**
  * The order in which claims are asked:
+ * - `withheld` takes what stands in for a secret;
  * - `stop` ends a run, even in reply to a question;
  * - `reply` answers one of our messages;
  * - `input` is known by its own form, such as a shell command;
  * - `fallback` takes what nothing else wanted, before it becomes a prompt.
  */
-export type ClaimPhase = "stop" | "reply" | "input" | "fallback";
+export type ClaimPhase = "withheld" | "stop" | "reply" | "input" | "fallback";
 
 export class Intake extends Emitter<{ input: [input: Input, arrival: Arrival]; prompt: [message: Message] }> {
-  private readonly claims: Record<ClaimPhase, Claim[]> = { stop: [], reply: [], input: [], fallback: [] };
+  private readonly claims: Record<ClaimPhase, Claim[]> = { withheld: [], stop: [], reply: [], input: [], fallback: [] };
   private readonly pastes: Pastes;
   /** Inputs are taken up in order, but none waits for another to finish. */
   private readonly inOrder = new Mutex();
@@ -86,6 +87,8 @@ export class Intake extends Emitter<{ input: [input: Input, arrival: Arrival]; p
 
   private take(received: Received): void {
     const { interceptorWait, inbox } = this;
+    // It is no companion's business, and no part of a paste.
+    if (received.withheld) return void this.inOrder.run(() => inbox.log.guard(() => this.deliver(received, [])));
     const ask = async (): Promise<unknown> => interceptors().dispatch(structuredClone(received.update));
     const asked = within(INTERCEPTOR_TIMEOUT_MS, ask(), interceptorWait.signal).catch(() => "pass");
     if (received.input.kind === "stop") {

@@ -16,6 +16,9 @@ export class Presence extends Emitter<{ away: [] }> {
   /** How many commands of other extensions are running for the chat. */
   private runningCommands = 0;
 
+  /** Brings `away` up to date with what the system knows. Gives undefined where there is nothing to ask. */
+  refresh = (): Promise<void> | undefined => undefined;
+
   constructor(private readonly dispatch: Dispatch) {
     super(dispatch.log);
     // A run that another extension starts belongs where the owner last spoke.
@@ -38,6 +41,7 @@ export class Presence extends Emitter<{ away: [] }> {
     }
   }
 
+  /** What is known without asking the system. Where that is not enough, use `decide`, or await `refresh` first. */
   get away(): boolean {
     return this.reasons.size > 0;
   }
@@ -52,17 +56,27 @@ export class Presence extends Emitter<{ away: [] }> {
     this.reasons.delete(reason);
   }
 
+  /** Calls `act` with whether the owner is away, once the system has had its say. With none to ask, that is at once. */
+  decide(act: (away: boolean) => unknown): void {
+    const asking = this.refresh();
+    if (asking) this.log.guard(() => asking.then(() => act(this.away)));
+    else act(this.away);
+  }
+
   /** Calls `show` once: when the owner is away or follows from the phone, or the terminal has had its time. */
   whenUnattended(show: () => void, signal: AbortSignal): void {
     if (signal.aborted) return;
-    if (this.away || this.attendedFromChat) return show();
+    if (this.attendedFromChat) return show();
     const waiting = lifetime(signal);
     const now = (): void => {
+      if (waiting.signal.aborted) return;
       waiting.abort();
       show();
     };
+    const ifAway = (): void => this.decide((away) => away && now());
     after(TERMINAL_FIRST_MS, () => this.log.guard(now), waiting.signal);
-    this.on("away", now, waiting.signal);
+    this.on("away", ifAway, waiting.signal);
     this.dispatch.on("watch", now, waiting.signal);
+    ifAway();
   }
 }

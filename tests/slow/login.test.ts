@@ -1,0 +1,64 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { JOIN, poller } from "../rig/consoles.ts";
+import { connected, eachHost, until } from "../rig/index.ts";
+import { asked, assertNoLeak, credentials, filesWithSecret, SECRET, WITH_PROVIDERS } from "../rig/signing-in.ts";
+
+test("a secret that comes after Pi has died is deleted, and goes nowhere", async (t) => {
+  const rig = await connected(t, WITH_PROVIDERS);
+  const { owner, world, pi, model, telegram } = rig;
+  const card = await asked(rig, () => owner.says("/login scripted"));
+  await pi.kill();
+  owner.replies(card, `in reply ${SECRET}`);
+  owner.says(`alone-${SECRET}`);
+  telegram.ahead += 3 * 3_600_000;
+  owner.says(`hours-later-${SECRET}`);
+  owner.edits(owner.says("/login nobody"), `/login scripted ${SECRET}`);
+  world.start();
+  await owner.waits(() => owner.chat.filter(({ text }) => text.includes("No sign-in was waiting")).length === 4);
+  await assertNoLeak(rig);
+  assert.deepEqual([model.prompts, credentials(world)], [[], {}]);
+});
+
+eachHost((host) => {
+  test("a secret passes sealed from the console that polls to the one that asked", async (t) => {
+    const rig = await connected(t, { host, ...WITH_PROVIDERS });
+    const { owner, world, pi, model } = rig;
+    const web = world.start({ folder: "web" });
+    await Promise.all([web.types("/telegram-connect"), web.answers("is connected in", JOIN)]);
+    assert.equal(poller(world), pi.process.pid);
+
+    const card = await asked(rig, () => owner.says(`/login scripted inline-${SECRET}`));
+    assert.match(card.text, /^\[web\]/);
+    // While its console is frozen, the message stays in the spool.
+    web.process.kill("SIGSTOP");
+    const sent = owner.replies(card, `key-${SECRET}`);
+    await until(() => sent.deleted);
+    assert.equal(filesWithSecret(world), "");
+    web.process.kill("SIGCONT");
+    await owner.gets("Signed in to scripted");
+    assert.equal(credentials(world).scripted.key, `key-${SECRET}`);
+
+    await owner.asks("/use project");
+    await owner.asks("hello", "echo:");
+    assert.equal(model.requests.at(-1).response.req.headers.authorization, `Bearer key-${SECRET}`);
+
+    // The key for one provider must not go to the next.
+    await asked(rig, () => owner.says("/login paste-corp"));
+    owner.replies(card, `old-${SECRET}`);
+    await owner.gets("deleted and not used");
+    assert.equal(credentials(world)["paste-corp"], undefined);
+    await assertNoLeak(rig);
+  });
+
+  test("a sign-in that cannot be saved says so, and leaves the file alone", async (t) => {
+    const rig = await connected(t, { host, ...WITH_PROVIDERS });
+    const { owner, world } = rig;
+    const card = await asked(rig, () => owner.says("/login scripted"));
+    world.write("agent/auth.json", "{ broken");
+    owner.replies(card, `key-${SECRET}`);
+    await owner.gets("Not signed in to scripted");
+    assert.equal(world.read("agent/auth.json"), "{ broken");
+    await assertNoLeak(rig);
+  });
+});
