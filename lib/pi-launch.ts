@@ -92,7 +92,7 @@ export interface Launch {
   name?: string;
   session?: string;
   profile?: string;
-  /** The folder's own extensions and settings may run. */
+  /** Whether the folder's own extensions and settings may run. Without it, Pi decides. */
   trusted?: boolean;
 }
 
@@ -120,7 +120,7 @@ export async function launch(
 ): Promise<{ child: ChildProcess; release(joined: boolean): void }> {
   const { cwd, name = "", session, profile, trusted } = order;
   const args = [...sameExtensions(host), "--mode", "rpc"];
-  if (trusted && trust.ProjectTrustStore) args.push("--approve");
+  if (trusted !== undefined && trust.ProjectTrustStore) args.push(trusted ? "--approve" : "--no-approve");
   if (session && existsSync(session)) args.push("--session", session);
   const sessionDir = sessionDirFlag();
   if (sessionDir) args.push("--session-dir", sessionDir);
