@@ -1,9 +1,10 @@
 // The message about work that a provider's error has stalled.
 
 import { futureTag } from "./base-dates.ts";
-import { clip, code } from "./base-text.ts";
+import { clip, code, splitOnce } from "./base-text.ts";
 import type { Blocker, RetryPlan } from "./feature-limits-errors.ts";
 import { inWords, type Need, statusOf } from "./feature-limits-errors.ts";
+import type { StandIn } from "./feature-limits-fallback.ts";
 import type { Origin } from "./route-inbox.ts";
 import type { Settings } from "./settings-file.ts";
 import type { Buttons, View } from "./telegram-buttons.ts";
@@ -21,7 +22,8 @@ export interface Stalled extends RetryPlan {
    * - `resumed`: the next attempt is queued or running.
    */
   phase: "offered" | "waiting" | "held" | "resumed";
-  kind: Blocker["kind"];
+  /** An `outage` stalls work only while a spare model takes over. */
+  kind: Blocker["kind"] | "outage";
   need?: Need;
   reason: string;
   /** The owner has asked with a tap for the work to go on, whatever the setting says. */
@@ -36,14 +38,14 @@ export interface Stalled extends RetryPlan {
   message?: number;
 }
 
-export type LimitChoice = "retry" | "model" | "accept" | "cancel";
-export type ChooseAction = Action<[choice: LimitChoice, id: string]>;
+export type LimitChoice = "retry" | "model" | "accept" | "cancel" | "spare";
+export type ChooseAction = Action<[choice: LimitChoice, id: string, spare?: string]>;
 
 const HELD = "The queue is held until a tap or a new message.";
 const MAY_REPEAT = "The next prompt would probably fail too. If the cause is in the session, try /undo or /new.";
 const TOO_LONG = "Start a new session, undo the last prompt, or switch to a model with more room.";
 const ADVICE: Record<Need | "unknown", string> = {
-  login: `Sign in again with ${code("/login")} at the terminal, or replace the key`,
+  login: "Sign in again, or replace the key",
   extraUsage: "Turn on or add extra usage in your plan's settings",
   credit: "Add credit with the provider",
   cap: "Raise the cap on the key or the account",
@@ -56,6 +58,7 @@ function outlook({ phase, kind, need, reset, at, accepted }: Stalled, settings: 
     return `Waiting will not mend this. ${ADVICE[need ?? "unknown"]}, then retry. Or switch the model.\n\n${HELD}`;
   }
   if (kind === "overflow") return `${TOO_LONG}\n\nThe queue is held until /next or a new message.`;
+  if (kind === "outage") return HELD;
   if (kind === "repeated") return `${MAY_REPEAT}\n\n${HELD}`;
   if (!at) return `It has not lifted in a day of trying. ${HELD}`;
   const known = reset
@@ -73,8 +76,9 @@ function headline({ kind, phase, reason }: Stalled): string {
   if (kind === "overflow") return "⚠️ The session is too long for this model";
   if (kind === "repeated") return "⚠️ The provider failed the same way again";
   const run = phase === "offered" ? "The run at the terminal" : "The run";
-  const outage = (statusOf(reason) ?? 0) >= 500;
-  return outage ? `⏳ ${run} was told to wait` : `⏳ ${run} hit a usage limit`;
+  if (kind === "outage") return "⚠️ The provider failed";
+  const isToldToWait = (statusOf(reason) ?? 0) >= 500;
+  return isToldToWait ? `⏳ ${run} was told to wait` : `⏳ ${run} hit a usage limit`;
 }
 
 /** What happened, without what comes next. */
@@ -82,15 +86,34 @@ export function cause(stalled: Stalled): string {
   return `${headline(stalled)}: ${code(clip(inWords(stalled.reason), 500))}`;
 }
 
-function ways({ id, kind, phase }: Stalled, { commands }: App, choose: ChooseAction): Buttons {
+function ways(
+  { id, kind, need, phase, model }: Stalled,
+  { commands }: App,
+  choose: ChooseAction,
+  spares: string[],
+): Buttons {
   const to = (label: string, choice: LimitChoice): Buttons[0][0] => choose.button(label, choice, id);
   if (phase === "offered") return [[to("Resume after the reset", "accept")]];
   const switchModel = to("Switch model", "model");
   if (kind === "overflow")
     return [[commands.button("New session", "new"), commands.button("Undo", "undo")], [switchModel]];
-  return [[to("Retry now", "retry"), switchModel], [to("Cancel", "cancel")]];
+  const signIn = need === "login" ? [[commands.button("Sign in", "login", splitOnce(model, "/")[0])]] : [];
+  const offers =
+    kind === "limit" ? spares.map((name) => [choose.button(`Use ${clip(name, 60)}`, "spare", id, name)]) : [];
+  return [...signIn, [to("Retry now", "retry"), switchModel], ...offers, [to("Cancel", "cancel")]];
 }
 
-export function card(stalled: Stalled, app: App, choose: ChooseAction): View {
-  return { html: `${cause(stalled)}\n\n${outlook(stalled, app.settings)}`, buttons: ways(stalled, app, choose) };
+/** What the message says once the work has been queued again. */
+export function goingOn(stalled: Stalled, { timeZone }: Settings, standIn?: StandIn): string {
+  if (!standIn) return `${cause(stalled)}\n\n▶️ Going on.`;
+  const { own, spare, until } = standIn;
+  return `${cause(stalled)}\n\n▶️ Going on with ${code(spare)}. Pi returns to ${code(own)} after ${futureTag(until, timeZone)}.`;
+}
+
+/** `spares` are the models that a limit's card offers. */
+export function card(stalled: Stalled, app: App, choose: ChooseAction, spares: string[]): View {
+  return {
+    html: `${cause(stalled)}\n\n${outlook(stalled, app.settings)}`,
+    buttons: ways(stalled, app, choose, spares),
+  };
 }

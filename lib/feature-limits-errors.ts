@@ -108,6 +108,12 @@ const OVERFLOW = anyOf(
   /(exceed|longer than).{0,40}(context (length|window|limit|size)|input length)|context.?window.?exceeded/,
   /configured context size|input tokens exceed|Prompt ?超长/,
 );
+const OUTAGE = anyOf(
+  /overload|unavailable|at capacity|high (demand|load|traffic)|(server|internal|upstream|api).?error|bad gateway/,
+  /(server|service|system) (is )?busy|server had an error|provider.returned.error|upstream.connect|繁忙/,
+  /timed?.?out|terminated|fetch failed|network|connection|socket|other side closed|ended (without|before)/,
+  /\bE(CONN[A-Z]{5,7}|NOTFOUND|AI_AGAIN|HOSTUNREACH|NETUNREACH|PIPE)\b/,
+);
 /** z.ai writes Beijing time with no zone, as other Chinese providers do. */
 const BEIJING_TIME = /\bz\.?ai\b|zhipu|\bglm|"code": ?"?13\d\d\b|your limit will reset at|\p{Script=Han}/iu;
 
@@ -164,6 +170,13 @@ export function troubleOf(error: string, now: number, heard?: ProviderResponse, 
   const badRequest = status !== undefined && status < 500;
   const saysToRetry = response !== undefined || /again|retry|reset/i.test(text);
   return asked && saysToRetry && !badRequest ? limit : undefined;
+}
+
+/** Whether the provider is down or out of reach, so that another model may do better. */
+export function isOutage(error: string): boolean {
+  const text = unescaped(error);
+  const status = statusOf(text);
+  return status ? status >= 500 || status === 408 : OUTAGE.test(text);
 }
 
 /** The provider's own sentence, without the JSON or the HTML page around it. */

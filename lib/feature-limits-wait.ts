@@ -6,8 +6,9 @@ import type { Store } from "./base-store.ts";
 import { esc, excerpt } from "./base-text.ts";
 import { after } from "./base-time.ts";
 import type { ChooseAction, LimitChoice, Stalled } from "./feature-limits-card.ts";
-import { card, cause } from "./feature-limits-card.ts";
-import { type Blocker, fingerprint, MAX_ERROR_LENGTH, plan, troubleOf } from "./feature-limits-errors.ts";
+import { card, cause, goingOn } from "./feature-limits-card.ts";
+import { type Blocker, fingerprint, isOutage, MAX_ERROR_LENGTH, plan, troubleOf } from "./feature-limits-errors.ts";
+import { Fallback, type StandIn } from "./feature-limits-fallback.ts";
 import type { ProviderResponse } from "./feature-limits-reset.ts";
 import { promptsOf, RESUMED } from "./pi-history.ts";
 import type { Host } from "./pi-host.ts";
@@ -40,20 +41,25 @@ export class LimitWait {
   private waiting?: AbortController;
   private hold = WAITING;
   private readonly choose: ChooseAction;
+  private readonly fallback: Fallback;
   /** The fingerprint of the error that ended the last turn, and its model. */
   private lastError?: { fingerprint: string; model: string };
+  /** The switch of the model that is under way is our own. */
+  private handingOver = false;
   /** The message, which may still be on its way. */
   private message: Promise<number | undefined>;
 
   constructor(
     private readonly app: App,
     private readonly store: Store<Stalled>,
+    standIn: Store<StandIn>,
     private readonly heard: () => ProviderResponse | undefined,
   ) {
     const { host, dispatch, endings, signal } = app;
     const stored = store.get();
     this.message = Promise.resolve(stored?.message);
-    this.choose = app.actions.define("limit.choose", (tap, choice, id) => this.chosen(tap, choice, id));
+    this.choose = app.actions.define("limit.choose", (...tapped) => this.chosen(...tapped));
+    this.fallback = new Fallback(app, standIn);
     if (signal.aborted) return;
     endings.use("replace", (answer, turn, ending) => this.failed(answer, turn, ending));
     dispatch.on("ended", (turn, ending) => this.ended(turn, ending), signal);
@@ -61,6 +67,7 @@ export class LimitWait {
     dispatch.on("watch", (turn) => this.markResumed(turn), signal);
     host.hooks.observe("session_tree", () => this.moved(), signal);
     host.on("enter", () => this.entered(), signal);
+    host.on("signedIn", (provider) => this.signedIn(provider), signal);
     dispatch.on("stop", () => this.stopped());
     // Whoever switches the model is not done with Pi until this hook has returned.
     const switched = (): void => void after(0, () => app.log.guard(() => this.switched()), signal);
@@ -71,10 +78,14 @@ export class LimitWait {
     switched();
   }
 
-  private chosen({ message }: Tap, action: LimitChoice, id: string): Reaction {
+  private chosen({ message }: Tap, action: LimitChoice, id: string, spare = ""): Reaction {
     const { stalled, app } = this;
     if (stalled?.id !== id || stalled.phase === "resumed") return "That wait is over.";
     if (action === "model") return app.commands.runBuiltIn("model", message);
+    if (action === "spare") {
+      this.fallback.markDown(stalled);
+      return this.handOver(stalled, this.fallback.plan(spare), true);
+    }
     if (action === "retry") this.resume(stalled, true);
     else if (action === "accept") this.redraw({ ...stalled, phase: "waiting", accepted: true });
     else this.cancel("⏹ Cancelled.");
@@ -91,7 +102,11 @@ export class LimitWait {
     const telling = heard?.model === model && (success || heard.at >= turn.startedAt);
     const known = troubleOf(ending.reason, Date.now(), telling ? heard : undefined, model);
     const repeated = this.lastError?.model === model && this.lastError.fingerprint === fingerprint(ending.reason);
-    const trouble: Blocker | undefined = known ?? (repeated ? { kind: "repeated" } : undefined);
+    // A spare model that fails in any way gives place to the next.
+    const canHandOver = (isOutage(ending.reason) || this.fallback.isStandingIn) && this.fallback.next();
+    let trouble: Blocker | { kind: "outage" } | undefined = known;
+    if (canHandOver) trouble ??= { kind: "outage" };
+    if (repeated) trouble ??= { kind: "repeated" };
     if (!trouble) return undefined;
     const next = trouble.kind === "limit" ? plan(trouble.reset, Date.now(), before) : { tries: 0, since: 0 };
     const resumes = before?.accepted || settings.now.resumeAfterLimit;
@@ -124,7 +139,47 @@ export class LimitWait {
       stalled.request = earlier.request;
       this.withdraw();
     } else this.close();
-    this.announce(stalled, Boolean(same) && stalled.phase === "waiting");
+    if (!this.fellBack(stalled)) this.announce(stalled, Boolean(same) && stalled.phase === "waiting");
+  }
+
+  /** Has the next of `fallbackModels` go on with the work. Returns false when none can. */
+  private fellBack(stalled: Stalled): boolean {
+    const { fallback, app } = this;
+    if (stalled.kind !== "limit" && stalled.kind !== "outage" && !fallback.isStandingIn) return false;
+    fallback.markDown(stalled);
+    const spare = fallback.next();
+    if (!spare) return false;
+    const standIn = fallback.plan(spare);
+    // The owner's own model is about to come back, and the work goes on with that.
+    if (standIn.until <= Date.now()) return false;
+    // If Pi dies before the switch, the next one tries again at that time.
+    const waiting: Stalled = { ...stalled, phase: "waiting", at: standIn.until };
+    this.enter(waiting);
+    this.message = Promise.resolve(undefined);
+    // Others have yet to hear of the turn's end, and which model it was on.
+    after(0, () => app.log.guard(() => this.handOver(waiting, standIn, false)), app.signal);
+    return true;
+  }
+
+  private async handOver(stalled: Stalled, standIn: StandIn, asked: boolean): Promise<string | undefined> {
+    const { app } = this;
+    this.handingOver = true;
+    const isSet = await this.fallback.begin(standIn);
+    this.handingOver = false;
+    if (this.stalled?.id !== stalled.id || this.stalled.phase === "resumed") return undefined;
+    if (!isSet && asked) return "That model is not available now.";
+    if (!isSet) return void this.announce(stalled, false);
+    const html = goingOn(stalled, app.settings, standIn);
+    if (asked) this.edit(html);
+    else this.message = app.outbox.say(html, { replyTo: stalled.request.replyTo });
+    this.queueResumption(stalled, asked);
+    return undefined;
+  }
+
+  private signedIn(provider: string): void {
+    const { stalled } = this;
+    const isStalled = stalled?.phase === "waiting" || stalled?.phase === "held";
+    if (isStalled && stalled.model.startsWith(`${provider}/`)) this.resume(stalled, true);
   }
 
   private ended(turn: Turn, ending: Ending): void {
@@ -141,6 +196,7 @@ export class LimitWait {
     if (stalled?.phase === "resumed" && !fromChat) return;
     this.close();
     const offer = this.examine(turn, ending);
+    if (offer && (app.presence.away || turn.watched) && this.fellBack(offer)) return;
     const wanted = turn.watched || app.settings.now.proactivePush !== false;
     if (offer?.kind === "limit" && wanted) this.announce({ ...offer, phase: "offered" }, true);
   }
@@ -195,7 +251,7 @@ export class LimitWait {
   private switched(): void {
     const { stalled, app } = this;
     if (stalled?.phase !== "waiting" && stalled?.phase !== "held") return;
-    if (!app.host.ready || modelName(app.host.ctx.model) === stalled.model) return;
+    if (this.handingOver || !app.host.ready || modelName(app.host.ctx.model) === stalled.model) return;
     if (this.inSession(stalled)) this.resume(stalled, true);
     else this.offerAgain(stalled);
   }
@@ -212,8 +268,14 @@ export class LimitWait {
     this.redraw({ ...stalled, phase: "held" });
   }
 
-  /** Queues the work ahead of all else. It is `asked` for when the owner has just tapped or switched the model. */
+  /** The work is `asked` for when the owner has just tapped, signed in or switched the model. */
   private resume(stalled: Stalled, asked: boolean): void {
+    this.edit(goingOn(stalled, this.app.settings));
+    this.queueResumption(stalled, asked);
+  }
+
+  /** Queues the work ahead of all else. */
+  private queueResumption(stalled: Stalled, asked: boolean): void {
     const { queue } = this.app;
     const { mark, replyTo } = stalled.request;
     const work = this.inSession(stalled) ? { messages: [], text: CARRY_ON } : requestOnly(stalled.request);
@@ -229,7 +291,6 @@ export class LimitWait {
     if (item) queue.update(item, { rank: -Date.now() });
     this.enter({ ...stalled, phase: "resumed" });
     if (asked) queue.resume();
-    this.edit(`${cause(stalled)}\n\n▶️ Going on.`);
   }
 
   private offerAgain({ request }: Stalled): void {
@@ -277,7 +338,7 @@ export class LimitWait {
 
   private announce(stalled: Stalled, silent: boolean): void {
     this.enter(stalled);
-    const { html, buttons } = card(stalled, this.app, this.choose);
+    const { html, buttons } = card(stalled, this.app, this.choose, this.fallback.offers());
     this.message = this.app.outbox.say(html, { buttons, silent, replyTo: stalled.request.replyTo });
     void this.message.then((message) => {
       if (this.stalled?.id === stalled.id) this.store.set(Object.assign(this.stalled, { message }));
@@ -286,7 +347,7 @@ export class LimitWait {
 
   private redraw(stalled: Stalled): void {
     this.enter(stalled);
-    const { html, buttons } = card(stalled, this.app, this.choose);
+    const { html, buttons } = card(stalled, this.app, this.choose, this.fallback.offers());
     this.edit(html, buttons);
   }
 

@@ -33,14 +33,14 @@ export function model(app: App): void {
     if (!picked) throw new Error("That model is not available now. Open /model again");
     if (modelName(picked) === modelName(host.ctx.model)) return;
     const set = await host.pi.setModel(picked);
-    if (!set) throw new Error(`Pi has no key for ${picked.provider}. Log in at the terminal`);
+    if (!set) throw new Error(`Pi has no key for ${picked.provider}. Sign in with /login`);
     host.session.switchModel();
   }
 
   function hint(found: number, pages: boolean, filter: string): string {
     if (found > 0) return pages && !filter ? `\nTo search: ${code("/model words")}` : "";
     if (filter) return `\nNo model matches “${esc(excerpt(filter))}”.`;
-    return "\nNo model has credentials. Log in at the terminal.";
+    return "\nNo model has credentials. Sign in with /login.";
   }
 
   function models(page = 0, filter = ""): View {

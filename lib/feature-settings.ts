@@ -48,7 +48,7 @@ export function settingsScreen(app: App): void {
 
   function options(row: SettingRow): View {
     const now = current(row);
-    const lines = [`<b>${row.label}:</b> ${now}`, `${esc(row.about)}.`];
+    const lines = [`<b>${row.label}:</b> ${esc(now)}`, `${esc(row.about)}.`];
     if (!Object.hasOwn(row.values, now)) lines.push("⚠️ A tap replaces what you wrote in the settings file.");
     const rows = Object.keys(row.values).map((name) => [set.button(ticked(name, name === now), pathOf(row), name)]);
     return view(lines.join("\n"), [[open.button("‹ Back")], ...rows]);

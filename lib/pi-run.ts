@@ -51,8 +51,8 @@ interface Events {
   change: [];
 }
 
-/** Why we ended an attempt: for good, or to go on with another model. */
-type AbortReason = "stop" | "restart";
+/** Why we ended an attempt: for good, to ask the model afresh, or because the model has failed to answer. */
+type AbortReason = "stop" | "restart" | { failure: string };
 
 type State =
   | { phase: "idle" }
@@ -85,6 +85,8 @@ export function textOf(content: string | { type: string; text?: string }[]): str
 }
 
 export class RunTracker extends Emitter<Events> {
+  /** Grows whenever the model or a tool shows a sign of life. */
+  activity = 0;
   private state: State = { phase: "idle" };
   private session?: Session;
   /** Each task under way, with the way to call off its deadline. */
@@ -112,6 +114,11 @@ export class RunTracker extends Emitter<Events> {
     return this.state.phase === "paused" && this.state.outcome.end === "failed" && !this.state.wish;
   }
 
+  /** Whether `fail` is ending the run. */
+  get givenUp(): boolean {
+    return this.state.phase === "running" && typeof this.state.wish === "object";
+  }
+
   /** The signal of the attempt that is running. */
   get attempt(): AbortSignal | undefined {
     return this.state.phase === "running" ? this.state.signal : undefined;
@@ -132,6 +139,11 @@ export class RunTracker extends Emitter<Events> {
   /** Ends the attempt, and has Pi go on with the model that is set now. */
   restart(): void {
     if (this.state.phase === "running" && !this.state.signal?.aborted) this.end("restart");
+  }
+
+  /** Ends the run as one that has failed. */
+  fail(failure: string): void {
+    if (this.state.phase === "running" && !this.state.signal?.aborted) this.end({ failure });
   }
 
   /** Call this on handing Pi a steer, so that the step waits until Pi has it. */
@@ -169,7 +181,10 @@ export class RunTracker extends Emitter<Events> {
     pi.on("message_start", ({ message }) => {
       if (message.role === "user") this.emit("user", textOf(message.content), typed);
     });
-    pi.on("message_update", (event) => this.emit("stream", event.assistantMessageEvent));
+    pi.on("message_update", (event) => {
+      this.activity++;
+      this.emit("stream", event.assistantMessageEvent);
+    });
     pi.on("message_end", ({ message }) => {
       if (message.role === "assistant") this.said(message);
     });
@@ -177,6 +192,7 @@ export class RunTracker extends Emitter<Events> {
       this.emit("tool", { id: toolCallId, name: toolName, args: args ?? {} });
     });
     pi.on("tool_execution_update", ({ toolCallId, partialResult }) => {
+      this.activity++;
       this.emit("toolOutput", toolCallId, textOf(partialResult?.content ?? ""));
     });
     pi.on("tool_execution_end", ({ toolCallId, isError, result }) => {
@@ -240,6 +256,7 @@ export class RunTracker extends Emitter<Events> {
     if (state.phase !== "running" && state.phase !== "paused") return;
     if (state.wish === "restart") return this.carryOn();
     if (state.wish === "stop") return this.settle({ end: "stopped", asked: true });
+    if (state.wish) return this.settle({ end: "failed", reason: state.wish.failure });
     const outcome: RunOutcome = state.phase === "paused" ? state.outcome : { end: "done" };
     if (!aborted && outcome.end !== "stopped") return this.settle(outcome);
     this.state = { phase: "stopped" };

@@ -18,7 +18,7 @@ const DOING = {
 const STATES = { running: "🔧", done: "✓", failed: "✗" };
 
 /** One step as HTML. Secrets are masked before the text is cut, since half of a secret would not be recognised. */
-function line(step: TurnStep, settings: Settings, thoughtLength: number): string {
+export function stepLine(step: TurnStep, settings: Settings, thoughtLength = 0): string {
   if (step.kind === "thought") {
     const thought = settings.redact(settled(step.text, settings.token));
     return `💭 ${esc(excerpt(thought, thoughtLength))}`;
@@ -28,29 +28,32 @@ function line(step: TurnStep, settings: Settings, thoughtLength: number): string
   return about ? `${title} ${code(about)}` : title;
 }
 
-/** The last line that a tool has printed. The lines before it are masked with it, since a secret can span several. */
-export function lastOutputLine(output: string, { redact, token }: Settings): string {
+/** The last lines that a tool has printed. The lines before are masked with them, since a secret can span several. */
+export function lastOutputLines(output: string, { redact, token }: Settings, wanted = 1): string {
   const tail = redact(settled(unstyled(output.slice(-MASKED_TAIL)), token));
   // A progress bar redraws its line after a carriage return.
-  const line = tail.split(/[\r\n]/).findLast((one) => one.trim()) ?? "";
-  return excerpt(line, 160);
+  const lines = tail.split(/[\r\n]/).filter((line) => line.trim());
+  return lines
+    .slice(-wanted)
+    .map((line) => excerpt(line, 160))
+    .join("\n");
 }
 
 /** The lines under the live text; empty when there is nothing to tell. */
 export function activity(turn: Turn, settings: Settings): string {
   const { progress } = settings.now;
-  const running = turn.steps.findLast((step) => step.kind === "tool" && step.state === "running");
+  const running = turn.runningTools.at(-1);
   const earlier = turn.tools - (running ? 1 : 0);
   const elapsed = Date.now() - turn.startedAt;
   const now: string[] = [];
   // "quiet" leaves out thinking and tools, and "verbose" lists them as steps. A retry or a compaction always shows.
   const showsWork = progress === "normal";
   if (turn.doing && (turn.doing !== "thinking" || showsWork)) now.push(DOING[turn.doing]);
-  else if (running && showsWork) now.push(line(running, settings, 0));
+  else if (running && showsWork) now.push(stepLine(running, settings));
   if (earlier > 0 && showsWork) now.push(count(earlier, running ? "earlier tool" : "tool"));
   if (elapsed > SHORT) now.push(duration(elapsed));
-  const steps = progress === "verbose" ? turn.steps.slice(-4).map((step) => line(step, settings, 120)) : [];
-  const output = running?.kind === "tool" && progress !== "quiet" && lastOutputLine(running.output ?? "", settings);
+  const steps = progress === "verbose" ? turn.steps.slice(-4).map((step) => stepLine(step, settings, 120)) : [];
+  const output = running && progress !== "quiet" && lastOutputLines(running.output ?? "", settings);
   return [...steps, now.join(" · "), output && `↳ ${code(output)}`].filter(Boolean).join("\n");
 }
 
@@ -59,7 +62,7 @@ export function details(turn: Turn, settings: Settings): string | undefined {
   const lines: string[] = [];
   let room = 3500;
   for (const step of turn.steps.slice(-80).reverse()) {
-    const text = line(step, settings, 1000);
+    const text = stepLine(step, settings, 1000);
     room -= text.length + 1;
     if (room < 0) break;
     lines.unshift(text);

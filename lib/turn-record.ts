@@ -15,9 +15,17 @@ const KEPT_ABOUT = 2000;
 /** The last character of each tag that closes reasoning. */
 const TAG_END = /[>\]▷]/;
 
-export type TurnStep =
-  | { kind: "thought"; text: string }
-  | { kind: "tool"; id: string; name: string; about: string; output?: string; state: "running" | "done" | "failed" };
+export interface ToolStep {
+  kind: "tool";
+  id: string;
+  name: string;
+  about: string;
+  startedAt: number;
+  output?: string;
+  state: "running" | "done" | "failed";
+}
+
+export type TurnStep = { kind: "thought"; text: string } | ToolStep;
 
 /** Only its own methods change a turn. */
 export class Turn {
@@ -56,6 +64,10 @@ export class Turn {
 
   get cut(): boolean {
     return this.beforeCut !== undefined;
+  }
+
+  get runningTools(): ToolStep[] {
+    return this.steps.filter((step): step is ToolStep => step.kind === "tool" && step.state === "running");
   }
 
   get text(): string {
@@ -151,7 +163,7 @@ export class Turn {
     const telling = [args.command, args.pattern, args.path, args.url, args.query];
     const about = telling.find((value) => typeof value === "string") ?? "";
     this.tools++;
-    this.step({ kind: "tool", id, name, about: about.slice(0, KEPT_ABOUT), state: "running" });
+    this.step({ kind: "tool", id, name, about: about.slice(0, KEPT_ABOUT), startedAt: Date.now(), state: "running" });
   }
 
   toolOutput(id: string, text: string): void {
@@ -166,8 +178,8 @@ export class Turn {
     if (call && result) this.lastResults.push({ id, name: call.name, args: call.arguments, result, failed });
   }
 
-  private toolStep(id: string): (TurnStep & { kind: "tool" }) | undefined {
-    return this.steps.findLast((step): step is TurnStep & { kind: "tool" } => step.kind === "tool" && step.id === id);
+  private toolStep(id: string): ToolStep | undefined {
+    return this.steps.findLast((step): step is ToolStep => step.kind === "tool" && step.id === id);
   }
 
   /** Takes the start of a message, where some models write their reasoning between tags. */

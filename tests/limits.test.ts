@@ -34,7 +34,10 @@ eachHost((host) => {
     if (host === "new") run.refuse(429, "slow down", { "retry-after": "5400" });
     else run.fail(LIMIT);
     const card = await owner.gets(/hit a usage limit: [^{]+It resets/s);
-    assert.deepEqual([labels(card), Boolean(card.silent)], [["Retry now", "Switch model", "Cancel"], false]);
+    assert.deepEqual(
+      [labels(card), Boolean(card.silent)],
+      [["Retry now", "Switch model", "Use scripted/beta", "Cancel"], false],
+    );
     await owner.asks("third", "waits for the usage limit");
     await until(() => notice.text.includes("usage limit") && owner.chat.length === 3);
     await world.skip(89 * MINUTE);
@@ -47,7 +50,7 @@ eachHost((host) => {
     (await busy()).fail(LIMIT);
     await owner.taps("Switch model");
     let resumed = model.hold();
-    await owner.taps("beta");
+    await owner.taps(/^beta/);
     assert.equal((await resumed).body.model, "beta");
     owner.forgets();
     (await resumed).fail(LIMIT);

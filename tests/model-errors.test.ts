@@ -110,7 +110,7 @@ eachHost((host) => {
     const depleted = { code: 429, status: "RESOURCE_EXHAUSTED", message: "Your prepayment credits are depleted." };
     await refused(google, 429, depleted, /depleted\.\s+Waiting will not mend this\. Add credit/);
     await refused(openai, 403, { message: "Nein" }, /Nein.*Check the key/s);
-    await refused("lapsed", 500, {}, /Sign in again with \/login/);
+    await refused("lapsed", 500, {}, /Sign in again/);
     const reset = new Date(Date.now() + 8 * 86_400_000);
     const beijing = new Date(+reset + 8 * 3_600_000).toISOString().slice(0, 19).replace("T", " ");
     world.configure({ timeZone: "UTC" });

@@ -37,6 +37,12 @@ export class Exchange {
     return since.filter(({ role }) => role === "tool").map(textOf);
   }
 
+  /** Adds to the headers of the answer that follows. */
+  headed(headers: Record<string, string>): this {
+    for (const [name, value] of Object.entries(headers)) this.response.setHeader(name, value);
+    return this;
+  }
+
   write(content: string): this {
     return this.chunk({ choices: [{ index: 0, delta: { content } }] });
   }

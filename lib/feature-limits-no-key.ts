@@ -1,0 +1,32 @@
+// A prompt that Pi refuses for lack of a key gets a way to sign in, and runs once that has succeeded.
+import { originOf, type Prompt } from "./route-inbox.ts";
+import { describe, requestOnly } from "./telegram-request.ts";
+import type { App } from "./ui-app.ts";
+
+export function offerSignIn({ host, endings, dispatch, commands, signal }: App): void {
+  /** By their words, since Retry makes a new prompt of the same request. */
+  const refused = new Map<string, Prompt>();
+
+  endings.use("add", (answer, { prompts }, ending) => {
+    const prompt = prompts.at(-1);
+    if (ending.end !== "unstarted" || !prompt || !host.ready || !host.obstacle) return;
+    const { model } = host.ctx;
+    const provider = model && model.id !== "unknown" ? model.provider : "";
+    answer.buttons?.unshift([commands.button("Sign in", "login", provider)]);
+    refused.set(`${prompt.messages[0]?.message_id} ${describe(prompt)}`, prompt);
+  });
+  // The owner has found another way, or has given the work up.
+  host.run.on("start", () => refused.clear(), signal);
+  dispatch.on("stop", () => refused.clear());
+
+  host.on(
+    "signedIn",
+    () => {
+      if (!host.ready || host.obstacle) return;
+      const prompts = [...refused.values()];
+      refused.clear();
+      for (const prompt of prompts) dispatch.submit({ ...requestOnly(prompt), origin: originOf(prompt) });
+    },
+    signal,
+  );
+}
