@@ -3,7 +3,7 @@ import type { Api, Model } from "@mariozechner/pi-ai";
 import type { Store } from "./base-store.ts";
 import { code } from "./base-text.ts";
 import { lifetime, MINUTE } from "./base-time.ts";
-import type { Stalled } from "./feature-limits-card.ts";
+import type { RetryPlan } from "./feature-limits-errors.ts";
 import { setModelUnsaved, type ThinkingLevel } from "./pi-model.ts";
 import { modelName } from "./pi-session.ts";
 import type { Hold } from "./turn-queue.ts";
@@ -51,7 +51,7 @@ export class Fallback {
   }
 
   /** Notes that a model has failed. */
-  markDown({ model, reset, at }: Stalled): void {
+  markDown({ model, reset, at }: RetryPlan & { model: string }): void {
     this.down.set(model, reset && at ? at : Date.now() + UNKNOWN_RESET_MS);
   }
 

@@ -127,11 +127,16 @@ export class Budget {
   }
 
   private async pause({ signal: attempt }: ExtensionContext): Promise<void> {
-    const { host, presence, queue, dispatch, questions } = this.app;
+    const { host, presence, queue, dispatch, questions, outbox } = this.app;
     const why = attempt && !attempt.aborted && presence.away && this.reached();
     if (!why) return;
     const paused = lifetime(attempt);
-    this.whenLifted(() => this.reached() || paused.abort(), paused.signal);
+    const goOnIfLifted = (): void => {
+      if (this.reached()) return;
+      paused.abort();
+      void outbox.say("▶️ The budget has room again, so the run goes on.", { replyTo: dispatch.turn?.replyTo });
+    };
+    this.whenLifted(goOnIfLifted, paused.signal);
     const title = `⏸ Paused. ${why}`;
     const terminal = async (signal: AbortSignal): Promise<GivenAnswer | undefined> => {
       const picked = await host.screen.ask({ kind: "select", title, options: OPTIONS, signal });
