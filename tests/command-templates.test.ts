@@ -214,3 +214,81 @@ test("runChild gives the exit code and both streams, and cuts between characters
   const cut = await runChild(["cat"], { ...base, stdin: "€€", maxBytes: 4 });
   assert.deepEqual(cut, { code: 0, stdout: "€", stderr: "", cut: true });
 });
+
+test("placeholders choose, fall back, carry a type and index a list", () => {
+  const values = new Map(Object.entries({ on: "yes", off: "No", zero: "0", empty: "", list: ["a", "b"], none: [] }));
+  const scope = { values, counters: { index: 1, prev: 0, next: 0, repeat: 2 } };
+  const cases = {
+    "{on??x} {off??x} {zero??x} {empty??x} {absent??a:b} {none??x}": "yes x x x a:b x",
+    "{on?a:b} {off?a:b} {absent?a:b:c} {!on?a:b} {!absent?a:b} {list?a:b}": "a b b:c b a a",
+    "{n:int=5} {on:string} {m:enum(a,b)=b} {zero:number??1} {on:bool?a:b} {p:path=/a:b}": "5 yes b 1 a /a:b",
+    "{list[0]} {list[index]} {list[index-1]} {list[2]=c} {list.length} {list:array}": 'a b a c 2 ["a","b"]',
+    '{"a":1} {a:.b} {a:1} {x[1]} {x.length} {a?b}': '{"a":1} {a:.b} {a:1} {x[1]} {x.length} {a?b}',
+  };
+  for (const [word, filled] of Object.entries(cases)) assert.equal(fill(word, scope), filled);
+  assert.throws(() => fill("{list[2]}", scope), /no value for \{list\[2\]\}/);
+  assert.throws(() => fill("{absent:int}", scope), /no value for \{absent\}/);
+});
+
+test("an argument that a choice leaves empty is dropped, and a typed file is not added again", async () => {
+  await prints("printf [%s] {v?-v:} {!v?-q:} '' {file:path}", "[-q][][f]", { values: { file: "f" }, lastArg: "file" });
+});
+
+test("when skips a node, and the input passes it by", async () => {
+  const defaults = { on: true, off: "no", list: [0, 1] };
+  const runs = [true, "true", "on", "!off", "!absent", "{on}", "!{off}", "{absent=1}", "{off?0:1}", "list[1]"];
+  const skips = [false, "false", "off", "!on", "absent", "{absent}", "{off}", "{on?:1}", "{list[0]}", ""];
+  const upper = (when) => ({ defaults, template: [{ when, template: "tr a A" }] });
+  for (const when of runs) await prints(upper(when), "A", { stdin: "a" });
+  for (const when of skips) assert.deepEqual(await run(upper(when)), { ok: false, output: "" }, String(when));
+  await prints(["echo a", { when: false, template: "{absent}" }, "cat"], "a");
+  await prints(
+    { repeat: 2, when: "index", parallel: true, template: "echo {index}" },
+    "--- branch: 1 status: done ---\n1",
+  );
+  const nested = (depth) => ({
+    repeat: 100,
+    template: [depth ? nested(depth - 1) : { when: false, template: "true" }],
+  });
+  await fails(nested(5), /more than 256 commands/);
+});
+
+test("failure says how far a failed step reaches", async () => {
+  const failing = (failure) => ({ failure, template: FAIL });
+  await prints([failing("continue"), "echo on"], "on");
+  await prints([{ ...failing("continue"), critical: true }, "echo on"], "on");
+  await fails([[failing("root"), "echo inner"], "echo outer"], /exit code 3/);
+  await fails([failing("branch"), "echo on"], /exit code 3/);
+  await prints([[failing("branch"), "echo inner"], "sh -c 'cat; echo outer'"], "outer");
+  await prints([{ failure: "branch", template: [FAIL, "echo inner"] }, "sh -c 'cat; echo outer'"], "outer");
+  await prints({ failure: "branch", template: [failing("continue"), "echo on"] }, "on");
+  const { output } = await run({ parallel: true, template: [failing("branch"), "echo b"] });
+  assert.match(output, /1 status: failed[\s\S]*2 status: done ---\nb$/);
+  await prints({ parallel: false, mode: "parallel", template: ["echo a", "cat"] }, "a");
+});
+
+test("recover runs between attempts, unseen, and its failure ends them", async () => {
+  const logged = (name) => ({ retry: 3, template: `sh -c 'echo try >> ${name}; exit 3'` });
+  await fails({ ...logged("between"), recover: "sh -c 'echo mend >> between'" }, /exit code 3$/);
+  assert.equal(readFileSync(join(cwd, "between"), "utf8"), "try\nmend\ntry\nmend\ntry\n");
+  await fails({ ...logged("ended"), recover: ["true", "false"] }, /exit code 3; recover: false/);
+  assert.equal(readFileSync(join(cwd, "ended"), "utf8"), "try\n");
+  const recover = "sh -c 'echo noise; echo mended > {name}'";
+  await prints({ defaults: { name: "made" }, retry: "{goes=2}", template: "cat {name}", recover }, "mended");
+});
+
+test("a number may be a placeholder, and a repeat a list's length", async () => {
+  const each = (list) => ({
+    defaults: { list },
+    repeat: "{list.length}",
+    delay: "{index*2}",
+    template: "sh -c 'cat; echo $0' {list[index]}",
+  });
+  await prints(each(["a b", 2]), "a b\n2");
+  await prints(["echo only", each([])], "only");
+  await fails({ timeout: "{ms:int=20}", template: "sleep 60" }, /timed out after 0.02 s/);
+  await prints({ timeout: "{ms=0}", template: "sh -c 'sleep 0.05; echo late'" }, "late", { timeout: 1 });
+  for (const retry of ["{n=many}", "{n=}", "{n=11}"])
+    await fails({ retry, template: "true" }, /"retry" must be a whole/);
+  await fails({ failure: "all", template: "true" }, /"failure" must be/);
+});
