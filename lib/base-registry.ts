@@ -1,14 +1,25 @@
 // The globals that companion extensions use. Loaded at Pi's start, so it stays small.
-import type { InlineKeyboardMarkup, Update } from "@grammyjs/types";
+import { format, inspect } from "node:util";
+import type { InlineKeyboardMarkup, InputRichBlock, Update } from "@grammyjs/types";
 
 type Maybe<T> = T | Promise<T>;
 export type Verdict = "consume" | "pass";
+
+/** Tells an interceptor whether the connection that brought an update still holds. */
+export interface UpdateExecution {
+  generation: number;
+  updateId: number;
+  signal: AbortSignal;
+  isCurrent(): boolean;
+  assertCurrent(): void;
+}
+
 // biome-ignore lint/suspicious/noConfusingVoidType: a handler may return nothing
-export type Interceptor = (update: Update) => Maybe<Verdict | void>;
+export type Interceptor = (update: Update, execution?: UpdateExecution) => Maybe<Verdict | void>;
 
 export interface SectionView {
   text: string;
-  parseMode?: "html" | "plain";
+  parseMode?: "html" | "plain" | "markdown";
   replyMarkup?: InlineKeyboardMarkup;
 }
 
@@ -21,6 +32,8 @@ export interface SectionContext {
   edit(view: SectionView): Promise<void>;
   /** Sends a new message. */
   open(view: SectionView): Promise<void>;
+  /** Sends a rich message, made of the Bot API's blocks. */
+  openRich(message: { blocks: InputRichBlock<never>[]; is_rtl?: boolean }): Promise<void>;
   enqueuePrompt(text: string): Promise<void>;
   callbackData(action: string, payload?: string): string;
   deleteMessage(): Promise<void>;
@@ -35,6 +48,8 @@ export interface Section {
   id: string;
   label: string;
   order?: number;
+  /** Asked whenever the home screen is drawn. */
+  getLabel?(): string;
   render(ctx: SectionContext): Maybe<SectionView>;
   handleCallback?(ctx: CallbackContext): Maybe<"handled" | "pass">;
   settings?: {
@@ -64,7 +79,7 @@ export interface Registered {
 interface Interceptors {
   version: 1;
   add(handler: Interceptor): () => void;
-  dispatch(update: Update): Promise<Verdict>;
+  dispatch(update: Update, execution?: UpdateExecution): Promise<Verdict>;
 }
 
 interface Sections {
@@ -92,6 +107,10 @@ export interface TelegramAnswer {
 
 /** What companions can ask of the chat. It exists only while a console is connected. */
 export interface Service {
+  /** Each connection has a higher number than the one before, and a signal that fires as it ends. */
+  generation: number;
+  signal: AbortSignal;
+  noteFault(text: string): void;
   sendMessage(markdown: string, options: { silent?: boolean; urgent?: boolean }): Promise<void>;
   sendFile(path: string): Promise<void>;
   ask(question: TelegramQuestion): Promise<TelegramAnswer | undefined>;
@@ -101,24 +120,35 @@ export interface Service {
 export const shared = globalThis as {
   __piTelegramService__?: Service;
   __piTelegramExternalHandlerRegistry__?: Interceptors;
+  __piTelegramUpdateHandlerRegistry__?: Interceptors;
+  __piTelegramVoiceEventRecorder__?: (category: string, error: unknown, details?: object) => void;
+  /** What companions recorded while no console was connected. */
+  __piTelegramEarlyFaults__?: string[];
   __piTelegramSectionRegistry__?: Sections;
 };
 
-export function interceptors(): Interceptors {
-  const found = shared.__piTelegramExternalHandlerRegistry__;
+/** Companions know the same thing by an older and a newer name, and may have made either. */
+const INTERCEPTOR_REGISTRIES = [
+  "__piTelegramExternalHandlerRegistry__",
+  "__piTelegramUpdateHandlerRegistry__",
+] as const;
+const KEPT_EARLY_FAULTS = 10;
+
+function interceptorRegistry(name: (typeof INTERCEPTOR_REGISTRIES)[number]): Interceptors {
+  const found = shared[name];
   const usable = found?.version === 1 && typeof found.add === "function" && typeof found.dispatch === "function";
   if (usable) return found;
   const handlers = new Set<Interceptor>();
-  shared.__piTelegramExternalHandlerRegistry__ = {
+  shared[name] = {
     version: 1,
     add(handler) {
       handlers.add(handler);
       return () => void handlers.delete(handler);
     },
-    async dispatch(update) {
+    async dispatch(update, execution) {
       for (const handler of [...handlers]) {
         try {
-          if ((await handler(update)) === "consume") return "consume";
+          if ((await handler(update, execution)) === "consume") return "consume";
         } catch {
           // A handler that throws passes the update on.
         }
@@ -126,7 +156,43 @@ export function interceptors(): Interceptors {
       return "pass";
     },
   };
-  return shared.__piTelegramExternalHandlerRegistry__;
+  return shared[name];
+}
+
+function executionOf({ update_id: updateId }: Update): UpdateExecution | undefined {
+  if (!shared.__piTelegramService__) return undefined;
+  const { generation, signal } = shared.__piTelegramService__;
+  return {
+    generation,
+    updateId,
+    signal,
+    isCurrent: () => !signal.aborted,
+    assertCurrent: () => signal.throwIfAborted(),
+  };
+}
+
+/** Both registries as one. */
+export function interceptors(): Pick<Interceptors, "add" | "dispatch"> {
+  const registries = new Set(INTERCEPTOR_REGISTRIES.map(interceptorRegistry));
+  return {
+    add: (handler) => interceptorRegistry(INTERCEPTOR_REGISTRIES[0]).add(handler),
+    async dispatch(update) {
+      const execution = executionOf(update);
+      for (const registry of registries) {
+        const ask = async (): Promise<Verdict> => registry.dispatch(update, execution);
+        if ((await ask().catch(() => "pass")) === "consume") return "consume";
+      }
+      return "pass";
+    },
+  };
+}
+
+/** Keeps a companion's fault for `/telegram-status`. */
+export function recordFault(category: string, error: unknown, details?: object): void {
+  const about = details ? ` ${inspect(details, { breakLength: Number.POSITIVE_INFINITY, depth: 1 })}` : "";
+  const text = `${category}: ${error instanceof Error ? error.message : format("%s", error)}${about}`;
+  if (shared.__piTelegramService__) shared.__piTelegramService__.noteFault(text);
+  else shared.__piTelegramEarlyFaults__ = [...(shared.__piTelegramEarlyFaults__ ?? []), text].slice(-KEPT_EARLY_FAULTS);
 }
 
 /** Names a section in its buttons. As a hash of the id, it outlives a restart whatever the order of loading. */
@@ -162,3 +228,6 @@ export function sections(): Sections {
   };
   return shared.__piTelegramSectionRegistry__;
 }
+
+// Like the registries above, it must be there before any companion loads.
+shared.__piTelegramVoiceEventRecorder__ ??= recordFault;

@@ -1,4 +1,4 @@
-// What the model is told about the chat, and how the buttons that it makes answer a tap.
+// What the model is told about the chat and the time, and how the buttons that it makes answer a tap.
 import { REQUEST_BUTTON, withStyle } from "./telegram-buttons.ts";
 import type { App } from "./ui-app.ts";
 
@@ -19,8 +19,37 @@ function colourTappedButtons({ intake, outbox }: App): void {
   });
 }
 
+/** Ends prompts with the time, as often as the settings ask. */
+function tellTime({ host, settings, queue, signal }: App): void {
+  /** When this session's model last read the time. */
+  let toldAt = 0;
+  queue.preparer.postscripts.time = () => {
+    const { mode, intervalMs } = settings.timeInjection;
+    const isDue = mode === "always" || (mode === "interval" && Math.abs(Date.now() - toldAt) >= intervalMs);
+    if (!isDue) return undefined;
+    const { timeZone } = settings;
+    // Swedish dates are written as 2026-03-01 14:05:09.
+    return `[time] ${new Date(Date.now()).toLocaleString("sv-SE", { timeZone })} ${timeZone}`;
+  };
+  host.run.on(
+    "user",
+    (text) => {
+      if (text.includes("\n\n[time] ")) toldAt = Date.now();
+    },
+    signal,
+  );
+  host.on(
+    "enter",
+    () => {
+      toldAt = 0;
+    },
+    signal,
+  );
+}
+
 export function guidance(app: App): void {
   const { host, handlers } = app;
+  tellTime(app);
   colourTappedButtons(app);
   app.actions.define("button.inert", () => {});
   host.tools.guide(() => `${BRIEF}\n${BUTTONS}`);

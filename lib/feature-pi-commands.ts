@@ -1,6 +1,7 @@
 // Pi's prompt templates and skills, and other extensions' commands, as commands of the chat.
 
 import type { SlashCommandInfo } from "@mariozechner/pi-coding-agent";
+import { commandName, registered, registries } from "./base-companions.ts";
 import { reason } from "./base-log.ts";
 import { code, esc, excerpt } from "./base-text.ts";
 import { expandCommand, runExtensionCommand } from "./pi-commands.ts";
@@ -53,6 +54,9 @@ export function piCommands(app: App): void {
   commands.addSource(() => {
     if (!host.ready) return [];
     const taken = new Set(commands.own.map(({ name }) => name).filter(isReserved));
+    // A companion's command keeps its name, whichever feature was installed first.
+    for (const { name } of registered(registries.__piTelegramCommandRegistry__?.commands))
+      taken.add(commandName(name) ?? "");
     const infos = host.pi.getCommands().filter(({ name }) => !OUR_OWN.test(name));
     const ranked = infos.map((info) => ({ info, place: rank(info, infos) }));
     ranked.sort((a, b) => a.place - b.place || a.info.name.localeCompare(b.info.name));

@@ -1,5 +1,6 @@
 // Companions' sections: their rows in the menu, and their screens, each of which is one message that is edited in place.
 import type { InlineKeyboardButton } from "@grammyjs/types";
+import { callNow } from "./base-companions.ts";
 import { reason } from "./base-log.ts";
 import {
   type CallbackContext,
@@ -10,7 +11,10 @@ import {
   sections,
 } from "./base-registry.ts";
 import { esc } from "./base-text.ts";
+import { renderMarkdown } from "./render-markdown.ts";
+import type { RichMessage } from "./render-rich.ts";
 import { button, type View } from "./telegram-buttons.ts";
+import type { TextPart } from "./telegram-chat.ts";
 import { topicOf } from "./telegram-updates.ts";
 import type { Tap } from "./ui-actions.ts";
 import type { App } from "./ui-app.ts";
@@ -35,7 +39,25 @@ function toView({ text, parseMode, replyMarkup }: SectionView, back?: string): V
   const leadsBack = (one: InlineKeyboardButton): boolean =>
     "callback_data" in one && ([back, HOME_BUTTON].includes(one.callback_data) || /^\W*back$/i.test(one.text));
   const buttons = back && !rows.flat().some(leadsBack) ? [[button("‹ Back", back)], ...rows] : rows;
+  if (parseMode === "markdown") return { html: renderMarkdown(text).join("\n"), buttons };
   return { html: parseMode === "plain" ? esc(text) : text, buttons };
+}
+
+/** The words of rich blocks, for a server that refuses them. */
+function wordsIn(node: unknown, separator = "\n"): string {
+  if (Array.isArray(node)) return node.map((child) => wordsIn(child, separator)).join(separator);
+  if (typeof node !== "object" || !node) return typeof node === "string" ? node : "";
+  const { text, summary, expression, blocks, items, cells } = node as Record<string, unknown>;
+  const rows = Array.isArray(cells) ? cells.map((row) => wordsIn(row, " | ")) : [];
+  return [wordsIn([summary, text, expression], ""), wordsIn(blocks ?? items), ...rows].filter(Boolean).join("\n");
+}
+
+function toRichPart(message: Parameters<SectionContext["openRich"]>[0], redact: (text: string) => string): TextPart {
+  if (!Array.isArray(message?.blocks) || message.blocks.length === 0) throw new Error("its rich message has no blocks");
+  const masked = JSON.stringify(message, (_, value) => (typeof value === "string" ? redact(value) : value));
+  const rich: RichMessage = JSON.parse(masked);
+  const html = esc(wordsIn(rich.blocks).trim() || "This Bot API server cannot show that rich message.");
+  return { kind: "text", html, rich, joins: 1, silent: true };
 }
 
 /** Runs a companion's code. Resolves to what went wrong, if anything did. */
@@ -52,14 +74,12 @@ async function attempt(token: string, work: (entry: Registered) => Promise<void>
   }
 }
 
-function settingsLabel(entry: Registered): string {
-  const { settings, id } = entry.section;
-  try {
-    return String(settings?.getLabel?.() || settings?.label || id);
-  } catch (error) {
+/** `row` is the section itself, or its settings. */
+function labelOf(entry: Registered, row: Section["settings"] | Section): string {
+  const failed = (error: unknown): void => {
     entry.lastError = reason(error);
-    return String(settings?.label || id);
-  }
+  };
+  return String(callNow(() => row?.getLabel?.(), failed) || row?.label || entry.section.id);
 }
 
 export function companionSections(app: App): void {
@@ -74,6 +94,8 @@ export function companionSections(app: App): void {
       answerCallback: async (text) => tap.answer(text),
       edit: async (next) => actions.redraw(tap, toView(next, back)),
       open: async (next) => void outbox.show(toView(next), topicOf(message)),
+      openRich: async (rich) =>
+        void outbox.post("notes", [{ ...toRichPart(rich, app.settings.redact), replyTo: topicOf(message) }]),
       enqueuePrompt: async (text) => app.dispatch.submit({ messages: [], text: String(text), replyTo: message }),
       deleteMessage: async () => outbox.delete(message.id),
       callbackData: (action, payload) => encodeSectionButton(token, action, payload, outbox.buttons),
@@ -103,15 +125,15 @@ export function companionSections(app: App): void {
   menu.homeEntries.push(() =>
     sorted(({ order }) => order)
       .slice(0, MAX_ROWS)
-      .map(({ section, token }) => ({
+      .map((entry) => ({
         order: HOME_ORDER,
         wide: true,
-        button: open.button(section.label || section.id, token),
+        button: open.button(labelOf(entry, entry.section), entry.token),
       })),
   );
   menu.settingsEntries.push(() =>
     sorted(({ settings }) => settings?.order)
       .filter(({ section }) => section.settings)
-      .map((entry) => openSettings.button(settingsLabel(entry), entry.token)),
+      .map((entry) => openSettings.button(labelOf(entry, entry.section.settings), entry.token)),
   );
 }

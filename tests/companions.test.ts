@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { getTelegramSectionDiagnostics, registerTelegramSection } from "../lib/companion.ts";
-import { connected, eachHost, labels, OWNER, Person, ROOT, until } from "./rig/index.ts";
+import * as companion from "../lib/companion.ts";
+import { connected, eachHost, labels, OWNER, Person, Refusal, ROOT, until } from "./rig/index.ts";
 
 eachHost((host) => {
   test("sections get their rows, context, Back row, disposer and diagnostics", async (t) => {
@@ -100,9 +101,174 @@ test("an interceptor registry that was there first is adopted", async (t) => {
 });
 
 test("the entry point lists a section until it is removed, with no Pi connected", () => {
-  const states = () => getTelegramSectionDiagnostics().map(({ id, status }) => `${id} ${status}`);
-  const remove = registerTelegramSection({ id: "mine", label: "Mine", render: () => ({ text: "Mine" }) });
+  const states = () => companion.getTelegramSectionDiagnostics().map(({ id, status }) => `${id} ${status}`);
+  const remove = companion.registerTelegramSection({ id: "mine", label: "Mine", render: () => ({ text: "Mine" }) });
   assert.deepEqual(states(), ["mine active"]);
   remove();
   assert.deepEqual(states(), ["mine stale"]);
+});
+
+const extensions = ["companion-globals.ts"];
+const logged = (world, name) =>
+  existsSync(join(world.cwd, `${name}.jsonl`))
+    ? world
+        .read(`project/${name}.jsonl`)
+        .trim()
+        .split("\n")
+        .map((line) => JSON.parse(line))
+    : [];
+
+test("companions add status lines, sections and commands, and reach only the owner", async (t) => {
+  const files = { "agent/prompts/review.md": "the template" };
+  const { owner, model, world, telegram } = await connected(t, { extensions, files });
+  new Person(telegram, 666).says("a stranger");
+  owner.says("eat me");
+  owner.says("/hang");
+  const menu = await owner.asks("/status", "<usage>: 5% & string");
+  assert.deepEqual(logged(world, "updates"), [
+    ["eat me", true],
+    ["/hang", true],
+    ["/status", true],
+  ]);
+
+  await owner.taps("Fresh", menu);
+  assert.equal((await owner.gets("A heading")).blocks?.[0].type, "heading");
+  await until(() => menu.text === "bold <b>");
+  telegram.lacks = ["sendRichMessage"];
+  owner.forgets();
+  await owner.taps("Fresh", await owner.asks("/status"));
+  assert.equal((await owner.gets("A heading")).blocks, undefined);
+
+  await owner.asks("/fail", "/fail failed: it broke");
+  await owner.asks("/review this", "echo: review this");
+  assert.deepEqual(model.prompts, ["[telegram] review this"]);
+  await world.skip(500);
+  await until(() =>
+    telegram.commands.some(({ command, description }) => command + description === "review🔍 Review it"),
+  );
+  assert.ok(!telegram.commands.some(({ command }) => command === "hang"));
+
+  const before = owner.chat.length;
+  telegram.fault = (_, { text }) => (text === "refuse me" ? new Refusal(400, "Bad Request: no") : undefined);
+  const results = await owner.asks("/deliver");
+  assert.deepEqual(results.text.split(" "), [
+    ...["2", "ok", "ok", "target-unauthorized", "target-unauthorized", "target-unauthorized", "target-unavailable"],
+    ...["stale-handle", "stale-handle", "invalid-view", "transport-failed", "ok", "stale-handle"],
+  ]);
+  assert.deepEqual(
+    owner.chat.slice(before, -1).map(({ text }) => text),
+    ["<one>", "shorter"],
+  );
+  assert.ok(telegram.messages.every(({ fromBot, chat }) => !fromBot || chat === OWNER));
+});
+
+test("companions rewrite text, read files, hear and speak, and one that hangs is passed over", async (t) => {
+  const { owner, model, world, pi } = await connected(t, { extensions, settings: { voiceReplies: "mirror" } });
+  await pi.types("/telegram-status");
+  await pi.shows("voice: no key { at: 'load' }");
+  await owner.asks("a grey colour", "echo: a gray hue");
+  owner.sends("document", "bytes", { file_name: "a.pdf", mime_type: "application/pdf" });
+  await model.receives("read a.pdf as application/pdf");
+
+  model.script = (exchange) => exchange.answer("Yes.");
+  owner.sends("voice", "sound", { mime_type: "audio/ogg" });
+  assert.match((await model.receives("a voice note")).prompt, /\n\nBe short\. true false$/);
+  const note = await owner.gets("said: Yes.");
+  assert.deepEqual([note.file?.as, String(note.file?.bytes)], ["voice", "Yes."]);
+
+  owner.says("stall");
+  await until(() => logged(world, "stalls").length > 0);
+  await world.skip(30_000);
+  await model.receives("stall");
+  await owner.asks("a colour", "Yes.");
+  assert.equal(model.prompts.at(-1), "[telegram] a colour");
+});
+
+eachHost((host) => {
+  test("an activity handler gets a run's events in order, whatever the others do", async (t) => {
+    const { owner, model, world, pi } = await connected(t, { host, extensions });
+    model.script = (exchange) =>
+      exchange.results[0]
+        ? exchange.answer(`got ${exchange.results[0]}`)
+        : exchange
+            .think("Hm.")
+            .write("First.")
+            .call(["bash", { command: "echo mine" }]);
+    await owner.asks("go", "got mine");
+    await owner.gets("bash ended");
+    const settled = () => logged(world, "activity").filter(({ type }) => type === "agent-settled");
+    await until(() => settled().length === 1);
+    const events = logged(world, "activity");
+    const told = events.map((e) =>
+      [e.type, e.delta, e.text, e.placement, e.toolName, e.args?.command].filter(Boolean).join(" ").trim(),
+    );
+    assert.deepEqual(
+      told.filter((line) => !/^(tool-update|reasoning-end)/.test(line)),
+      [
+        "agent-start",
+        "reasoning-delta Hm.",
+        "assistant-text-delta First.",
+        "assistant-segment First. intermediate",
+        "tool-start bash echo mine",
+        "tool-end bash",
+        "assistant-text-delta got mine",
+        "assistant-segment got mine\n final",
+        "agent-end",
+        "agent-settled",
+      ],
+    );
+    assert.ok(told.includes("reasoning-end Hm.") && told.includes("tool-update bash"));
+    assert.ok(events.every((e, i) => e.activityId === events[0].activityId && e.sequence === events[0].sequence + i));
+
+    model.script = (exchange) => exchange.answer("Done.");
+    await pi.types("at the desk");
+    await until(() => settled().length === 2);
+    assert.deepEqual(
+      settled().map(({ source }) => source),
+      ["telegram", "local"],
+    );
+    assert.notEqual(settled()[0].activityId, settled()[1].activityId);
+  });
+});
+
+test("the entry point fills the same globals, and each remover takes only its own", async () => {
+  const g = globalThis as any;
+  const id = { id: "a" };
+  const cases: [(fn) => () => void, () => unknown][] = [
+    [(fn) => companion.registerTelegramStatusLineProvider(fn, id), () => g.__piTelegramStatusLineProviders__.get("a")],
+    [
+      (fn) => companion.registerTelegramVoiceSynthesisProvider(fn, id),
+      () => g.__piTelegramVoiceSynthesisProviders__.get("a"),
+    ],
+    [
+      (fn) => companion.registerTelegramVoiceTranscriptionProvider(fn, id),
+      () => g.__piTelegramVoiceTranscriptionProviders__.get("a"),
+    ],
+    [
+      (handler) => companion.registerTelegramCommand({ name: "/A", handler }),
+      () => g.__piTelegramCommandRegistry__.commands.get("a")?.handler,
+    ],
+    [
+      (handle) => companion.registerTelegramActivityHandler({ id: "a", handle }),
+      () => g.__piTelegramActivityRegistry__.handlers.get("a")?.handle,
+    ],
+    [
+      (fn) => companion.registerTelegramInboundHandler("text", fn),
+      () => g.__piTelegramInboundHandlers__.handlers.get("text")[0],
+    ],
+    [
+      (fn) => companion.registerTelegramOutboundHandler("voice", fn),
+      () => g.__piTelegramOutboundHandlers__.handlers.get("voice")[0],
+    ],
+  ];
+  for (const [register, read] of cases) {
+    const second = () => {};
+    const [removeFirst, removeSecond] = [register(() => {}), register(second)];
+    removeFirst();
+    assert.equal(read(), second);
+    removeSecond();
+    assert.equal(read(), undefined);
+  }
+  assert.throws(() => companion.registerTelegramCommand({ name: "a b", handler() {} }), /letters, digits/);
+  assert.equal(((await companion.sendTelegramView({ text: "a" })) as any).reason, "runtime-unavailable");
 });
