@@ -5,7 +5,7 @@ import { ago, agoTag } from "./base-dates.ts";
 import { Folder, newId } from "./base-files.ts";
 import { clip, code, count, esc, excerpt } from "./base-text.ts";
 import { undoCount } from "./feature-undo-count.ts";
-import { Changes } from "./feature-undo-store.ts";
+import { type Change, Changes, type Outcome, worthNaming } from "./feature-undo-store.ts";
 import { promptsOf, type SessionPrompt } from "./pi-history.ts";
 import { CARRY_ON } from "./pi-run.ts";
 import { changesDir } from "./spool-changes.ts";
@@ -21,7 +21,8 @@ const NAMED = 10;
 /** A count above this is confirmed first. */
 const MAX_UNCONFIRMED = 3;
 const RUNNING = "A run is going, and this ends it. Waiting prompts are kept.";
-const SHELL = "<i>Changes made by shell commands are not covered.</i>";
+const UNRECORDED = "Changes made by shell commands are not covered where no record of them is kept.";
+const BEYOND_GIT = "What commands did to ignored files, or outside the repository, is not covered.";
 const CANCELLED = "Another extension cancelled that.";
 const GONE = "That prompt is not on this branch any more. /history lists those that are.";
 
@@ -38,6 +39,8 @@ interface Undo {
   /** HTML that says what was taken. */
   said: string;
   restored: string[];
+  /** Sentences on what is not covered. Release 0.2.0 stored none, and covered no command. */
+  gaps?: string[];
 }
 
 /** The lines of a list of files, under a heading. */
@@ -49,6 +52,10 @@ function named(heading: string, lines: string[]): string {
 
 function paragraphs(...texts: string[]): string {
   return texts.filter(Boolean).join("\n\n");
+}
+
+function uncovered(gaps = [UNRECORDED]): string {
+  return gaps.map((note) => `<i>${esc(note)}</i>`).join("\n");
 }
 
 /** A `key` is that of a prompt, and `agreed` the id of the turn that the owner agreed to end. */
@@ -173,10 +180,7 @@ export class UndoScreens {
       if (!(await host.navigation.moveTo(undo.back))) throw new Error(CANCELLED);
       this.undos.remove(id);
       const restored = this.changes.by(undo.keys).filter(({ path }) => undo.restored.includes(path));
-      const results = restored.map(({ path, before, after }) => ({
-        path,
-        why: this.changes.swap(path, before, after),
-      }));
+      const results = this.changes.revert(restored.map((one) => ({ ...one, before: one.after, after: one.before })));
       return view(
         paragraphs("The undo is taken back, and the context is as it was.", this.report("Changed again:", results)),
       );
@@ -201,7 +205,9 @@ export class UndoScreens {
       const undo = await this.takeOut(prompt);
       const files = restore ? this.restoreFiles(undo) : "";
       this.app.dispatch.submit(JSON.parse(order));
-      return view(paragraphs(undo.said, files, "The edited prompt runs in its place."));
+      return view(
+        paragraphs(undo.said, files, restore ? uncovered(undo.gaps) : "", "The edited prompt runs in its place."),
+      );
     });
   }
 
@@ -263,51 +269,65 @@ export class UndoScreens {
     const { prompts } = this;
     const taken = prompts.slice(prompts.findIndex(({ key }) => key === prompt.key));
     const keys = taken.flatMap((one) => one.keys);
+    const gaps = this.gapsOf(taken);
     const back = await host.navigation.moveTo(prompt.id);
     if (!back) throw new Error(CANCELLED);
     const several = `Took ${taken.length} prompts and their answers out of the context, from this one on:`;
     const what = taken.length > 1 ? several : "Took this prompt and its answer out of the context:";
     const said = `↩️ ${what}\n${this.quote(prompt)}`;
     const session = host.ctx.sessionManager.getSessionId();
-    const undo: Undo = { id: newId(), session, back, tip: this.tip, keys, said, restored: [] };
+    const undo: Undo = { id: newId(), session, back, tip: this.tip, keys, said, restored: [], gaps };
     this.undos.save(undo.id, undo);
     return undo;
   }
 
+  /** What is not covered for these prompts, which must still be on the branch. */
+  private gapsOf(prompts: SessionPrompt[]): string[] {
+    const notes = this.changes.gapsOf(prompts.flatMap(({ keys }) => keys));
+    const recorded = this.changes.gaps.ids().map((id) => id.split("-")[0] ?? "");
+    const isRecorded = ({ keys }: SessionPrompt): boolean => keys.some((key) => recorded.includes(key));
+    let current: SessionPrompt | undefined;
+    for (const entry of this.app.host.ctx.sessionManager.getBranch()) {
+      current = prompts.find(({ id }) => id === entry.id) ?? current;
+      const result = entry.type === "message" && entry.message.role === "toolResult" ? entry.message : undefined;
+      const ranCommand = result && !result.isError && ["bash", "powershell"].includes(result.toolName);
+      if (ranCommand && current && !isRecorded(current)) return [...notes, UNRECORDED];
+    }
+    return notes.length === 0 && prompts.some(isRecorded) ? [BEYOND_GIT] : notes;
+  }
+
   /** Returns the report. */
   private restoreFiles(undo: Undo): string {
-    const results = this.changes.by(undo.keys).map(({ path, before, after, mixed }) => {
-      const why = mixed ? "something else changed it between two edits" : this.changes.swap(path, after, before);
-      return { path, why };
-    });
+    const results = this.changes.revert(this.changes.by(undo.keys));
     const done = results.filter(({ why }) => !why).map(({ path }) => path);
     undo.restored = [...new Set([...undo.restored, ...done])];
     this.undos.save(undo.id, undo);
     return this.report("Restored:", results);
   }
 
-  private undone({ id, keys, said, restored }: Undo, files: string): View {
+  private undone({ id, keys, said, restored, gaps }: Undo, files: string): View {
     const rows = [[this.actions.takeBack.button("Take back the undo", id)]];
     const left = this.changes.by(keys).length > restored.length;
     if (left) rows.unshift([withStyle("primary", this.actions.restore.button("Restore files", id))]);
-    return view(paragraphs(said, files || "No file change is on record for it.", SHELL), rows);
+    return view(paragraphs(said, files || "No file change is on record for it.", uncovered(gaps)), rows);
   }
 
   private changed(keys: string[]): string {
     return named(
       "Files changed:",
-      this.changes.by(keys).map(({ path }) => this.name(path)),
+      worthNaming(this.changes.by(keys)).map((change) => this.name(change)),
     );
   }
 
-  private report(heading: string, results: { path: string; why?: string }[]): string {
-    const done = results.flatMap(({ path, why }) => (why ? [] : this.name(path)));
-    const left = results.flatMap(({ path, why }) => (why ? `${this.name(path)}: ${esc(clip(why, 80))}` : []));
+  private report(heading: string, results: Outcome[]): string {
+    const shown = worthNaming(results).sort((a, b) => a.path.localeCompare(b.path));
+    const done = shown.flatMap((one) => (one.why ? [] : this.name(one)));
+    const left = shown.flatMap((one) => (one.why ? `${this.name(one)}: ${esc(clip(one.why, 80))}` : []));
     return paragraphs(named(heading, done), named("Left alone:", left));
   }
 
-  private name(path: string): string {
-    return code(clip(this.changes.name(path), 100));
+  private name(change: Change): string {
+    return code(clip(this.changes.name(change), 100));
   }
 
   private quote({ text }: SessionPrompt): string {

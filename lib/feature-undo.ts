@@ -1,9 +1,11 @@
 // /undo, /history, "Redo from here", and the button under an answer that shows what its turn changed.
 import type { Message } from "@grammyjs/types";
+import type { ToolCallEvent } from "@mariozechner/pi-coding-agent";
 import { Folder } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import type { Recorder } from "./feature-undo-record.ts";
 import { promptsOf } from "./pi-history.ts";
+import { callOf, type ToolFacts } from "./pi-tool-call.ts";
 import { changesDir } from "./spool-changes.ts";
 import { ref, type TypedCommand } from "./telegram-updates.ts";
 import type { Turn } from "./turn-record.ts";
@@ -34,19 +36,23 @@ export function undo(app: App): void {
   const answered = new Folder<Answered>(changesDir(thisConsole.spool, "answered"), app.log, ({ ids }) =>
     Array.isArray(ids),
   );
-  /** Loaded by the first tool call that changes a file. */
+  /** Loaded by the first tool call that may change a file. */
   let recorder: Recorder | undefined;
 
-  /** A hook that throws would block the tool, and a lost record is the lesser harm. */
-  async function record(toolName: string, step: (recorder: Recorder) => void): Promise<undefined> {
-    if (toolName !== "edit" && toolName !== "write") return;
-    try {
-      const { Recorder } = await import("./feature-undo-record.ts");
-      recorder ??= new Recorder(app);
-      step(recorder);
-    } catch (error) {
-      app.log.note(`A change to a file was not recorded, so /undo cannot restore it: ${reason(error)}`);
-    }
+  async function beforeCall(call: ToolCallEvent, stop: AbortSignal | undefined): Promise<void> {
+    const { toolName } = call;
+    if (toolName.startsWith("telegram_") || !host.ready) return;
+    const facts = host.pi.getAllTools().find(({ name }) => name === toolName) as ToolFacts | undefined;
+    const { known, readOnly } = callOf(toolName, {}, host.cwd, facts);
+    if (readOnly) return;
+    const { Recorder } = await import("./feature-undo-record.ts");
+    recorder ??= new Recorder(app);
+    const isEdit = known && (toolName === "edit" || toolName === "write");
+    await recorder.before(call, !isEdit, stop);
+  }
+
+  function unrecorded(error: unknown): void {
+    app.log.note(`A change to a file was not recorded, so /undo cannot restore it: ${reason(error)}`);
   }
 
   function remember({ prompts, startedAt }: Turn): void {
@@ -75,8 +81,8 @@ export function undo(app: App): void {
     return screens().then((loaded) => void app.outbox.show(loaded.edited(last.key, order), ref(message)));
   }
 
-  host.hooks.observe("tool_call", (call) => record(call.toolName, (one) => one.before(call)), signal);
-  host.hooks.observe("tool_result", (call) => record(call.toolName, (one) => one.after(call.toolCallId)), signal);
+  host.hooks.observe("tool_call", (call, ctx) => beforeCall(call, ctx.signal).catch(unrecorded), signal);
+  host.hooks.observe("tool_result", (call) => recorder?.after(call.toolCallId).catch(unrecorded), signal);
   app.endings.use("add", (answer, turn) => {
     const changes = recorder?.summary(turn);
     if (changes) answer.buttons = [...(answer.buttons ?? []), [openDiff.button(changes.label, changes.owner)]];

@@ -6,17 +6,18 @@ import { list } from "./base-paths.ts";
 import { DAY } from "./base-time.ts";
 import type { Spool } from "./spool-layout.ts";
 
-const MAX_RECORDS = 5000;
-const MAX_COPIES = 2000;
+const MAX_RECORDS = 10_000;
+const MAX_COPIES = 10_000;
 const MAX_COPIED_BYTES = 64 * 1024 * 1024;
 
-export function changesDir(spool: Spool, kind: "files" | "copies" | "undos" | "answered"): string {
+export function changesDir(spool: Spool, kind: "files" | "gaps" | "copies" | "undos" | "answered"): string {
   return join(spool.dir, "changes", kind);
 }
 
 /** Records outlast the copies, so that an undo can still name a file that it cannot restore. */
 export function sweepChanges(spool: Spool): void {
-  for (const kind of ["files", "undos", "answered"] as const) sweep(changesDir(spool, kind), 30 * DAY, MAX_RECORDS);
+  for (const kind of ["files", "gaps", "undos", "answered"] as const)
+    sweep(changesDir(spool, kind), 30 * DAY, MAX_RECORDS);
   const dir = changesDir(spool, "copies");
   sweep(dir, 7 * DAY, MAX_COPIES);
   const copies = list(dir).map((name) => {

@@ -124,7 +124,7 @@ eachHost((host) => {
     const copies = spooled.filter(({ parentPath }) => parentPath.endsWith("copies"));
     assert.ok(copies.length > 0 && copies.every((f) => !readFileSync(join(f.parentPath, f.name)).includes(TOKEN)));
 
-    const undone = await owner.asks("/undo", /Took this prompt.*change.*Files changed:.*a\.txt.*shell commands/s);
+    const undone = await owner.asks("/undo", /Took this prompt.*change.*Files changed:.*a\.txt/s);
     world.write("project/b.txt", "mine\n");
 
     // Both the move and the record outlast Pi.
