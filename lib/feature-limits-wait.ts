@@ -196,9 +196,15 @@ export class LimitWait {
     if (stalled?.phase === "resumed" && !fromChat) return;
     this.close();
     const offer = this.examine(turn, ending);
-    if (offer && (app.presence.away || turn.watched) && this.fellBack(offer)) return;
+    if (!offer) return;
     const wanted = turn.watched || app.settings.now.proactivePush !== false;
-    if (offer?.kind === "limit" && wanted) this.announce({ ...offer, phase: "offered" }, true);
+    const decide = (unattended: boolean): void => {
+      // Other work may have begun while the system was asked.
+      if (this.stalled || app.dispatch.turn || (unattended && this.fellBack(offer))) return;
+      if (offer.kind === "limit" && wanted) this.announce({ ...offer, phase: "offered" }, true);
+    };
+    if (turn.watched || !this.fallback.next()) decide(turn.watched);
+    else app.presence.decide(decide);
   }
 
   private rememberError(ending: Ending): void {

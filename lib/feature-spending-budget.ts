@@ -128,7 +128,10 @@ export class Budget {
 
   private async pause({ signal: attempt }: ExtensionContext): Promise<void> {
     const { host, presence, queue, dispatch, questions, outbox } = this.app;
-    const why = attempt && !attempt.aborted && presence.away && this.reached();
+    if (!attempt || !presence.away || !this.reached()) return;
+    // The owner may be at the desk, in another window.
+    await presence.refresh();
+    const why = !attempt.aborted && presence.away && this.reached();
     if (!why) return;
     const paused = lifetime(attempt);
     const goOnIfLifted = (): void => {

@@ -120,8 +120,12 @@ eachHost((host) => {
     // The old host has no WebSocket on Node 20, and over HTTP it retries for seconds.
     if (host === "new") {
       const used = { type: "usage_limit_reached", message: "The usage limit has been reached" };
+      provider.ahead = [
+        { type: "codex.rate_limits", rate_limits: { primary: { used_percent: 97, window_minutes: 300 } } },
+      ];
       await refused(codex, 429, { ...used, resets_at: Math.floor(+reset / 1000) }, new RegExp(date));
       assert.ok(provider.overWebSocket);
+      await owner.gets("5h: 3% left");
     }
 
     await pi.rpc("set_model", { provider: "scripted", modelId: "alpha" });

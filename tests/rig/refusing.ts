@@ -7,7 +7,14 @@ import type { TestContext } from "node:test";
 const WEBSOCKET_GUID = "258EAFA5-E914-47DA-95CA-C5AB0DC85B11";
 
 export async function refusing(t: TestContext) {
-  const provider = { url: "", status: 500, error: {} as object, headers: {}, overWebSocket: false };
+  const provider = {
+    url: "",
+    status: 500,
+    error: {} as object,
+    headers: {},
+    overWebSocket: false,
+    ahead: [] as object[],
+  };
   const server = createServer((request, response) => {
     const { status, error, headers } = provider;
     request.resume().on("end", () => {
@@ -23,10 +30,11 @@ export async function refusing(t: TestContext) {
     socket.on("error", () => socket.destroy());
     socket.once("data", () => {
       provider.overWebSocket = true;
-      const event = JSON.stringify({ type: "error", status: provider.status, error: provider.error });
-      // One text frame, padded to the size that takes a length of two bytes.
-      const payload = Buffer.from(event.padEnd(126));
-      socket.write(Buffer.concat([Buffer.from([0x81, 126, payload.length >> 8, payload.length & 255]), payload]));
+      for (const event of [...provider.ahead, { type: "error", status: provider.status, error: provider.error }]) {
+        // One text frame, padded to the size that takes a length of two bytes.
+        const payload = Buffer.from(JSON.stringify(event).padEnd(126));
+        socket.write(Buffer.concat([Buffer.from([0x81, 126, payload.length >> 8, payload.length & 255]), payload]));
+      }
     });
     t.after(() => socket.destroy());
   });
