@@ -1,22 +1,27 @@
 // Decides on each tool call by the rules, asks the owner where they say so, and keeps the audit log.
 import { join } from "node:path";
-import { agoTag } from "./base-dates.ts";
+import { agoTag, shortDuration } from "./base-dates.ts";
 import { Journal } from "./base-files.ts";
-import { clip, code, esc, excerpt } from "./base-text.ts";
+import { clip, code, esc, excerpt, shortPath } from "./base-text.ts";
+import { GRANT_HOURS, type GrantScope, Grants, grantLabel } from "./feature-approvals-grants.ts";
 import { previewOf } from "./feature-approvals-preview.ts";
+import { kindOf, warningsFor } from "./feature-approvals-risks.ts";
 import type { Gate, GatedCall } from "./pi-gates.ts";
 import { type Args, callOf, factsOf, subjectOf, type ToolCall } from "./pi-tool-call.ts";
 import { denialBy, denialByBrokenRule, judge, rulesForRewrite } from "./pi-tool-rules.ts";
 import { rulesInForce } from "./settings-rule-presets.ts";
 import type { Rule } from "./settings-schema.ts";
+import type { View } from "./telegram-buttons.ts";
 import type { App } from "./ui-app.ts";
 import type { GivenAnswer, Question } from "./ui-questions.ts";
+import { view } from "./ui-views.ts";
 
 const ALLOW = "Allow";
 const ALWAYS = "Always this session";
 const OPTIONS = [ALLOW, "Deny", ALWAYS];
 const INLINE = 2800;
 const SHOWN = 12;
+const MAX_GRANTS_SHOWN = 12;
 const TERMINAL_LINES = 20;
 const DEFAULT_SECONDS = 600;
 const UNANSWERED = {
@@ -47,6 +52,10 @@ function visible(text: string): string {
   return text.replace(/[^\P{C}\n\t]/gu, (char) => `\\u{${char.codePointAt(0)?.toString(16)}}`);
 }
 
+function isBash({ tool, known, command }: ToolCall): boolean {
+  return tool === "bash" && known && command !== undefined;
+}
+
 function broken(fault: string): Decision {
   return { by: "a broken rule", denial: denialByBrokenRule(fault) };
 }
@@ -70,8 +79,8 @@ function auditLine({ at, tool, input, outcome, by }: Audit): string {
 
 export interface Guard {
   gate: Gate;
-  /** The latest decisions, as HTML. */
-  latest(): string;
+  /** The grants in force, and the latest decisions. */
+  auditView(): View;
 }
 
 export function guardOf(app: App): Guard {
@@ -79,6 +88,11 @@ export function guardOf(app: App): Guard {
   const audit = new Journal<Audit>(join(app.thisConsole.spool.dir, "audit.jsonl"));
   /** Calls that were allowed for the rest of the session. */
   const always = new Set<string>();
+  const grants = new Grants(app.thisConsole.spool);
+  const revoke = app.actions.define("approvals.revoke", (_, id: string) => {
+    grants.revoke(id);
+    return auditView();
+  });
 
   /** Resolves to the reason when the call must not run. `input` is Pi's own object, which is watched for rewrites. */
   async function check(
@@ -94,7 +108,8 @@ export function guardOf(app: App): Guard {
     let decision: Decision = { by: "rule" };
     if (brokenRule) decision = broken(brokenRule);
     else if (action === "deny" || (action === "ask" && withoutAsking)) decision.denial = denialBy(rule);
-    else if (action === "ask") decision = await askAbout(call, subagent !== undefined, signal);
+    else if (action === "ask")
+      decision = await askAbout(call, scopeOf(call, cwd, rule), subagent !== undefined, signal);
     const decided = action !== "allow" || rule !== undefined || brokenRule !== undefined;
     if (decided) record(call, decision, rule);
     if (decision.denial) return decision.denial;
@@ -134,19 +149,36 @@ export function guardOf(app: App): Guard {
     audit.add({ at: new Date().toISOString(), tool: call.tool, input, rule, outcome, by });
   }
 
-  async function askAbout(call: ToolCall, bySubagent: boolean, signal: AbortSignal): Promise<Decision> {
+  /** What a grant for this call would cover, if there can be one. */
+  function scopeOf(call: ToolCall, cwd: string, rule: Rule | undefined): GrantScope | undefined {
+    const kind = isBash(call) && kindOf(subjectOf(call), cwd);
+    // The kind is shown on buttons, and stored.
+    return kind && settings.redact(kind) === kind ? { kind, cwd, rule } : undefined;
+  }
+
+  async function askAbout(
+    call: ToolCall,
+    scope: GrantScope | undefined,
+    bySubagent: boolean,
+    signal: AbortSignal,
+  ): Promise<Decision> {
     const key = `${call.tool} ${subjectOf(call)}`;
     if (always.has(key)) return { by: "an earlier Always" };
-    const result = await app.questions.ask({ ...(await questionFor(call, bySubagent)), signal });
+    if (scope && grants.covers(scope)) return { by: "a grant" };
+    const offers = new Map(scope ? GRANT_HOURS.map((hours) => [grantLabel(scope.kind, hours), hours]) : []);
+    const question = await questionFor(call, [...OPTIONS, ...offers.keys()], bySubagent);
+    const result = await app.questions.ask({ ...question, signal });
     if (result.by === "nobody") return { by: result.why, denial: UNANSWERED[result.why] };
     const [picked] = result.picked;
     if (picked === ALWAYS) always.add(key);
-    if (picked === ALLOW || picked === ALWAYS) return { by: result.by };
+    const hours = offers.get(picked ?? "");
+    if (scope && hours) grants.add(scope, hours);
+    if (picked === ALLOW || picked === ALWAYS || hours) return { by: result.by };
     const denial = result.text ? `Denied by the user, who said: ${result.text}` : "Denied by the user.";
     return { by: result.by, denial };
   }
 
-  async function questionFor(call: ToolCall, bySubagent: boolean): Promise<Question> {
+  async function questionFor(call: ToolCall, options: string[], bySubagent: boolean): Promise<Question> {
     const card = await previewOf(call);
     const files = visible(card.files);
     const body = visible(settings.redact(card.body));
@@ -154,8 +186,10 @@ export function guardOf(app: App): Guard {
     const long = body.length > INLINE;
     const shown = esc(clip(body, long ? 600 : INLINE)) || "(empty)";
     const whose = bySubagent ? " for a subagent" : "";
+    const warnings = warningsFor(subjectOf(call), isBash(call)).map((warning) => `⚠️ ${warning}`);
     const html = [
       `🔐 Allow <b>${esc(clip(call.tool, 60))}</b>${whose}?`,
+      ...warnings,
       files && code(clip(files, 400)),
       `<pre><code class="language-${card.language}">${shown}</code></pre>`,
       long && "All of it is in the file above.",
@@ -164,12 +198,12 @@ export function guardOf(app: App): Guard {
     const lines = body.split("\n");
     const hidden = isDiff ? lines.splice(TERMINAL_LINES).length : 0;
     if (hidden > 0) lines.push(`… and ${hidden} more in the chat`);
-    const title = [`Allow ${call.tool}${whose}?`, files, lines.join("\n")].filter(Boolean).join("\n");
+    const title = [`Allow ${call.tool}${whose}?`, ...warnings, files, lines.join("\n")].filter(Boolean).join("\n");
     const terminal = async (signal: AbortSignal): Promise<GivenAnswer | undefined> => {
       const picked = await host.screen.ask({
         kind: "select",
         title,
-        options: OPTIONS,
+        options,
         signal,
         blockedKind: "permission",
       });
@@ -179,7 +213,7 @@ export function guardOf(app: App): Guard {
     return {
       html: html.filter(Boolean).join("\n"),
       lead: long ? [app.outbox.uploads.write(isDiff ? "change.diff" : "call.txt", body)] : [],
-      options: OPTIONS,
+      options,
       styles: ["success", "danger"],
       typed: "Or reply in words to deny, and Pi gets them.",
       timeout: (settings.now.approvals.timeoutSeconds ?? DEFAULT_SECONDS) * 1000,
@@ -187,13 +221,20 @@ export function guardOf(app: App): Guard {
     };
   }
 
-  function latest(): string {
-    const lines = audit.read().slice(-SHOWN).map(auditLine);
-    return lines.join("\n\n") || "No decisions yet. Approvals are in /settings.";
+  function auditView(): View {
+    const decisions = audit.read().slice(-SHOWN).map(auditLine);
+    const inForce = grants.all().slice(0, MAX_GRANTS_SHOWN);
+    const granted = inForce.map(({ kind, cwd, until }) => {
+      return `${code(kind)}, ${shortDuration(until - Date.now())} left\nin ${code(clip(shortPath(cwd), 60))}`;
+    });
+    if (granted.length > 0) granted.unshift("<b>Allowed for a while</b>");
+    const html = [...decisions, granted.join("\n")].join("\n\n").trim();
+    const buttons = inForce.map(({ id, kind }) => [revoke.button(`Revoke ${kind}`, id)]);
+    return view(html || "No decisions yet. Approvals are in /settings.", buttons);
   }
 
   const gate: Gate = async (call, signal) =>
     call.withoutAsking === "allow" ? checkOwn(call.toolName, call.input) : check(call, signal);
   host.on("leave", () => always.clear(), app.signal);
-  return { gate, latest };
+  return { gate, auditView };
 }

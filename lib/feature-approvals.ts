@@ -1,5 +1,4 @@
 // Tool calls that the settings deny or want asked about. The rest loads when there is first something to decide.
-import { lazy } from "./base-async.ts";
 import type { Gate } from "./pi-gates.ts";
 import { PRESETS, rulesInForce } from "./settings-rule-presets.ts";
 import type { App } from "./ui-app.ts";
@@ -7,7 +6,9 @@ import { labelOf, type SettingRow, settingRow } from "./ui-menu.ts";
 
 export function approvals(app: App): void {
   const { settings } = app;
-  const guard = lazy(() => import("./feature-approvals-gate.ts").then(({ guardOf }) => guardOf(app)));
+  const guard = app.actions.loadOnFirstUse("approvals", async () =>
+    (await import("./feature-approvals-gate.ts")).guardOf(app),
+  );
 
   const gate: Gate = async (call, signal) => {
     settings.refresh();
@@ -27,8 +28,8 @@ export function approvals(app: App): void {
     name: "audit",
     group: "Project",
     order: 4,
-    help: "Show the latest approval decisions",
-    run: async () => (await guard()).latest(),
+    help: "Show approvals, and revoke them",
+    run: async () => (await guard()).auditView(),
   });
   app.host.gates.add("ask", gate, app.signal);
 }

@@ -14,7 +14,7 @@ export function subagents(app: App): void {
   serveChildren(app);
 }
 
-function guardOtherSessions({ host, settings, log, signal }: App): void {
+function guardOtherSessions({ host, dispatch, settings, log, signal }: App): void {
   const own = new WeakSet([host.ctx.sessionManager]);
   host.on("enter", () => own.add(host.ctx.sessionManager), signal);
   const guard: SessionGuard = async (call, ctx) =>
@@ -22,9 +22,11 @@ function guardOtherSessions({ host, settings, log, signal }: App): void {
   guardSessions(guard, signal);
 
   let sdkConsidered = false;
-  /** Only where there are rules, and another extension has tools, is the SDK's copy worth loading. */
+  /** Only where there are rules or a plan, and another extension has tools, is the SDK's copy worth loading. */
   function guardSdkSessions(): void {
-    if (sdkConsidered || !host.ready || !(settings.now.approvals.rules?.length || settings.brokenRule)) return;
+    const hasRules = settings.now.approvals.rules?.length || settings.brokenRule;
+    const plans = dispatch.turn?.prompts.some(({ planning }) => planning);
+    if (sdkConsidered || !host.ready || !(hasRules || plans)) return;
     const others = host.pi.getAllTools().filter(({ name }) => !name.startsWith(OUR_KEY));
     if (others.every(({ sourceInfo }) => sourceInfo.source === "builtin" || sourceInfo.path.startsWith("builtin:")))
       return;
@@ -33,6 +35,7 @@ function guardOtherSessions({ host, settings, log, signal }: App): void {
     if (copy) guardSessions(guard, signal, copy);
   }
   host.run.on("start", guardSdkSessions, signal);
+  host.run.on("user", guardSdkSessions, signal);
   settings.on("change", guardSdkSessions, signal);
   log.guard(guardSdkSessions);
 }

@@ -22,7 +22,7 @@ const MAX_REDIRECTIONS = 32;
 /** What `eval` or a shell is given is read again, which in nested substitutions doubles the work at each level. */
 const MAX_REREADINGS = 32;
 const TOO_COMPLEX = "The line is too complex";
-const SHELL = /^(?:ba|da|z|k|fi)?sh$/;
+export const SHELL = /^(?:ba|da|z|k|fi)?sh$/;
 const KEYWORD = /^(?:[!{}]|if|then|elif|else|fi|for|select|while|until|do|done|case|esac|function|coproc|\[\[)$/;
 const ASSIGNMENT = /^[A-Za-z_]\w*\+?=/;
 const WRAPPER = /^(?:sudo|doas|env|command|builtin|exec|nohup|time|timeout|nice|ionice|setsid|stdbuf|watch|xargs)$/;
