@@ -14,7 +14,7 @@ const DANGERS: [start: RegExp, argument: RegExp | undefined, warning: string][] 
   [/^git push /, /^(?:-[a-z]*d|--de|--prune|:)/, "Deletes branches on the remote."],
   [/^git reset /, /^--ha/, "Throws away uncommitted changes."],
   [/^git (?:checkout|switch) /, /^(?:-f|--force|--discard-changes|--|\.)$/, "Throws away uncommitted changes."],
-  [/^git restore (?!--staged [^-]*$)/, undefined, "Throws away uncommitted changes."],
+  [/^git restore (?!--staged (?!-))/, undefined, "Throws away uncommitted changes."],
   [/^git stash (?:drop|clear)/, undefined, "Throws away stashed changes."],
   [/^git clean (?!-[a-z]*n|--dry-run)/, undefined, "Deletes untracked files for good."],
   [/^(?:dd|shred|mkfs\S*) /, undefined, "Overwrites data for good."],
