@@ -81,7 +81,7 @@ function tokensByProfile(json: Json): Parsed["profiles"] {
 
 /** The dotted paths of the keys that are not ours, in the shared part of the file and in one profile. */
 function foreignPaths(json: Json, name: string): string[] {
-  const shared = Object.keys(json).filter((key) => ![...KEYS, "profiles", "$schema"].includes(key));
+  const shared = Object.keys(json).filter((key) => !KEYS.includes(key) && key !== "$schema");
   const inProfile = Object.keys(profileOf(json, name) ?? {}).filter((key) => !PROFILE_KEYS.includes(key));
   const opened = shared.flatMap((key) => {
     const group = json[key];

@@ -59,6 +59,7 @@ export const Schema = Type.Object({
   botId: Type.Optional(Type.Integer(note("The bot's id, saved by setup"))),
   allowedUserId: Type.Optional(Type.Integer({ minimum: 1, ...note("The owner's numeric Telegram id") })),
   lastUpdateId: Type.Optional(Type.Integer(note("The last update that another bridge handled; read once"))),
+  profiles: Type.Optional(Type.Object({}, note("Bots by name, each with the five keys of a bot and its owner"))),
   apiBase: Type.Optional(Type.String({ pattern: "^https?://\\S+$", ...note("The Bot API server, as an http(s) URL") })),
   proxy: Type.Optional(Type.String({ pattern: "^(https?|socks5?h?)://\\S+$", ...note("An http:// or socks5:// URL") })),
   proactivePush: Type.Optional(
