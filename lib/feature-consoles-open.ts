@@ -4,17 +4,19 @@ import { existsSync, readFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { basename, join } from "node:path";
 import { stripVTControlCharacters } from "node:util";
-import { digest, Folder } from "./base-files.ts";
+import { digest, Folder, newId } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import { realFolder } from "./base-lookup.ts";
 import { list, typedPath, WINDOWS } from "./base-paths.ts";
 import { clip, code, esc, shellLine, shortPath } from "./base-text.ts";
-import { lifetime, MINUTE, within } from "./base-time.ts";
+import { lifetime, MINUTE, stamp, within } from "./base-time.ts";
 import { powerShellLine } from "./base-windows.ts";
 import { hasOwnFiles, type Launch, launch, recentFolders, trustedByPi } from "./pi-launch.ts";
+import { inboxOf } from "./route-inbox.ts";
 import { isRunning, type Member, type Roster } from "./spool-roster.ts";
 import type { View } from "./telegram-buttons.ts";
 import { tempPath } from "./telegram-downloads.ts";
+import type { Request } from "./telegram-request.ts";
 import type { MessageRef } from "./telegram-updates.ts";
 import type { Action } from "./ui-actions.ts";
 import type { App } from "./ui-app.ts";
@@ -27,12 +29,26 @@ const START_TIMEOUT_MS = 2 * MINUTE;
 const TRUST = "Trust and open";
 const NO_FOLDERS = `No folder is known. Send ${code("/open ~/path")}, or set ${code("projects")} in ${code("telegram.json")}.`;
 
+/** A worktree that /worktree made. It is stored under the digest of `cwd`. */
+export interface Worktree {
+  root: string;
+  /** The console's folder, which is as deep in the worktree as the project's console is in the project. */
+  cwd: string;
+  branch: string;
+  /** The folder of the console that made it, and the branch that was checked out there. */
+  project: string;
+  base: string;
+  /** Whether that console ran the project's own extensions and settings. Absent if the project had none. */
+  trusted?: boolean;
+}
+
 function subfolders(project: string): string[] {
   const dir = typedPath(project, homedir());
   return list(dir).flatMap((name) => (name.startsWith(".") ? [] : join(dir, name)));
 }
 
 export class Opener {
+  readonly worktrees: Folder<Worktree>;
   private readonly roster: Roster;
   private readonly trusted: Folder<{ cwd: string }>;
   /** The folders whose Pi is on its way, or waits for the owner's trust. */
@@ -45,6 +61,7 @@ export class Opener {
     this.pickFolder = app.actions.define("open.folder", ({ message }, cwd) => this.open({ cwd }, message));
     this.roster = app.thisConsole.roster;
     this.trusted = new Folder(join(app.thisConsole.spool.dir, "trusted"), app.log);
+    this.worktrees = new Folder(join(app.thisConsole.spool.dir, "worktrees"), app.log, ({ root }) => root, "now");
   }
 
   async command({ args, replyTo }: CommandCall): Promise<View | undefined> {
@@ -76,7 +93,6 @@ export class Opener {
   }
 
   close(member: Member, replyTo: MessageRef): string | undefined {
-    const { roster, app } = this;
     const { name, cwd, session, headless } = member;
     if (!isRunning(member)) return `${code(name)} is down already.`;
     if (!headless) return `${code(name)} has a terminal, so it can be ended only there.`;
@@ -87,7 +103,15 @@ export class Opener {
     const line = WINDOWS
       ? `${powerShellLine("cd", "-LiteralPath", cwd)}; ${powerShellLine("pi", ...resume)}`
       : `${shellLine("cd", cwd)} && ${shellLine("pi", ...resume)}`;
-    const lines = [`Closed ${code(name)}. To go on at the desk:`, `<pre>${esc(line)}</pre>`];
+    const words = `Closed ${code(name)}. To go on at the desk:\n<pre>${esc(line)}</pre>`;
+    this.app.log.guard(() => this.end(member, words, (html) => this.app.outbox.say(html, { replyTo })));
+  }
+
+  /** Ends a console and picks the next. `say` gets the `words`, and after them where the chat leads now. */
+  async end(member: Member, words: string, say: (html: string) => Promise<unknown>): Promise<void> {
+    const { roster } = this;
+    const { name } = member;
+    const lines = [words];
     const others = roster.running().filter((other) => other.name !== name);
     const next = others.find((other) => other.name === roster.spool.get("current")?.previous) ?? others[0];
     if (!next) lines.push("It was the last console, so the chat reaches no Pi now.");
@@ -96,9 +120,9 @@ export class Opener {
       lines.push(`Now using ${code(next.name)}.`);
     }
     // The words go first, since the console that says them may be the one that ends.
-    const said = within(5000, app.outbox.say(lines.join("\n"), { replyTo }));
-    const hangs = (): boolean => isRunning(member) && !roster.isUp(member);
-    app.log.guard(() => said.then(() => (hangs() ? process.kill(member.pid, "SIGKILL") : roster.dismiss(name))));
+    await within(5000, say(lines.join("\n")));
+    if (isRunning(member) && !roster.isUp(member)) process.kill(member.pid, "SIGKILL");
+    else roster.dismiss(name);
   }
 
   private async folders(): Promise<string[]> {
@@ -116,17 +140,31 @@ export class Opener {
     return view(text, [...rows, ...nav]);
   }
 
-  /** Goes on by itself, since a question or a start can take minutes. */
-  private open(order: Launch, replyTo: MessageRef): undefined {
+  /** Goes on by itself, since a question or a start can take minutes. The console gets `prompt` once it is there. */
+  open(order: Launch, replyTo: MessageRef, prompt?: Request): undefined {
     const { outbox, signal } = this.app;
     const failed = (error: unknown): string =>
       `⚠️ Could not open ${code(clip(shortPath(order.cwd), 300))}. ${esc(reason(error))}`;
-    void this.attempt(order, replyTo)
+    let unsent = prompt;
+    const deliver = ({ name }: Member): void => {
+      const [id, at] = [newId(), stamp()];
+      const inbox = inboxOf(this.roster.spool, name);
+      if (prompt) inbox.put(id, { ...prompt, id, at, sent: at, lane: "default", state: "waiting" });
+      unsent = undefined;
+    };
+    void this.attempt(order, replyTo, deliver)
       .catch(failed)
-      .then((html) => (html && !signal.aborted ? outbox.say(html, { replyTo }) : undefined));
+      .then((outcome) => {
+        const html = [outcome, unsent && "Your prompt was not run. Send the command again."].filter(Boolean).join("\n");
+        return html && !signal.aborted ? outbox.say(html, { replyTo }) : undefined;
+      });
   }
 
-  private async attempt(order: Launch, replyTo: MessageRef): Promise<string | undefined> {
+  private async attempt(
+    order: Launch,
+    replyTo: MessageRef,
+    opened: (member: Member) => void,
+  ): Promise<string | undefined> {
     const { roster, opening } = this;
     const cwd = realFolder(order.cwd);
     if (!cwd) throw new Error("There is no such folder. /open lists the known ones.");
@@ -134,6 +172,7 @@ export class Opener {
     const there = running.find((member) => !order.name && realFolder(member.cwd) === cwd);
     if (there) {
       roster.use(there.name);
+      opened(there);
       return `Now using ${code(there.name)}, which is open already.`;
     }
     if (opening.has(cwd)) return "That folder is being opened already.";
@@ -141,14 +180,25 @@ export class Opener {
     if (open.size >= MAX_OPEN) throw new Error(`${MAX_OPEN} consoles are open, which is the most. /close ends one.`);
     opening.add(cwd);
     try {
-      const trusted = hasOwnFiles(cwd);
-      if (trusted && !(await this.mayRun(cwd))) return undefined;
+      let trusted = this.inheritedTrust(cwd);
+      if (trusted === undefined && hasOwnFiles(cwd)) {
+        trusted = await this.mayRun(cwd);
+        if (!trusted) return undefined;
+      }
       void this.app.outbox.say(`Starting Pi in ${code(shortPath(cwd))}…`, { replyTo });
-      const { name } = await this.start({ ...order, cwd, trusted });
-      return `Now using ${code(name)}. /close ends it.`;
+      const member = await this.start({ ...order, cwd, trusted });
+      opened(member);
+      return `Now using ${code(member.name)}. /close ends it.`;
     } finally {
       opening.delete(cwd);
     }
+  }
+
+  /** A worktree is trusted as its project was, unless Pi has been told since not to trust that. */
+  private inheritedTrust(cwd: string): boolean | undefined {
+    const worktree = this.worktrees.get(digest(cwd));
+    if (!worktree) return undefined;
+    return trustedByPi(worktree.project) === false ? false : worktree.trusted;
   }
 
   private async mayRun(cwd: string): Promise<boolean> {

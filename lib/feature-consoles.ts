@@ -1,6 +1,8 @@
-// Several consoles in the chat: the list, /use, /to, /stop all, /open and /close.
+// Several consoles in the chat: the list, /use, /to, /stop all, /open, /worktree and /close.
 
+import { existsSync } from "node:fs";
 import { agoTag } from "./base-dates.ts";
+import { digest } from "./base-files.ts";
 import { list } from "./base-paths.ts";
 import { clip, code, shortPath } from "./base-text.ts";
 import { offerStranded, waitingFor } from "./feature-consoles-stranded.ts";
@@ -9,6 +11,7 @@ import type { View } from "./telegram-buttons.ts";
 import type { Input } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
 import { unquoted } from "./ui-arguments.ts";
+import { startGitJob } from "./ui-git.ts";
 import { paged, ticked, view } from "./ui-views.ts";
 
 export function consoles(app: App): void {
@@ -18,6 +21,10 @@ export function consoles(app: App): void {
     "open",
     async () => new (await import("./feature-consoles-open.ts")).Opener(app),
   );
+  const worktrees = actions.loadOnFirstUse("worktree", async () => {
+    const { Worktrees } = await import("./feature-consoles-worktree.ts");
+    return new Worktrees(app, await opener(), forget);
+  });
   const start = actions.define("consoles.start", async ({ message }, name: string) =>
     (await opener()).restart(name, message),
   );
@@ -41,6 +48,13 @@ export function consoles(app: App): void {
     // These must work while the current console is down. A bare /close means the console that it is sent to.
     const forAny = name === "use" || name === "consoles" || name === "open" || (name === "close" && args !== "");
     if (forAny || /^(consoles|open)\./.test(action?.name ?? "")) return [thisConsole.member];
+    // A worktree is best removed by a console that does not run in it.
+    if (action?.name === "worktree.close") {
+      const outside = [thisConsole.member, ...roster.all()].find(
+        (one) => roster.isUp(one) && digest(one.cwd) !== action.payload[0],
+      );
+      return [outside ?? thisConsole.member];
+    }
     if (name === "stop" && args.toLowerCase() === "all") return roster.all();
     if (name !== "to") return undefined;
     // With no one console meant, the command here says so.
@@ -154,7 +168,20 @@ export function consoles(app: App): void {
       order: 2,
       help: "End a console that /open started",
       takesArgs: true,
-      run: async ({ args, replyTo }) => (await opener()).close(args ? named(args) : thisConsole.member, replyTo),
+      async run({ args, replyTo }) {
+        const member = args ? named(args) : thisConsole.member;
+        const id = digest(member.cwd);
+        const isWorktree = (await opener()).worktrees.has(id) && existsSync(member.cwd);
+        if (!isWorktree) return (await opener()).close(member, replyTo);
+        return startGitJob(app, { message: replyTo }, async (job) => (await worktrees()).offerClosing(job, id));
+      },
+    },
+    {
+      name: "worktree",
+      group: "Consoles",
+      help: "Start a second task on a branch of its own",
+      takesArgs: true,
+      run: (call) => startGitJob(app, { message: call.replyTo }, async (job) => (await worktrees()).command(job, call)),
     },
   );
   app.router.add(route);

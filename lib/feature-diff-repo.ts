@@ -1,7 +1,7 @@
 // What git sees as changed in a repository and in its submodules, and the masked patch of each file.
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { maskPatch } from "./feature-diff-mask.ts";
+import { maskPatch } from "./git-mask.ts";
 import { isCredentials } from "./telegram-uploads.ts";
 import { type ChildResult, runGit } from "./template-child.ts";
 import type { App } from "./ui-app.ts";

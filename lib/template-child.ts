@@ -12,6 +12,7 @@ export const MAX_OUTPUT_BYTES = 1024 * 1024;
 /** Output past the cap is read and dropped, so that the program can finish. After this much more, it is killed. */
 const RUNAWAY_BYTES = 64 * 1024 * 1024;
 const STDERR_BYTES = 16 * 1024;
+const GRACE_MS = 1000;
 
 export interface ChildOptions {
   cwd: string;
@@ -24,6 +25,8 @@ export interface ChildOptions {
   maxBytes?: number;
   /** Added to the environment. */
   env?: Record<string, string>;
+  /** It gets SIGTERM and a second to clear up before it is killed, and what it leaves running is not waited for. */
+  graceful?: boolean;
   /** Gets stdout and stderr as they come. The result then has no stdout, and no amount of it kills the program. */
   output?(text: string): void;
 }
@@ -77,6 +80,15 @@ function tieToPi(): void {
   watchdog = undefined;
 }
 
+/** Sends SIGTERM to a child's process group. Returns false where that cannot be done. */
+function terminateTree({ pid }: ChildProcess): boolean {
+  try {
+    return !WINDOWS && pid !== undefined && process.kill(-pid, "SIGTERM");
+  } catch {
+    return false;
+  }
+}
+
 function environment(secret: string): NodeJS.ProcessEnv {
   const env = { ...process.env };
   for (const name of TOKEN_VARS) delete env[name];
@@ -126,6 +138,8 @@ export function runBinary(argv: string[], opts: ChildOptions): Promise<ChildResu
     let tail = Buffer.alloc(0);
     let child: ChildProcess | undefined;
     let timer: NodeJS.Timeout | undefined;
+    /** Why it was sent SIGTERM. */
+    let ending: string | undefined;
 
     const finish = (code: number | null, cause?: string): void => {
       clearTimeout(timer);
@@ -137,13 +151,22 @@ export function runBinary(argv: string[], opts: ChildOptions): Promise<ChildResu
       const prefix = program ? `${basename(program)}: ` : "";
       resolve(cause ? { ...result, error: prefix + cause } : result);
     };
+    const closePipes = (): void => {
+      for (const pipe of child?.stdio ?? []) pipe?.destroy();
+    };
     // Does not wait for the pipes to close: a process that left the group may hold them for ever.
     const stop = (cause: string): void => {
       if (child) killTree(child);
-      for (const pipe of child?.stdio ?? []) pipe?.destroy();
+      closePipes();
       finish(null, cause);
     };
-    const abort = (): void => stop(whyStopped(signal));
+    const end = (cause: string): void => {
+      if (!opts.graceful || !child || !terminateTree(child)) return stop(cause);
+      ending = cause;
+      clearTimeout(timer);
+      timer = setTimeout(() => stop(cause), GRACE_MS);
+    };
+    const abort = (): void => end(whyStopped(signal));
 
     if (signal.aborted) return abort();
     if (!program) return stop("the command is empty");
@@ -159,10 +182,17 @@ export function runBinary(argv: string[], opts: ChildOptions): Promise<ChildResu
     running.add(child);
     tieToPi();
     signal.addEventListener("abort", abort);
-    if (timeout > 0) timer = setTimeout(() => stop(timedOut(timeout)), timeout);
+    if (timeout > 0) timer = setTimeout(() => end(timedOut(timeout)), timeout);
 
     child.on("error", (error) => stop(whyNotStarted(error, cwd)));
+    child.on("exit", () => {
+      if (!opts.graceful || ending) return;
+      clearTimeout(timer);
+      // What has been written is read first. Closing the pipes then brings the "close" event.
+      timer = setTimeout(() => setImmediate(closePipes), GRACE_MS);
+    });
     child.on("close", (code, killer) => {
+      if (ending) return stop(ending);
       if (code === 0) return finish(code);
       const cause = code === null ? `killed by ${killer}` : `exit code ${code}`;
       finish(code, cause + lastWords(redact(tail.toString())));

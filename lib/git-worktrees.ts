@@ -1,0 +1,64 @@
+// Making a worktree, and telling what would be lost with it.
+import { accessSync, constants, existsSync, lstatSync, realpathSync } from "node:fs";
+import { basename, dirname, join } from "node:path";
+import { digest } from "./base-files.ts";
+import { agentPath } from "./base-paths.ts";
+import { checkBranchName } from "./git-branches.ts";
+import type { Git, State } from "./git-run.ts";
+
+/** What exists only in a worktree or on its branch. */
+export interface Stake {
+  state: State;
+  /** The number of commits that the base branch lacks. */
+  unmerged: number;
+  /** Ignored files and folders, and submodules, which may have commits of their own. */
+  outsideGit: string[];
+  /** Changes whenever the commits or the uncommitted files do. */
+  fingerprint: string;
+}
+
+function isWritable(dir: string): boolean {
+  try {
+    accessSync(dir, constants.W_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+export async function mainWorktree(git: Git): Promise<string> {
+  return /^worktree (.*)/.exec(await git.read("worktree", "list", "--porcelain"))?.[1] ?? git.root;
+}
+
+/** The folder for a repository's worktrees: beside it, unless that is closed to us or inside another repository. */
+async function worktreesFolder(git: Git): Promise<string> {
+  const main = await mainWorktree(git);
+  const parent = dirname(main);
+  const isFree = isWritable(parent) && !(await git.ask("-C", parent, "rev-parse", "--git-dir"));
+  return isFree ? `${main}.worktrees` : agentPath("worktrees", `${basename(main)}-${digest(main, 8)}`);
+}
+
+/** Makes a branch at the head, with a worktree. Resolves to its folder. */
+export async function addWorktree(git: Git, branch: string): Promise<string> {
+  await checkBranchName(git, branch);
+  const wanted = join(await worktreesFolder(git), branch.replace(/[^\p{L}\p{N}_.-]+/gu, "-"));
+  let root = wanted;
+  for (let n = 2; existsSync(root); n++) root = `${wanted}-${n}`;
+  await git.change("The worktree was not made.", ["worktree", "add", "--quiet", "-b", branch, root]);
+  return realpathSync(root);
+}
+
+/** `git` is the worktree's. Its head counts as well as `branch`, since it may have left that. */
+export async function stakeIn(git: Git, branch: string, base: string): Promise<Stake> {
+  const state = await git.state();
+  const range = ["HEAD", `refs/heads/${branch}`, "--not", `refs/heads/${base}`];
+  const commits = (await git.read("rev-list", "--ignore-missing", ...range, "--")).split("\n").filter(Boolean);
+  const ignored = await git.read("ls-files", "--others", "--ignored", "--exclude-standard", "--directory", "-z");
+  const outsideGit = ignored.split("\0").filter(Boolean);
+  if (existsSync(await git.ownFile("modules"))) outsideGit.push("its submodules");
+  const changedAt = (path: string): number | undefined =>
+    existsSync(join(git.root, path)) ? lstatSync(join(git.root, path)).ctimeMs : undefined;
+  const files = state.changes.map(({ path }) => [path, changedAt(path)]);
+  const fingerprint = digest(JSON.stringify([commits, files, outsideGit]), 16);
+  return { state, unmerged: commits.length, outsideGit, fingerprint };
+}
