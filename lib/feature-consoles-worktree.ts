@@ -219,7 +219,7 @@ export class Worktrees {
     roster.reread();
     for (const member of roster.all()) if (member.cwd === cwd) this.forget(member);
     const self = consoles.find((member) => isSelf(member));
-    if (self) await this.opener.end(self, words, (html) => job.show(view(html)));
-    else await job.show(view(words));
+    if (self) await this.opener.end(self, words, (html) => job.finish(view(html)));
+    else await job.finish(view(words));
   }
 }

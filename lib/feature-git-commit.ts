@@ -14,7 +14,17 @@ import { type View, withStyle } from "./telegram-buttons.ts";
 import { type MessageRef, ref } from "./telegram-updates.ts";
 import type { Action } from "./ui-actions.ts";
 import type { App } from "./ui-app.ts";
-import { failureView, fileLine, type GitJob, gitAction, isBusy, listLines, nameTag, startGitJob } from "./ui-git.ts";
+import {
+  BUSY,
+  failureView,
+  fileLine,
+  type GitJob,
+  gitAction,
+  isBusy,
+  listLines,
+  nameTag,
+  startGitJob,
+} from "./ui-git.ts";
 import { view } from "./ui-views.ts";
 
 const CARDS_KEPT = 50;
@@ -55,7 +65,7 @@ export class CommitCards {
       this.commit(job, card, fingerprint, message, thenPush),
     );
     this.cancel = app.actions.define("git.cancel", ({ message }) => {
-      if (isBusy(message)) return "That is under way. /stop ends it.";
+      if (isBusy(message)) return BUSY;
       this.markOpen(message.id, false);
       return view("Nothing was committed.");
     });
@@ -64,17 +74,18 @@ export class CommitCards {
   /** Shows the card. Without a message, it has a draft. */
   async offer(job: GitJob, message: string, note = ""): Promise<undefined> {
     const git = await job.open();
-    await withStaged(git, "preview", this.findKeys, async (staged) => {
+    const shown = await withStaged(git, "preview", this.findKeys, async (staged) => {
       if (staged.files.length === 0 && !staged.state.operation)
-        return job.show(view([`${note}There is nothing to commit.`, ...leftOutLines(staged)].join("\n")));
+        return view([`${note}There is nothing to commit.`, ...leftOutLines(staged)].join("\n"));
       try {
         message ||= await this.draft(job, staged);
       } catch (error) {
         job.signal.throwIfAborted();
         note = `⚠️ No message was drafted: ${esc(clip(reason(error), 300))}\n\n`;
       }
-      this.markOpen(await job.show(this.card(staged, message, note)), true);
+      return this.card(staged, message, note);
     });
+    this.markOpen(await job.finish(shown), Boolean(shown.buttons?.length));
   }
 
   /** Takes a reply to a card as its new message. */
@@ -116,7 +127,7 @@ export class CommitCards {
     const { git, state, files } = staged;
     const { host, settings } = this.app;
     if (state.operation) return (await readFile(await git.ownFile("MERGE_MSG"), "utf8")).split("\n")[0] ?? "";
-    void job.show(view("⏳ Drafting a message. /stop ends it."));
+    job.progress("Drafting a message");
     const readable: string[] = [];
     for (const { path } of files.slice(0, DRAFT_FILES)) {
       // What the rules keep from the model's tools is kept from the draft too.
@@ -152,6 +163,7 @@ export class CommitCards {
     try {
       done = await this.oneAtATime.run(() => withStaged(git, "commit", this.findKeys, commitIfUnchanged));
     } catch (error) {
+      this.markOpen(card.id, false);
       if (job.signal.aborted) throw error;
       // The card comes back with its message, for another try.
       const failure = failureView(this.app, error, job.signal);

@@ -18,13 +18,16 @@ const MAX_LINKS = 3;
 
 /** The messages whose work is not over. */
 const busy = new Set<number>();
+export const BUSY = "That is under way. /stop ends it.";
 
 export interface GitJob {
   signal: AbortSignal;
   /** The repository of a folder, by default the session's. */
   open(cwd?: string): Promise<Git>;
-  /** Shows a view in the job's message, and resolves to that message's id. */
-  show(shown: View): Promise<number | undefined>;
+  /** Says what is going on, in the job's message. */
+  progress(doing: string): void;
+  /** Shows the outcome there, and resolves to that message's id. Work that does not return its outcome calls this. */
+  finish(shown: View): Promise<number | undefined>;
 }
 
 /** With `inPlace`, the outcome replaces `message`. Otherwise it is a reply to it. */
@@ -36,12 +39,22 @@ export function startGitJob(
   const task = app.tasks.begin();
   const { signal } = task;
   let shown = Promise.resolve(inPlace ? message.id : undefined);
-  const cancelNotice = after(SLOW_MS, () => show(view("⏳ Git is at work. /stop ends it.")), signal);
+  const cancelNotice = after(SLOW_MS, () => progress("Git is at work"), signal);
 
   function show({ html, buttons }: View): Promise<number | undefined> {
     cancelNotice();
     shown = shown.then((edit) => app.outbox.say(html, { buttons, edit, replyTo: edit ? topicOf(message) : message }));
     return shown;
+  }
+
+  function progress(doing: string): void {
+    void show(view(`⏳ ${doing}. /stop ends it.`));
+  }
+
+  function finish(outcome: View): Promise<number | undefined> {
+    if (inPlace) busy.delete(message.id);
+    task.abort();
+    return show(outcome);
   }
 
   const refusal = (command: string): Promise<string | undefined> =>
@@ -51,10 +64,8 @@ export function startGitJob(
 
   if (inPlace) busy.add(message.id);
   app.log.guard(async () => {
-    const outcome = await work({ signal, open, show }).catch((error) => failureView(app, error, signal));
-    busy.delete(message.id);
-    task.abort();
-    if (outcome) await show(outcome);
+    const outcome = await work({ signal, open, progress, finish }).catch((error) => failureView(app, error, signal));
+    if (outcome) await finish(outcome);
   });
 }
 
@@ -65,7 +76,7 @@ export function gitAction<Payload extends unknown[]>(
   work: (job: GitJob, message: MessageRef, ...payload: Payload) => Promise<View | undefined>,
 ): Action<Payload> {
   return app.actions.define<Payload>(name, ({ message }, ...payload) => {
-    if (busy.has(message.id)) return "That is under way. /stop ends it.";
+    if (busy.has(message.id)) return BUSY;
     return startGitJob(app, { message, inPlace: true }, (job) => work(job, message, ...payload));
   });
 }
