@@ -9,7 +9,7 @@ import { reason } from "./base-log.ts";
 import { realFolder } from "./base-lookup.ts";
 import { list, typedPath, WINDOWS } from "./base-paths.ts";
 import { clip, code, esc, shellLine, shortPath } from "./base-text.ts";
-import { lifetime, MINUTE, stamp, within } from "./base-time.ts";
+import { lifetime, MINUTE, sleep, stamp, within } from "./base-time.ts";
 import { powerShellLine } from "./base-windows.ts";
 import { hasOwnFiles, type Launch, launch, recentFolders, trustedByPi } from "./pi-launch.ts";
 import { inboxOf } from "./route-inbox.ts";
@@ -40,6 +40,11 @@ export interface Worktree {
   base: string;
   /** Whether that console ran the project's own extensions and settings. Absent if the project had none. */
   trusted?: boolean;
+}
+
+/** Waits up to 15 seconds for a step of another process's that sends no event. */
+export async function waitBriefly(isDone: () => boolean): Promise<void> {
+  for (let tries = 0; tries < 300 && !isDone(); tries++) await sleep(50);
 }
 
 function subfolders(project: string): string[] {
@@ -146,10 +151,12 @@ export class Opener {
     const failed = (error: unknown): string =>
       `⚠️ Could not open ${code(clip(shortPath(order.cwd), 300))}. ${esc(reason(error))}`;
     let unsent = prompt;
-    const deliver = ({ name }: Member): void => {
+    const deliver = async ({ name }: Member): Promise<void> => {
+      if (!prompt) return;
+      // A console takes what it finds as it starts for old. It records its state once it is past that.
+      await waitBriefly(() => this.roster.get(name)?.state !== undefined);
       const [id, at] = [newId(), stamp()];
-      const inbox = inboxOf(this.roster.spool, name);
-      if (prompt) inbox.put(id, { ...prompt, id, at, sent: at, lane: "default", state: "waiting" });
+      inboxOf(this.roster.spool, name).put(id, { ...prompt, id, at, sent: at, lane: "default", state: "waiting" });
       unsent = undefined;
     };
     void this.attempt(order, replyTo, deliver)
@@ -163,7 +170,7 @@ export class Opener {
   private async attempt(
     order: Launch,
     replyTo: MessageRef,
-    opened: (member: Member) => void,
+    opened: (member: Member) => Promise<void>,
   ): Promise<string | undefined> {
     const { roster, opening } = this;
     const cwd = realFolder(order.cwd);
@@ -172,7 +179,7 @@ export class Opener {
     const there = running.find((member) => !order.name && realFolder(member.cwd) === cwd);
     if (there) {
       roster.use(there.name);
-      opened(there);
+      await opened(there);
       return `Now using ${code(there.name)}, which is open already.`;
     }
     if (opening.has(cwd)) return "That folder is being opened already.";
@@ -187,7 +194,7 @@ export class Opener {
       }
       void this.app.outbox.say(`Starting Pi in ${code(shortPath(cwd))}…`, { replyTo });
       const member = await this.start({ ...order, cwd, trusted });
-      opened(member);
+      await opened(member);
       return `Now using ${code(member.name)}. /close ends it.`;
     } finally {
       opening.delete(cwd);
@@ -213,7 +220,7 @@ export class Opener {
   private async start(order: Launch): Promise<Member> {
     const { host, thisConsole, signal } = this.app;
     const log = tempPath("pi.log");
-    const { child, release } = await launch(host, order, log);
+    const { child, release } = await launch(host, { ...order, profile: this.app.settings.profile }, log);
     const waiting = lifetime(signal);
     const ended = new Promise<Member | string>((resolve) => {
       const look = (): void => {

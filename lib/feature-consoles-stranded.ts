@@ -50,7 +50,7 @@ export function offerStranded(app: App, start: Action<[name: string]>): void {
     const down = roster.all().filter((member) => !roster.isUp(member));
     for (const name of offered.keys()) if (!down.some((member) => member.name === name)) offered.delete(name);
     // Only the console that polls speaks for those that are down.
-    if (down.length > 0 && isSelf(holder())) down.forEach(offer);
+    if (down.length > 0 && isSelf(holder(app.settings.profile))) down.forEach(offer);
   }
 
   function offer({ name, cwd }: Member): void {

@@ -5,8 +5,8 @@ import { digest } from "./base-files.ts";
 import { inside, realFolder } from "./base-lookup.ts";
 import { isAlive, isSelf } from "./base-processes.ts";
 import { code, count, shortPath } from "./base-text.ts";
-import { MINUTE, sleep } from "./base-time.ts";
-import type { Opener, Worktree } from "./feature-consoles-open.ts";
+import { MINUTE, within } from "./base-time.ts";
+import { type Opener, type Worktree, waitBriefly } from "./feature-consoles-open.ts";
 import { merge, settledBranch } from "./git-branches.ts";
 import { type Git, GitError } from "./git-run.ts";
 import { addWorktree, mainWorktree, type Stake, stakeIn } from "./git-worktrees.ts";
@@ -23,7 +23,6 @@ import { fileLine, type GitJob, gitAction, listLines, nameTag, startGitJob } fro
 import { pathLabel } from "./ui-patches.ts";
 import { paged, view } from "./ui-views.ts";
 
-const EXIT_TIMEOUT_MS = 15_000;
 const ABOUT = `${code("/worktree name [prompt]")} starts a second task beside this one, on a branch and in a folder of its own.`;
 
 /** `confirmed` is the fingerprint of the losses that the owner was shown. */
@@ -65,7 +64,7 @@ export class Worktrees {
     this.askName = actions.define("worktree.name", ({ message }) => app.log.guard(() => this.askForName(message)));
   }
 
-  async command(job: GitJob, { args, argsAsPrompt, replyTo }: CommandCall): Promise<View> {
+  async command(job: GitJob, { args, argsAsPrompt, replyTo }: CommandCall): Promise<View | undefined> {
     return args ? this.start(job, args, argsAsPrompt, replyTo) : this.list(0);
   }
 
@@ -113,17 +112,17 @@ export class Worktrees {
   }
 
   /** `words` and `request` both begin with the name. */
-  private async start(job: GitJob, words: string, request: Request, replyTo: MessageRef): Promise<View> {
+  private async start(job: GitJob, words: string, request: Request, replyTo: MessageRef): Promise<undefined> {
     const branch = unquoted(words.trim().split(/\s/, 1)[0] ?? "");
     const git = await job.open();
     const project = realFolder(this.app.host.cwd) ?? git.root;
     const known = this.all().find((one) => one.branch === branch && [one.project, one.cwd].includes(project));
     const { cwd, root, base } = known ?? (await this.make(git, project, branch));
     const text = afterFirstWord(request.text);
-    this.opener.open({ cwd }, replyTo, text ? { ...request, text } : undefined);
     const place = `${nameTag(branch)} in ${code(shortPath(root))}`;
-    if (known) return view(`There is a worktree ${place} already.`);
-    return view(`✓ Made ${place}, from the last commit of ${nameTag(base)}.`);
+    const made = `✓ Made ${place}, from the last commit of ${nameTag(base)}.`;
+    await within(5000, job.finish(view(known ? `There is a worktree ${place} already.` : made)));
+    return this.opener.open({ cwd }, replyTo, text ? { ...request, text } : undefined);
   }
 
   private async make(git: Git, project: string, branch: string): Promise<Worktree> {
@@ -210,7 +209,7 @@ export class Worktrees {
     let handover = "";
     for (const member of consoles.filter((one) => !isSelf(one))) {
       await this.opener.end(member, "", async (html) => (handover += html));
-      for (let waited = 0; isAlive(member) && waited < EXIT_TIMEOUT_MS; waited += 100) await sleep(100);
+      await waitBriefly(() => !isAlive(member));
     }
     await project.run(removal, undefined, "The worktree was not removed.");
     this.opener.worktrees.remove(digest(cwd));

@@ -173,7 +173,7 @@ export class GitScreens {
     const isSettled = head && branch && !operation;
     const diverged = isSettled && distance?.ahead && distance.behind;
     const buttons = [
-      merging && hasConflicts && app.outbox.buttons.offer("Have Pi resolve it", { messages: [], text: RESOLVE }),
+      merging && hasConflicts && app.outbox.buttons.offer("Have Pi resolve it", { messages: [], text: RESOLVE }, false),
       canCommit && step.button("Commit…", "commit"),
       merging && withStyle("danger", this.abort.button("Abort", merging)),
       changes.length > 0 && app.commands.button("Diff", "diff"),

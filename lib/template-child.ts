@@ -4,7 +4,7 @@ import { existsSync } from "node:fs";
 import { basename } from "node:path";
 import { StringDecoder } from "node:string_decoder";
 import { WINDOWS } from "./base-paths.ts";
-import { redactor, TOKEN_VARS } from "./base-redact.ts";
+import { knownTokens, redactor, TOKEN_VARS } from "./base-redact.ts";
 import { killTree, spawnProgram } from "./base-spawn.ts";
 
 const DEFAULT_TIMEOUT = 30_000;
@@ -92,8 +92,9 @@ function terminateTree({ pid }: ChildProcess): boolean {
 function environment(secret: string): NodeJS.ProcessEnv {
   const env = { ...process.env };
   for (const name of TOKEN_VARS) delete env[name];
+  const secrets = [secret, ...knownTokens()].filter(Boolean);
   for (const name in env) {
-    if (secret && env[name]?.includes(secret)) delete env[name];
+    if (secrets.some((one) => env[name]?.includes(one))) delete env[name];
   }
   return env;
 }

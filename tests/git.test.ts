@@ -125,6 +125,18 @@ test("a stop in a hook leaves no lock and no half merge, and a hook's daemon is 
   await assert.rejects(merging);
   assert.equal(repo.git("status", "--short"), "");
 
+  // Git holds the index's lock while a filter runs.
+  repo.write({ ".git/info/attributes": "b filter=slow" });
+  repo.git("config", "filter.slow.smudge", "touch .git/filtering; sleep 600");
+  const stopAgain = new AbortController();
+  const switching = switchBranch(await repo.open(stopAgain.signal), "side");
+  await until(() => existsSync(join(repo.dir, ".git/filtering")));
+  stopAgain.abort();
+  await assert.rejects(switching);
+  assert.ok(!existsSync(join(repo.dir, ".git/index.lock")));
+  repo.git("config", "--unset", "filter.slow.smudge");
+  repo.git("checkout", ".");
+
   const git = await repo.open();
   repo.hook("pre-merge-commit", "echo no merges today; exit 1");
   await assert.rejects(merge(git, "side"), { output: /no merges today/ });
@@ -281,5 +293,4 @@ test("work is committed, pushed, pulled and merged from the chat", async (t) => 
   await owner.taps("Cancel", await owner.asks("/git commit Three", "Commit 1 file"));
   await owner.gets("Nothing was committed");
   assert.equal(repo.git("status", "--short"), " M a.txt");
-  if (process.env.LOOK) console.log(owner.chat.map((m) => `${m.text}\n[${labels(m)}]`).join("\n-----\n"));
 });

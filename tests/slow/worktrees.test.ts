@@ -26,7 +26,7 @@ eachHost((host) => {
     const { world, owner, model, repo, treeOf } = await project(t, host, host === "new" ? ["--approve"] : []);
     await owner.asks("/worktree -f", "cannot be a branch's name");
     await owner.asks("/worktree main", "already exists");
-    await owner.asks("/worktree fix/login mend it", "echo: [telegram] mend it");
+    await owner.asks("/worktree fix/login mend it", "echo: mend it");
     const tree = treeOf("fix-login");
     assert.ok(JSON.stringify(model.requests[0].body.messages[0]).includes(tree.dir));
     assert.ok(existsSync(`${tree.dir}.ran`));
@@ -50,7 +50,7 @@ eachHost((host) => {
     await owner.gets("these conflict with main:\na");
     assert.equal(repo.git("status", "--short"), "");
     await owner.taps("Have Pi resolve it", list);
-    await owner.gets("echo: [telegram] Merge the branch");
+    await owner.gets("echo: Merge the branch");
     assert.ok(JSON.stringify(model.requests.at(-1).body.messages[0]).includes(tree.dir));
     tree.git("merge", "-X", "ours", "main");
 
