@@ -1,4 +1,4 @@
-// The tool `telegram_message`. It adds some 200 bytes to each request, so only a model that may want it gets it.
+// The tool `telegram_message`. It adds some 250 bytes to each request, so only a model that may want it gets it.
 import { existsSync, readFileSync } from "node:fs";
 import { Type } from "typebox";
 import { agentPath } from "./base-paths.ts";

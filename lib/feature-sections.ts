@@ -87,16 +87,24 @@ export function companionSections(app: App): void {
 
   function context({ section, token }: Registered, tap: Tap, back: string): SectionContext {
     const { message } = tap;
+    /** A companion may not await a call, whose rejection would then end Pi. */
+    const safely =
+      <T>(act: (argument: T) => unknown) =>
+      (argument: T): Promise<void> => {
+        const done = (async () => void act(argument))();
+        done.catch((error) => app.log.note(`The section ${section.id} failed (${reason(error)}).`));
+        return done;
+      };
+    const replyTo = topicOf(message);
     return {
       sectionId: section.id,
       chatId: app.settings.chatId,
       messageId: message.id,
       answerCallback: async (text) => tap.answer(text),
-      edit: async (next) => actions.redraw(tap, toView(next, back)),
-      open: async (next) => void outbox.show(toView(next), topicOf(message)),
-      openRich: async (rich) =>
-        void outbox.post("notes", [{ ...toRichPart(rich, app.settings.redact), replyTo: topicOf(message) }]),
-      enqueuePrompt: async (text) => app.dispatch.submit({ messages: [], text: String(text), replyTo: message }),
+      edit: safely((next) => actions.redraw(tap, toView(next, back))),
+      open: safely((next) => outbox.show(toView(next), replyTo)),
+      openRich: safely((rich) => outbox.post("notes", [{ ...toRichPart(rich, app.settings.redact), replyTo }])),
+      enqueuePrompt: safely((text) => app.dispatch.submit({ messages: [], text: String(text), replyTo: message })),
       deleteMessage: async () => outbox.delete(message.id),
       callbackData: (action, payload) => encodeSectionButton(token, action, payload, outbox.buttons),
     };

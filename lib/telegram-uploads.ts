@@ -8,6 +8,7 @@ import { flushLater } from "./base-flush.ts";
 import { existingFolder } from "./base-folder.ts";
 import { inside } from "./base-lookup.ts";
 import { agentPath, list } from "./base-paths.ts";
+import { knownTokens } from "./base-redact.ts";
 import { size } from "./base-text.ts";
 import { MB, type Settings, TELEGRAM } from "./settings-file.ts";
 import type { FilePart } from "./telegram-chat.ts";
@@ -99,7 +100,9 @@ export class Uploads {
     const waiting = list(this.dir).reduce((sum, name) => sum + sizeOf(name), 0);
     if (waiting > MAX_WAITING_BYTES)
       throw new Error(`${size(waiting)} of files still wait to be sent. Try again when they have gone.`);
-    if (await contains(path, this.settings.token)) throw new Error(`${path} holds the bot token, and is never sent.`);
+    for (const token of new Set([this.settings.token, ...knownTokens()])) {
+      if (await contains(path, token)) throw new Error(`${path} holds the bot token, and is never sent.`);
+    }
     return file.size;
   }
 }

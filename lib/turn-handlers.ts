@@ -133,7 +133,8 @@ export class Handlers {
     for (const handler of handlers) {
       const result = await run(handler);
       if (result.output !== undefined) return result;
-      errors.push(result.error ?? "it failed");
+      // One whose `when` is false has no error.
+      if (result.error) errors.push(result.error);
     }
     return errors.length > 0 ? { error: errors.join("; ") } : {};
   }
@@ -170,6 +171,6 @@ export class Handlers {
     };
     const { runTemplate } = await import("./template-run.ts");
     const { ok, output, error } = await runTemplate(handler as Template, run);
-    return ok ? { output: output.trim() } : { error: error ?? "it failed" };
+    return ok ? { output: output.trim() } : { error };
   }
 }

@@ -186,7 +186,11 @@ test("companions rewrite text, read files, hear and speak, and one that hangs is
 
 eachHost((host) => {
   test("an activity handler gets a run's events in order, whatever the others do", async (t) => {
-    const { owner, model, world, pi } = await connected(t, { host, extensions });
+    const { owner, model, world, pi } = await connected(t, {
+      host,
+      extensions,
+      pi: { compaction: { keepRecentTokens: 1 } },
+    });
     model.script = (exchange) =>
       exchange.results[0]
         ? exchange.answer(`got ${exchange.results[0]}`)
@@ -228,6 +232,16 @@ eachHost((host) => {
       ["telegram", "local"],
     );
     assert.notEqual(settled()[0].activityId, settled()[1].activityId);
+
+    await pi.rpc("compact");
+    await until(() => logged(world, "activity").at(-1).type === "compaction-end");
+    const reason = host === "new" ? "manual" : "unknown";
+    assert.deepEqual(
+      logged(world, "activity")
+        .slice(-2)
+        .map((e) => `${e.type} ${e.reason}`),
+      [`compaction-start ${reason}`, `compaction-end ${reason}`],
+    );
   });
 });
 
