@@ -5,7 +5,7 @@ export type Template = string | Template[] | TemplateObject;
 
 type Plain = string | number | boolean;
 
-/** Where a number may be a string, that is a placeholder. */
+/** Where a number may be a string, that holds digits or a placeholder. */
 interface TemplateObject {
   template?: Template;
   /** An older name for a list. */
@@ -76,12 +76,12 @@ const FIELDS: Record<string, Check> = {
   label: ["a string", isText],
 };
 
-/** A field's number, which a placeholder may give. */
+/** A field's number, which may be in quotes or come from a placeholder. */
 function numberIn(node: TemplateObject, key: keyof typeof RANGES, scope: Scope): number | undefined {
   const written = node[key];
   if (written === undefined) return undefined;
   const isPlaceholder = isText(written) && written.includes("{");
-  const value = isPlaceholder ? Number(fill(written, scope).trim() || Number.NaN) : written;
+  const value = isText(written) ? Number(fill(written, scope).trim() || Number.NaN) : written;
   const [min, max] = RANGES[key];
   // A repeat over an empty list makes no copies.
   const least = isPlaceholder ? 0 : min;

@@ -286,7 +286,7 @@ test("a number may be a placeholder, and a repeat a list's length", async () => 
   });
   await prints(each(["a b", 2]), "a b\n2");
   await prints(["echo only", each([])], "only");
-  await fails({ timeout: "{ms:int=20}", template: "sleep 60" }, /timed out after 0.02 s/);
+  for (const timeout of ["{ms:int=20}", "20"]) await fails({ timeout, template: "sleep 60" }, /timed out after 0.02 s/);
   await prints({ timeout: "{ms=0}", template: "sh -c 'sleep 0.05; echo late'" }, "late", { timeout: 1 });
   for (const retry of ["{n=many}", "{n=}", "{n=11}"])
     await fails({ retry, template: "true" }, /"retry" must be a whole/);
