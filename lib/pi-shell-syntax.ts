@@ -35,8 +35,9 @@ const FIND_EXEC = /^-(?:exec|ok)(?:dir)?$/;
 /** A shell's `-c`, alone or among other flags, as in `-lc`. */
 const SCRIPT_FLAG = /^-[abd-z]*c[a-z]*$/;
 const HEREDOC = /^\d*<<-?$/;
-/** Control characters, and braces that can expand to several words, which `{}` and `HEAD@{1}` cannot. */
-const UNCLEAR_TEXT = /\{(?!\w*\})|\p{Cc}/u;
+/** Braces as in `{}` and `HEAD@{1}`, which do not expand to several words unless another brace follows: `{a},b}`. */
+const LITERAL_BRACES = /\{\w*\}/g;
+const UNCLEAR_TEXT = /[{}\p{Cc}]/u;
 
 // These are sticky: `Reader.take` matches them at its position.
 /** What follows a command: `|`, `||`, `|&`, `&&`, or any one character, such as `;`. */
@@ -172,7 +173,7 @@ class Reader {
       word += piece;
       unquoted += bare ?? "";
     }
-    if (UNCLEAR_TEXT.test(unquoted)) this.plain = false;
+    if (UNCLEAR_TEXT.test(unquoted.replace(LITERAL_BRACES, ""))) this.plain = false;
     return { word, isGlob: /[*?[]/.test(unquoted) };
   }
 

@@ -30,7 +30,7 @@ export function denialByBrokenRule(fault: string): string {
 interface Part {
   /** It has no substitution, redirection or unknown syntax. Only then can a pattern allow it. */
   plain: boolean;
-  /** As typed, and without quoting. Every pattern is tried on these. */
+  /** As typed, and without quoting, where only a `*` matches a space within a word. Every pattern is tried on these. */
   exact: string[];
   /** Without wrappers such as `sudo`, and with each redirection. These never allow a command. */
   loose: string[];
@@ -123,8 +123,8 @@ function parts(line: string): Part[] | undefined {
     const redirected = redirections.map((redirection) => [...words, redirection]);
     return {
       plain,
-      exact: [source, words.join(" ")],
-      loose: [...unwrap(words), ...redirected].map((each) => each.join(" ")),
+      exact: [source, words.map((word) => word.replaceAll(" ", "\0")).join(" ")],
+      loose: [words, ...unwrap(words), ...redirected].map((each) => each.join(" ")),
       joined: pipelines.get(pipeline) ?? [],
     };
   });

@@ -98,7 +98,7 @@ eachHost((host) => {
     await ends("outlives: refused");
 
     run = await busy("/plan interrupted");
-    await pi.rpc("steer", { message: "deskSteer" });
+    await pi.rpc("prompt", { message: "deskSteer", streamingBehavior: "steer" });
     touchesFile(run);
     await ends("deskSteer: refused");
 
@@ -119,7 +119,7 @@ eachHost((host) => {
     assert.deepEqual(made(), []);
 
     run = await busy("revised");
-    await pi.rpc("follow_up", { message: "deskFollowUp" });
+    await pi.rpc("prompt", { message: "deskFollowUp", streamingBehavior: "followUp" });
     run.answer("A plan");
     await owner.gets("deskFollowUp: ran");
     await command(t, world, ["prompt", "nightly"]).done;
