@@ -95,7 +95,7 @@ eachHost((host) => {
 
     const before = JSON.parse(world.read("agent/telegram.json"));
     const settings = await owner.asks("/settings");
-    assert.equal(labels(settings).length, 13);
+    assert.equal(labels(settings).length, 19);
     await owner.taps("Push terminal answers: notice", settings);
     await owner.taps(/^on$/, settings);
     assert.deepEqual(JSON.parse(world.read("agent/telegram.json")), { ...before, proactivePush: true });
