@@ -50,6 +50,7 @@ const KINDS = new Map([
 const RISKY_OPTION = /^(?:-[a-zA-Z]*[fgRD]|--(?:force|hard|global|delete|recursive|amend|no-verify|prune|mirror))/;
 /** A button holds 32 characters, the hours included. */
 const LONGEST_KIND = 27;
+const LONGEST_OPERAND = 500;
 
 /** In plain words, what a call may do that cannot be taken back. `text` is a shell line, or a tool's arguments. */
 export function warningsFor(text: string, isShellLine: boolean): string[] {
@@ -100,6 +101,7 @@ export function kindOf(line: string, cwd: string): string | undefined {
 
 /** A colon makes an address or a push onto another branch, and a dash an option for the script after `--`. */
 function staysInFolder(operand: string, cwd: string): boolean {
+  if (operand.length > LONGEST_OPERAND) return false;
   if (/^[-~]|:(?!:)(?<!::)|(?:^|[/\\])\.\.(?:[/\\]|$)/.test(operand)) return false;
   return inside(realPath(cwd), realPath(resolve(cwd, operand))) !== undefined;
 }

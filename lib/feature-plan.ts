@@ -12,7 +12,7 @@ import type { App } from "./ui-app.ts";
 import type { CommandCall, PromptCommand, RunCommand } from "./ui-commands.ts";
 
 const CLOSED = "That plan is not open any more.";
-const STILL_PLANNING = "📝 Still planning: your next message changes nothing either.";
+const STILL_PLANNING = "📝 Still planning. Your next message only plans too.";
 
 export function plan(app: App): void {
   const { host, queue, dispatch, outbox, actions, signal } = app;
@@ -80,7 +80,7 @@ export function plan(app: App): void {
     if (!state.open) return;
     const isWhole = end === "done" && !turn.cut && turn.text !== "" && host.ready;
     if (isWhole) state.propose({ turn: turn.id, text: turn.text, prompt: promptsOf(host.ctx).at(-1)?.key });
-    answer.notes = [...(answer.notes ?? []), isWhole ? "<i>Nothing was changed. Reply to revise.</i>" : STILL_PLANNING];
+    answer.notes = [...(answer.notes ?? []), isWhole ? "<i>Reply to revise the plan.</i>" : STILL_PLANNING];
     const shown = isWhole ? state.open : { ...state.open, proposal: undefined };
     answer.buttons = [...(answer.buttons ?? []), ...buttonsFor(shown)];
   };

@@ -35,7 +35,20 @@ interface Part {
   /** Without wrappers such as `sudo`, and with each redirection. These never allow a command. */
   loose: string[];
   /** Its line and its pipeline, for patterns with an operator, such as `curl * | sh`. These never allow either. */
-  joined: string[];
+  joined: WholeText[];
+}
+
+/** A text that many commands share. Each pattern is tried on it once, or a long pipeline would take quadratic time. */
+class WholeText {
+  private readonly results = new Map<string, boolean>();
+
+  constructor(private readonly text: string) {}
+
+  matches(pattern: string): boolean {
+    const result = this.results.get(pattern) ?? wildcard(pattern, this.text);
+    this.results.set(pattern, result);
+    return result;
+  }
 }
 
 /** The first matching rule decides for each part of a command and each name of a file; the strictest result holds. */
@@ -81,11 +94,12 @@ function coversTool(rule: Rule, tool: string, readOnly: boolean): boolean {
   return wildcard(rule.tool ?? "*", tool) && fitsReadOnly;
 }
 
-/** The spellings of a command that a rule's pattern is tried on. */
-function spellings(part: Part, pattern: string, action: Rule["action"]): string[] {
-  if (action === "allow" && part.plain) return part.exact;
+function matchesPart(pattern: string, part: Part, action: Rule["action"]): boolean {
+  const matches = (text: string): boolean => wildcard(pattern, text);
+  if (part.exact.some(matches)) return true;
+  if (action === "allow" && part.plain) return false;
   const hasOperator = /[|&;]/.test(pattern);
-  return [...part.exact, ...part.loose, ...(hasOperator ? part.joined : [])];
+  return part.loose.some(matches) || (hasOperator && part.joined.some((whole) => whole.matches(pattern)));
 }
 
 /**
@@ -100,8 +114,7 @@ function decide(rules: Rule[], part?: Part): Verdict {
     if (!part) continue;
     // A rule that was copied from a page may have no-break spaces, and would never match.
     const patterns = [command, command.replace(/\p{Zs}/gu, " ")];
-    const matches = spellings(part, command, action).some((text) => patterns.some((one) => wildcard(one, text)));
-    if (!matches) continue;
+    if (!patterns.some((pattern) => matchesPart(pattern, part, action))) continue;
     if (action !== "allow" || part.plain) return { action, rule };
     skipped = true;
   }
@@ -112,12 +125,13 @@ function parts(line: string): Part[] | undefined {
   const found = commandsIfReadable(line);
   if (!found) return undefined;
   if (found.length === 0) return [{ plain: true, exact: [""], loose: [], joined: [] }];
-  const pipelines = new Map<Command[], string[]>();
+  const wholeLine = new WholeText(line.trim());
+  const pipelines = new Map<Command[], WholeText[]>();
   for (const { pipeline } of found) {
     if (pipelines.has(pipeline)) continue;
     const typed = pipeline.map(({ words }) => words.join(" "));
     const bare = pipeline.map(({ words }) => unwrap(words).at(-1)?.join(" "));
-    pipelines.set(pipeline, [line.trim(), typed.join(" | "), bare.join(" | ")]);
+    pipelines.set(pipeline, [wholeLine, new WholeText(typed.join(" | ")), new WholeText(bare.join(" | "))]);
   }
   return found.map(({ source, words, redirections, pipeline, plain }) => {
     const redirected = redirections.map((redirection) => [...words, redirection]);

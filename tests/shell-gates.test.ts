@@ -190,7 +190,7 @@ const GATES = [
     name: "grant",
     passes: (line) => kindOf(line, "/app") === "npm install",
     may: /^npm <install>/,
-    never: /<--force>/,
+    never: / <--force>(?: <|$)/,
     calls: 1,
   },
 ];

@@ -125,7 +125,13 @@ eachHost((host) => {
     await command(t, world, ["prompt", "nightly"]).done;
     await owner.gets("nightly: ran");
     await owner.asks("last", "last: refused");
-    assert.match(model.prompts.at(-1) ?? "", /\[plan\]/);
+
+    // A planning text that enters a run which no prompt of ours began, as a steer does that Pi reads too late.
+    const late = model.prompts.at(-1)?.replace("last", "late") ?? "";
+    await ends("last: refused");
+    await pi.types(late);
+    await pi.waits(() => model.requests.at(-1)?.prompt === late && model.requests.at(-1)?.results.length);
+    assert.deepEqual(made(), ["deskFollowUp", "nightly"]);
   });
 
   test("other extensions' tools, runs and subagents change nothing, and their /plan wins", async (t) => {
