@@ -52,9 +52,11 @@ export function btw(app: App): void {
       app.replies.deliver({ text, replyTo, buttons: [[pass.button("Pass it on to Pi", exchange)]] });
       return true;
     } catch (error) {
-      // A stop reports itself, and a prompt that has started gets its own answer.
-      if (task.signal.aborted && !app.signal.aborted) return false;
-      const html = `⚠️ No answer on the side: ${code(clip(settings.redact(reason(error)), 500))}`;
+      const wasStopped = task.signal.aborted && !app.signal.aborted;
+      // A waiting prompt has been dropped with a word, or gets its own answer.
+      if (wasStopped && waitsInQueue) return false;
+      const why = code(clip(settings.redact(reason(error)), 500));
+      const html = wasStopped ? "⏹ Stopped before the answer came." : `⚠️ No answer on the side: ${why}`;
       const buttons = waitsInQueue ? [] : [[outbox.buttons.offer("Send as a prompt", request)]];
       void outbox.show({ html: waitsInQueue ? `${html}\nIt still waits as a prompt.` : html, buttons }, replyTo);
       return false;

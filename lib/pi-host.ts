@@ -113,9 +113,9 @@ export class Host extends Emitter<Events> {
   /** Why Pi would drop a prompt without a word. */
   get obstacle(): string | undefined {
     const { model, modelRegistry } = this.ctx;
-    if (!model || model.id === "unknown") return "Pi has no model. Pick one with /model, or log in at the terminal.";
+    if (!model || model.id === "unknown") return "Pi has no model. Pick one with /model, or sign in with /login.";
     if (modelRegistry.hasConfiguredAuth(model)) return undefined;
-    return `Pi has no key for ${model.provider}. Pick another model with /model, or log in at the terminal.`;
+    return `Pi has no key for ${model.provider}. Pick another model with /model, or sign in with /login.`;
   }
 
   send(text: string, images: ImageContent[], deliverAs?: "steer"): void {
