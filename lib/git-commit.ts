@@ -2,7 +2,7 @@
 import { existsSync } from "node:fs";
 import { copyFile, mkdir, mkdtemp, rm, stat, utimes, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { digest } from "./base-files.ts";
 import { DETACHED, underWay } from "./git-branches.ts";
 import { maskPatch } from "./git-mask.ts";
@@ -38,8 +38,12 @@ async function checkCanCommit(git: Git, { operation, branch, changes }: State): 
 
 async function findLeftOut(git: Git, { changes, operation }: State, redact: Redact): Promise<Change[]> {
   const leftOut: Change[] = [];
+  const removed = new Map(changes.flatMap(({ path, state }) => (state.includes("D") ? [[basename(path), path]] : [])));
   for (const change of changes) {
     const { path, state } = change;
+    // Leaving out a file that has moved to another folder would commit only its removal.
+    const hasMoved = (removed.get(basename(path)) ?? path) !== path;
+    if (hasMoved) continue;
     // What a merge has added was committed before, on the other branch.
     const isNew = state === "??" || (state.includes("A") && !operation);
     if (isNew && (path.endsWith("/") || (await looksSecret(join(git.root, path), redact)))) leftOut.push(change);

@@ -111,6 +111,14 @@ test("a commit holds odd names and swapped kinds, and neither secrets nor inner 
   assert.equal(repo.git("status", "--short"), "A  staged.pem\n?? .env.production\n?? inner/\n?? notes");
 });
 
+test("a committed key may move, but one that was untracked does not come back", async (t) => {
+  const repo = Repository.scratch(t, { "old/test.pem": "1", ".env": "A=1" });
+  repo.git("mv", "old", "new");
+  repo.git("rm", "--cached", ".env");
+  await commitAll(await repo.open(), "Tidy");
+  assert.equal(repo.git("ls-tree", "-r", "--name-only", "HEAD"), "new/test.pem");
+});
+
 test("a stop in a hook leaves no lock and no half merge, and a hook's daemon is not waited for", async (t) => {
   const repo = Repository.scratch(t, { a: "1" });
   repo.git("switch", "-c", "side");
@@ -290,7 +298,10 @@ test("work is committed, pushed, pulled and merged from the chat", async (t) => 
   await owner.asks("/stop", "Stopped");
   await owner.gets("Git was stopped");
   repo.write({ "a.txt": "three\n" });
-  await owner.taps("Cancel", await owner.asks("/git commit Three", "Commit 1 file"));
+  model.script = (exchange) => exchange.refuse(400, "no credit");
+  const undrafted = await owner.asks("/git commit", /No message was drafted.*no credit/s);
+  assert.deepEqual(labels(undrafted), ["Cancel"]);
+  await owner.taps("Cancel", await owner.asks("/git commit --all <3", /Commit 1 file.*--all <3/s));
   await owner.gets("Nothing was committed");
   assert.equal(repo.git("status", "--short"), " M a.txt");
 });

@@ -60,7 +60,6 @@ eachHost((host) => {
     assert.equal(world.read("project/a"), "tree\n");
     assert.deepEqual([existsSync(tree.dir), isAlive(member), repo.git("branch")], [false, false, "* main"]);
     assert.deepEqual(labels(await owner.asks("/consoles")), ["✓ project"]);
-    if (process.env.LOOK) console.log(owner.chat.map((m) => `${m.text}\n[${labels(m)}]`).join("\n-----\n"));
   });
 });
 
