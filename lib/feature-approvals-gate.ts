@@ -7,7 +7,8 @@ import { GRANT_HOURS, type GrantScope, Grants, grantLabel } from "./feature-appr
 import { previewOf } from "./feature-approvals-preview.ts";
 import { kindOf, warningsFor } from "./feature-approvals-risks.ts";
 import type { Gate, GatedCall } from "./pi-gates.ts";
-import { type Args, callOf, factsOf, subjectOf, type ToolCall } from "./pi-tool-call.ts";
+import { type Args, callOf, subjectOf, type ToolCall } from "./pi-tool-call.ts";
+import { factsOf } from "./pi-tool-facts.ts";
 import { denialBy, denialByBrokenRule, judge, rulesForRewrite } from "./pi-tool-rules.ts";
 import { rulesInForce } from "./settings-rule-presets.ts";
 import type { Rule } from "./settings-schema.ts";

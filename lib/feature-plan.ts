@@ -4,7 +4,7 @@ import { lazy } from "./base-async.ts";
 import { GO_AHEAD, type OpenPlan, PLANNING, PlanState } from "./feature-plan-state.ts";
 import type { Gate } from "./pi-gates.ts";
 import { promptsOf } from "./pi-history.ts";
-import { factsOf } from "./pi-tool-call.ts";
+import { factsOf } from "./pi-tool-facts.ts";
 import { type Buttons, REQUEST_BUTTON, type View, withStyle } from "./telegram-buttons.ts";
 import type { AnswerStep } from "./turn-endings.ts";
 import type { Tap } from "./ui-actions.ts";

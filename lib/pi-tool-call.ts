@@ -1,7 +1,6 @@
 // Works out what a tool call will really do: its command, its files, and whether it only reads.
 // Pi passes on arguments that a tool never declared, so an argument's presence does not prove that the tool uses it.
 import { resolve } from "node:path";
-import type { Host } from "./pi-host.ts";
 import { realPath, resolveLiterally, resolvePath, spellingRead } from "./pi-paths.ts";
 
 export type Args = Record<string, unknown>;
@@ -79,13 +78,6 @@ export function callOf(tool: string, given: Args, cwd: string, facts: ToolFacts 
     files: paths.filter((path) => typeof path === "string").map((path) => fileOf(tool, path, cwd, facts)),
     stray: { command: !known && !declared.includes("command"), path: !known && !declared.includes("path") },
   };
-}
-
-export function factsOf(host: Host, tool: string): ToolFacts {
-  // On the old host, a call can still come after its session has ended.
-  const all = host.ready ? host.pi.getAllTools() : [];
-  const info = all.find(({ name }) => name === tool) as ToolFacts | undefined;
-  return { ...info, oldHost: !host.can("normalisePaths") };
 }
 
 /** What the audit log records, and what "Always" covers: the command, the files, or else every argument. */

@@ -178,3 +178,10 @@ test("a plan and its revision still plan in the console that they are moved to",
   await owner.taps("Move to api", await owner.asks("moved", "web is down"));
   await owner.gets("moved: refused");
 });
+
+test("a scheduled /plan only plans", async (t) => {
+  const { owner, world } = await planning(t);
+  await owner.asks("/later 5m /plan scheduled");
+  await world.skip(6 * 60_000);
+  assert.deepEqual(labels(await owner.gets("scheduled: refused")), ["Go ahead", "Cancel"]);
+});
