@@ -2,6 +2,7 @@
 import { sweep, touch } from "./base-files.ts";
 import { after, DAY, every, MINUTE } from "./base-time.ts";
 import { sweepChanges } from "./spool-changes.ts";
+import { OTHER_PACKAGE_FILES } from "./spool-other-poller.ts";
 import { tempDir } from "./telegram-downloads.ts";
 import type { App } from "./ui-app.ts";
 
@@ -14,7 +15,7 @@ export function tidy(app: App): void {
     // Any console may sweep the downloads, so each keeps the files of its waiting prompts young.
     const needed = queue.items.flatMap(({ stage }) => (stage.name === "ready" ? stage.prepared.paths : []));
     for (const path of needed) touch(path);
-    sweep(tempDir(), 7 * DAY);
+    sweep(tempDir(), 7 * DAY, undefined, OTHER_PACKAGE_FILES);
     sweep(outbox.buttons.files.dir, 30 * DAY, MAX_BUTTONS);
     sweepChanges(app.thisConsole.spool);
     const sending = app.dispatch.turn !== undefined || app.replies.unsent > 0;

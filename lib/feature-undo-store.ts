@@ -6,6 +6,7 @@ import { retryWhileLocked } from "./base-file-retry.ts";
 import { digest, Folder, isMissing, makeDir, touch, writeWhole } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import { inside } from "./base-lookup.ts";
+import { knownTokens } from "./base-redact.ts";
 import { shortPath } from "./base-text.ts";
 import { realPath } from "./pi-paths.ts";
 import { changesDir } from "./spool-changes.ts";
@@ -146,7 +147,8 @@ export class Changes {
     if (!bytes) return marked(size > MAX_COPY ? "huge" : "missed");
     const isLink = kind === fs.constants.S_IFLNK;
     const isSecret = !isLink && fs.existsSync(path) && isCredentials(path);
-    if (isSecret || bytes.includes(this.app.settings.token)) return marked("secret");
+    const tokens = [this.app.settings.token, ...knownTokens()];
+    if (isSecret || tokens.some((token) => bytes.includes(token))) return marked("secret");
     const name = (isLink ? LINK : "") + digest(bytes);
     const copy = join(makeDir(this.copies), name);
     if (!touch(copy)) writeWhole(copy, bytes);
