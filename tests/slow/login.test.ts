@@ -1,8 +1,27 @@
 import assert from "node:assert/strict";
+import { mkdirSync } from "node:fs";
+import { join } from "node:path";
 import { test } from "node:test";
+import { compile, needsBun } from "../rig/binary.ts";
 import { JOIN, poller } from "../rig/consoles.ts";
-import { connected, eachHost, until } from "../rig/index.ts";
+import { connected, eachHost, prepared, until } from "../rig/index.ts";
+import { needs } from "../rig/programs.ts";
 import { asked, assertNoLeak, credentials, filesWithSecret, SECRET, WITH_PROVIDERS } from "../rig/signing-in.ts";
+import { terminal } from "../rig/tmux.ts";
+
+async function signsInAndReloads(rig) {
+  const { owner, world } = rig;
+  const card = await asked(rig, () => owner.says("/login scripted"));
+  owner.sends("document", SECRET, { file_name: "key.txt" }, { reply_to_message: card.raw });
+  await owner.gets("Only text");
+  owner.replies(card, `key-${SECRET}`);
+  await owner.gets("Signed in to scripted");
+  assert.equal(credentials(world).scripted.key, `key-${SECRET}`);
+  world.write("agent/extensions/broken.ts", "export default (");
+  await owner.asks("/reload", "broken.ts does not load");
+  await owner.asks("hello", "echo: hello");
+  await assertNoLeak(rig);
+}
 
 test("a secret that comes after Pi has died is deleted, and goes nowhere", async (t) => {
   const rig = await connected(t, WITH_PROVIDERS);
@@ -21,6 +40,23 @@ test("a secret that comes after Pi has died is deleted, and goes nowhere", async
 });
 
 eachHost((host) => {
+  test("signing in and reloading work in the terminal UI", needs("tmux"), async (t) => {
+    const rig = await prepared(t, { host });
+    const screen = terminal(t, rig.world);
+    await screen.shows("alpha");
+    screen.presses("/telegram-connect", "Enter");
+    await screen.shows("tg: connected");
+    await signsInAndReloads(rig);
+  });
+
+  test("signing in and reloading work in the compiled Pi", needsBun, async (t) => {
+    const rig = await prepared(t, { host });
+    const folder = join(rig.world.home, "binary");
+    mkdirSync(folder);
+    await rig.world.start({ binary: compile(host, folder) }).types("/telegram-connect");
+    await signsInAndReloads(rig);
+  });
+
   test("a secret passes sealed from the console that polls to the one that asked", async (t) => {
     const rig = await connected(t, { host, ...WITH_PROVIDERS });
     const { owner, world, pi, model } = rig;
