@@ -40,6 +40,7 @@ test("commands typed from habit do the obvious thing, are in no list, and yield 
   owner.says("/cancel");
   await owner.waits(() => run.closed);
   await owner.gets("Stopped");
+  await owner.asks("/cost", /list prices/i);
   await owner.asks("/sessions", "Sessions");
   await owner.asks("/clear say hello", "A new session has started");
   await owner.gets("echo: say hello");

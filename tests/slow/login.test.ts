@@ -40,6 +40,19 @@ test("a secret that comes after Pi has died is deleted, and goes nowhere", async
 });
 
 eachHost((host) => {
+  test("a refused key's card leads to a sign-in, and the stalled work goes on first", async (t) => {
+    const rig = await connected(t, { host, ...WITH_PROVIDERS });
+    const { owner, model, busy } = rig;
+    const run = await busy();
+    await owner.asks("later");
+    run.refuse(401, "Invalid API key");
+    owner.replies(await asked(rig, () => owner.taps("Sign in")), `key-${SECRET}`);
+    await owner.gets("echo: later");
+    assert.equal(model.prompts.length, 3);
+    assert.match(model.prompts[2], /later/);
+    await assertNoLeak(rig);
+  });
+
   test("signing in and reloading work in the terminal UI", needs("tmux"), async (t) => {
     const rig = await prepared(t, { host });
     const screen = terminal(t, rig.world);
