@@ -72,22 +72,27 @@ export class ScheduleRunner {
   }
 
   /** What a text that names a template or a skill stands for. Throws for any other command. */
-  expand(text: string): string | undefined {
+  expand(text: string): Partial<PromptRequest> | undefined {
     const [, name, args = ""] = COMMAND.exec(text) ?? [];
     if (!name) return undefined;
     const command = this.app.commands.find(name.toLowerCase());
-    if (command && "prompt" in command) return command.prompt(args).text;
+    if (command && "prompt" in command) return command.prompt(args);
     if (command) throw new Error(`/${name} makes no prompt. Schedule words, a template or a skill`);
     if (!args) throw new Error(`There is no command /${name}. /commands lists them all`);
     return undefined;
   }
 
   order(schedule: Schedule): PromptRequest {
-    const text = schedule.template ? this.expand(schedule.text) : schedule.text;
+    const made: Partial<PromptRequest> | undefined = schedule.template
+      ? this.expand(schedule.text)
+      : { text: schedule.text };
+    const { text, planning, instruction } = made ?? {};
     if (text === undefined) throw new Error("Its template or skill is gone. Put it back, or cancel this");
     return {
       tag: TAG + schedule.id,
       mark: MARK,
+      planning,
+      instruction,
       text: schedule.onlyNews ? `${text}\n\n${NEWS_ONLY}` : text,
       messages: [],
       replyTo: schedule.replyTo,
