@@ -10,7 +10,7 @@ import type { Turn } from "./turn-record.ts";
 import type { App } from "./ui-app.ts";
 import { decodeButton } from "./ui-button-data.ts";
 
-const INSTRUCTION =
+export const INSTRUCTION =
   "[plan] Only look and propose. Change nothing: calls that do more than read are refused. " +
   "End with the whole plan, in short steps. The user then taps Go ahead, or replies to revise it.";
 export const PLANNING = { planning: true, instruction: INSTRUCTION };
@@ -128,6 +128,9 @@ export class PlanState {
   private markRevisions(): void {
     const { queue } = this.app;
     for (const { prompt } of queue.items) {
+      const needsMark = !prompt.planning || prompt.instruction !== undefined;
+      if (needsMark && prompt.text?.includes(INSTRUCTION))
+        queue.note(prompt, { planning: true, instruction: undefined });
       if (prompt.planning || prompt.tag === GO_AHEAD) continue;
       const isNew = !this.examined.has(prompt);
       this.examined.add(prompt);

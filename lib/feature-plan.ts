@@ -1,7 +1,7 @@
 // /plan: the model looks and proposes, and changes nothing until the owner taps "Go ahead".
 // A gate enforces that. The list of tools stays as it is, so that the provider's cache holds.
 import { lazy } from "./base-async.ts";
-import { GO_AHEAD, type OpenPlan, PLANNING, PlanState } from "./feature-plan-state.ts";
+import { GO_AHEAD, INSTRUCTION, type OpenPlan, PLANNING, PlanState } from "./feature-plan-state.ts";
 import type { Gate } from "./pi-gates.ts";
 import { promptsOf } from "./pi-history.ts";
 import { factsOf } from "./pi-tool-facts.ts";
@@ -106,15 +106,10 @@ export function plan(app: App): void {
     // As a prompt, a stale one waits for a tap.
     runsWhenStale: true,
     run,
-    // This serves captions and edits.
-    prompt: (text) => ({ text, ...PLANNING, steer: false }),
+    // This serves captions, edits and schedules. The last two keep only the text, so that must say that it plans.
+    prompt: (task) => ({ text: `${task}\n\n${INSTRUCTION}`.trim(), steer: false }),
   };
   app.commands.add(command);
-  app.intake.on("input", (input) => {
-    const editedToPlan = input.kind === "edit" && app.commands.find(input.command?.name ?? "") === command;
-    const item = editedToPlan && queue.holding(input.edited.message_id);
-    if (item) queue.note(item.prompt, PLANNING);
-  });
 
   let session = host.ctx.sessionManager.getSessionId();
   function closeInNewSession(): void {
