@@ -134,6 +134,11 @@ test("the example rules decide as the manual says", () => {
 });
 
 test("the companions page has every export", () => {
-  const told = rows("docs/companions.md", "Companions").map(([call]) => /\w+/.exec(call)?.[0]);
-  assert.deepEqual(unique(told), Object.keys(companion).sort());
+  const code = blocks("docs/companions.md", "code")
+    .map(({ text }) => text)
+    .join("\n");
+  assert.deepEqual(
+    Object.keys(companion).filter((name) => !code.includes(`${name}(`)),
+    [],
+  );
 });
