@@ -10,7 +10,7 @@ import { realPath } from "./pi-paths.ts";
 import type { App } from "./ui-app.ts";
 
 /** A command waits this long at most for the scan before it, and its result for the scan after it. */
-const TIMEOUT_MS = 5000;
+const TIMEOUT_MS = 10_000;
 /** Calls that come together share a scan, unless one was held up for longer than this, as by an approval. */
 const SHARED_SCAN_MS = 1000;
 const FORGET_AFTER_MS = 60 * MINUTE;

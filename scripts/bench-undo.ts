@@ -7,7 +7,7 @@ import { World } from "../tests/rig/world.ts";
 
 const FILES = Number(process.argv[2] ?? 50_000);
 const FRESH_PIS = 3;
-const LATER_TURNS = 7;
+const LATER_TURNS = 3;
 
 function median(values: number[]): string {
   const sorted = values.map(Math.round).sort((a, b) => a - b);
@@ -40,15 +40,22 @@ try {
   for (const args of ["init -q", "add .", "commit -qm first"]) {
     execFileSync("git", [...identity, ...args.split(" ")], { cwd: world.cwd, env: world.env });
   }
-  const times: Record<string, number[]> = { "not connected": [], "a Pi's first command": [], "later commands": [] };
+  const times: Record<string, number[]> = { "bare Pi": [], "a Pi's first command": [], "later commands": [] };
   for (let run = 0; run < FRESH_PIS; run++) {
+    const bare = world.start({ args: [] });
+    times["bare Pi"]?.push(await step((message) => bare.rpc("prompt", { message })));
+    await bare.quit();
     const pi = world.start();
-    times["not connected"]?.push(await step((message) => pi.rpc("prompt", { message })));
     await pi.types("/telegram-connect");
-    for (let turn = 0; turn <= LATER_TURNS; turn++) {
-      times[turn === 0 ? "a Pi's first command" : "later commands"]?.push(await step((text) => world.owner.says(text)));
-      const answer = await world.owner.gets(`done ${turns}.`);
-      if (answer.buttons.length === 0) console.log(`Turn ${turns} was not covered.`);
+    for (let turn = 0, covered = 0; covered < LATER_TURNS; turn++) {
+      const took = await step((text) => world.owner.says(text));
+      const isCovered = (await world.owner.gets(`done ${turns}.`)).buttons.length > 0;
+      if (turn === 0) times["a Pi's first command"]?.push(took);
+      else if (isCovered) {
+        times["later commands"]?.push(took);
+        covered++;
+      }
+      if (!isCovered) console.log(`Turn ${turn + 1} of Pi ${run + 1} was not covered.`);
     }
     await pi.quit();
   }

@@ -106,7 +106,6 @@ test("no page or server hangs it, and each failure is named", BROWSER, async (t)
   const secure = await serve(t, routes, (handler) => createServer(keys, handler));
   await shot(`https://localhost:${secure.port}/fine`, "No errors");
 
-  await late(`${port}/waiting`, "/never", "still loading");
   await late(`${port}/never`, "/never", "did not answer in 30 s");
   await late(`${port}/loop`, "/looping", "stuck in a loop");
 
@@ -115,6 +114,9 @@ test("no page or server hangs it, and each failure is named", BROWSER, async (t)
     owner.says(`/shot ${port}/waiting`);
     await until(() => requests.includes("/never"));
   };
+  await hanging();
+  await world.skip(15_000);
+  await owner.sees("still loading");
   const photos = photoSizes(owner).length;
   await hanging();
   await owner.asks("/stop", "Stopped");

@@ -158,9 +158,9 @@ test("only a command waits for git, and not for ever; what is not covered is sai
   const earlier = scans();
   const slow = turn(bash("echo x > slow.txt"), bash("true"));
   await until(() => scans() > earlier);
-  await world.skip(5000);
+  await world.skip(10_000);
   await slow;
-  await owner.asks("/undo", /took over 5 s.*not covered/);
+  await owner.asks("/undo", /took over 10 s.*not covered/);
   assert.equal(scans(), earlier + 1);
   rmSync(hang);
 
