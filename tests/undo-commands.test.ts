@@ -40,6 +40,8 @@ test(
     await owner.taps("Take back");
     await owner.sees("is taken back");
     assert.deepEqual([treeOf(world.cwd), gitFiles()], [after, git]);
+    await owner.taps(/^Commit$/);
+    await owner.sees("a.txt", (message) => labels(message).includes("Cancel"));
   },
 );
 
