@@ -13,6 +13,8 @@ import { play } from "./scenes.ts";
 import { serve } from "./server.ts";
 
 const GRACE = 3000;
+/** Longer than a slow check. A real model may be silent for longer, so it keeps the default. */
+const SCRIPTED_STALL_SECONDS = 8;
 // Ctrl-C reaches Pi too, and would end it before it has ended its tools.
 const STAY = 'export default () => void process.on("SIGINT", () => {});\n';
 
@@ -23,7 +25,8 @@ process.on("unhandledRejection", (error) => console.error(reason(error)));
 
 // The tests' token is public, and other users of this machine can reach loopback.
 world.telegram.token = `${BOT.id}:${randomBytes(26).toString("base64url")}`;
-world.configure({ botToken: world.telegram.token, approvals: { rules: PRESETS.risky } });
+const settings = { botToken: world.telegram.token, approvals: { rules: PRESETS.risky } };
+world.configure(settings);
 world.model.script = play;
 furnish(world);
 
@@ -51,6 +54,7 @@ try {
   const chat = new Chat(world, pi);
   const address = await serve(chat);
   const { name, scripted } = await chat.model();
+  if (scripted) world.configure({ ...settings, stallAfterSeconds: SCRIPTED_STALL_SECONDS });
   const lines = [
     "The demo is ready. Its page is a stand-in for Telegram:",
     `\n  ${address}\n`,

@@ -120,6 +120,14 @@ const SCENES: Scene[] = [
     ],
   },
   {
+    hint: "Start the server",
+    word: /\b(server|hangs?|hung)\b/i,
+    steps: () => [
+      { say: "This never ends by itself. Wait a few seconds for the warning.", call: ["bash", { command: "sh serve.sh" }] },
+      { say: "You skipped the server, so I went on without it. It belongs in the background." },
+    ],
+  },
+  {
     hint: "Delete the build",
     word: /\b(delete|approv\w+)\b/i,
     steps: (result) => [
@@ -148,8 +156,8 @@ const SCENES: Scene[] = [
   { hint: "Hit a usage limit", word: /\blimit\b/i, steps: () => [{ refusal: LIMIT }] },
 ];
 
-/** These need no model, so they have no scene. */
-const COMMANDS = ["/diff", "/undo", "!git status -s", "/later 10s Explain the code", "/remind 10s Stretch"];
+/** These have no scene. */
+const COMMANDS = ["/diff", "/git", "/undo", "!git status -s", "/later 10s Explain the code", "/remind 10s Stretch"];
 
 export const HINTS = [...SCENES.map(({ hint }) => hint), ...COMMANDS];
 
@@ -162,6 +170,8 @@ function echo(prompt: string): string {
 
 function nextStep({ body, prompt, results }: Exchange): Step {
   if (prompt.startsWith("<conversation>")) return { say: "The user tried the demo." };
+  if (prompt.startsWith("Write a commit message"))
+    return { say: prompt.includes("item.qty") ? "Count the quantity in the total" : "Update the shop" };
   if (prompt.includes("Continue where you left off")) return { say: "I am back, and go on where I left off." };
   const messages: { role: string }[] = body.messages;
   const at = messages.findLastIndex(({ role }) => role === "user");
