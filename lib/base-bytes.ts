@@ -24,7 +24,7 @@ export function encode(text: string, as: Unicode): Buffer {
 }
 
 /** Undefined unless the bytes are valid in this encoding, and hold no NUL character. */
-function strictly(bytes: Uint8Array, encoding: string): string | undefined {
+function decodeStrictly(bytes: Uint8Array, encoding: string): string | undefined {
   try {
     const text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
     return text.includes("\0") ? undefined : text;
@@ -34,7 +34,7 @@ function strictly(bytes: Uint8Array, encoding: string): string | undefined {
 }
 
 /** Nearly any bytes are valid UTF-16, so without a BOM they must also look like writing. */
-function readsWell(text: string): boolean {
+function looksLikeWriting(text: string): boolean {
   const mostlyAscii = count(text, /[\t\n\r -~]/g) > text.length / 2;
   if (mostlyAscii) return true;
   if (UNASSIGNED_OR_PRIVATE.test(text) || count(text, CONTROLS) > 0) return false;
@@ -46,17 +46,17 @@ export function decodeUnicode(bytes: Uint8Array): ({ text: string } & Unicode) |
   for (const encoding of ENCODINGS) {
     const bom = encode("", { encoding, bom: true });
     if (!bom.every((byte, index) => bytes[index] === byte)) continue;
-    const text = strictly(bytes, encoding);
+    const text = decodeStrictly(bytes, encoding);
     return text === undefined ? undefined : { text, encoding, bom: true };
   }
   // Russian in UTF-16 is valid UTF-8 too, so UTF-16 is tried first. From Latin to Arabic, its upper byte is 0 to 6.
   if (bytes.some((byte) => byte <= 6)) {
     for (const encoding of ["utf-16le", "utf-16be"] as const) {
-      const text = strictly(bytes, encoding);
-      if (text && readsWell(text)) return { text, encoding, bom: false };
+      const text = decodeStrictly(bytes, encoding);
+      if (text && looksLikeWriting(text)) return { text, encoding, bom: false };
     }
   }
-  const text = strictly(bytes, "utf-8");
+  const text = decodeStrictly(bytes, "utf-8");
   return text === undefined ? undefined : { text, encoding: "utf-8", bom: false };
 }
 

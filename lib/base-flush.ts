@@ -9,11 +9,11 @@ import { WINDOWS } from "./base-paths.ts";
 import { after } from "./base-time.ts";
 
 /** The path is gone, or this system cannot flush it. Windows cannot flush a folder, for one. */
-const NOTHING_TO_DO = ["ENOENT", "ENOTDIR", "EISDIR", "EINVAL", "ENOTSUP", "EPERM", "EACCES"];
+const IGNORED_ERROR_CODES = ["ENOENT", "ENOTDIR", "EISDIR", "EINVAL", "ENOTSUP", "EPERM", "EACCES"];
 /** Windows flushes only through a handle that may write. */
 const MODE = WINDOWS ? "r+" : "r";
 /** Long enough for the message at hand to go first, and for a burst of removals to share one flush. */
-const SOON_MS = 100;
+const FLUSH_SOON_MS = 100;
 
 /** The files and folders that have changed since they were last flushed, each with what to do afterwards. */
 const unflushed = new Map<string, (() => void) | undefined>();
@@ -21,7 +21,7 @@ const flushes = new Mutex();
 let isFlushScheduled = false;
 
 function rethrowIfReal(error: unknown): void {
-  if (!NOTHING_TO_DO.includes((error as NodeJS.ErrnoException).code ?? "")) throw error;
+  if (!IGNORED_ERROR_CODES.includes((error as NodeJS.ErrnoException).code ?? "")) throw error;
 }
 
 /** Has the next `flush` cover a file or a folder, and then call `flushed`. */
@@ -34,7 +34,7 @@ export function flushSoon(path: string): void {
   flushLater(path);
   if (isFlushScheduled) return;
   isFlushScheduled = true;
-  after(SOON_MS, () => {
+  after(FLUSH_SOON_MS, () => {
     isFlushScheduled = false;
     // After a failure the paths stay noted, and the next flush that somebody waits for reports it.
     flush().catch(() => {});

@@ -1,7 +1,7 @@
 // Faults: what is wrong now, and what went wrong lately. Each text names its way out.
 import { clip } from "./base-text.ts";
 
-const KEPT = 20;
+const MAX_RECENT_FAULTS = 20;
 
 export interface Fault {
   at: number;
@@ -36,7 +36,7 @@ export class Log {
     const known = this.recent.findIndex((fault) => fault.text === text);
     if (known >= 0) this.recent.splice(known, 1);
     this.recent.push({ at: Date.now(), text });
-    if (this.recent.length > KEPT) this.recent.shift();
+    if (this.recent.length > MAX_RECENT_FAULTS) this.recent.shift();
     return known < 0;
   }
 

@@ -27,7 +27,7 @@ const PAGES: Record<string, string> = {
 };
 
 /** The letters that each page is used for, and the languages that use it. The first row that fits a language counts. */
-const USES: [page: string, letters: RegExp, languages: RegExp][] = [
+const PAGE_USES: [page: string, letters: RegExp, languages: RegExp][] = [
   ["Shift_JIS", /[\u3005-\u30ff\u4e00-\u9fff\uff21-\uff5a]/, /^ja\b/],
   ["Big5", /\p{sc=Han}/u, /^zh-(hant|tw|hk|mo)/],
   ["GBK", /\p{sc=Han}/u, /^zh\b/],
@@ -50,8 +50,8 @@ function read(bytes: Uint8Array, page: string): string {
 }
 
 /** Whether the bytes, read in this page, look like the writing that it is used for. */
-function suits(bytes: Buffer, page: string): boolean {
-  const letters = USES.find(([known]) => known === page)?.[1];
+function isPlausibleIn(bytes: Buffer, page: string): boolean {
+  const letters = PAGE_USES.find(([known]) => known === page)?.[1];
   const text = read(bytes, page).replace(/\ufffd$/, "");
   if (!letters || /[\ufffd\p{Co}\x80-\x9f]/u.test(text)) return false;
   // Nearly any bytes are GBK, but those below A1 begin only rare characters.
@@ -73,9 +73,9 @@ async function detect(bytes: Buffer): Promise<{ page: string; confidence: number
   // Whole words of high bytes mean an alphabet other than Latin.
   const foreign = runs.join("").length > high.length / 2;
   // chardet needs more than a few words of Japanese or Chinese.
-  const japanese = suits(bytes, "Shift_JIS") && /[\x81-\x9f]/.test(high);
+  const japanese = isPlausibleIn(bytes, "Shift_JIS") && /[\x81-\x9f]/.test(high);
   if (japanese) return { page: "Shift_JIS", confidence: 0 };
-  const fallback = { page: foreign && suits(bytes, "GBK") ? "GBK" : WESTERN, confidence: 0 };
+  const fallback = { page: foreign && isPlausibleIn(bytes, "GBK") ? "GBK" : WESTERN, confidence: 0 };
   // A few common accents, quotes and signs are too little to guess from.
   if (!foreign && FEW_WESTERN.test(high)) return fallback;
   const { analyse } = await import("chardet");
@@ -83,7 +83,7 @@ async function detect(bytes: Buffer): Promise<{ page: string; confidence: number
   const evidence = foreign ? sample.replace(ASCII_WORDS, "") : sample;
   const guesses = analyse(Buffer.from(evidence, "latin1"))
     .map(({ name, confidence }) => ({ page: PAGES[name] ?? name, confidence }))
-    .filter(({ page }) => !NOT_A_CODE_PAGE.test(page) && hasAll(page, bytes));
+    .filter(({ page }) => !NOT_A_CODE_PAGE.test(page) && canDecode(page, bytes));
   const western = guesses.find(({ page }) => page === WESTERN)?.confidence ?? 0;
   const [best] = guesses;
   // With several foreign words, any guess that beats Western wins. Otherwise it must win by a margin.
@@ -92,7 +92,7 @@ async function detect(bytes: Buffer): Promise<{ page: string; confidence: number
 }
 
 /** Whether a code page has a character for each of these bytes. */
-function hasAll(page: string, bytes: Uint8Array): boolean {
+function canDecode(page: string, bytes: Uint8Array): boolean {
   return !new TextDecoder(page).decode(bytes, { stream: true }).includes("\ufffd");
 }
 
@@ -103,8 +103,8 @@ export async function readPage(bytes: Uint8Array, language = ""): Promise<Text> 
   const sample = Buffer.from(bytes.subarray(start, start + SAMPLE_BYTES));
   const found = await detect(sample);
   const detected = read(bytes, found.page);
-  const [page, letters] = USES.find(([, , languages]) => languages.test(language.toLowerCase())) ?? [];
-  if (!page || !suits(sample, page)) return { text: detected, guess: found.page };
+  const [page, letters] = PAGE_USES.find(([, , languages]) => languages.test(language.toLowerCase())) ?? [];
+  if (!page || !isPlausibleIn(sample, page)) return { text: detected, guess: found.page };
   const text = read(bytes, page);
   if (text === detected) return { text };
   // Owners everywhere use their phone in English, so a Western language overrules nothing.

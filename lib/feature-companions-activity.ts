@@ -12,7 +12,7 @@ import {
 } from "./base-companions.ts";
 import { newId } from "./base-files.ts";
 import { CALL_TIMEOUT_MS, type CompanionCalls } from "./feature-companions-calls.ts";
-import { spoken } from "./pi-history.ts";
+import { assistantParagraphs } from "./pi-history.ts";
 import type { App } from "./ui-app.ts";
 
 type Run = Pick<TelegramActivityEvent, "activityId" | "source">;
@@ -118,7 +118,7 @@ export function reportActivity(
   run.on(
     "said",
     (message) => {
-      const text = spoken(message).join("\n\n");
+      const text = assistantParagraphs(message).join("\n\n");
       if (text)
         emit({ type: "assistant-segment", text, placement: PLACEMENTS[message.stopReason] ?? "terminal-partial" });
     },

@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { registered, registries, type TextResult } from "./base-companions.ts";
 import { CALL_TIMEOUT_MS, type CompanionCalls } from "./feature-companions-calls.ts";
-import { type HandlerFunctions, SLOW } from "./turn-handlers.ts";
+import { type HandlerFunctions, SLOW_HANDLER_TIMEOUT_MS } from "./turn-handlers.ts";
 import type { App } from "./ui-app.ts";
 
 function ofKinds<T>(registry: { handlers: Map<string, T[]> } | undefined, ...kinds: string[]): T[] {
@@ -44,12 +44,16 @@ export function companionHandlers({ host }: App, calls: CompanionCalls): Handler
       const file = { path, fileName, mimeType, kind };
       for (const fn of inbound(kind)) {
         const input = { kind, file, mimeType };
-        const text = textOf(await calls.call("inbound handler", fn, [input, { cwd: host.cwd }], SLOW, signal));
+        const text = textOf(
+          await calls.call("inbound handler", fn, [input, { cwd: host.cwd }], SLOW_HANDLER_TIMEOUT_MS, signal),
+        );
         if (text) return text;
       }
       const isAudio = kind === "voice" || kind === "audio" || mimeType.startsWith("audio/");
       for (const fn of isAudio ? registered(registries.__piTelegramVoiceTranscriptionProviders__) : []) {
-        const text = textOf(await calls.call("transcription provider", fn, [file, {}], SLOW, signal));
+        const text = textOf(
+          await calls.call("transcription provider", fn, [file, {}], SLOW_HANDLER_TIMEOUT_MS, signal),
+        );
         if (text) return text;
       }
       return undefined;
@@ -59,7 +63,7 @@ export function companionHandlers({ host }: App, calls: CompanionCalls): Handler
 
     async speak({ text, ...options }, signal) {
       for (const fn of speakers()) {
-        const result = await calls.call("voice provider", fn, [text, options], SLOW, signal);
+        const result = await calls.call("voice provider", fn, [text, options], SLOW_HANDLER_TIMEOUT_MS, signal);
         const { audioPath, transcriptText } = (typeof result === "string" ? { audioPath: result } : result) || {};
         const output = resolve(host.cwd, String(audioPath));
         if (/\.(ogg|opus)$/i.test(output) && existsSync(output)) return { output, caption: textOf(transcriptText) };

@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import type { AssistantMessage, ToolCall } from "@mariozechner/pi-ai";
 import type { SessionEntry } from "@mariozechner/pi-coding-agent";
 import { clip, esc, excerpt } from "./base-text.ts";
-import { written } from "./pi-history.ts";
+import { contentText } from "./pi-history.ts";
 import { resolvePath } from "./pi-paths.ts";
 import { renderMarkdown } from "./render-markdown.ts";
 import { isCredentials } from "./telegram-uploads.ts";
@@ -58,17 +58,17 @@ export function page(title: string, branch: SessionEntry[], cwd: string, redact:
 
   function shown(entry: SessionEntry): string {
     if (entry.type === "compaction" || entry.type === "branch_summary") return folded("Summary", entry.summary);
-    if (entry.type === "custom_message" && entry.display) return folded(entry.customType, written(entry.content));
+    if (entry.type === "custom_message" && entry.display) return folded(entry.customType, contentText(entry.content));
     if (entry.type !== "message") return "";
     const { message } = entry;
     switch (message.role) {
       case "user":
-        return `<section class="prompt">${esc(redact(written(message.content)))}</section>`;
+        return `<section class="prompt">${esc(redact(contentText(message.content)))}</section>`;
       case "assistant":
         return answer(message);
       case "toolResult": {
         const label = `${message.isError ? "Error from" : "Result of"} ${message.toolName}`;
-        return folded(label, secret.has(message.toolCallId) ? WITHHELD : written(message.content));
+        return folded(label, secret.has(message.toolCallId) ? WITHHELD : contentText(message.content));
       }
       case "bashExecution":
         return folded(`! ${message.command}`, message.output);

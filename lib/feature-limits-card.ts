@@ -2,8 +2,7 @@
 
 import { futureTag } from "./base-dates.ts";
 import { clip, code, splitOnce } from "./base-text.ts";
-import type { Blocker, RetryPlan } from "./feature-limits-errors.ts";
-import { inWords, type Need, statusOf } from "./feature-limits-errors.ts";
+import { type Blocker, inWords, type Need, type RetryPlan, statusOf } from "./feature-limits-errors.ts";
 import type { StandIn } from "./feature-limits-fallback.ts";
 import type { Origin } from "./route-inbox.ts";
 import type { Settings } from "./settings-file.ts";

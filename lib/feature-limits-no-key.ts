@@ -9,7 +9,7 @@ export function offerSignIn({ host, endings, dispatch, commands, signal }: App):
 
   endings.use("add", (answer, { prompts }, ending) => {
     const prompt = prompts.at(-1);
-    if (ending.end !== "unstarted" || !prompt || !host.ready || !host.obstacle) return;
+    if (ending.end !== "unstarted" || !prompt || !host.ready || !host.whyCannotPrompt) return;
     const { model } = host.ctx;
     const provider = model && model.id !== "unknown" ? model.provider : "";
     answer.buttons?.unshift([commands.button("Sign in", "login", provider)]);
@@ -22,7 +22,7 @@ export function offerSignIn({ host, endings, dispatch, commands, signal }: App):
   host.on(
     "signedIn",
     () => {
-      if (!host.ready || host.obstacle) return;
+      if (!host.ready || host.whyCannotPrompt) return;
       const prompts = [...refused.values()];
       refused.clear();
       for (const prompt of prompts) dispatch.submit({ ...requestOnly(prompt), origin: originOf(prompt) });

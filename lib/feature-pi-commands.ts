@@ -7,8 +7,7 @@ import { code, esc, excerpt } from "./base-text.ts";
 import { expandCommand, runExtensionCommand } from "./pi-commands.ts";
 import type { App } from "./ui-app.ts";
 import { straightPairs } from "./ui-arguments.ts";
-import type { Command, CommandCall } from "./ui-commands.ts";
-import { isReserved } from "./ui-commands.ts";
+import { type Command, type CommandCall, isReserved } from "./ui-commands.ts";
 
 const OUR_OWN = /^telegram-(setup|connect|disconnect|status)\b/;
 

@@ -2,12 +2,10 @@
 
 import type { MessageReactionUpdated, ReactionType } from "@grammyjs/types";
 import { count, excerpt } from "./base-text.ts";
-import type { QueueChange } from "./feature-queue-notices.ts";
-import { promptButtons, showNotices } from "./feature-queue-notices.ts";
+import { promptButtons, type QueueChange, showNotices } from "./feature-queue-notices.ts";
 import { renderPlain } from "./render-markdown.ts";
 import type { Prompt } from "./route-inbox.ts";
-import type { View } from "./telegram-buttons.ts";
-import { withStyle } from "./telegram-buttons.ts";
+import { type View, withStyle } from "./telegram-buttons.ts";
 import { describe } from "./telegram-request.ts";
 import type { QueueItem } from "./turn-queue.ts";
 import type { App } from "./ui-app.ts";

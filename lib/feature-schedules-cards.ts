@@ -4,8 +4,7 @@ import type { InlineKeyboardButton } from "@grammyjs/types";
 import { ago, agoTag, roughDuration, showTime, timeTag } from "./base-dates.ts";
 import { clip, code, esc, excerpt } from "./base-text.ts";
 import type { Schedule } from "./feature-schedules-store.ts";
-import type { View } from "./telegram-buttons.ts";
-import { withStyle } from "./telegram-buttons.ts";
+import { type View, withStyle } from "./telegram-buttons.ts";
 import type { Action } from "./ui-actions.ts";
 import { paged } from "./ui-views.ts";
 

@@ -2,7 +2,7 @@
 import type { AssistantMessage } from "@mariozechner/pi-ai";
 import type { Folder } from "./base-files.ts";
 import { NEWS_ONLY, type Schedule, TAG } from "./feature-schedules-store.ts";
-import { spoken } from "./pi-history.ts";
+import { assistantParagraphs } from "./pi-history.ts";
 import { originOf } from "./route-inbox.ts";
 import type { Turn } from "./turn-record.ts";
 import type { App } from "./ui-app.ts";
@@ -28,7 +28,7 @@ export function keepQuietWithoutNews({ endings, host, signal }: App, files: Fold
 
   endings.hiders.push(wantsOnlyNews);
   const remember = (message: AssistantMessage): void => {
-    lastMessage = endings.isHidden ? spoken(message).join("\n\n") : "";
+    lastMessage = endings.isHidden ? assistantParagraphs(message).join("\n\n") : "";
   };
   host.run.on("said", remember, signal);
   endings.use("replace", (answer, turn, ending) => {

@@ -2,7 +2,7 @@
 
 import * as pi from "@mariozechner/pi-coding-agent";
 import { packagePath } from "./base-paths.ts";
-import { written } from "./pi-history.ts";
+import { contentText } from "./pi-history.ts";
 import { type Component, componentText, offscreenTui, unstyled } from "./pi-offscreen.ts";
 import type { ToolResult } from "./pi-run.ts";
 import { extensionsOf, type Widget } from "./pi-runner.ts";
@@ -42,7 +42,7 @@ export function followOutput(ctx: pi.ExtensionContext, listener: OutputListener,
     const message = { role: "custom" as const, customType, content, display, details, timestamp: Date.now() };
     const read = (): Output => {
       const text = componentText(() => runner.getMessageRenderer(customType)?.(message, RENDER_OPTIONS, ctx.ui.theme));
-      return text ? { kind: "info", text } : { kind: "markdown", text: unstyled(written(content)) };
+      return text ? { kind: "info", text } : { kind: "markdown", text: unstyled(contentText(content)) };
     };
     if (display && isWanted(customType)) listener(read);
     return id;
@@ -78,7 +78,7 @@ export function toolResultText(ctx: pi.ExtensionContext, { id, name, args, resul
   const tool = extensionsOf(ctx)?.runner.getToolDefinition(name);
   const shown = { content: result.content, details: result.details };
   const drawn = componentText(() => tool?.renderResult?.(shown, RENDER_OPTIONS, ctx.ui.theme, context));
-  return drawn ?? unstyled(written(result.content ?? []));
+  return drawn ?? unstyled(contentText(result.content ?? []));
 }
 
 function widgetText(ctx: pi.ExtensionContext, { content, component }: Widget): string | undefined {

@@ -30,7 +30,7 @@ export function sessionUsage({ sessionManager }: ExtensionContext): Used {
 }
 
 /** The paragraphs of a model's message, without its thinking and tool calls. */
-export function spoken({ content, stopReason }: AssistantMessage): string[] {
+export function assistantParagraphs({ content, stopReason }: AssistantMessage): string[] {
   const [first = "", ...rest] = content.flatMap((part) => (part.type === "text" && part.text.trim() ? part.text : []));
   // A message that broke off may have done so inside its reasoning tags.
   const { answer } = splitThinking(first, stopReason !== "stop");
@@ -38,7 +38,7 @@ export function spoken({ content, stopReason }: AssistantMessage): string[] {
 }
 
 /** A message's text, with a mark for each picture. */
-export function written(content: UserMessage["content"]): string {
+export function contentText(content: UserMessage["content"]): string {
   if (typeof content === "string") return content;
   return content.map((part) => (part.type === "text" ? part.text : "[picture]")).join("\n");
 }
@@ -70,7 +70,7 @@ export function promptsOf({ sessionManager }: ExtensionContext): SessionPrompt[]
     if (entry.type === "custom" && entry.customType === RESUMED) announced = true;
     if (entry.type !== "message" || entry.message.role !== "user") continue;
     const at = Date.parse(entry.timestamp);
-    const text = unmarked(written(entry.message.content));
+    const text = unmarked(contentText(entry.message.content));
     const key = `${entry.id}${at.toString(36)}`;
     // A switch of the model resumes work with no entry before it, and so did release 0.2.0.
     const resumes = announced ? text.includes(CARRY_ON) : text.replace(/^\[\w+\] /, "") === CARRY_ON;
@@ -93,7 +93,7 @@ export function lastAnswer({ sessionManager }: ExtensionContext): string {
     if (entry.type !== "message" || dropped.has(entry.id)) continue;
     const { message } = entry;
     if (message.role === "user" && texts.length > 0) break;
-    if (message.role === "assistant" && message.stopReason !== "error") texts.unshift(...spoken(message));
+    if (message.role === "assistant" && message.stopReason !== "error") texts.unshift(...assistantParagraphs(message));
   }
   return texts.join("\n\n");
 }

@@ -111,7 +111,7 @@ export class Host extends Emitter<Events> {
   }
 
   /** Why Pi would drop a prompt without a word. */
-  get obstacle(): string | undefined {
+  get whyCannotPrompt(): string | undefined {
     const { model, modelRegistry } = this.ctx;
     if (!model || model.id === "unknown") return "Pi has no model. Pick one with /model, or sign in with /login.";
     if (modelRegistry.hasConfiguredAuth(model)) return undefined;

@@ -7,7 +7,7 @@ import type { RunTracker } from "./pi-run.ts";
 import { argument, argumentRange, modelName, type Session } from "./pi-session.ts";
 
 /** Pi stops a run before it says that it quits. This is the time that other extensions get to shut down before us. */
-const QUIT_GRACE = 1500;
+const QUIT_GRACE_MS = 1500;
 /** A quote counts only at the start of a word, and only when it is closed. */
 const WORD = /(["'])((?:\\\1|(?!\\\1|\1).)*)\1(\S*)|\S+/gs;
 /** A bare argument, one with a fallback, or a range. */
@@ -32,7 +32,7 @@ export function newHost(pi: ExtensionAPI, context: ExtensionContext, run: RunTra
   });
   on("session_compact", ({ willRetry }) => willRetry && run.retract());
   on("session_compact_failed", () => run.markFree("compaction"));
-  on("agent_settled", ({ aborted }) => run.conclude(aborted, QUIT_GRACE));
+  on("agent_settled", ({ aborted }) => run.conclude(aborted, QUIT_GRACE_MS));
 
   return {
     pi,

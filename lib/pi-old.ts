@@ -23,12 +23,12 @@ import { argument, argumentRange, modelName, type Session } from "./pi-session.t
 /** How long a compaction or a branch summary may take before it counts as failed. */
 const SUMMARY_TIMEOUT_MS = 3 * MINUTE;
 /** How late a retry may start. */
-const RETRY_SLACK = 700;
+const RETRY_SLACK_MS = 700;
 const RETRY_AFTER_COMPACTION = 1000;
 /** With a context fuller than this, in percent, a compaction may follow the run. */
-const NEARLY_FULL = 70;
+const NEARLY_FULL_PERCENT = 70;
 /** Pi decides on that compaction only after every extension's `agent_end` hook. */
-const COMPACTION_DECIDED = 800;
+const COMPACTION_START_TIMEOUT_MS = 800;
 
 function flag(name: string): string | undefined {
   const at = process.argv.indexOf(name);
@@ -60,7 +60,7 @@ export class OldHost implements Session {
   /** Pi's own count of retries, which sets its next wait and can outlast a run. */
   private retried = 0;
   /** The run was stopped during a compaction, after which Pi will go on with it. */
-  private unwanted = false;
+  private abortOnResume = false;
   private switchAtStep = false;
 
   /** The signal ends with the session. */
@@ -71,7 +71,7 @@ export class OldHost implements Session {
     private readonly signal: AbortSignal,
   ) {
     pi.on("before_agent_start", () => {
-      this.unwanted = false;
+      this.abortOnResume = false;
       // This is a new prompt, so the retry is not coming.
       if (this.awaitingRetry) this.conclude();
     });
@@ -155,8 +155,8 @@ export class OldHost implements Session {
   }
 
   private started(now: ExtensionContext): void {
-    if (this.unwanted) now.abort();
-    this.unwanted = false;
+    if (this.abortOnResume) now.abort();
+    this.abortOnResume = false;
     this.switchAtStep = false;
     if (this.awaitingRetry) {
       this.retries++;
@@ -191,7 +191,7 @@ export class OldHost implements Session {
     const doublings = Math.min(this.retried, maxRetries - 1);
     const wait = mayRetry ? baseDelayMs * 2 ** doublings : 0;
     if (!mayRetry) this.retried = 0;
-    this.awaitRetry(wait + RETRY_SLACK);
+    this.awaitRetry(wait + RETRY_SLACK_MS);
   }
 
   private awaitRetry(ms: number): void {
@@ -212,7 +212,7 @@ export class OldHost implements Session {
   private aborted(): void {
     this.switchAtStep = false;
     if (this.awaitingRetry) {
-      this.unwanted = this.run.compacting;
+      this.abortOnResume = this.run.compacting;
       this.conclude();
     }
     // Either may have failed long ago, and a stop must free the queue.
@@ -223,6 +223,6 @@ export class OldHost implements Session {
   private settled(): void {
     this.retries = 0;
     const used = this.ctx.getContextUsage()?.percent ?? 0;
-    if (used > NEARLY_FULL) this.run.markBusy("other extensions", COMPACTION_DECIDED);
+    if (used > NEARLY_FULL_PERCENT) this.run.markBusy("other extensions", COMPACTION_START_TIMEOUT_MS);
   }
 }

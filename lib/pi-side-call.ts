@@ -4,7 +4,7 @@ import type { Api, Message, Model, ToolResultMessage, Usage } from "@mariozechne
 import { buildSessionContext, convertToLlm, type ExtensionContext } from "@mariozechner/pi-coding-agent";
 import { Emitter } from "./base-events.ts";
 import { after, lifetime, MINUTE } from "./base-time.ts";
-import { spoken } from "./pi-history.ts";
+import { assistantParagraphs } from "./pi-history.ts";
 import { CHANGING_SESSIONS, type Session } from "./pi-session.ts";
 
 const TIMEOUT_MS = 5 * MINUTE;
@@ -61,6 +61,6 @@ export class SideCalls extends Emitter<{ used: [model: Model<Api>, usage: Usage]
     if (answer.stopReason === "error") throw new Error(answer.errorMessage ?? "The provider gave no reason");
     if (answer.stopReason === "aborted")
       throw new Error(signal?.aborted ? "It was stopped" : "The model did not answer");
-    return spoken(answer).join("\n\n");
+    return assistantParagraphs(answer).join("\n\n");
   }
 }

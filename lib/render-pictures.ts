@@ -2,8 +2,7 @@
 import type { MarkedToken, Token } from "marked";
 import { textOf } from "./render-chunks.ts";
 import { decode, styledText } from "./render-inline.ts";
-import type { Reader } from "./render-lex.ts";
-import { clean, readMarkdown } from "./render-lex.ts";
+import { clean, type Reader, readMarkdown } from "./render-lex.ts";
 import { cells } from "./render-table.ts";
 import { localPath } from "./render-targets.ts";
 

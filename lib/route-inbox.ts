@@ -9,7 +9,7 @@ import type { Topics } from "./telegram-topics.ts";
 import { classify, type Input } from "./telegram-updates.ts";
 
 export const MAX_WAITING = 500;
-const REMEMBERED = 1000;
+const MAX_DONE_IDS = 1000;
 
 interface Stored {
   id: string;
@@ -163,7 +163,7 @@ export class Inbox extends Emitter<Events> {
     this.open.delete(id);
     this.unwritten.delete(id);
     this.unconverted.delete(id);
-    remember(this.done, id, REMEMBERED);
+    remember(this.done, id, MAX_DONE_IDS);
   }
 
   /** The same for an entry whose content has just been written elsewhere. Its file goes once that is on the device. */

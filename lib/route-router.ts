@@ -12,7 +12,7 @@ import type { Outbox } from "./telegram-outbox.ts";
 import { continues, continuesPaste } from "./telegram-request.ts";
 import { CLOCK_SLACK, classify, type Input, keyOf, ref, repliedTo, sender, subject } from "./telegram-updates.ts";
 
-const REMEMBERED = 10_000;
+const MAX_SEEN_UPDATES = 10_000;
 
 /** Names the consoles that an input goes to, or leaves that to the next rule with undefined. */
 export type RouteRule = (input: Input) => Member[] | undefined;
@@ -54,7 +54,7 @@ export class Router extends Emitter<Events> {
   takeOver(): void {
     const { roster, spool } = this.thisConsole;
     const waiting = roster.all().flatMap(({ name }) => inboxOf(spool, name).ids());
-    for (const id of [...spool.routes.updates(), ...waiting]) remember(this.seen, id, REMEMBERED);
+    for (const id of [...spool.routes.updates(), ...waiting]) remember(this.seen, id, MAX_SEEN_UPDATES);
     this.emit("stranded");
   }
 
@@ -104,7 +104,7 @@ export class Router extends Emitter<Events> {
       if (!files.has(arrival.id)) files.put(arrival.id, arrival);
     }
     spool.routes.add({ message: input.message?.message_id, console: targets[0]?.name ?? "", update: arrival.id });
-    remember(this.seen, arrival.id, REMEMBERED);
+    remember(this.seen, arrival.id, MAX_SEEN_UPDATES);
     if (targets.some((target) => target.name === name)) this.inbox.take(received);
     if (down.length > 0) this.emit("stranded");
   }

@@ -4,8 +4,7 @@ import { join } from "node:path";
 import type { InlineKeyboardButton } from "@grammyjs/types";
 import { digest, Folder, newId } from "./base-files.ts";
 import type { Spool } from "./spool-layout.ts";
-import type { Request } from "./telegram-request.ts";
-import { requestOnly } from "./telegram-request.ts";
+import { type Request, requestOnly } from "./telegram-request.ts";
 
 /** The data of a button that queues a stored request, before that request's id. */
 export const REQUEST_BUTTON = "tgbtn:";

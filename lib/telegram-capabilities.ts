@@ -6,7 +6,7 @@ import { type Buttons, button, INERT_BUTTON } from "./telegram-buttons.ts";
 
 export const BAD_BUTTONS = /button|reply.markup|keyboard/i;
 /** After this long a thing is tried again, since the server may have been upgraded. */
-const MEMORY = 60 * MINUTE;
+const RETRY_REFUSED_AFTER_MS = 60 * MINUTE;
 
 export interface Content {
   html?: string;
@@ -15,7 +15,7 @@ export interface Content {
   forceReply?: boolean;
 }
 
-interface Extra {
+interface NewerFeature {
   /** As a refusal would name it. */
   name: string;
   /** The refusals that it may be the cause of, though they do not name it. */
@@ -23,7 +23,7 @@ interface Extra {
   without(content: Content): Content;
 }
 
-const EXTRAS: Extra[] = [
+const NEWER_FEATURES: NewerFeature[] = [
   {
     name: "tg-time",
     suspect: /can't parse entities/i,
@@ -48,7 +48,7 @@ const EXTRAS: Extra[] = [
 ];
 
 /** Compares as JSON, where a field that is undefined does not count. */
-function uses(content: Content, extra: Extra): boolean {
+function uses(content: Content, extra: NewerFeature): boolean {
   return JSON.stringify(content) !== JSON.stringify(extra.without(content));
 }
 
@@ -58,7 +58,7 @@ export class ServerCapabilities {
   constructor(private readonly log: Log) {}
 
   lacks(name: string): boolean {
-    return Date.now() - (this.refusedAt.get(name) ?? 0) < MEMORY;
+    return Date.now() - (this.refusedAt.get(name) ?? 0) < RETRY_REFUSED_AFTER_MS;
   }
 
   noteRefusal(name: string, error: Error): void {
@@ -68,13 +68,13 @@ export class ServerCapabilities {
 
   /** Sends `wanted` with as many of its extras as the server takes. */
   async sendWithFallback<T>(wanted: Content, send: (content: Content) => Promise<T>): Promise<T> {
-    const lacking = EXTRAS.filter(({ name }) => this.lacks(name));
+    const lacking = NEWER_FEATURES.filter(({ name }) => this.lacks(name));
     const content = lacking.reduce((rest, extra) => extra.without(rest), wanted);
     try {
       return await send(content);
     } catch (error) {
       if (!refused(error)) throw error;
-      const used = EXTRAS.filter((extra) => uses(content, extra));
+      const used = NEWER_FEATURES.filter((extra) => uses(content, extra));
       const named = used.find(({ name }) => error.message.includes(name));
       const extra = named ?? used.find(({ suspect }) => suspect.test(error.message));
       if (!extra) throw error;

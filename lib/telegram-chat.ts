@@ -17,8 +17,8 @@ import type { MessageRef } from "./telegram-updates.ts";
 
 const BAD_MARKUP = /can't parse entities|too[ _]long/i;
 /** How a server answers a method that it lacks, and an edit whose `rich_message` it has overlooked. */
-const UNKNOWN = /^(?:Not Found|.*method not found|.*message text is empty)/i;
-const SAME = /message is not modified/i;
+const UNKNOWN_METHOD = /^(?:Not Found|.*method not found|.*message text is empty)/i;
+const NOT_MODIFIED = /message is not modified/i;
 const TAG = /<\/?(?:b|i|u|s|a|code|pre|blockquote|tg-spoiler|tg-time)(?: [^<>]*)?>/g;
 /** The text between two tags, or a link's address. */
 const CONTENT = /(?<=^|>)[^<>]+|(?<=href=")[^"]+/g;
@@ -29,7 +29,7 @@ const UPLOAD_TIMEOUT_MS = 30 * MINUTE;
 
 // Parts are stored in the outbox, so their shape belongs to the spool's format.
 
-interface Sent {
+interface SendOptions {
   replyTo?: MessageRef;
   silent?: boolean;
   /** It rings even where the owner has asked for quiet. */
@@ -38,7 +38,7 @@ interface Sent {
   joins?: number;
 }
 
-export interface TextPart extends Sent {
+export interface TextPart extends SendOptions {
   kind: "text";
   html: string;
   buttons?: Buttons;
@@ -52,7 +52,7 @@ export interface TextPart extends Sent {
   rowsInRich?: number;
 }
 
-export interface FilePart extends Sent {
+export interface FilePart extends SendOptions {
   kind: "file";
   as: "photo" | "document" | "voice" | "video" | "audio";
   /** The outbox's own copy, deleted once it is sent. */
@@ -125,8 +125,8 @@ export class Chat {
       return await this.rich(first, rest.findLast((part) => part.kind === "text") ?? first);
     } catch (error) {
       if (!refused(error)) throw error;
-      if (first.kind === "text" && SAME.test(error.message)) return first.edit;
-      if (UNKNOWN.test(error.message)) this.capabilities.noteRefusal(form, error);
+      if (first.kind === "text" && NOT_MODIFIED.test(error.message)) return first.edit;
+      if (UNKNOWN_METHOD.test(error.message)) this.capabilities.noteRefusal(form, error);
       else
         this.thisConsole.log.note(`Telegram refused one of our ${form} (${error.message}), so the ordinary form went.`);
       return undefined;
@@ -159,7 +159,10 @@ export class Chat {
     return { inline_keyboard: masked, force_reply: forceReply };
   }
 
-  private async post({ replyTo, silent }: Sent, act: (to: Target) => Promise<Posted | Posted[]>): Promise<number> {
+  private async post(
+    { replyTo, silent }: SendOptions,
+    act: (to: Target) => Promise<Posted | Posted[]>,
+  ): Promise<number> {
     const options: Partial<Target> = { disable_notification: silent };
     if (replyTo?.id) options.reply_parameters = { message_id: replyTo.id, allow_sending_without_reply: true };
     const sent = await this.topics.inTopic(replyTo, (place) => act({ ...place, ...options }));
@@ -229,7 +232,7 @@ export class Chat {
         });
       }
     } catch (error) {
-      if (!refused(error, SAME)) throw error;
+      if (!refused(error, NOT_MODIFIED)) throw error;
     }
   }
 

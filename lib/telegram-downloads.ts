@@ -16,7 +16,7 @@ const OWN_SERVER_LIMIT = 2000 * MB;
 /** How long `getFile` may take, in ms, on top of the time that the file's size calls for. */
 const TIMEOUT_MS = 20_000;
 /** The slowest that a server is expected to fetch a file, in bytes a millisecond. */
-const SLOWEST = 250;
+const MIN_BYTES_PER_MS = 250;
 
 export interface TelegramFile {
   id: string;
@@ -63,7 +63,7 @@ async function fetchOnce(
   const limit = Math.min(settings.downloadLimit, ownServer ? OWN_SERVER_LIMIT : TELEGRAM_LIMIT);
   if ((file.bytes ?? 0) > limit) throw tooBig(file.bytes, limit);
   // The server answers only once it holds the whole file.
-  const fetchSeconds = Math.floor((file.bytes ?? limit) / SLOWEST / 1000);
+  const fetchSeconds = Math.floor((file.bytes ?? limit) / MIN_BYTES_PER_MS / 1000);
   const timeoutMs = TIMEOUT_MS + 1000 * fetchSeconds;
   const found = await api.call("getFile", { file_id: file.id }, signal, timeoutMs).catch((error) => {
     throw refused(error, /too big/) ? tooBig(file.bytes, TELEGRAM_LIMIT) : error;

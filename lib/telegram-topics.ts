@@ -10,9 +10,9 @@ import type { MessageRef } from "./telegram-updates.ts";
 
 const NO_THREAD = /thread|topic|not a forum/i;
 /** How often to ask for the bot's name, and whether it has topics. */
-const IDENTIFY_GAP = 10 * MINUTE;
+const IDENTIFY_INTERVAL_MS = 10 * MINUTE;
 /** In an outage Telegram calls every topic missing, and a new one for each message would litter the chat. */
-const REMAKE_GAP = 10 * MINUTE;
+const MIN_REMAKE_INTERVAL_MS = 10 * MINUTE;
 
 export interface Place {
   chat_id: number;
@@ -43,7 +43,7 @@ export class Topics {
     const identify = chore(log, signal, () => this.identify().then(makeTopic));
     this.thisConsole.on("peersChanged", makeTopic);
     identify();
-    every(IDENTIFY_GAP, identify, signal);
+    every(IDENTIFY_INTERVAL_MS, identify, signal);
   }
 
   async identify(): Promise<UserFromGetMe> {
@@ -79,7 +79,7 @@ export class Topics {
   private async lost(thread: number): Promise<void> {
     const { has_topics_enabled } = await this.identify();
     if (!has_topics_enabled || thread !== this.thisConsole.member.topic) return;
-    if (Date.now() - this.remadeAt < REMAKE_GAP) return;
+    if (Date.now() - this.remadeAt < MIN_REMAKE_INTERVAL_MS) return;
     await this.makeTopic();
     this.remadeAt = Date.now();
   }

@@ -14,7 +14,7 @@ const START_TIMEOUT_MS = 8000;
 const RETRY_MS = 500;
 /** How long a run gets to end before the session is changed under it. */
 const ENDING_TIMEOUT_MS = 15_000;
-const SWALLOWED = "Another extension may have taken it, or Pi refused it. See the terminal.";
+const DROPPED_PROMPT_HINT = "Another extension may have taken it, or Pi refused it. See the terminal.";
 const ASKED_STOP: RunOutcome = { end: "stopped", asked: true };
 
 export type Ending =
@@ -177,7 +177,7 @@ export class Dispatch extends Emitter<Events> {
     // Starting over would cut a tool short, or run it twice.
     if (turn.tools > 0) return queue.update(item, { steer: true });
     turn.startOver();
-    queue.reunite(comment, item);
+    queue.requeueWith(comment, item);
     this.phase = { name: "recalled", turn, prompt: comment.id };
     this.host.run.abort();
   }
@@ -201,7 +201,7 @@ export class Dispatch extends Emitter<Events> {
     }
     turn.take(item.prompt);
     this.watch(item.prompt.replyTo);
-    const { obstacle } = this.host;
+    const { whyCannotPrompt: obstacle } = this.host;
     if (obstacle) this.finish({ end: "unstarted", reason: obstacle });
     else this.host.send(text, images);
     this.awaitStart(phase, Date.now());
@@ -223,7 +223,7 @@ export class Dispatch extends Emitter<Events> {
     if (stop) return this.finish(ASKED_STOP);
     // If Pi starts on the prompt after all, its answer is still delivered.
     this.expected = { replyTo: turn.replyTo, text };
-    this.finish({ end: "unstarted", reason: SWALLOWED });
+    this.finish({ end: "unstarted", reason: DROPPED_PROMPT_HINT });
   }
 
   private started(): void {

@@ -14,7 +14,7 @@ import type { ButtonStore, Buttons } from "./telegram-buttons.ts";
 import { describe, type Request } from "./telegram-request.ts";
 import type { Dispatch, Ending } from "./turn-dispatch.ts";
 import { LiveMessage } from "./turn-live.ts";
-import { details, footer, SHORT } from "./turn-progress.ts";
+import { details, footer, SHORT_TURN_MS } from "./turn-progress.ts";
 import { DownloadError } from "./turn-prompt.ts";
 import type { Turn } from "./turn-record.ts";
 import type { TurnRecorder } from "./turn-recorder.ts";
@@ -27,7 +27,7 @@ const LONG_TEXT = 3000;
 /** A question waits this long at most for the answer before it to go out. */
 const ANSWER_FIRST_TIMEOUT_MS = 20_000;
 const MAX_RESULT_MESSAGES = 5;
-const GO_ON: Request = { messages: [], text: "continue" };
+const CONTINUE_REQUEST: Request = { messages: [], text: "continue" };
 
 /** Changes the answer to a turn before it is stored. If it empties that of a followed turn, nothing is sent. */
 export type AnswerStep = (answer: Answer, turn: Turn, ending: Ending) => void;
@@ -64,7 +64,7 @@ export class Endings {
       this.live?.refresh();
     });
     dispatch.on("ended", (turn, ending) => this.ended(turn, ending));
-    dispatch.queue.on("failed", (prompt, error) => this.unprepared(prompt, error));
+    dispatch.queue.on("failed", (prompt, error) => this.preparationFailed(prompt, error));
   }
 
   /** Whether the running turn belongs to the chat, but has no live message. */
@@ -152,17 +152,17 @@ export class Endings {
     const withFooter = settings.now.footer && turn.model && host.ready;
     const results = ending.end === "done" ? this.lastResults(turn) : [];
     const notes = [
-      ...(results.length > 0 ? results : [this.verdict(turn, ending)]),
+      ...(results.length > 0 ? results : [this.endingNote(turn, ending)]),
       settings.now.progress === "verbose" ? details(turn, settings) : undefined,
       withFooter ? footer(turn, host.ctx.getContextUsage()?.percent) : undefined,
     ];
     const silent = ending.end === "stopped" || ending.end === "disconnected";
     // An edit does not ring, so it suits only a short turn that the owner has just asked for.
-    const isAwaited = turn.prompts.length > 0 && Date.now() - turn.startedAt <= SHORT;
+    const isAwaited = turn.prompts.length > 0 && Date.now() - turn.startedAt <= SHORT_TURN_MS;
     return {
       text,
       notes: notes.filter((note) => note !== undefined),
-      buttons: this.waysOn(turn, ending),
+      buttons: this.followUpButtons(turn, ending),
       files: turn.files,
       replyTo: turn.replyTo,
       silent,
@@ -183,7 +183,7 @@ export class Endings {
   }
 
   /** The line that says how a turn ended. An ordinary answer needs none. */
-  private verdict(turn: Turn, ending: Ending): string | undefined {
+  private endingNote(turn: Turn, ending: Ending): string | undefined {
     switch (ending.end) {
       case "failed":
         return `⚠️ The provider failed: ${code(clip(this.settings.redact(ending.reason), 1200))}`;
@@ -201,15 +201,15 @@ export class Endings {
     }
   }
 
-  private waysOn({ prompts, cut }: Turn, ending: Ending): Buttons {
-    if (ending.end === "done") return cut ? [[this.buttons.offer("Continue", GO_ON)]] : [];
+  private followUpButtons({ prompts, cut }: Turn, ending: Ending): Buttons {
+    if (ending.end === "done") return cut ? [[this.buttons.offer("Continue", CONTINUE_REQUEST)]] : [];
     if (ending.end === "disconnected") return [];
     // A stop from elsewhere gets Retry, since it may be a quit that other extensions are slow to let through.
     if (ending.end === "stopped" && (ending.asked || prompts.length === 0)) return [];
     return this.retry(ending.end === "unstarted" ? prompts.at(-1) : prompts[0]);
   }
 
-  private unprepared(prompt: Prompt, error: unknown): void {
+  private preparationFailed(prompt: Prompt, error: unknown): void {
     const hopeless = error instanceof DownloadError && refused(error.cause);
     const buttons = hopeless ? [] : this.retry(prompt);
     let note = `⚠️ This prompt could not be prepared: ${esc(reason(error))}.`;
@@ -221,7 +221,7 @@ export class Endings {
     this.close([prompt], { text: "", notes: [note], buttons, replyTo: prompt.replyTo });
   }
 
-  private retry(request: Request = GO_ON): Buttons {
+  private retry(request: Request = CONTINUE_REQUEST): Buttons {
     return [[this.buttons.offer("Retry", request)]];
   }
 

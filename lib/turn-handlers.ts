@@ -13,7 +13,7 @@ import type { Template } from "./template-plan.ts";
 import type { Voice } from "./turn-markup.ts";
 
 /** The time limit, in ms, for handlers of incoming messages and of speech. */
-export const SLOW = 120_000;
+export const SLOW_HANDLER_TIMEOUT_MS = 120_000;
 
 /** What the handlers made of something. It has neither field when no handler applies. */
 export interface HandlerResult {
@@ -79,7 +79,7 @@ export class Handlers {
   }
 
   async textIn(original: string, signal: AbortSignal): Promise<string> {
-    const text = await this.rewrite(this.inbound("text", "text/plain"), original, signal, SLOW);
+    const text = await this.rewrite(this.inbound("text", "text/plain"), original, signal, SLOW_HANDLER_TIMEOUT_MS);
     return (text && this.functions?.textIn(text, signal)) || text;
   }
 
@@ -92,7 +92,7 @@ export class Handlers {
     const { path, type, mime } = file;
     const handlers = this.inbound(type, mime);
     const run = (handler: Handler): Promise<HandlerResult> =>
-      this.run(handler, { file: path, type, mime, text: "" }, signal, SLOW, "file");
+      this.run(handler, { file: path, type, mime, text: "" }, signal, SLOW_HANDLER_TIMEOUT_MS, "file");
     const result = handlers.length > 0 ? await this.fileMutex.run(() => this.firstOf(handlers, run)) : {};
     const output = result.output ? undefined : await this.functions?.file(file, signal);
     return output ? { output } : result;
@@ -109,7 +109,7 @@ export class Handlers {
     const given = Object.fromEntries(Object.entries(voice).filter(([, value]) => value !== undefined));
     return this.firstOf(this.outbound("voice"), async (handler) => {
       const values = { ...given, mp3: tempPath("voice.mp3"), ogg: tempPath("voice.ogg") };
-      const { output, error } = await this.run(handler, values, signal, SLOW);
+      const { output, error } = await this.run(handler, values, signal, SLOW_HANDLER_TIMEOUT_MS);
       if (output !== values.mp3) remove(values.mp3);
       if (output === undefined) return { error };
       const lastLine = output.split("\n").at(-1)?.trim() ?? "";

@@ -4,7 +4,7 @@ import { size } from "./base-text.ts";
 import { tempDir } from "./telegram-downloads.ts";
 
 /** The part of the free context that one prompt's files may take together. */
-const SHARE = 1 / 8;
+const CONTEXT_SHARE = 1 / 8;
 /** Tables and logs take far more tokens than prose, which has about four bytes to each. */
 const BYTES_PER_TOKEN = 2.5;
 const PICTURE_TOKENS = 2000;
@@ -35,7 +35,7 @@ export function inlineBudget(usage: Usage | undefined, words: string, pictures: 
   const used = usage?.tokens ?? window / 2;
   const prompt = Buffer.byteLength(words) / BYTES_PER_TOKEN + pictures * PICTURE_TOKENS;
   const room = window - used - prompt;
-  return Math.max(MIN_BYTES, Math.floor(room * SHARE * BYTES_PER_TOKEN));
+  return Math.max(MIN_BYTES, Math.floor(room * CONTEXT_SHARE * BYTES_PER_TOKEN));
 }
 
 /** The files that go over the budget. The smallest are taken first, so that one large file shuts no others out. */

@@ -15,20 +15,20 @@ import type { Turn } from "./turn-record.ts";
 import type { LiveMessageState, Replies } from "./turn-replies.ts";
 
 /** A run that shows nothing for this long still gets its Stop button. */
-const SILENT = 2000;
+const SHOW_STOP_AFTER_MS = 2000;
 /** Telegram shows the typing sign for 5 s, and a draft for 30 s. */
-const RENEW_TYPING = 4000;
-const RENEW_DRAFT = 20_000;
+const RENEW_TYPING_MS = 4000;
+const RENEW_DRAFT_MS = 20_000;
 /** After this long, a drafted run on a server that may be old also gets a message with a Stop button. */
-const UNSTOPPABLE = 20_000;
+const EXTRA_STOP_AFTER_MS = 20_000;
 /** The typing sign waits this long, so that the prompt reaches the model first. */
-const HEAD_START = 30;
-const LOOK_AGAIN = 500;
+const TYPING_DELAY_MS = 30;
+const RECHECK_MS = 500;
 const TIMEOUT_MS = 8000;
 const WORKING = "⏳ Working…";
 
 export class LiveMessage {
-  private readonly left: LiveMessageState = {};
+  private readonly state: LiveMessageState = {};
   /** `working` has shown what Pi does, and `writing` has shown text. */
   private phase: "blank" | "working" | "writing" | "closed" = "blank";
   /** Once a turn has moved to an edited message, it stays there. */
@@ -38,7 +38,7 @@ export class LiveMessage {
   private shown = "";
   private sentAt = 0;
   private typedAt = 0;
-  private flight?: Promise<void>;
+  private sending?: Promise<void>;
   private cancel: () => void;
   private readonly previews = new Preview();
   private readonly outbox: Outbox;
@@ -52,7 +52,7 @@ export class LiveMessage {
     private readonly opened: (message: number) => void,
   ) {
     this.outbox = replies.outbox;
-    this.cancel = after(HEAD_START, () => this.tick());
+    this.cancel = after(TYPING_DELAY_MS, () => this.tick());
   }
 
   /** Called on every event of the run. Until the first text is out, a change goes at once. */
@@ -64,8 +64,8 @@ export class LiveMessage {
   async close(): Promise<LiveMessageState> {
     this.phase = "closed";
     this.cancel();
-    await this.flight;
-    return this.left;
+    await this.sending;
+    return this.state;
   }
 
   /** A draft can lock the phone's send button, so none is shown while a question waits for its answer. */
@@ -74,10 +74,10 @@ export class LiveMessage {
   }
 
   /** Whether the draft, and its Stop button with it, is gone or about to go. */
-  private get lapsed(): boolean {
+  private get draftExpired(): boolean {
     if (!this.drafted) return false;
     const displaced = this.drafted.posts !== this.outbox.chat.posts;
-    return !this.drafting || displaced || Date.now() - this.drafted.at >= RENEW_DRAFT;
+    return !this.drafting || displaced || Date.now() - this.drafted.at >= RENEW_DRAFT_MS;
   }
 
   /** Sends the typing sign and a preview where they are due, and sleeps until the next one is. */
@@ -93,12 +93,12 @@ export class LiveMessage {
     this.cancel();
     if (this.phase === "closed") return;
     // What is due, and was not sent, had nothing new or could not go.
-    const waits = [this.typingWait, this.previewWait].map((wait) => (wait > 0 ? wait : LOOK_AGAIN));
+    const waits = [this.typingWait, this.previewWait].map((wait) => (wait > 0 ? wait : RECHECK_MS));
     this.cancel = after(Math.min(...waits), () => this.tick());
   }
 
   private get typingWait(): number {
-    return this.typedAt + RENEW_TYPING - Date.now();
+    return this.typedAt + RENEW_TYPING_MS - Date.now();
   }
 
   private get previewWait(): number {
@@ -115,27 +115,27 @@ export class LiveMessage {
 
   private draw(): void {
     const { turn, settings, outbox } = this;
-    if (this.flight || this.phase === "closed") return;
+    if (this.sending || this.phase === "closed") return;
     const paused = turn.doing === "retry" || turn.doing === "compaction";
     // Even without previews, a turn says that it is waiting.
-    if (settings.now.preview === "off" && !paused && !this.left.message) return;
+    if (settings.now.preview === "off" && !paused && !this.state.message) return;
     // A new live message must not stand above the end of the answer before it.
-    if (!this.left.message && (this.replies.size > 0 || outbox.replying)) return;
+    if (!this.state.message && (this.replies.size > 0 || outbox.replying)) return;
 
     const text = this.preview();
     const doing = activity(turn, settings);
-    const early = this.phase === "blank" && Date.now() - turn.startedAt < SILENT;
+    const early = this.phase === "blank" && Date.now() - turn.startedAt < SHOW_STOP_AFTER_MS;
     if (!text && !doing && early) return;
     const html = [text, doing].filter(Boolean).join("\n\n") || WORKING;
-    if ((html === this.shown && !this.lapsed) || !outbox.sender.isClear) return;
+    if ((html === this.shown && !this.draftExpired) || !outbox.sender.isClear) return;
 
     if (text) this.phase = "writing";
     else if (this.phase === "blank") this.phase = "working";
     this.sentAt = Date.now();
-    this.flight = this.send(html)
+    this.sending = this.send(html)
       .catch((error) => this.failed(error))
       .finally(() => {
-        this.flight = undefined;
+        this.sending = undefined;
         this.sentAt = Date.now();
         outbox.log.guard(() => this.refresh());
         this.scheduleTick();
@@ -153,7 +153,7 @@ export class LiveMessage {
 
   private failed(error: unknown): void {
     const mayStillArrive = !refused(error) && this.outbox.limiter.pauseLeft <= 0;
-    if (mayStillArrive) this.left.unsure = true;
+    if (mayStillArrive) this.state.unsure = true;
     // In this phase, the next try waits for its turn.
     if (this.phase !== "closed") this.phase = "writing";
   }
@@ -173,8 +173,8 @@ export class LiveMessage {
     const { chat, limiter, topics } = this.outbox;
     const { turn } = this;
     // A server older than Bot API 10.3 shows drafts without their Stop button, and does not say so.
-    const mayLackStop = this.settings.apiBase !== TELEGRAM && !this.left.message;
-    if (mayLackStop && Date.now() - turn.startedAt > UNSTOPPABLE) await this.sendMessage(WORKING);
+    const mayLackStop = this.settings.apiBase !== TELEGRAM && !this.state.message;
+    if (mayLackStop && Date.now() - turn.startedAt > EXTRA_STOP_AFTER_MS) await this.sendMessage(WORKING);
     const params = { draft_id: turn.draft, text: chat.labelAndMask(html), parse_mode: "HTML" as const, can_stop: true };
     const drafted = { at: Date.now(), posts: chat.posts };
     try {
@@ -193,15 +193,15 @@ export class LiveMessage {
   private async sendMessage(html: string): Promise<void> {
     const { id, replyTo } = this.turn;
     const buttons = [[button("⏹ Stop", STOP_BUTTON + id, "danger")]];
-    const edit = this.left.message;
+    const edit = this.state.message;
     const message = await this.outbox.chat.send(
       { kind: "text", html, buttons, edit, replyTo, silent: true },
       TIMEOUT_MS,
     );
     if (!message || message === edit) return;
-    this.left.message = message;
+    this.state.message = message;
     // A new message ends the typing sign. It comes back in half a second, unless the turn has ended by then.
-    this.typedAt = Date.now() - RENEW_TYPING + 500;
+    this.typedAt = Date.now() - RENEW_TYPING_MS + 500;
     if (this.phase !== "closed") this.opened(message);
   }
 }

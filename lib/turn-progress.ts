@@ -8,7 +8,7 @@ import type { Settings } from "./settings-file.ts";
 import type { Turn, TurnStep } from "./turn-record.ts";
 
 /** A turn of up to this many ms is short: it shows no clock, and its live message becomes the answer. */
-export const SHORT = 10_000;
+export const SHORT_TURN_MS = 10_000;
 
 const DOING = {
   thinking: "💭 Thinking…",
@@ -51,7 +51,7 @@ export function activity(turn: Turn, settings: Settings): string {
   if (turn.doing && (turn.doing !== "thinking" || showsWork)) now.push(DOING[turn.doing]);
   else if (running && showsWork) now.push(stepLine(running, settings));
   if (earlier > 0 && showsWork) now.push(count(earlier, running ? "earlier tool" : "tool"));
-  if (elapsed > SHORT) now.push(duration(elapsed));
+  if (elapsed > SHORT_TURN_MS) now.push(duration(elapsed));
   const steps = progress === "verbose" ? turn.steps.slice(-4).map((step) => stepLine(step, settings, 120)) : [];
   const output = running && progress !== "quiet" && lastOutputLines(running.output ?? "", settings);
   return [...steps, now.join(" · "), output && `↳ ${code(output)}`].filter(Boolean).join("\n");

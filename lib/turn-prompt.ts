@@ -65,7 +65,7 @@ export class SetAside extends Error {
 }
 
 /** What one file adds to the prompt. */
-interface Share extends Omit<Attachment, "path"> {
+interface FileContribution extends Omit<Attachment, "path"> {
   image?: ImageContent;
   /** What the owner should know about it, as HTML. */
   warning?: string;
@@ -106,11 +106,16 @@ export class Preparer {
       return undefined;
     }
 
-    const attachments: (Attachment & Share)[] = [];
-    for (const saved of files) attachments.push({ path: saved.path, ...(await this.share(saved, request, signal)) });
+    const attachments: (Attachment & FileContribution)[] = [];
+    for (const saved of files)
+      attachments.push({ path: saved.path, ...(await this.contributionOf(saved, request, signal)) });
     signal.throwIfAborted();
     const images = attachments.flatMap(({ image }) => image ?? []);
-    const warnings = [...files.map(handlerWarning), ...attachments.map(({ warning }) => warning), this.unseen(images)];
+    const warnings = [
+      ...files.map(handlerWarning),
+      ...attachments.map(({ warning }) => warning),
+      this.noVisionWarning(images),
+    ];
     for (const warning of warnings) if (warning) void this.outbox.say(`⚠️ ${warning}`, { replyTo });
 
     const reply = requestQuote(request);
@@ -153,7 +158,11 @@ export class Preparer {
     for (const reader of this.readers) await reader(request, files, signal);
   }
 
-  private async share(saved: DownloadedFile, request: Request, signal: AbortSignal): Promise<Share> {
+  private async contributionOf(
+    saved: DownloadedFile,
+    request: Request,
+    signal: AbortSignal,
+  ): Promise<FileContribution> {
     const { file, path, picture, output } = saved;
     const { size: bytes } = await stat(path);
     if (file.type === "voice" || file.round) return { content: output };
@@ -162,10 +171,10 @@ export class Preparer {
     if (picture || otherPicture) return { ...handled, ...(await this.picture(saved, bytes, signal)) };
     const mayBeText = file.type === "document" && bytes <= MAX_TEXT_FILE && !NOT_TEXT.test(file.mime);
     if (output !== undefined || !mayBeText) return handled;
-    return textShare(saved, request.messages[0]?.from?.language_code);
+    return textContribution(saved, request.messages[0]?.from?.language_code);
   }
 
-  private async picture(saved: DownloadedFile, bytes: number, signal: AbortSignal): Promise<Share> {
+  private async picture(saved: DownloadedFile, bytes: number, signal: AbortSignal): Promise<FileContribution> {
     const { file, path, picture, output } = saved;
     const shrunk = await shrink(this.handlers.host, path, signal);
     if (shrunk) return shrunk;
@@ -179,7 +188,7 @@ export class Preparer {
   }
 
   /** A warning when the model will not see these pictures. */
-  private unseen(images: ImageContent[]): string | undefined {
+  private noVisionWarning(images: ImageContent[]): string | undefined {
     const { host } = this.handlers;
     const model = images.length > 0 && host.ready ? host.ctx.model : undefined;
     if (!model || model.input.includes("image")) return undefined;
@@ -194,7 +203,7 @@ async function saveText(file: TelegramFile, text: string): Promise<string> {
 }
 
 /** `language` is the owner's, and hints at the file's code page. */
-async function textShare(saved: DownloadedFile, language: string | undefined): Promise<Share> {
+async function textContribution(saved: DownloadedFile, language: string | undefined): Promise<FileContribution> {
   const bytes = await readFile(saved.path);
   const { text, guess } = (await readText(withoutStrayNuls(bytes), language)) ?? {};
   if (text === undefined) return {};

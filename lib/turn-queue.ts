@@ -10,10 +10,10 @@ import { continues, expectsMore, GATHER, MAX_PARTS, type Request, TOO_MANY_PARTS
 import type { Prepared, Preparer } from "./turn-prompt.ts";
 
 /** A prompt that has waited this long for Pi to come back may be unwanted by now. */
-export const STALE = 15 * MINUTE;
+export const STALE_AFTER_MS = 15 * MINUTE;
 const LANES = ["control", "priority", "default"];
 /** The most time between a comment and its forwards. */
-const COMMENT_LEAD = 10_000;
+const MAX_COMMENT_GAP_MS = 10_000;
 
 export type PromptRequest = Request & Partial<Pick<Prompt, "id" | "lane" | "steer" | "tag" | "origin">>;
 
@@ -49,9 +49,9 @@ function joins({ prompt, stage }: QueueItem, message: Message, sent: number): bo
   // A late picture of an album is worth preparing the prompt again.
   if (continues(last, message) && (gathering || message.media_group_id)) return true;
   // After an outage, messages that were sent far apart arrive together.
-  const close = Math.abs(message.date - last.date) * 1000 <= COMMENT_LEAD;
+  const close = Math.abs(message.date - last.date) * 1000 <= MAX_COMMENT_GAP_MS;
   if (gathering) return close && Boolean(message.forward_origin || (last.forward_origin && message.text));
-  const followsComment = !last.forward_origin && sent - prompt.sent <= COMMENT_LEAD;
+  const followsComment = !last.forward_origin && sent - prompt.sent <= MAX_COMMENT_GAP_MS;
   return Boolean(message.forward_origin) && followsComment;
 }
 
@@ -122,7 +122,7 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
       throw new Error(`${MAX_WAITING} prompts are waiting, so this one was not taken. Send it later, or clear /queue`);
     }
     const { id = order.id ?? newId(), at = stamp(), sent = at } = from ?? {};
-    const state = Date.now() - sent > STALE ? "parked" : "waiting";
+    const state = Date.now() - sent > STALE_AFTER_MS ? "parked" : "waiting";
     const prompt: Prompt = { lane: "default", ...order, id, at, sent, state };
     // The files of a paste's later parts go next, so the prompt that holds them cannot wait to be written.
     if (from?.parts) this.inbox.save(prompt);
@@ -171,7 +171,7 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
   }
 
   /** Puts a running prompt back, to wait with the messages of `rest` after its own. */
-  reunite(prompt: Prompt, rest: QueueItem): void {
+  requeueWith(prompt: Prompt, rest: QueueItem): void {
     this.note(prompt, { state: "waiting", messages: [...prompt.messages, ...rest.prompt.messages] });
     this.take(prompt, true);
     this.drop([rest]);

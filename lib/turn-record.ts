@@ -2,7 +2,7 @@
 import { randomInt } from "node:crypto";
 import type { AssistantMessage, AssistantMessageEvent, ToolCall } from "@mariozechner/pi-ai";
 import { newId } from "./base-files.ts";
-import { addUsage, spoken, type Used } from "./pi-history.ts";
+import { addUsage, assistantParagraphs, type Used } from "./pi-history.ts";
 import type { Pause, Tool, ToolResult } from "./pi-run.ts";
 import { splitThinking } from "./render-thinking.ts";
 import type { Prompt } from "./route-inbox.ts";
@@ -140,7 +140,7 @@ export class Turn {
   }
 
   said(message: AssistantMessage): void {
-    this.partial = spoken(message).join("\n\n");
+    this.partial = assistantParagraphs(message).join("\n\n");
     this.beforeCut = message.stopReason === "length" ? this.finished : undefined;
     if (message.stopReason !== "error") {
       this.finished = this.text;

@@ -16,11 +16,10 @@ import { Dispatch } from "./turn-dispatch.ts";
 import { Endings } from "./turn-endings.ts";
 import { Handlers } from "./turn-handlers.ts";
 import { Preparer } from "./turn-prompt.ts";
-import { type Hold, Queue, STALE } from "./turn-queue.ts";
+import { type Hold, Queue, STALE_AFTER_MS } from "./turn-queue.ts";
 import { TurnRecorder } from "./turn-recorder.ts";
 import { Replies } from "./turn-replies.ts";
-import type { Tap } from "./ui-actions.ts";
-import { Actions } from "./ui-actions.ts";
+import { Actions, type Tap } from "./ui-actions.ts";
 import { Commands } from "./ui-commands.ts";
 import { Intake } from "./ui-intake.ts";
 import { Menu } from "./ui-menu.ts";
@@ -29,7 +28,7 @@ import { Questions } from "./ui-questions.ts";
 import { BackgroundTasks } from "./ui-tasks.ts";
 
 /** Soon after connecting, but not while the messages that waited are taken up. */
-const WARM_UP = 1000;
+const WARM_UP_DELAY_MS = 1000;
 const DOUBLE_TAP_MS = 10_000;
 
 /** A feature adds its commands, actions, menu entries, tools and listeners to a console, once, as that connects. */
@@ -112,14 +111,14 @@ export class App {
     outbox.on("full", () => queue.hold(backlog));
     outbox.on("room", () => queue.release(backlog));
 
-    let stale = Date.now() - lastSeen > STALE;
+    let stale = Date.now() - lastSeen > STALE_AFTER_MS;
     this.inbox.on("prompt", (prompt) => {
       if (prompt.state === "running") this.endings.interrupted(prompt);
       else queue.adopt(prompt, stale);
       if (prompt.notice) outbox.delete(prompt.notice);
     });
     outbox.topics.start();
-    after(WARM_UP, warmUp, this.signal);
+    after(WARM_UP_DELAY_MS, warmUp, this.signal);
     outbox.recover();
     this.replies.recover();
     this.dispatch.start();

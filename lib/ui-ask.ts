@@ -8,8 +8,8 @@ import type { App } from "./ui-app.ts";
 import type { GivenAnswer, Question, QuestionResult } from "./ui-questions.ts";
 
 const OWN_WORDS = "Type an answer…";
-const LONGEST = 1400;
-const MAX_LEAD = 10;
+const MAX_QUESTION_LENGTH = 1400;
+const MAX_LEAD_MESSAGES = 10;
 
 export interface PlainQuestion {
   question: string;
@@ -20,8 +20,8 @@ export interface PlainQuestion {
 /** A question's text. One that is too long for its message goes ahead of it. */
 export function questionText(settings: Settings, raw: string): Pick<Question, "html" | "lead"> {
   const text = settings.redact(raw);
-  if (text.length <= LONGEST) return { html: `❓ ${esc(text)}` };
-  const pieces = renderPlain(text).slice(0, MAX_LEAD);
+  if (text.length <= MAX_QUESTION_LENGTH) return { html: `❓ ${esc(text)}` };
+  const pieces = renderPlain(text).slice(0, MAX_LEAD_MESSAGES);
   const lead = pieces.map((html): Part => ({ kind: "text", html, silent: true }));
   return { html: `❓ ${esc(clip(text, 200))}`, lead };
 }

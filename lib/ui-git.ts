@@ -13,7 +13,7 @@ import { warning } from "./ui-commands.ts";
 import { view } from "./ui-views.ts";
 
 const SLOW_MS = 3000;
-const QUOTED = 1000;
+const MAX_QUOTED_LENGTH = 1000;
 const MAX_LINKS = 3;
 
 /** The messages whose work is not over. */
@@ -88,7 +88,10 @@ export function isBusy(message: MessageRef): boolean {
 /** What git printed. A long text keeps its start and its end, where a hook says what is wrong. */
 export function quoted({ settings }: App, output: string): string {
   const text = settings.redact(output);
-  const kept = text.length > QUOTED ? `${clip(text, QUOTED * 0.4)}\n${text.slice(-QUOTED * 0.6).toWellFormed()}` : text;
+  const kept =
+    text.length > MAX_QUOTED_LENGTH
+      ? `${clip(text, MAX_QUOTED_LENGTH * 0.4)}\n${text.slice(-MAX_QUOTED_LENGTH * 0.6).toWellFormed()}`
+      : text;
   return kept && `\n<blockquote>${esc(kept)}</blockquote>`;
 }
 

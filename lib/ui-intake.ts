@@ -14,10 +14,9 @@ import { filesOf, wordsOf } from "./telegram-message.ts";
 import { joinPaste, TOO_MANY_PARTS } from "./telegram-request.ts";
 import { classify, type Input, ref, type TypedCommand } from "./telegram-updates.ts";
 import type { Dispatch } from "./turn-dispatch.ts";
-import { type PromptRequest, STALE } from "./turn-queue.ts";
+import { type PromptRequest, STALE_AFTER_MS } from "./turn-queue.ts";
 import type { Actions } from "./ui-actions.ts";
-import type { Commands } from "./ui-commands.ts";
-import { warning } from "./ui-commands.ts";
+import { type Commands, warning } from "./ui-commands.ts";
 import { Pastes } from "./ui-pastes.ts";
 
 const INTERCEPTOR_TIMEOUT_MS = 30_000;
@@ -123,7 +122,7 @@ export class Intake extends Emitter<{ input: [input: Input, arrival: Arrival]; p
       const replyTo = ref(message);
       const argsAsPrompt = { messages: [message], text: named.markdown, replyTo };
       const call = { args: named.args, argsAsPrompt, replyTo, sent: arrival.sent, typed: { message, arrival } };
-      const stale = Date.now() - call.sent > STALE && input.kind !== "stop" && !command.runsWhenStale;
+      const stale = Date.now() - call.sent > STALE_AFTER_MS && input.kind !== "stop" && !command.runsWhenStale;
       if (!stale) return this.commands.run(command, call);
       return this.commands.reply(
         `This was sent ${agoTag(call.sent)}, while Pi was away. Send it again if you still want it.`,

@@ -7,8 +7,8 @@ import type { MessageRef } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
 import { view } from "./ui-views.ts";
 
-const INLINE_PATCH = 2500;
-const LABEL = 28;
+const MAX_INLINE_PATCH_LENGTH = 2500;
+const MAX_LABEL_LENGTH = 28;
 
 export interface Counts {
   added: number;
@@ -22,7 +22,7 @@ export function plusMinus({ added, removed }: Counts): string {
 /** A path that fits a button. Its end tells the most, so the start goes. */
 export function pathLabel(path: string): string {
   const chars = [...path.replace(/\s/g, " ")];
-  return chars.length > LABEL ? `…${chars.slice(1 - LABEL).join("")}` : chars.join("");
+  return chars.length > MAX_LABEL_LENGTH ? `…${chars.slice(1 - MAX_LABEL_LENGTH).join("")}` : chars.join("");
 }
 
 /** One file's hunks, or a `note` on why there are none. `whole` makes the button that sends them as a file. */
@@ -36,8 +36,11 @@ export function patchView(
   if (!hunks) return view(`${title}\n${esc(note ?? "No line has changed.")}`, rows);
   // Masking comes before the cut, which could leave half a secret.
   const text = app.settings.redact(hunks).trimEnd().replaceAll("\t", "  ");
-  if (text.length > INLINE_PATCH) rows.push([whole("Send the whole diff")]);
-  return view(`${title}\n<pre><code class="language-diff">${esc(clip(text, INLINE_PATCH))}</code></pre>`, rows);
+  if (text.length > MAX_INLINE_PATCH_LENGTH) rows.push([whole("Send the whole diff")]);
+  return view(
+    `${title}\n<pre><code class="language-diff">${esc(clip(text, MAX_INLINE_PATCH_LENGTH))}</code></pre>`,
+    rows,
+  );
 }
 
 export function sendPatch({ outbox }: App, patch: string, replyTo: MessageRef): undefined {
