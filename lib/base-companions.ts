@@ -56,7 +56,7 @@ export interface TelegramSynthesisProvider {
   }): Optional<string>;
 }
 
-/** As a section's view, but plain text by default. */
+/** The same shape as a section's view, but the text is plain by default. */
 export type TelegramView = SectionView;
 
 export type TelegramScope =
@@ -129,7 +129,7 @@ export interface TelegramActivityHandler {
   handle(event: TelegramActivityEvent, ctx: TelegramActivityContext): unknown;
 }
 
-/** Whoever comes first makes each of these, so read it at each use, and never clear it. */
+/** Our code or a companion creates each registry, whichever loads first. So read it at each use, and never clear it. */
 export const registries = globalThis as {
   __piTelegramStatusLineProviders__?: Map<string, TelegramStatusLineProvider>;
   __piTelegramCommandRegistry__?: { commands: Map<string, TelegramCommand> };
@@ -155,7 +155,9 @@ export function commandName(name: unknown): string | undefined {
   return typeof name === "string" ? /^\/?(\w{1,32})$/.exec(name.trim().toLowerCase())?.[1] : undefined;
 }
 
-/** Calls what must answer at once. A promise counts as no answer, and its rejection must not end Pi. */
+/**
+ * Calls a companion's function that must be synchronous. A returned promise is ignored, and its rejection is caught.
+ */
 export function callNow<T>(call: () => T, failed: (error: unknown) => void): T | undefined {
   try {
     const result = call();

@@ -9,7 +9,7 @@ export function duration(ms: number): string {
   return `${Math.floor(s / 3600)}h ${Math.floor(s / 60) % 60}m`;
 }
 
-/** The same without a last part that is zero, as in "10m". */
+/** Like `duration`, without a last part that is zero: "10m" for "10m 0s". */
 export function shortDuration(ms: number): string {
   return duration(ms).replace(/ 0[ms]$/, "");
 }

@@ -8,15 +8,15 @@ import { flush, flushLater, flushNow, flushSoon, isUnflushed } from "./base-flus
 import { type Log, reason } from "./base-log.ts";
 import { list } from "./base-paths.ts";
 
-const JOURNAL_BYTES = 512 * 1024;
-/** Begins the source of a fault that a full disk has caused. */
-const FULL = "full ";
+const MAX_JOURNAL_BYTES = 512 * 1024;
+/** A prefix for the source of a logged fault, which marks the fault as caused by a full disk. */
+const DISK_FULL_PREFIX = "full ";
 
 export function newId(): string {
   return randomBytes(6).toString("hex");
 }
 
-/** A file name that stands for any data. */
+/** A hash of the data that is safe as a file name. */
 export function digest(data: string | Buffer, length = 32): string {
   return createHash("sha256").update(data).digest("hex").slice(0, length);
 }
@@ -31,7 +31,7 @@ export type Flushed = "never" | "later" | "now";
 
 export function makeDir(dir: string): string {
   const first = fs.mkdirSync(dir, { recursive: true, mode: 0o700 });
-  // A new folder lasts only once the folder above it is flushed.
+  // A new folder survives a power cut only once its parent folder is flushed.
   for (let made = dir; first && made.length >= first.length; made = dirname(made)) flushLater(dirname(made));
   return dir;
 }
@@ -40,12 +40,12 @@ export function isMissing(error: unknown): boolean {
   return /^ENO(ENT|TDIR)$/.test((error as NodeJS.ErrnoException).code ?? "");
 }
 
-function hidden(path: string, ending: string): string {
+function hiddenSibling(path: string, ending: string): string {
   return join(dirname(path), `.${basename(path)}.${ending}`);
 }
 
 export function writeWhole(path: string, data: string | Buffer, flushed: Flushed = "never"): void {
-  const temp = hidden(path, `${process.pid}.tmp`);
+  const temp = hiddenSibling(path, `${process.pid}.tmp`);
   try {
     fs.writeFileSync(temp, data, { mode: 0o600 });
     if (flushed === "now") flushNow(temp);
@@ -59,10 +59,10 @@ export function writeWhole(path: string, data: string | Buffer, flushed: Flushed
   if (flushed === "later") for (const changed of [path, dirname(path)]) flushLater(changed);
 }
 
-/** A power cut can leave a replaced file empty. So the version before it stays under another name for now. */
+/** A power cut can leave a replaced file empty, so the old version is kept under another name until the flush. */
 function keepUntilFlushed(path: string): void {
   if (!fs.existsSync(path)) return;
-  const old = hidden(path, "old");
+  const old = hiddenSibling(path, "old");
   flushLater(path, () => remove(old));
   try {
     fs.linkSync(path, old);
@@ -150,8 +150,8 @@ export class Folder<T extends object> {
       if (isMissing(error)) return undefined;
       // Running out of descriptors, say, tells nothing about the file.
       if ((error as NodeJS.ErrnoException).syscall) throw error;
-      if (fs.existsSync(hidden(path, "old"))) {
-        rename(hidden(path, "old"), path);
+      if (fs.existsSync(hiddenSibling(path, "old"))) {
+        rename(hiddenSibling(path, "old"), path);
         return this.get(id);
       }
       rename(path, `${path}.damaged`);
@@ -180,53 +180,53 @@ export class Folder<T extends object> {
   save(id: string, value: T): boolean {
     try {
       this.put(id, value);
-      // There is room again, also for a folder that will not be written to for a long time.
+      // The disk has room again, so the "disk full" faults of other folders are cleared too.
       for (const source of this.log.standing.keys())
-        if (source === this.dir || source.startsWith(FULL)) this.log.clear(source);
+        if (source === this.dir || source.startsWith(DISK_FULL_PREFIX)) this.log.clear(source);
       return true;
     } catch (error) {
       const text = `Telegram: cannot write to ${this.dir} (${reason(error)}). Free some space, or make it writable.`;
       const full = (error as NodeJS.ErrnoException).code === "ENOSPC";
-      this.log.raise(full ? FULL + this.dir : this.dir, "disk", text);
+      this.log.raise(full ? DISK_FULL_PREFIX + this.dir : this.dir, "disk", text);
       return false;
     }
   }
 
   remove(id: string): void {
     if (this.retiring.has(id)) return;
-    // What takes this file's place was written before.
+    // The file that replaces this one was written earlier, and must reach the disk before this one is removed.
     if (this.flushed === "now") flushNow(this.dir);
     const removed = remove(this.path(id));
     // A file that came back after a power cut would be sent or run again.
     if (this.flushed === "now") flushNow(this.dir);
     else if (removed) flushSoon(this.dir);
-    // A killed process can have left this behind.
-    if (this.flushed === "later") remove(hidden(this.path(id), "old"));
+    // A killed process can leave the backup from `keepUntilFlushed` behind.
+    if (this.flushed === "later") remove(hiddenSibling(this.path(id), "old"));
   }
 
-  /** Removes a file once all that was written before is on the device, since that takes its place. */
+  /** Removes a file after the next flush. Use it when the file's content has just been written somewhere else. */
   retire(id: string): void {
     this.retiring.add(id);
     const removeNow = (): void => {
       this.retiring.delete(id);
       this.remove(id);
     };
-    // Where the device fails, a file that stayed would be taken up again after a restart.
+    // The file is removed even if the flush fails, or it would be handled again after a restart.
     this.log.guard(() => flush().finally(removeNow));
   }
 }
 
 /** JSON lines that several processes append to. It keeps two files of 512 KB at most. */
 export class Journal<T> {
-  /** The file as `news` last saw it. */
+  /** The file as `readNew` last saw it. */
   private seen?: { ino: number; size: number };
 
   constructor(private readonly path: string) {}
 
   add(line: T): void {
     const size = fs.statSync(this.path, { throwIfNoEntry: false })?.size ?? 0;
-    if (size > JOURNAL_BYTES) rename(this.path, `${this.path}.1`);
-    // The break comes first, so that a line cut short by a full disk spoils only itself.
+    if (size > MAX_JOURNAL_BYTES) rename(this.path, `${this.path}.1`);
+    // The line break comes first, so that a line cut short by a full disk does not corrupt the next one.
     fs.appendFileSync(this.path, `\n${JSON.stringify(line)}`, { mode: 0o600 });
   }
 
@@ -237,7 +237,7 @@ export class Journal<T> {
   }
 
   /** The lines that were added since the last call. At first, and when a new file has begun, it is the `whole` log. */
-  news(): { lines: T[]; whole: boolean } {
+  readNew(): { lines: T[]; whole: boolean } {
     const { ino = 0, size = 0 } = fs.statSync(this.path, { throwIfNoEntry: false }) ?? {};
     const before = this.seen;
     this.seen = { ino, size };

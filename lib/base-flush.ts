@@ -1,5 +1,5 @@
-// Gets what was written onto the device, so that it outlasts a power cut.
-// Writing only notes the file. It is flushed when something depends on that, on another thread.
+// Flushes written files to the disk (fsync), so that they survive a power cut.
+// A write only records its path here. The flush runs on another thread, when a caller needs it.
 
 import { closeSync, fsyncSync, openSync } from "node:fs";
 import { open } from "node:fs/promises";
@@ -8,11 +8,11 @@ import { retryWhileLocked } from "./base-file-retry.ts";
 import { WINDOWS } from "./base-paths.ts";
 import { after } from "./base-time.ts";
 
-/** The path is gone, or this system cannot flush it. Windows cannot flush a folder, for one. */
+/** Errors that mean the path is gone, or that this system cannot flush it. Windows cannot flush a folder. */
 const IGNORED_ERROR_CODES = ["ENOENT", "ENOTDIR", "EISDIR", "EINVAL", "ENOTSUP", "EPERM", "EACCES"];
 /** Windows flushes only through a handle that may write. */
 const MODE = WINDOWS ? "r+" : "r";
-/** Long enough for the message at hand to go first, and for a burst of removals to share one flush. */
+/** Long enough for the current message to be sent first, and for a burst of removals to share one flush. */
 const FLUSH_SOON_MS = 100;
 
 /** The files and folders that have changed since they were last flushed, each with what to do afterwards. */
@@ -24,19 +24,19 @@ function rethrowIfReal(error: unknown): void {
   if (!IGNORED_ERROR_CODES.includes((error as NodeJS.ErrnoException).code ?? "")) throw error;
 }
 
-/** Has the next `flush` cover a file or a folder, and then call `flushed`. */
+/** Adds a file or a folder to the next `flush`, which then calls `flushed`. */
 export function flushLater(path: string, flushed?: () => void): void {
   unflushed.set(path, flushed ?? unflushed.get(path));
 }
 
-/** Flushes a path shortly, with nobody waiting. It is for a change whose loss would have something happen twice. */
+/** Flushes a path shortly, in the background. Use it where losing the change would repeat an action. */
 export function flushSoon(path: string): void {
   flushLater(path);
   if (isFlushScheduled) return;
   isFlushScheduled = true;
   after(FLUSH_SOON_MS, () => {
     isFlushScheduled = false;
-    // After a failure the paths stay noted, and the next flush that somebody waits for reports it.
+    // After a failure the paths stay in `unflushed`, and the next awaited flush reports the error.
     flush().catch(() => {});
   });
 }
@@ -45,7 +45,7 @@ export function isUnflushed(path: string): boolean {
   return unflushed.has(path);
 }
 
-/** Resolves once all that was noted so far is on the device. If that fails, the next call tries again. */
+/** Resolves once every path recorded so far is on the disk. If that fails, the next call tries again. */
 export function flush(): Promise<void> {
   return flushes.run(async () => {
     const batch = [...unflushed];
@@ -71,7 +71,7 @@ async function flushOne(path: string): Promise<void> {
   await file.sync().finally(() => file.close());
 }
 
-/** Flushes a file or folder at once, and all that was noted before it. That holds up the process meanwhile. */
+/** Flushes a file or folder, and every path recorded before it. This blocks the process until it is done. */
 export function flushNow(path: string): void {
   for (const one of [...unflushed.keys(), path]) flushOneNow(one);
 }

@@ -1,4 +1,4 @@
-// Faults: what is wrong now, and what went wrong lately. Each text names its way out.
+// The log of faults: those that still hold ("standing"), and the recent ones. Each text says how to fix its fault.
 import { clip } from "./base-text.ts";
 
 const MAX_RECENT_FAULTS = 20;
@@ -69,7 +69,7 @@ export class Log {
     }
   }
 
-  /** Shows an error that nothing else would. */
+  /** Shows an unexpected error in the terminal. */
   report(error: unknown): void {
     this.warn(`Telegram: ${reason(error)}. If this lasts, run /telegram-disconnect and connect again.`);
   }

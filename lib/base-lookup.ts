@@ -15,7 +15,7 @@ export function realFolder(path: string): string | undefined {
   }
 }
 
-/** The way from `folder` to `path`, or undefined when that lies outside it. Symlinks are not followed. */
+/** `path` relative to `folder`, or undefined when it lies outside the folder. Symlinks are not followed. */
 export function inside(folder: string, path: string): string | undefined {
   const way = relative(folder, path);
   return way.split(sep)[0] === ".." || isAbsolute(way) ? undefined : way;

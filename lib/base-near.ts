@@ -1,4 +1,4 @@
-// What a mistyped word was meant to be.
+// Finds the word that a mistyped one was meant to be.
 
 /** How many characters must be inserted, removed, replaced or swapped with the next to turn `a` into `b`. */
 function distance(a: string, b: string): number {
@@ -19,7 +19,7 @@ function distance(a: string, b: string): number {
   return row[b.length] ?? 0;
 }
 
-/** The known word that is one slip away from `typed`, or two if it is long. Case does not count. */
+/** The known word that is one edit away from `typed`, or two if the word is long. Case is ignored. */
 export function nearest(typed: string, known: string[]): string | undefined {
   if (typed.length > 40) return undefined;
   const gap = (word: string): number => distance(typed.toLowerCase(), word.toLowerCase());

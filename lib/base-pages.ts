@@ -2,7 +2,7 @@
 
 export interface Text {
   text: string;
-  /** The encoding that it was read in, when nothing confirms that. */
+  /** The encoding that the text was read in. Set only when that is a guess. */
   guess?: string;
 }
 
@@ -60,7 +60,7 @@ function isPlausibleIn(bytes: Buffer, page: string): boolean {
   const all = [...words.join("")];
   if (!all.every((letter) => letters.test(letter))) return false;
   if (words.some((word) => /\p{Ll}\p{Lu}/u.test(word))) return false;
-  // Accents stand alone among ASCII letters. The letters of other scripts come in runs.
+  // Accented Latin letters stand alone among ASCII letters. The letters of other scripts come in runs.
   const inRuns = all.length >= 2 * words.length;
   return letters.test("a") ? !inRuns || all.length === 0 : inRuns && all.length > 0;
 }
@@ -107,8 +107,8 @@ export async function readPage(bytes: Uint8Array, language = ""): Promise<Text> 
   if (!page || !isPlausibleIn(sample, page)) return { text: detected, guess: found.page };
   const text = read(bytes, page);
   if (text === detected) return { text };
-  // Owners everywhere use their phone in English, so a Western language overrules nothing.
+  // Many owners have their phone in English, so a Western language never overrules the detected page.
   if (found.confidence >= CONFIDENT || page === WESTERN) return { text: detected, guess: found.page };
-  // One Latin page's accents look as good as another's.
+  // Text looks plausible in any Latin code page, so such a page is still reported as a guess.
   return letters?.test("a") ? { text, guess: page } : { text };
 }

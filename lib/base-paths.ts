@@ -1,4 +1,4 @@
-// Where our files are. Loaded at Pi's start, so it stays small.
+// Where our files are. This file is loaded at Pi's start, so keep it small.
 import { readdirSync, readFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";

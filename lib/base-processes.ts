@@ -20,13 +20,13 @@ const LINUX = process.platform === "linux";
 /** Linux counts a process's start in hundredths of a second since boot. */
 const TICK_MS = 10;
 /** The margin, in ms, for comparing a file's time with a start time: both are coarse, and clocks get corrected. */
-const SLACK = 5000;
+const CLOCK_SLACK_MS = 5000;
 
 /** The names that a Pi's process can have. Newer versions of Node call theirs "MainThread". */
 const PI_PROGRAM = /(^|\/)(pi|node|bun|MainThread)\b/;
 
 /** The latest answer of `ps` for each pid. */
-const asked = new Map<number, { at: number; facts?: Facts }>();
+const psCache = new Map<number, { at: number; facts?: Facts }>();
 
 function fromProc(pid: number): Facts | undefined {
   const stat = readFileSync(`/proc/${pid}/stat`, "utf8");
@@ -34,19 +34,19 @@ function fromProc(pid: number): Facts | undefined {
   const end = stat.lastIndexOf(")");
   const program = stat.slice(stat.indexOf("(") + 1, end);
   const fields = stat.slice(end + 2).split(" ");
-  // A zombie has ended, though its pid still answers.
+  // A zombie has ended, though `kill(pid, 0)` still succeeds for it.
   const isZombie = fields[0] === "Z";
   return isZombie ? undefined : { started: fields[19] ?? "", program };
 }
 
 /** Starting `ps` is slow, so its answer is kept for a while. */
 function fromPs(pid: number): Facts | undefined {
-  const known = asked.get(pid);
+  const known = psCache.get(pid);
   if (known && Date.now() - known.at < 30_000) return known.facts;
   const env = { PATH: process.env.PATH, LC_ALL: "C", TZ: "UTC" };
   const line = execFileSync("ps", ["-o", "lstart=,comm=", "-p", String(pid)], { encoding: "utf8", env, stdio: "pipe" });
   const facts = { started: line.slice(0, 24), program: line.slice(24).trim() };
-  asked.set(pid, { at: Date.now(), facts });
+  psCache.set(pid, { at: Date.now(), facts });
   return facts;
 }
 
@@ -120,7 +120,7 @@ export function couldHaveWritten({ pid, cwd }: { pid: number; cwd: string }, lat
   if (!isAlive({ pid })) return false;
   const facts = inspect(pid);
   if (!facts?.started) return facts !== undefined;
-  if (startedAfter(facts, latest + SLACK)) return false;
+  if (startedAfter(facts, latest + CLOCK_SLACK_MS)) return false;
   // A Pi that resumes another project's session writes that project's folder in the lock, but keeps working in its own.
   return /^pi\b/.test(facts.program) || !runsOutside(pid, cwd);
 }
@@ -131,7 +131,7 @@ function parentOf(pid: number): number {
   return Number(execFileSync("ps", ["-o", "ppid=", "-p", String(pid)], { encoding: "utf8", stdio: "pipe" }));
 }
 
-/** Where the system does not tell, the answer is yes. */
+/** Whether this process descends from `ancestor`. True where the system does not tell. */
 export function runsUnder(ancestor: number): boolean {
   if (!Number.isInteger(ancestor) || ancestor <= 1) return true;
   if (WINDOWS) return isAlive({ pid: ancestor });

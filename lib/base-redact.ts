@@ -10,13 +10,13 @@ export function knownTokens(): Set<string> {
 }
 
 const MARK = "[redacted]";
-/** A preview may end in fewer of the token's first characters than this: they begin many ordinary words too. */
-const TELLING = 4;
+/** A preview holds back the start of the token from this many characters on. Fewer also begin ordinary words. */
+const MIN_TOKEN_PREFIX = 4;
 /** A token that was cut short is still masked if it has this many characters of its secret half, after the colon. */
-export const CUT = 12;
+export const MIN_SECRET_CHARS = 12;
 /** How far from the end an unfinished secret can begin. */
-const TAIL = 256;
-/** Of a text that is still growing, only this much of the end is masked. That is more than a message or a key block. */
+const MAX_UNFINISHED_LENGTH = 256;
+/** Of a growing text, only this many last characters are masked. A message or a private key is shorter. */
 export const MASKED_TAIL = 20_000;
 
 const ALNUM = /[A-Za-z0-9]/;
@@ -97,7 +97,7 @@ function spell(char: string): string {
 function tokenPatterns(token: string): RegExp[] {
   return spellings(token).map((chars, index) => {
     const botIdLength = index === 0 ? token.indexOf(":") + 1 : 0;
-    const least = botIdLength + CUT;
+    const least = botIdLength + MIN_SECRET_CHARS;
     const end = chars.slice(least).reduceRight((rest, char) => `(?:${char}${rest})?`, "");
     return new RegExp(chars.slice(0, least).join("") + end, "g");
   });
@@ -134,19 +134,19 @@ function patterns(token: string): Patterns {
   if (known?.token === token) return known;
   const open = spellings(token).map((chars) => {
     // The text can also stop inside an escape.
-    const rest = chars.slice(TELLING).map((char) => String.raw`(?:${char}|(?:\\|%\w?)?$)`);
-    return new RegExp(`${chars.slice(0, TELLING).join("")}${rest.join("")}$`, "g");
+    const rest = chars.slice(MIN_TOKEN_PREFIX).map((char) => String.raw`(?:${char}|(?:\\|%\w?)?$)`);
+    return new RegExp(`${chars.slice(0, MIN_TOKEN_PREFIX).join("")}${rest.join("")}$`, "g");
   });
   known = { token, open, redact: redactor(token, true), own: redactor(token, false) };
   return known;
 }
 
-/** Half-streamed text without an ending that may yet grow into a secret. */
-export function settled(text: string, token: string): string {
+/** Cuts from a streaming text any ending that could be the start of a secret, which masking would not yet recognise. */
+export function withoutUnfinishedSecret(text: string, token: string): string {
   const { open, redact, own } = patterns(token);
   /** Where the text's ending begins to match `pattern`, unless that ending is already complete enough to be masked. */
   const unfinished = (pattern: RegExp): number | undefined => {
-    pattern.lastIndex = Math.max(0, text.length - TAIL);
+    pattern.lastIndex = Math.max(0, text.length - MAX_UNFINISHED_LENGTH);
     const start = pattern.exec(text)?.index;
     if (start === undefined) return undefined;
     const mask = pattern === OPEN_KEY ? redact : own;

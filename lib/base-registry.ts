@@ -1,4 +1,4 @@
-// The globals that companion extensions use. Loaded at Pi's start, so it stays small.
+// The globals that companion extensions use. This file is loaded at Pi's start, so keep it small.
 import { format, inspect } from "node:util";
 import type { InlineKeyboardMarkup, InputRichBlock, Update } from "@grammyjs/types";
 
@@ -127,7 +127,7 @@ export const shared = globalThis as {
   __piTelegramSectionRegistry__?: Sections;
 };
 
-/** Companions know the same thing by an older and a newer name, and may have made either. */
+/** The interceptor registry has an older and a newer name, and a companion may have created either. */
 const INTERCEPTOR_REGISTRIES = [
   "__piTelegramExternalHandlerRegistry__",
   "__piTelegramUpdateHandlerRegistry__",
@@ -195,7 +195,7 @@ export function recordFault(category: string, error: unknown, details?: object):
   else shared.__piTelegramEarlyFaults__ = [...(shared.__piTelegramEarlyFaults__ ?? []), text].slice(-KEPT_EARLY_FAULTS);
 }
 
-/** Names a section in its buttons. As a hash of the id, it outlives a restart whatever the order of loading. */
+/** The token that identifies a section in button data. It is a hash of the id, so it is the same after a restart. */
 function tokenOf(id: string): string {
   let hash = 7;
   for (const char of id) hash = (hash * 131 + (char.codePointAt(0) ?? 0)) % 2 ** 40;
@@ -229,5 +229,5 @@ export function sections(): Sections {
   return shared.__piTelegramSectionRegistry__;
 }
 
-// Like the registries above, it must be there before any companion loads.
+// This global must exist before any companion loads.
 shared.__piTelegramVoiceEventRecorder__ ??= recordFault;

@@ -1,4 +1,4 @@
-// Encrypts a text for one process, so that it can pass through a file that nobody else can read, now or later.
+// Encrypts a text for one running process, so that the text can pass through a file without being readable there.
 import { createCipheriv, createDecipheriv, createECDH, createHash, type ECDH } from "node:crypto";
 
 const CURVE = "prime256v1";

@@ -27,7 +27,7 @@ export function spawnProgram(program: string, args: string[], options: SpawnOpti
   if (!path) throw Object.assign(new Error(`${program} was not found`), { code: "ENOENT" });
   const hidden = { ...options, windowsHide: true };
   if (!/\.(cmd|bat)$/i.test(path)) return crossSpawn(path, args, hidden);
-  // With cmd.exe left out, any text can be an argument.
+  // Running npm's script directly avoids cmd.exe, so any text can be an argument.
   const [node, script] = npmShimTarget(path) ?? [];
   if (node && script) return crossSpawn(node, [script, ...args], hidden);
   if (args.some((arg) => UNSAFE_IN_BATCH.test(arg))) {
@@ -54,7 +54,7 @@ function killEach(root: number): void {
     try {
       process.kill(pid);
     } catch {
-      // It has ended with its parent.
+      // The process has already ended with its parent.
     }
   }
 }
@@ -72,7 +72,7 @@ export function killTree({ pid, exitCode }: ChildProcess): void {
   }
   // Windows soon gives the pid of an ended process to another.
   if (exitCode !== null) return;
-  // This waits, since children are found only while their parent lives, and since Pi may be exiting.
+  // `taskkill` runs synchronously: it finds children only while their parent lives, and Pi may be exiting.
   runSystemTool("taskkill.exe", "/F", "/T", "/PID", String(pid));
   if (isAlive({ pid })) killEach(pid);
 }

@@ -22,7 +22,7 @@ export class Store<T extends object> {
     return this.folder.get(this.name);
   }
 
-  /** Returns false when the disk refuses, which the terminal is told. */
+  /** Returns false when the write fails. The failure is also shown in the terminal. */
   set(value: T): boolean {
     const saved = this.folder.save(this.name, value);
     flushSoon(this.folder.dir);

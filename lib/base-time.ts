@@ -3,7 +3,7 @@
 export const MINUTE = 60_000;
 export const DAY = 24 * 60 * MINUTE;
 
-/** Runs `act` after `ms`, unless the signal fires first. Returns a function that calls it off. */
+/** Runs `act` after `ms`, unless the signal fires first. Returns a function that cancels the timer. */
 export function after(ms: number, act: () => void, signal?: AbortSignal): () => void {
   const cancel = (): void => {
     clearTimeout(timer);
@@ -28,7 +28,7 @@ export function every(ms: number, act: () => void, signal: AbortSignal): void {
   after(ms, fire, signal);
 }
 
-/** A function that has `act` run `ms` later, once for a whole burst of calls. */
+/** Returns a function that schedules `act` for `ms` later. Further calls in that time add nothing. */
 export function batched(ms: number, act: () => void, signal: AbortSignal): () => void {
   let due = false;
   const fire = (): void => {
@@ -86,7 +86,7 @@ export function backoff(failures: number, failingFor: number): number {
 
 let lastStamp = 0;
 
-/** The time, but never the same twice, so that it also gives the order of what is stored. */
+/** The current time, strictly increasing from call to call, so that stored items can be sorted by it. */
 export function stamp(): number {
   lastStamp = Math.max(Date.now(), lastStamp + 0.01);
   return lastStamp;

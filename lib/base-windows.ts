@@ -7,10 +7,10 @@ function pipePath(name: string): string {
   return `\\\\.\\pipe\\pi-telegram-${name}`;
 }
 
-/** Keeps a named pipe for as long as this process lives. It carries nothing: that it exists is the message. */
+/** Holds a named pipe open while this process lives. Other processes only check that the pipe exists. */
 export function holdPipe(name: string): void {
   const server = createServer((socket) => socket.destroy());
-  // A second copy of this module finds the name held by the first.
+  // A second copy of this module fails to listen, since the first holds the name. That is harmless.
   server.on("error", () => {});
   server.listen(pipePath(name)).unref();
 }
@@ -20,7 +20,7 @@ export function isPipeHeld(name: string): boolean {
     closeSync(openSync(pipePath(name), "r"));
     return true;
   } catch (error) {
-    // The pipe of a process that hangs is busy, but there.
+    // Opening the pipe of a hung process fails as busy, which still shows that the process exists.
     return (error as NodeJS.ErrnoException).code !== "ENOENT";
   }
 }
@@ -38,7 +38,7 @@ export async function openPipe(name: string): Promise<{ reader: number; writer: 
   }
 }
 
-/** Words as PowerShell reads them back. It takes curly single quotes for straight ones. */
+/** A command line quoted for PowerShell, which treats curly single quotes like straight ones. */
 export function powerShellLine(...words: string[]): string {
   const isPlain = (word: string): boolean => /^(?:[A-Za-z][\w:.\\-]*|[-/]+[A-Za-z][\w-]*)$/.test(word);
   return words.map((word) => (isPlain(word) ? word : `'${word.replace(/['\u2018-\u201B]/g, "$&$&")}'`)).join(" ");

@@ -9,7 +9,7 @@ import { renderAnswer } from "./render-markdown.ts";
 import { ThisConsole } from "./spool-this-console.ts";
 import { Api } from "./telegram-api.ts";
 import type { Part } from "./telegram-chat.ts";
-import { BURST, GAP, Outbox } from "./telegram-outbox.ts";
+import { BURST, Outbox, SEND_GAP_MS } from "./telegram-outbox.ts";
 import { quietFilter } from "./telegram-quiet.ts";
 
 const TIMEOUT_MS = 30_000;
@@ -66,7 +66,7 @@ export async function send(cli: Cli): Promise<Report> {
 
   try {
     for (const [i, part] of parts.entries()) {
-      if (i >= BURST) await sleep(GAP);
+      if (i >= BURST) await sleep(SEND_GAP_MS);
       const manner = { replyTo, silent: silent || i > 0, urgent };
       messages.push(await deliver({ ...part, ...manner }));
     }

@@ -100,7 +100,7 @@ export async function serve(cli: Cli): Promise<Report> {
     }
     const roster = cli.roster();
     last = roster.all().find(isOurs) ?? last;
-    const dismissed = last && roster.isDismissed(last.name) && roster.seen(last.name) >= since;
+    const dismissed = last && roster.isDismissed(last.name) && roster.lastHeartbeat(last.name) >= since;
     if (dismissed)
       return { text: "Another Pi took Telegram over, so serve has ended.", data: { outcome: "dismissed" } };
     failures = Date.now() - since > MINUTE ? 0 : failures;

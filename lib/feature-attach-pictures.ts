@@ -16,7 +16,7 @@ const MAX_PICTURES = 10;
 
 /** Throws with the reason when the picture cannot go. */
 async function stage({ host, outbox, signal }: App, written: string): Promise<FilePart> {
-  // The approval rules end with the connection.
+  // The approval rules are removed when the console disconnects, so nothing can be checked then.
   if (signal.aborted) throw new Error("The console was disconnecting.");
   const path = await insideProject(host.cwd, written);
   if (!path) throw new Error("It is outside the project folder.");

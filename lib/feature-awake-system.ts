@@ -17,7 +17,7 @@ export function inhibitors(platform: string, env: NodeJS.ProcessEnv): string[][]
     return [["powershell.exe", "-NoProfile", "-NonInteractive", "-EncodedCommand", script]];
   }
   if (env.TERMUX_VERSION) return [["sh", "-c", "termux-wake-lock && cat && termux-wake-unlock"]];
-  // Some desktops heed only "sleep", which a login over ssh may be refused.
+  // Some desktops honour only the "sleep" lock, but a login over ssh may be denied it. So "idle" alone is the fallback.
   return ["idle:sleep", "idle"].map((what) => [
     "systemd-inhibit",
     `--what=${what}`,
@@ -27,13 +27,13 @@ export function inhibitors(platform: string, env: NodeJS.ProcessEnv): string[][]
   ]);
 }
 
-/** Resolves when the signal has fired, or the system has no way. */
+/** Keeps the machine awake until the signal fires. Resolves then, or as soon as every program has failed. */
 export async function stayAwake(token: string, signal: AbortSignal): Promise<void> {
   const env = Object.fromEntries(Object.entries(process.env).filter(([, value]) => !value?.includes(token)));
   for (const [program = "", ...args] of inhibitors(process.platform, env)) {
     if (signal.aborted) return;
     if (!findProgram(program)) continue;
-    // In a group of its own, it has no terminal on which to ask for a password.
+    // `spawnProgram` detaches the child, so it cannot ask for a password at the terminal.
     const child = spawnProgram(program, args, { env, stdio: ["pipe", "ignore", "ignore"] });
     child.unref();
     child.stdin?.on("error", () => {});

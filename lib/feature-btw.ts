@@ -11,12 +11,12 @@ const INSTRUCTION =
   "[telegram] This is a side question, and no instruction for the work. Answer it briefly from what you know so far. " +
   "Call no tool: none can run here.";
 const NEEDS_TOOLS = "The model wanted a tool for that, and a side question has none.";
-/** So much of the text that the run is writing goes with the question, since the session does not hold it yet. */
+/** This many characters of the run's latest text go with the question, since the session does not hold it yet. */
 const WRITING_LENGTH = 2000;
 
 export function btw(app: App): void {
   const { host, dispatch, queue, outbox, actions, settings } = app;
-  /** The answers that have been passed on, by their messages. A second tap may be on its way. */
+  /** The message ids of the answers that were passed on to Pi, so that a double tap does not pass one twice. */
   const passed = new Set<number>();
 
   const pass = actions.define("btw.pass", ({ message }, exchange: string): string => {
@@ -53,7 +53,7 @@ export function btw(app: App): void {
       return true;
     } catch (error) {
       const wasStopped = task.signal.aborted && !app.signal.aborted;
-      // A waiting prompt has been dropped with a word, or gets its own answer.
+      // The prompt was dropped, which the chat was told, or it has started as a run. Neither needs a message here.
       if (wasStopped && waitsInQueue) return false;
       const why = code(clip(settings.redact(reason(error)), 500));
       const html = wasStopped ? "⏹ Stopped before the answer came." : `⚠️ No answer on the side: ${why}`;

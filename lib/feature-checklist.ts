@@ -25,7 +25,7 @@ export function listHtml({ title, items }: List, redact: (text: string) => strin
   const done = items.filter(({ state }) => state === "done").length;
   const filled = Math.floor((BAR * done) / items.length);
   const bar = `${"▰".repeat(filled).padEnd(BAR, "▱")} ${done}/${items.length}`;
-  // A list that is too long shows the part where the work is.
+  // A list that is too long is shown from just before its first open item.
   const from = Math.max(0, Math.min(items.findIndex(isOpen) - 3, items.length - MOST_SHOWN));
   const shown = items.slice(from, from + MOST_SHOWN);
   const room = Math.floor(3400 / shown.length);

@@ -1,5 +1,5 @@
 // Finds the options that an answer ends by offering. A wrong button is worse than none, so in doubt there are none.
-// The shape of the text decides first, and the words of Telegram's main languages settle what that leaves open.
+// The layout of the text is checked first, then key words in Telegram's main languages.
 
 export interface Option {
   /** Its number or letter. */
@@ -15,7 +15,7 @@ interface Item extends Option {
 /** Only the end of an answer is read. */
 const TAIL_LENGTH = 6000;
 const MAX_OPTIONS = 6;
-/** The closing words after a list are a question and perhaps a recommendation. */
+/** More text than this after a list is more than a question and a recommendation, so the list is no choice. */
 const LONGEST_CLOSING = 320;
 const LONGEST_WORDS = 600;
 const ALPHABETS = ["123456", "abcdef", "абвгде", "①②③④⑤⑥", "١٢٣٤٥٦", "۱۲۳۴۵۶"];
@@ -47,7 +47,7 @@ const STEPS = stems(
   خطوات خطة مراحل चरण योजना`,
   "步骤 计划 完成 修改 已经 手順 計画 完了 変更 단계 계획 완료 변경",
 );
-/** English says that work is done with an item's first word, and any language can with a tick. */
+/** An item that reports finished work: it begins with a tick, or with an English verb in the past tense. */
 const DONE = /^(?:[✅✓✔☑]|\[[x ]\]|(?:\w{3,}ed|ran|made|wrote|built|set up)\b)/i;
 /** An offer that the items complete, as in "Would you like me to:". */
 const OFFER = /\b(?:you (?:like|want|rather)|should I|shall I|want me|do you)(?:\b.*:)?$/i;
@@ -75,7 +75,7 @@ function lastList(lines: string[]): { lead: string; items: Item[]; closing: stri
   const [first] = items;
   if (!first || !last || items.length < 2 || items.some((item, i) => placeOf(item) !== i)) return undefined;
   const lead = lines.slice(0, first.at).findLast((line) => line.trim()) ?? "";
-  // An item's own further lines are indented or are bullets. Under a title, a whole paragraph is its own.
+  // Skips the rest of the last item: indented lines and bullets, and for a titled item its whole paragraph.
   const rest = lines
     .slice(last.at + 1)
     .join("\n")
@@ -99,7 +99,7 @@ function isChoice(lead: string, items: Item[], closing: string): boolean {
   // Only the last sentence of the lead speaks of the list.
   const intro = sentences(lead).at(-1) ?? "";
   if (OFFER.test(intro) && !STEPS.test(intro)) return true;
-  // Several questions are no choice, and neither is a report.
+  // A list in which most items are questions is not a choice.
   if (most((words) => ENDS_AS_QUESTION.test(words))) return false;
   const asksForMark = (sentence: string): boolean =>
     namesMarks(sentence, items) && (QUESTION.test(sentence) || picks(sentence) || /reply|answer/i.test(sentence));

@@ -9,7 +9,7 @@ const LABEL_LENGTH = 36;
 export function choices({ endings, outbox, settings }: App): void {
   endings.use("add", (answer, turn, ending) => {
     if (ending.end !== "done" || turn.cut || offeredOptions(answer.text).length === 0) return;
-    // The model's own buttons win.
+    // An answer with buttons of the model's own gets none from here.
     const { text, buttons } = parseMarkup(settings.redact(answer.text));
     const rows = (buttons.length > 0 ? [] : offeredOptions(text)).map(({ mark, words }) => [
       outbox.buttons.offer(excerpt(`${mark}. ${words}`, LABEL_LENGTH), { messages: [], text: words }),

@@ -43,7 +43,7 @@ export function reportActivity(
     delete: delivery.deleteView,
     chatAction: (action) => delivery.sendChatAction(action),
   };
-  /** What is outside any run, such as a compaction on request, is an activity too. */
+  /** Events outside any run, such as a manual compaction, get an activity id too. */
   const outsideRuns = (): Run => ({ activityId: newId(), source: "unknown" });
   let current = outsideRuns();
   let sequence = 0;

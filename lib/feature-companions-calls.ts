@@ -3,11 +3,11 @@ import { shortDuration } from "./base-dates.ts";
 import { type Log, reason } from "./base-log.ts";
 import { within } from "./base-time.ts";
 
-/** The time limit for whatever is no file and no speech. */
+/** The time limit for all functions but those that handle files or speech. */
 export const CALL_TIMEOUT_MS = 30_000;
 
 export class CompanionCalls {
-  /** The functions with a call that has outlasted its time. Each is skipped until that call ends. */
+  /** The functions with a call that has timed out. Each is skipped until that call ends. */
   private readonly hung = new WeakSet<object>();
 
   constructor(private readonly log: Log) {}

@@ -12,14 +12,14 @@ import { lifetime, sleep, within } from "./base-time.ts";
 import { renderMarkdown, renderPlain } from "./render-markdown.ts";
 import type { Params } from "./telegram-api.ts";
 import type { Part, TextPart } from "./telegram-chat.ts";
-import { GAP } from "./telegram-outbox.ts";
+import { SEND_GAP_MS } from "./telegram-outbox.ts";
 import { type MessageRef, topicOf } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
 
 const SEND_TIMEOUT_MS = 60_000;
 /** A companion that sends in a loop must not fill the outbox, which would hold the queue. */
 const MAX_WAITING = 50;
-/** So many messages go at once, and later ones `GAP` apart. Telegram would answer more with a pause for all of ours. */
+/** This many messages go without a pause, and later ones `SEND_GAP_MS` apart. More would hit Telegram's rate limit. */
 const BURST = 10;
 const RENDERERS = { plain: renderPlain, markdown: renderMarkdown, html: (html: string): string[] => [html] };
 
@@ -34,7 +34,7 @@ class DeliveryError extends Error {
 
 export function deliveryRuntime(app: App, generation: string): DeliveryRuntime {
   const { outbox, settings, dispatch } = app;
-  /** The messages that this runtime sent. A handle reaches no other. */
+  /** The messages that this runtime sent. A companion can edit or delete only these. */
   const sent = new Set<number>();
   let waiting = 0;
   /** When the latest message was or will be let through. */
@@ -98,7 +98,7 @@ export function deliveryRuntime(app: App, generation: string): DeliveryRuntime {
   async function post(part: Part): Promise<number | undefined> {
     if (waiting >= MAX_WAITING) throw new Error(`${MAX_WAITING} views wait for Telegram already. Send fewer.`);
     waiting++;
-    lastSlot = Math.max(lastSlot, performance.now() - BURST * GAP) + GAP;
+    lastSlot = Math.max(lastSlot, performance.now() - BURST * SEND_GAP_MS) + SEND_GAP_MS;
     if (lastSlot > performance.now()) await sleep(lastSlot - performance.now(), app.signal);
     const life = lifetime(app.signal);
     const posted = outbox.post("notices", [part], { signal: life.signal }).then((id) => {
@@ -116,7 +116,7 @@ export function deliveryRuntime(app: App, generation: string): DeliveryRuntime {
     for (const message of ids) sent.delete(message);
   }
 
-  /** Shows the parts in the `old` messages, as far as those go, and deletes the rest of them. */
+  /** Edits the `old` messages to show the parts. Extra parts go as new messages, and extra old ones are deleted. */
   async function show(parts: TextPart[], old: number[]): Promise<TelegramViewHandle> {
     const messageIds: number[] = [];
     for (const [i, part] of parts.entries()) {
@@ -139,7 +139,7 @@ export function deliveryRuntime(app: App, generation: string): DeliveryRuntime {
         const place = placeOf(options?.scope);
         const parts = partsOf(view).map((part) => ({ ...part, replyTo: place }));
         const id = options?.replyToMessageId;
-        // The one sound of a turn is its answer's.
+        // During a turn that the chat watches, only the answer notifies the owner.
         Object.assign(parts[0] ?? {}, { replyTo: id ? { ...place, id } : place, silent: dispatch.turn?.watched });
         return show(parts, []);
       }),

@@ -36,7 +36,7 @@ export function companionCommands({ outbox, dispatch, settings }: App): Command[
     const submit = async (text: string): Promise<void> =>
       dispatch.submit({ messages: [], text: String(text), replyTo });
     try {
-      // A companion may not await a full queue's error, which would then end Pi.
+      // A full queue rejects. The companion may not await that, and an unhandled rejection would end Pi.
       await entry.handler({ name, args, reply, enqueuePrompt: (text) => submit(text).catch(failed) });
     } catch (error) {
       failed(error);
@@ -48,7 +48,7 @@ export function companionCommands({ outbox, dispatch, settings }: App): Command[
     if (!name || isReserved(name)) return [];
     const help = [entry.emoji, entry.description].filter(Boolean).join(" ");
     const hidden = (): boolean => !(entry.showInMenu && entry.description);
-    // A handler may never end, and must not run again after a crash, so nothing waits for it.
+    // The handler is not awaited: it may never end, and an unfinished command would run again after a crash.
     return [{ name, help, hidden, takesArgs: true, run: (call) => void run(entry, name, call) }];
   });
 }

@@ -32,7 +32,7 @@ const NO_FOLDERS = `No folder is known. Send ${code("/open ~/path")}, or set ${c
 /** A worktree that /worktree made. It is stored under the digest of `cwd`. */
 export interface Worktree {
   root: string;
-  /** The console's folder, which is as deep in the worktree as the project's console is in the project. */
+  /** The console's folder: the same subfolder of the worktree as the original console's is of the project. */
   cwd: string;
   branch: string;
   /** The folder of the console that made it, and the branch that was checked out there. */
@@ -42,7 +42,7 @@ export interface Worktree {
   trusted?: boolean;
 }
 
-/** Waits up to 15 seconds for a step of another process's that sends no event. */
+/** Polls `isDone` for up to 15 seconds, for a change in another process that sends no event. */
 export async function waitBriefly(isDone: () => boolean): Promise<void> {
   for (let tries = 0; tries < 300 && !isDone(); tries++) await sleep(50);
 }
@@ -56,7 +56,7 @@ export class Opener {
   readonly worktrees: Folder<Worktree>;
   private readonly roster: Roster;
   private readonly trusted: Folder<{ cwd: string }>;
-  /** The folders whose Pi is on its way, or waits for the owner's trust. */
+  /** The folders whose Pi is starting, or is waiting for the owner to trust the folder. */
   private readonly opening = new Set<string>();
   private readonly showList: Action<[page: number]>;
   private readonly pickFolder: Action<[cwd: string]>;
@@ -92,7 +92,7 @@ export class Opener {
     const member = this.roster.get(name);
     if (!member) return "That console was forgotten. /open starts a new one.";
     if (isRunning(member)) return this.roster.isUp(member) ? `${name} is running.` : `${name} hangs. End it first.`;
-    // `serve` may be about to take up its own session again.
+    // The session of a `serve` console is not reopened, since `serve` may be about to reopen it itself.
     const session = member.headless === "open" ? member.session : undefined;
     this.open({ cwd: member.cwd, name, session }, message);
   }
@@ -112,7 +112,9 @@ export class Opener {
     this.app.log.guard(() => this.end(member, words, (html) => this.app.outbox.say(html, { replyTo })));
   }
 
-  /** Ends a console and picks the next. `say` gets the `words`, and after them where the chat leads now. */
+  /**
+   * Ends a console, and makes another current if needed. `say` gets `words`, plus a line on which console is current.
+   */
   async end(member: Member, words: string, say: (html: string) => Promise<unknown>): Promise<void> {
     const { roster } = this;
     const { name } = member;
@@ -124,7 +126,7 @@ export class Opener {
       roster.use(next.name);
       lines.push(`Now using ${code(next.name)}.`);
     }
-    // The words go first, since the console that says them may be the one that ends.
+    // The message is sent first, since this console may be the one that ends.
     await within(5000, say(lines.join("\n")));
     if (isRunning(member) && !roster.isUp(member)) process.kill(member.pid, "SIGKILL");
     else roster.dismiss(name);
@@ -138,14 +140,14 @@ export class Opener {
   private draw(text: string, folders: string[], page = 0): View {
     const { items, nav } = paged(folders, page, this.showList.button);
     const rows = items.map((path) => {
-      // The end of a path tells the most.
+      // The end of a path says the most, so the start is cut.
       const label = shortPath(path).replace(/^.{2,}(.{34})$/su, "…$1");
       return [this.pickFolder.button(label, path)];
     });
     return view(text, [...rows, ...nav]);
   }
 
-  /** Goes on by itself, since a question or a start can take minutes. The console gets `prompt` once it is there. */
+  /** Opens a console in the background, since that can take minutes. The console gets `prompt` once it has started. */
   open(order: Launch, replyTo: MessageRef, prompt?: Request): undefined {
     const { outbox, signal } = this.app;
     const failed = (error: unknown): string =>
@@ -153,7 +155,7 @@ export class Opener {
     let unsent = prompt;
     const deliver = async ({ name }: Member): Promise<void> => {
       if (!prompt) return;
-      // A console takes what it finds as it starts for old. It records its state once it is past that.
+      // A console treats prompts that it finds at its start as stale. So wait until it has recorded its state.
       await waitBriefly(() => this.roster.get(name)?.state !== undefined);
       const [id, at] = [newId(), stamp()];
       inboxOf(this.roster.spool, name).put(id, { ...prompt, id, at, sent: at, lane: "default", state: "waiting" });
@@ -201,7 +203,7 @@ export class Opener {
     }
   }
 
-  /** A worktree is trusted as its project was, unless Pi has been told since not to trust that. */
+  /** A worktree inherits its project's trust, unless the user has since told Pi not to trust the project. */
   private inheritedTrust(cwd: string): boolean | undefined {
     const worktree = this.worktrees.get(digest(cwd));
     if (!worktree) return undefined;
@@ -234,7 +236,7 @@ export class Opener {
     const result =
       (await within(START_TIMEOUT_MS, ended)) ?? "Pi did not connect in time. An extension may be waiting.";
     waiting.abort();
-    // If this console has closed meanwhile, it has not heard whether the other joined.
+    // If this console closed meanwhile, it missed the "peersChanged" event, so the roster is reread.
     this.roster.reread();
     const member = this.roster.running().find(({ pid }) => pid === child.pid);
     release(member !== undefined);

@@ -22,7 +22,7 @@ function isWaitingMessage(entry: Entry): boolean {
   return message !== undefined && kind !== "stop";
 }
 
-/** What a schedule or a script queued was meant for that folder, and for no other. */
+/** A prompt from a schedule or a script (it has a `mark`) belongs to its folder, and cannot be moved. */
 function isMovable(entry: Entry): boolean {
   return "update" in entry || !entry.mark;
 }
@@ -48,7 +48,7 @@ export function offerStranded(app: App, start: Action<[name: string]>): void {
   function offerAll(): void {
     const down = roster.all().filter((member) => !roster.isUp(member));
     for (const name of offered.keys()) if (!down.some((member) => member.name === name)) offered.delete(name);
-    // Only the console that polls speaks for those that are down.
+    // Only the polling console sends these notices, so that each is sent once.
     if (down.length > 0 && isSelf(holder(app.settings.profile))) down.forEach(offer);
   }
 
@@ -67,9 +67,9 @@ export function offerStranded(app: App, start: Action<[name: string]>): void {
   function ways(name: string, waiting: Entry[]): Buttons {
     const newest = waiting.at(-1)?.at ?? 0;
     const targets = waiting.some(isMovable) ? roster.all().filter((other) => roster.isUp(other)) : [];
-    // The target goes by its pid, so that a later Pi of the same name does not get the messages.
+    // The button holds the target's pid, so that a later Pi of the same name does not get the messages.
     const moves = targets.map((other) => [moveTo.button(`Move to ${other.name}`, name, other.pid)]);
-    // Drop holds the time of the newest message, so that an old tap spares what came later.
+    // The Drop button holds the time of the newest message, so that a late tap does not drop newer ones.
     const drop = withStyle("danger", discardUpTo.button("Drop", name, Math.ceil(newest)));
     return [[start.button("Start it", name)], ...moves.slice(0, MAX_TARGETS), [drop]];
   }
@@ -86,7 +86,7 @@ export function offerStranded(app: App, start: Action<[name: string]>): void {
     const to = inboxOf(spool, target.name);
     const entries = stranded(name).filter(isMovable);
     for (const entry of entries) {
-      // The tap is the owner's word that the message is still wanted, however old it is.
+      // The tap confirms that the message is still wanted, so its time is renewed and it will not count as stale.
       from.put(entry.id, { ...entry, sent: Date.now() });
       makeDir(to.dir);
       // One rename moves it, so it is never in both places.

@@ -127,7 +127,7 @@ export class Worktrees {
 
   private async make(git: Git, project: string, branch: string): Promise<Worktree> {
     const base = settledBranch(await git.state());
-    // A Pi without a trust step runs whatever its project has.
+    // An older Pi never asks about trust, and runs whatever its project has.
     const ctx = this.app.host.ctx as { isProjectTrusted?(): boolean };
     const trusted = hasOwnFiles(project) ? (ctx.isProjectTrusted?.() ?? true) : undefined;
     const root = await addWorktree(git, branch);
@@ -156,7 +156,7 @@ export class Worktrees {
         throw new Error(`${name} is still at work. Let it finish or /stop it, and /close again`);
     }
     const own = await job.open(root);
-    // Its project may have been a worktree too, and be gone.
+    // The project may itself have been a worktree that is now removed. The main worktree is used then.
     const project = await job.open(realFolder(worktree.project) ?? (await mainWorktree(own)));
     const obstacle = choice === "merge" ? await this.merge(own, project, worktree) : undefined;
     if (obstacle) return obstacle;

@@ -29,7 +29,7 @@ export function consoles(app: App): void {
     (await opener()).restart(name, message),
   );
   const showList = actions.define("consoles.list", (_, page: number) => listView(page));
-  // The router has made the change by the time that this runs.
+  // `route` has already changed the current console, so this only redraws the list.
   const pick = actions.define("consoles.use", (_, _name: string) => listView());
   const forgetOne = actions.define("consoles.forget", (_, name: string): View | string => {
     const member = roster.get(name);
@@ -57,7 +57,7 @@ export function consoles(app: App): void {
     }
     if (name === "stop" && args.toLowerCase() === "all") return roster.all();
     if (name !== "to") return undefined;
-    // With no one console meant, the command here says so.
+    // If the name matches no console or several, this console runs the command and reports that.
     const meant = roster.find(unquoted(args.split(/\s/, 1)[0] ?? ""));
     return meant.length === 1 ? meant : [thisConsole.member];
   }
@@ -83,7 +83,7 @@ export function consoles(app: App): void {
 
   function entry(member: Member): string {
     const up = roster.isUp(member);
-    const state = up ? (member.state ?? "idle") : `down, seen ${agoTag(roster.seen(member.name))}`;
+    const state = up ? (member.state ?? "idle") : `down, seen ${agoTag(roster.lastHeartbeat(member.name))}`;
     const waiting = up ? (member.waiting ?? 0) : waitingFor(roster, member).length;
     return [
       `<b>${member.name}</b> · ${state} · ${waiting} waiting`,
@@ -133,10 +133,10 @@ export function consoles(app: App): void {
       help: "Pick the current console",
       takesArgs: true,
       hidden,
-      // The change has been made by the time that this runs.
+      // `route` has already changed the current console, so even an old /use must be confirmed.
       runsWhenStale: true,
       run({ args, typed }) {
-        // A button's command has not passed the router.
+        // A command from a button does not pass through `route`.
         if (!typed) use(args);
         return args ? using(named(args)) : listView();
       },

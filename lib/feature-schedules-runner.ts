@@ -10,7 +10,7 @@ import { cancelButton, quote, type ScheduleActions } from "./feature-schedules-c
 import { homeOf, NEWS_ONLY, type Schedule, scheduleFiles, TAG } from "./feature-schedules-store.ts";
 import { remember } from "./route-inbox.ts";
 import { exclusive } from "./spool-locks.ts";
-import { isRunning, SILENCE } from "./spool-roster.ts";
+import { HEARTBEAT_TIMEOUT_MS, isRunning } from "./spool-roster.ts";
 import { type Buttons, withStyle } from "./telegram-buttons.ts";
 import type { TextPart } from "./telegram-chat.ts";
 import type { PromptRequest } from "./turn-queue.ts";
@@ -167,7 +167,7 @@ export class ScheduleRunner {
     // After the machine has slept, every console seems to hang for a moment.
     const since = this.overdue.get(key) ?? Date.now();
     this.overdue.set(key, since);
-    return Date.now() - since > SILENCE ? "warn" : undefined;
+    return Date.now() - since > HEARTBEAT_TIMEOUT_MS ? "warn" : undefined;
   }
 
   private act(schedule: Schedule): void {

@@ -5,7 +5,7 @@ import { flush } from "./base-flush.ts";
 import { existingFolder } from "./base-folder.ts";
 import { reason } from "./base-log.ts";
 import { agentPath } from "./base-paths.ts";
-import { MASKED_TAIL, settled } from "./base-redact.ts";
+import { MASKED_TAIL, withoutUnfinishedSecret } from "./base-redact.ts";
 import { clip, esc } from "./base-text.ts";
 import { after, MINUTE } from "./base-time.ts";
 import { ending, Output } from "./feature-shell-output.ts";
@@ -84,7 +84,7 @@ export class Shell {
     const { settings } = app;
     const output = new Output();
     const view = (): View => {
-      const text = settings.redact(settled(output.end(MASKED_TAIL), settings.token));
+      const text = settings.redact(withoutUnfinishedSecret(output.end(MASKED_TAIL), settings.token));
       return { html: html(command, text, "⏳ Running…"), buttons };
     };
     const updating = new UpdatingMessage(app, view, { replyTo, delay: BRIEF, orphaned: html(command, "", ORPHANED) });

@@ -9,8 +9,7 @@ import { type Change, Changes, type Outcome, worthNaming } from "./feature-undo-
 import { promptsOf, type SessionPrompt } from "./pi-history.ts";
 import { CARRY_ON } from "./pi-run.ts";
 import { changesDir } from "./spool-changes.ts";
-import type { Buttons, View } from "./telegram-buttons.ts";
-import { withStyle } from "./telegram-buttons.ts";
+import { type Buttons, type View, withStyle } from "./telegram-buttons.ts";
 import type { MessageRef } from "./telegram-updates.ts";
 import type { PromptRequest } from "./turn-queue.ts";
 import type { Action } from "./ui-actions.ts";

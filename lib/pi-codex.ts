@@ -14,7 +14,7 @@ export function onCodexEvent<Data>(
     const { data } = event as { data?: Data & { type: string } };
     if (data && types.includes(data.type)) listener(data, ctx);
   };
-  // Pi would wait for that hook at every token, so other providers are spared it.
+  // Pi awaits this hook at every token, so it is registered only once a Codex model is in use.
   const untilCodex = lifetime(signal);
   const subscribe = (_: unknown, { model }: ExtensionContext): void => {
     if (!model?.api.includes("codex")) return;

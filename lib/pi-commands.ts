@@ -21,6 +21,6 @@ export async function runExtensionCommand({ pi, ctx, can }: Session, name: strin
   const command = runner?.getCommand(name);
   if (runner && command) return command.handler(args, runner.createCommandContext());
   if (!can.runCommands) throw new Error("This Pi runs it only at the terminal");
-  // Pi's public way tells neither of the command's end nor of its failure.
+  // This public API reports neither the command's end nor its failure.
   pi.sendUserMessage(`/${name} ${args}`.trim(), { expandPromptTemplates: true } as object);
 }

@@ -18,7 +18,7 @@ export interface Output {
   text: string;
 }
 
-/** Gets a function, since drawing costs time and is done only for output that the chat shows. */
+/** The output comes as a function, so that it is rendered only if the chat will show it. */
 export type OutputListener = (read: () => Output | undefined) => void;
 
 /** Only the new host draws entries. */
@@ -33,7 +33,7 @@ export function followOutput(ctx: pi.ExtensionContext, listener: OutputListener,
     listener(() => ({ kind: "error", text: `An extension failed (${extensionPath}): ${error}` }));
   });
 
-  // A message that comes between two runs passes no hook, so it is seen as Pi stores it.
+  // No hook fires for a message that is added between two runs, so the session manager's methods are wrapped.
   const manager = ctx.sessionManager as pi.SessionManager;
   const { appendCustomMessageEntry, appendCustomEntry } = manager;
   const isWanted = (customType: string): boolean => !signal.aborted && !String(customType).startsWith(OUR_KEY);

@@ -48,7 +48,7 @@ export function unmarked(prompt: string): string {
   return prompt.replace(/^\[telegram\] /, "");
 }
 
-/** The type of the session entry that comes before a `CARRY_ON` of ours. The model never sees it. */
+/** The type of the session entry that marks the next `CARRY_ON` message as ours. The model never sees it. */
 export const RESUMED = "telegram-resumed";
 
 /** A prompt or a steer, as the session holds it, with the messages that resumed its work. */
@@ -72,7 +72,7 @@ export function promptsOf({ sessionManager }: ExtensionContext): SessionPrompt[]
     const at = Date.parse(entry.timestamp);
     const text = unmarked(contentText(entry.message.content));
     const key = `${entry.id}${at.toString(36)}`;
-    // A switch of the model resumes work with no entry before it, and so did release 0.2.0.
+    // After a model switch, and in sessions of release 0.2.0, `CARRY_ON` has no `RESUMED` entry before it.
     const resumes = announced ? text.includes(CARRY_ON) : text.replace(/^\[\w+\] /, "") === CARRY_ON;
     const last = prompts.at(-1);
     if (resumes && last) last.keys.push(key);
@@ -99,8 +99,8 @@ export function lastAnswer({ sessionManager }: ExtensionContext): string {
 }
 
 /**
- * This folder's sessions, the newest first. Only these are safe to open from the chat:
- * a damaged file ends Pi's terminal UI, and a folder that is gone makes it ask at the terminal alone.
+ * This folder's sessions, the newest first. Only these are safe to open from the chat.
+ * A damaged session file ends Pi's terminal UI, and a missing folder makes Pi ask a question at the terminal.
  */
 export async function savedSessions({ cwd, sessionManager }: ExtensionContext): Promise<SessionInfo[]> {
   const all = await SessionManager.list(cwd, sessionManager.getSessionDir() || undefined);

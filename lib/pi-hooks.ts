@@ -33,7 +33,7 @@ interface Entry {
 
 export class Hooks {
   private entries: Entry[] = [];
-  /** The session, and the events that it passes on already. Pi cannot take a hook back. */
+  /** The session, and the events that we have subscribed to in it. Pi has no way to unsubscribe. */
   private session?: { pi: ExtensionAPI; subscribed: Set<EventName> };
 
   constructor(private readonly log: Log) {}

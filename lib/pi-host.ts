@@ -28,7 +28,7 @@ export class Host extends Emitter<Events> {
   readonly run = new RunTracker(this.log);
   readonly screen = new Screen();
   private attached?: { session: Session; life: AbortController };
-  /** What stays known between two sessions. */
+  /** The last session's values, which stay readable between two sessions. */
   private last?: { cwd: string; can: Abilities };
   readonly gates = new Gates(this.run);
   readonly hooks = new Hooks(this.log);
@@ -75,7 +75,7 @@ export class Host extends Emitter<Events> {
   }
 
   attach(pi: ExtensionAPI, ctx: ExtensionContext): void {
-    // The old host can start one session twice, and hooks cannot be taken back.
+    // The old host can start one session twice, and hooks must not be registered twice.
     if (this.attached?.session.pi === pi) return this.screen.attach(ctx, this.session);
     const life = new AbortController();
     const session = this.run.follow(pi, ctx, () =>
@@ -110,7 +110,7 @@ export class Host extends Emitter<Events> {
     this.emit("signedIn", provider);
   }
 
-  /** Why Pi would drop a prompt without a word. */
+  /** The reason why Pi would silently drop a prompt now, if there is one. */
   get whyCannotPrompt(): string | undefined {
     const { model, modelRegistry } = this.ctx;
     if (!model || model.id === "unknown") return "Pi has no model. Pick one with /model, or sign in with /login.";

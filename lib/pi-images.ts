@@ -1,4 +1,4 @@
-// Pictures in a size that models take. A provider that refuses one refuses every later request of the session too.
+// Shrinks pictures to a size that models accept. One that is too large fails every later request of the session.
 import type { ImageContent } from "@mariozechner/pi-ai";
 import { createReadToolDefinition, type ExtensionContext } from "@mariozechner/pi-coding-agent";
 import type { Host } from "./pi-host.ts";

@@ -13,11 +13,11 @@ import { resolvePath } from "./pi-paths.ts";
 import { FOR_CONTEXT } from "./pi-session.ts";
 import { headlessOrder } from "./settings-profiles.ts";
 
-/** What a Pi without a trust step takes from a folder's `.pi`. */
+/** What an older Pi, which never asks whether to trust a project, loads from the project's `.pi` folder. */
 const OWN_FILES = ["settings.json", "extensions", "skills", "prompts", "themes", "SYSTEM.md", "APPEND_SYSTEM.md"];
 const SWITCHES = ["--no-extensions", "-ne", "--offline"];
 
-/** Only a Pi with a trust step exports these. */
+/** Only a Pi that asks whether to trust a project exports these. */
 const trust = pi as {
   hasTrustRequiringProjectResources?(cwd: string): boolean;
   ProjectTrustStore?: new (agentDir: string) => { get(cwd: string): boolean | null };
@@ -28,7 +28,7 @@ export function hasOwnFiles(cwd: string): boolean {
   return trust.hasTrustRequiringProjectResources?.(cwd) ?? OWN_FILES.some((name) => existsSync(join(cwd, ".pi", name)));
 }
 
-/** What the user has told Pi itself about a folder, if anything. */
+/** Whether the user has told Pi to trust a folder. Undefined if they have not decided. */
 export function trustedByPi(cwd: string): boolean | undefined {
   return (trust.ProjectTrustStore && new trust.ProjectTrustStore(agentPath()).get(cwd)) ?? undefined;
 }
@@ -44,7 +44,7 @@ function sessionDirFlag(): string | undefined {
   return LISTS_ANY_FOLDER ? resolvePath(dir, ".") : resolve(dir);
 }
 
-/** The folders that Pi is told to keep sessions in. One that is overridden here still has the sessions of other Pis. */
+/** Every session folder that a flag, a variable or a setting names. An overridden one may hold other Pis' sessions. */
 function sessionDirs(): Set<string> {
   const settings = pi.SettingsManager.create(process.cwd());
   const dirs = [
@@ -81,7 +81,7 @@ function sameExtensions(host: Host): string[] {
     if (source && (arg === "-e" || arg === "--extension"))
       args.push(arg, existsSync(source) ? resolve(source) : source);
   }
-  // Installed for one project only, we would be missing in any other.
+  // If this package is installed for one project only, a Pi in another folder must be given its path.
   const ours = host.pi.getCommands().find(({ name }) => name === "telegram-connect")?.sourceInfo;
   return ours?.scope === "project" ? [...args, "-e", ours.path] : args;
 }
@@ -96,7 +96,7 @@ export interface Launch {
   trusted?: boolean;
 }
 
-/** Pi ends with its input. An input whose writing end Pi itself holds never ends. */
+/** Pi in RPC mode exits when its stdin closes. So it gets a pipe whose writing end it holds itself. */
 interface EndlessInput {
   /** Pi's stdin. */
   reader: number;
@@ -129,7 +129,7 @@ export async function launch(
     PWD: cwd,
     PI_TELEGRAM_HEADLESS: headlessOrder("open", name, profile),
   };
-  // A relative path would name another agent folder there.
+  // A relative path would resolve differently in the new Pi's folder.
   if (env.PI_CODING_AGENT_DIR) env.PI_CODING_AGENT_DIR = agentPath();
 
   const { reader, writer } = await openEndlessInput(`${log}.in`);

@@ -1,4 +1,4 @@
-// Pi's own ways of signing in to a provider. The old host's are given the shape that the new one's have.
+// Pi's own ways of signing in to a provider. The old host's API is adapted to the new host's shape.
 import type { ExtensionContext, ModelRegistry } from "@mariozechner/pi-coding-agent";
 import * as piExports from "@mariozechner/pi-coding-agent";
 
@@ -64,7 +64,7 @@ function methodsOf(oauth: unknown, key: unknown): LoginMethod[] {
 async function newProviders(models: ModelRegistry, cwd: string): Promise<LoginProvider[]> {
   const { ModelRuntime, SettingsManager } = piExports as unknown as NewExports;
   const registry = models as unknown as NewRegistry;
-  // The registry that extensions get cannot write, so a runtime of our own does.
+  // The model registry that extensions get cannot save credentials, so we create a runtime that can.
   const runtime = await ModelRuntime.create({ refreshOnCreate: false });
   const ids = new Set([...runtime.getProviders().map(({ id }) => id), ...registry.getRegisteredProviderIds()]);
   const providers = [...ids].flatMap((id) => registry.getProvider(id) ?? []);
@@ -112,7 +112,7 @@ async function oldLogin(
       onManualCodeInput: () => prompt({ type: "manual_code", message: "Paste the code, or the final address" }),
     });
   }
-  // This host only notes that it could not save. Its error can quote the file, and so another key.
+  // The old host collects save errors without throwing. They can quote a key from the file, so they are not shown.
   if (authStorage.drainErrors().length > 0)
     throw new Error("Pi could not save auth.json. Mend that file, or make it writable");
 }

@@ -1,4 +1,4 @@
-// Switching the model for a while.
+// Switching the model without changing Pi's saved default.
 import type { Api, Model } from "@mariozechner/pi-ai";
 import { type ExtensionAPI, SettingsManager } from "@mariozechner/pi-coding-agent";
 

@@ -47,7 +47,7 @@ export class Navigation {
     this.onContext();
   }
 
-  /** Gets hold of a command's context, which all but `compact` need. False when none can be had. */
+  /** Obtains the command context, which every method but `compact` needs. False when Pi gives none. */
   async canSwitch(): Promise<boolean> {
     const { pi, ctx, can } = this.session;
     this.commandContext ??= extensionsOf(ctx)?.runner.createCommandContext();
@@ -77,13 +77,13 @@ export class Navigation {
    * Resolves to the id that leads back, or to undefined when the move was cancelled.
    */
   async moveTo(id: string): Promise<string | undefined> {
-    // The way back needs an entry of its own, since a move to a prompt would stop before it.
+    // A marker entry is added to return to. Moving back to a prompt's own entry would stop before that prompt.
     this.session.pi.appendEntry(MOVE);
     const back = this.session.ctx.sessionManager.getLeafId();
     const result = await this.screen.keepingDraft(() => this.commandContext?.navigateTree(id, { summarize: false }));
     this.run.markFree("branch summary");
     if (!back || result?.cancelled !== false) return undefined;
-    // Pi reopens a session at its last entry, so a move lasts only once something follows it.
+    // Pi reopens a session at its last entry, so a second marker is added to make the move last.
     this.session.pi.appendEntry(MOVE);
     return back;
   }
@@ -105,7 +105,7 @@ export class Navigation {
   async reload(): Promise<LoadFailure[]> {
     const { session } = this;
     let failures: LoadFailure[] = [];
-    // Pi tells extensions nothing of those that did not load, so its loader's result is read on its way to the session.
+    // Pi does not tell extensions which ones failed to load, so the loader's method is wrapped to read its errors.
     const { prototype } = DefaultResourceLoader;
     const { getExtensions } = prototype;
     prototype.getExtensions = function (this: DefaultResourceLoader) {
@@ -118,7 +118,7 @@ export class Navigation {
     } finally {
       prototype.getExtensions = getExtensions;
     }
-    // The terminal UI resolves as if done when it has refused.
+    // When the terminal UI refuses to reload, it still resolves. An unchanged session shows the refusal.
     if (this.attached === session) throw new Error("Pi did not reload, as it was busy. Send /reload again");
     return failures;
   }

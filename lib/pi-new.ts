@@ -6,7 +6,10 @@ import { resolvePath } from "./pi-paths.ts";
 import type { RunTracker } from "./pi-run.ts";
 import { argument, argumentRange, modelName, type Session } from "./pi-session.ts";
 
-/** Pi stops a run before it says that it quits. This is the time that other extensions get to shut down before us. */
+/**
+ * A quitting Pi aborts the run before it announces the shutdown.
+ * An abort is reported only after this long, since other extensions may shut down before us.
+ */
 const QUIT_GRACE_MS = 1500;
 /** A quote counts only at the start of a word, and only when it is closed. */
 const WORD = /(["'])((?:\\\1|(?!\\\1|\1).)*)\1(\S*)|\S+/gs;
@@ -43,16 +46,16 @@ export function newHost(pi: ExtensionAPI, context: ExtensionContext, run: RunTra
 
     guide(event: BeforeAgentStartEvent, text) {
       const { sections, forceSystemPrompt } = event.systemPromptOptions as PromptOptions;
-      // A returned prompt is final, and would shut out the sections of every later extension.
-      // So one is returned only where an earlier extension has done that already.
+      // Returning a system prompt discards the sections that later extensions add.
+      // So one is returned only if an earlier extension has already done so.
       if (!sections || forceSystemPrompt !== undefined) return { systemPrompt: `${event.systemPrompt}\n\n${text}` };
       sections.telegram = text;
       return undefined;
     },
 
     switchModel() {
-      // Pi picks the model up at its next step by itself, so only a request in flight has to be ended.
-      // An abort would move what was queued at the desk back into the editor.
+      // Pi uses the new model from its next step, so only a request in flight has to be aborted.
+      // Not while messages are queued at the terminal, since an abort would move them back into the editor.
       if (run.toolsLeft === 0 && !ctx.hasPendingMessages()) run.restart();
     },
 
@@ -61,7 +64,7 @@ export function newHost(pi: ExtensionAPI, context: ExtensionContext, run: RunTra
     scopedModels: (all) =>
       ctx.scopedModels.flatMap(({ model }) => all.filter((m) => modelName(m) === modelName(model))),
 
-    // The system prompt and the tools are among the session's messages here.
+    // On this host, the session's messages already include the system prompt and the tools.
     complete(model, messages, _withSession, options) {
       // Without these, the request would take over the run's thread at Anthropic, or its socket at Codex.
       const apart = { ...options, disableContinuation: true, transport: "sse" };

@@ -1,4 +1,4 @@
-// Other extensions' terminal components away from the terminal: making one where there is none, and reading one as text.
+// Helpers to create another extension's terminal component without a terminal, and to render one as plain text.
 import { stripVTControlCharacters } from "node:util";
 import type { TUI } from "@mariozechner/pi-tui";
 
@@ -41,7 +41,7 @@ export function componentText(create: () => Component | undefined): string | und
   try {
     const component = create();
     const lines = component?.render(UNWRAPPED_WIDTH).map((line) => narrowed(unstyled(line)).trimEnd()) ?? [];
-    // The terminal may be showing it too, and must not get the lines that were cached for this width.
+    // The terminal may show this component too, so the lines that it cached for our width are dropped.
     component?.invalidate?.();
     const indent = lines.reduce((least, line) => (line ? Math.min(least, line.search(/\S/)) : least), UNWRAPPED_WIDTH);
     const text = lines.map((line) => line.slice(indent)).join("\n");

@@ -1,5 +1,5 @@
-// The old host, @mariozechner/pi-coding-agent. It never says whether it will retry, nor that a compaction has failed.
-// All the guessing about that is here.
+// The old host, @mariozechner/pi-coding-agent. It has no event for a coming retry, nor for a failed compaction.
+// This file infers both from timeouts and Pi's settings.
 import {
   type Api,
   type AssistantMessage,
@@ -27,7 +27,7 @@ const RETRY_SLACK_MS = 700;
 const RETRY_AFTER_COMPACTION = 1000;
 /** With a context fuller than this, in percent, a compaction may follow the run. */
 const NEARLY_FULL_PERCENT = 70;
-/** Pi decides on that compaction only after every extension's `agent_end` hook. */
+/** How long to wait for that compaction to start. Pi decides on it only after every extension's `agent_end` hook. */
 const COMPACTION_START_TIMEOUT_MS = 800;
 
 function flag(name: string): string | undefined {
@@ -53,13 +53,13 @@ export class OldHost implements Session {
   };
   readonly terminal = flag("--mode") !== "rpc";
   readonly compactionTimeoutMs = SUMMARY_TIMEOUT_MS;
-  /** Set after a failed attempt, while Pi may still try again. It calls off our deadline for that. */
+  /** Set after a failed attempt, while Pi may still retry. Calling it cancels the timeout for that retry. */
   private awaitingRetry?: () => void;
   /** Retries since the model last answered in this run. */
   private retries = 0;
   /** Pi's own count of retries, which sets its next wait and can outlast a run. */
   private retried = 0;
-  /** The run was stopped during a compaction, after which Pi will go on with it. */
+  /** The run was stopped during a compaction. Pi will resume it afterwards, so it must be aborted again then. */
   private abortOnResume = false;
   private switchAtStep = false;
 
@@ -85,7 +85,7 @@ export class OldHost implements Session {
     pi.on("tool_result", ({ toolCallId }) => this.toolDone(toolCallId));
     pi.on("agent_end", () => this.ended());
     pi.on("session_before_compact", () => this.awaitingRetry?.());
-    // Pi counts as idle while it sums up a branch, and a prompt sent then would stay behind on that branch.
+    // Pi counts as idle while it summarises a branch, and a prompt sent then would be left on the old branch.
     pi.on("session_before_tree", ({ preparation, signal: cancelled }) => {
       if (!preparation.userWantsSummary) return;
       run.markBusy("branch summary", SUMMARY_TIMEOUT_MS);
@@ -143,7 +143,7 @@ export class OldHost implements Session {
   }
 
   fillTemplate(body: string, args: string): string {
-    // Quotes open anywhere, an open one runs to the end, and a line break does not part arguments.
+    // On this host, a quote can open anywhere, an unclosed one runs to the end, and line breaks do not split arguments.
     const quoted = args.match(/(?:"[^"]*"?|'[^']*'?|[^ \t"'])+/g) ?? [];
     const words = quoted.map((word) => word.replace(/"([^"]*)"?|'([^']*)'?/g, "$1$2")).filter(Boolean);
     // Pi goes over the text once for each form, and so also expands what an argument brought in.
@@ -215,7 +215,7 @@ export class OldHost implements Session {
       this.abortOnResume = this.run.compacting;
       this.conclude();
     }
-    // Either may have failed long ago, and a stop must free the queue.
+    // Pi does not report when these fail, so a stop clears both, to unblock the queue.
     this.run.markFree("compaction");
     this.run.markFree("branch summary");
   }

@@ -25,7 +25,7 @@ export function resolvePath(path: string, cwd: string, windows = WINDOWS, home =
   try {
     if (plain.startsWith("file://")) plain = fileURLToPath(plain, { windows });
   } catch {
-    // Pi's tool fails on such a URL too, so no file is at stake.
+    // Pi's tool fails on such a URL too, so it opens no file.
   }
   return (windows ? win32 : posix).resolve(cwd, plain);
 }

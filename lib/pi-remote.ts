@@ -1,4 +1,4 @@
-// Another extension's terminal component, as something that can be looked at and typed into from elsewhere.
+// Wraps another extension's terminal component, so that the chat can render it and send it keys.
 import type { Theme } from "@mariozechner/pi-coding-agent";
 import type { Component } from "./pi-offscreen.ts";
 
@@ -26,7 +26,8 @@ export class RemoteComponent {
     readonly display: Display,
   ) {
     this.draw = component.render.bind(component);
-    // Pi announces no redraw. A frozen component refuses this, and is then followed only after keys from the chat.
+    // Pi has no redraw event, so `render` is wrapped.
+    // That fails on a frozen object, which the chat then redraws only after sending it a key.
     Reflect.set(component, "render", (width: number): string[] => {
       this.width = width;
       this.changed();
@@ -43,7 +44,7 @@ export class RemoteComponent {
     this.redraws.dispatchEvent(new Event("redraw"));
   }
 
-  /** Components cache their lines and remember their width, so both are put back for the terminal. */
+  /** Renders at `width`. Components cache their lines, so it then renders again at the terminal's width. */
   render(width: number): string[] {
     try {
       this.component.invalidate?.();

@@ -39,7 +39,7 @@ interface Events {
   /** A running tool has new output. `text` is all that it shows so far. */
   toolOutput: [id: string, text: string];
   toolEnd: [id: string, failed: boolean, result: ToolResult["result"]];
-  /** Pi is about to read steering messages. A steer that is handed over only now cannot outlive a stop. */
+  /** Pi is about to read steering messages. Hand a steer over only now, or it could stay queued in Pi after a stop. */
   step: [];
   pause: [why: Pause];
   compacted: [];
@@ -89,7 +89,7 @@ export class RunTracker extends Emitter<Events> {
   activity = 0;
   private state: State = { phase: "idle" };
   private session?: Session;
-  /** Each task under way, with the way to call off its deadline. */
+  /** Each task under way, with the function that cancels its timeout. */
   private readonly tasks = new Map<Task, () => void>();
 
   get going(): boolean {
@@ -146,12 +146,12 @@ export class RunTracker extends Emitter<Events> {
     if (this.state.phase === "running" && !this.state.signal?.aborted) this.end({ failure });
   }
 
-  /** Call this on handing Pi a steer, so that the step waits until Pi has it. */
+  /** Call this on handing Pi a steer, so that `step` waits until the steer is in Pi's queue. */
   steering(): void {
     if (this.state.phase === "running") this.state.steered = true;
   }
 
-  /** Marks Pi as busy with a task, until `free` is called or `ms` have passed. */
+  /** Marks Pi as busy with a task, until `markFree` is called or `ms` have passed. */
   markBusy(task: Task, ms: number): void {
     this.tasks.get(task)?.();
     this.tasks.set(
@@ -165,7 +165,7 @@ export class RunTracker extends Emitter<Events> {
     this.tasks.get(task)?.();
     if (!this.tasks.delete(task)) return;
     if (task === "compaction") this.emit("compacted");
-    // Pi calls our hooks before it is idle itself.
+    // Pi is not yet idle while it calls our hooks, so after its own tasks the event is deferred.
     if (task === "other extensions") this.emit("change");
     else after(0, () => this.emit("change"));
   }
@@ -226,9 +226,9 @@ export class RunTracker extends Emitter<Events> {
     this.settle({ end: "stopped", asked: true });
   }
 
-  // What follows is for the hosts' files.
+  // The public methods below are called by pi-new.ts and pi-old.ts.
 
-  /** Returns false when this call was not waited for. */
+  /** Marks a tool call as finished. Returns false if it was not pending. */
   toolDone(id: string): boolean {
     return this.state.phase === "running" && this.state.tools.delete(id);
   }
@@ -237,7 +237,7 @@ export class RunTracker extends Emitter<Events> {
     this.emit("retracted");
   }
 
-  /** Pi is between two steps, and waits for this. */
+  /** Call this from a hook that Pi awaits between two steps. It gives listeners the chance to steer. */
   async step(): Promise<void> {
     const { state } = this;
     if (state.phase !== "running" || state.signal?.aborted) return;
@@ -250,7 +250,7 @@ export class RunTracker extends Emitter<Events> {
     for (let left = STEER_TIMEOUT_MS; left > 0 && onItsWay(); left -= 10) await sleep(10);
   }
 
-  /** Pi will not go on by itself. A stop that we did not ask for is held back for `grace` ms. */
+  /** Call this once Pi will not go on by itself. A stop that we did not ask for is reported after `grace` ms. */
   conclude(aborted = false, grace = 0): void {
     const { state } = this;
     if (state.phase !== "running" && state.phase !== "paused") return;
@@ -320,7 +320,7 @@ export class RunTracker extends Emitter<Events> {
   private settle(outcome: RunOutcome): void {
     if (this.state.phase === "idle") return;
     this.state = { phase: "idle" };
-    // Their hooks for the end of a run may start another.
+    // Other extensions may start a new run from their end-of-run hooks, so Pi counts as busy for one more tick.
     this.markBusy("other extensions", 0);
     this.emit("settled", outcome);
   }

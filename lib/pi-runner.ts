@@ -31,7 +31,7 @@ export function recordSessions(): void {
     try {
       if (this.hasUI()) records.set(this.createContext().sessionManager, record(this));
     } catch {
-      // A Pi that works differently only goes without the record.
+      // On a Pi whose internals differ, the session just gets no record.
     }
   };
 }

@@ -1,4 +1,4 @@
-// Pi's terminal: our own output and dialogs, and a tap on the dialogs that other extensions open.
+// Pi's terminal: our own output and dialogs, and wrappers that pass other extensions' dialogs to a listener.
 
 import {
   type ExtensionContext,
@@ -39,7 +39,7 @@ export class Screen {
   private outputListener?: OutputListener;
   private ui?: ExtensionUIContext;
   private tui = false;
-  /** The old host's terminal loses a dialog when a second one opens, so there they take turns. */
+  /** The old host's terminal loses a dialog when a second one opens, so on that host dialogs open one at a time. */
   private oneAtATime?: Mutex;
   private readonly waiting = new Set<Promise<unknown>>();
   /** One for each component that another extension has open. */
@@ -126,7 +126,9 @@ export class Screen {
     return this.track(reply, dialog.signal);
   }
 
-  /** In RPC mode an editor stays open after its signal has fired, but nobody waits for it then. */
+  /**
+   * Counts a dialog as waiting until it is answered or its signal fires. In RPC mode an editor stays open even then.
+   */
   private track<T>(reply: Promise<T>, signal?: AbortSignal): Promise<T> {
     this.waiting.add(reply);
     const over = (): void => void this.waiting.delete(reply);
@@ -151,7 +153,7 @@ export class Screen {
     });
   }
 
-  /** All extensions share this object. While nobody listens, every call goes through untouched. */
+  /** Wraps the methods of `ui`, which all extensions share, and returns the originals. */
   private wrap(ui: ExtensionUIContext): ExtensionUIContext {
     const own = { ...ui };
     this.originals.set(ui, own);
@@ -215,7 +217,7 @@ export class Screen {
   }
 }
 
-/** Does for a component what the terminal UI would. RPC mode itself opens none. */
+/** Opens a component without a terminal, since RPC mode opens none itself. */
 async function openOffscreen(
   ui: ExtensionUIContext,
   factory: Parameters<Custom>[0],
@@ -231,7 +233,7 @@ async function openOffscreen(
   return result.finally(() => component.dispose?.());
 }
 
-/** Pi's terminal UI ends when a line is wider than the window. A coloured line is a picture, and is cut instead. */
+/** Wraps a line, since Pi's terminal UI crashes on one wider than the window. A coloured line (a QR code) is cut. */
 function fold(line: string, width: number): string[] {
   // biome-ignore lint/suspicious/noControlCharactersInRegex: colour codes take no room
   const [, colour, picture = ""] = /^(\x1b\[[\d;]+m)(.*)\x1b\[0m$/.exec(line) ?? [];

@@ -1,12 +1,12 @@
 // Keeps the bot token out of what the model reads and the session file keeps.
 import type { SessionManager } from "@mariozechner/pi-coding-agent";
-import { CUT, knownTokens, redactor } from "./base-redact.ts";
+import { knownTokens, MIN_SECRET_CHARS, redactor } from "./base-redact.ts";
 import type { Host } from "./pi-host.ts";
 import type { Settings } from "./settings-file.ts";
 
 /** A copy without any profile's token, or undefined when there is none in it. */
 function scrub<T>(value: T, token: string): T | undefined {
-  const secrets = [token, ...knownTokens()].flatMap((one) => one.split(":")[1]?.slice(0, CUT) ?? []);
+  const secrets = [token, ...knownTokens()].flatMap((one) => one.split(":")[1]?.slice(0, MIN_SECRET_CHARS) ?? []);
   const json = secrets.length > 0 ? JSON.stringify(value) : "";
   if (!secrets.some((secret) => json.includes(secret))) return undefined;
   const mask = redactor(token, false);

@@ -7,7 +7,7 @@ import type {
   ExtensionContext,
 } from "@mariozechner/pi-coding-agent";
 
-/** The argument with which we call our own command, just for its context. */
+/** The argument with which we run /telegram-connect only to get a command context, which session changes need. */
 export const FOR_CONTEXT = "--context";
 
 export const CHANGING_SESSIONS = "Pi is changing sessions. Try again in a moment";

@@ -52,7 +52,7 @@ export function toolEnder({ hooks, run }: Host, note: string, signal: AbortSigna
     ended.add(id);
     const child = calls.get(id)?.child;
     if (child?.exitCode === null) killTree(child);
-    // A tool with no process of its own ends only with its whole step.
+    // A tool without a child process can be ended only by aborting the step and restarting the run.
     else run.restart();
   };
 }

@@ -43,7 +43,7 @@ export class Tools {
       description,
       parameters,
       execute: async (_id, params, signal) => {
-        // A run keeps the tools that it began with.
+        // A run keeps the tools that it began with, so it can still call one that was withdrawn.
         if (this.offered.get(name) !== definition) throw new Error("Telegram is not connected.");
         const text = await run(params as Static<Params>, signal);
         return { content: [{ type: "text", text }], details: {} };
@@ -53,7 +53,9 @@ export class Tools {
     this.known.add(name);
   }
 
-  /** Adds a line to the system prompt. Keep it the same from turn to turn: a change costs the provider's whole cache. */
+  /**
+   * Adds a line to the system prompt. Keep it the same from turn to turn: a change invalidates the provider's cache.
+   */
   guide(line: () => string | undefined): void {
     this.guides.push(line);
   }

@@ -8,26 +8,28 @@ import type { Router } from "./route-router.ts";
 import type { Settings } from "./settings-file.ts";
 import { type Holder, holder, swap } from "./spool-locks.ts";
 import { otherPollerWarning } from "./spool-other-poller.ts";
-import { SILENCE } from "./spool-roster.ts";
+import { HEARTBEAT_TIMEOUT_MS } from "./spool-roster.ts";
 import type { ThisConsole } from "./spool-this-console.ts";
 import type { Api } from "./telegram-api.ts";
 
-/** How long a poll lasts, in seconds. */
-const ALONE = 30;
-/** Short enough that the poll of a console that hangs is over before another takes its place. */
-const SHARED = 5;
-/** While another process polls, how often to look whether it is still there. Its end sends no event. */
-const LOOK_GAP = 1500;
+/** How long a poll lasts when this is the only console. */
+const POLL_SECONDS = 30;
+/** With several consoles, a hung console's poll must end before another console takes over. */
+const POLL_WITH_PEERS_SECONDS = 5;
+/** While another process polls, how often to check that it is still alive. No event tells of its end. */
+const CHECK_INTERVAL_MS = 1500;
 
 type State =
-  /** Another process polls. `silent` is for how long its sign of life has been `sign`. */
+  /**
+   * Another process polls. `sign` is its pid and last heartbeat, and `silent` the ms for which that has not changed.
+   */
   { phase: "waiting"; sign: string; silent: number } | { phase: "polling"; seconds: number; stop: AbortController };
 
 export class Election extends Emitter<{ caughtUp: [online: boolean] }> {
   private state: State = { phase: "waiting", sign: "", silent: 0 };
-  /** Looks take turns, since taking the lock can take a moment. */
-  private looking = Promise.resolve();
-  private cancelLook = (): void => {};
+  /** Checks run one at a time, since taking the lock is asynchronous. */
+  private checking = Promise.resolve();
+  private cancelCheck = (): void => {};
 
   constructor(
     private readonly api: Api,
@@ -47,28 +49,28 @@ export class Election extends Emitter<{ caughtUp: [online: boolean] }> {
   async start(): Promise<void> {
     const { thisConsole, signal } = this;
     signal.addEventListener("abort", () => this.stepDown());
-    thisConsole.on("peersChanged", () => this.look(), signal);
-    thisConsole.on("heartbeat", () => this.polling && this.look(), signal);
-    thisConsole.watch(agentPath(), (file) => file === "locks.json" && this.look(), signal);
-    await this.look();
+    thisConsole.on("peersChanged", () => this.check(), signal);
+    thisConsole.on("heartbeat", () => this.polling && this.check(), signal);
+    thisConsole.watch(agentPath(), (file) => file === "locks.json" && this.check(), signal);
+    await this.check();
   }
 
-  /** `waited` is the time since the last look, where that was spent waiting for a sign of life. */
-  private look(waited = 0): Promise<void> {
-    const looked = this.looking.then(async () => {
+  /** Checks who should poll, and starts or stops polling. `waited` is the time spent waiting since the last check. */
+  private check(waited = 0): Promise<void> {
+    const looked = this.checking.then(async () => {
       if (this.signal.aborted) return;
       const elected = await this.elect(waited);
       if (elected && !this.signal.aborted) this.poll();
       else this.stepDown();
     });
-    this.looking = looked.catch(() => {}).then(() => this.planLook());
+    this.checking = looked.catch(() => {}).then(() => this.scheduleCheck());
     return looked;
   }
 
-  private planLook(): void {
-    this.cancelLook();
+  private scheduleCheck(): void {
+    this.cancelCheck();
     if (this.polling) return;
-    this.cancelLook = after(LOOK_GAP, () => this.log.guard(() => this.look(LOOK_GAP)), this.signal);
+    this.cancelCheck = after(CHECK_INTERVAL_MS, () => this.log.guard(() => this.check(CHECK_INTERVAL_MS)), this.signal);
   }
 
   private async elect(waited: number): Promise<boolean> {
@@ -83,16 +85,18 @@ export class Election extends Emitter<{ caughtUp: [online: boolean] }> {
     const poller = holder(profile);
     if (isSelf(poller)) return true;
     const alive = poller?.started !== undefined && isAlive(poller);
-    if (alive && this.silenceOf(poller, waited) < SILENCE) return false;
+    if (alive && this.silenceOf(poller, waited) < HEARTBEAT_TIMEOUT_MS) return false;
     await swap(poller, { ...SELF, cwd: thisConsole.member.cwd, console: thisConsole.name }, log, profile);
     return isSelf(holder(profile));
   }
 
-  /** This adds up our own waits and ignores the clock, so that a laptop's sleep does not look like a hang. */
+  /**
+   * The ms since the poller's last heartbeat. It sums our own waits, so that a laptop's sleep is not seen as a hang.
+   */
   private silenceOf(poller: Holder, waited: number): number {
     const { state } = this;
     if (state.phase !== "waiting") return 0;
-    const sign = `${poller.pid} ${this.thisConsole.roster.seen(poller.console ?? "")}`;
+    const sign = `${poller.pid} ${this.thisConsole.roster.lastHeartbeat(poller.console ?? "")}`;
     state.silent = sign === state.sign ? state.silent + waited : 0;
     state.sign = sign;
     return state.silent;
@@ -100,7 +104,7 @@ export class Election extends Emitter<{ caughtUp: [online: boolean] }> {
 
   private poll(): void {
     const { api, router, thisConsole, state } = this;
-    const seconds = thisConsole.hasPeers ? SHARED : ALONE;
+    const seconds = thisConsole.hasPeers ? POLL_WITH_PEERS_SECONDS : POLL_SECONDS;
     if (state.phase === "polling" && state.seconds === seconds) return;
     if (state.phase === "waiting") {
       thisConsole.spool.reread();
@@ -114,14 +118,14 @@ export class Election extends Emitter<{ caughtUp: [online: boolean] }> {
       elected: () => {
         if (isSelf(holder(this.settings.profile))) return true;
         this.stepDown();
-        this.planLook();
+        this.scheduleCheck();
         return false;
       },
       receive: (updates) => router.receive(updates, api.skew),
       caughtUp: (online) => {
         this.emit("caughtUp", online);
         // The poll may have failed because the other package has begun to poll.
-        if (!online) this.log.guard(() => this.look());
+        if (!online) this.log.guard(() => this.check());
       },
     };
     this.log.guard(() => poll(api, thisConsole.spool, receiver, seconds, stop.signal));

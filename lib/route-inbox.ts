@@ -19,22 +19,22 @@ interface Stored {
   sent: number;
 }
 
-/** What is stored of a message that held a key or a code. */
+/** What is stored in place of a message that held a secret, such as an API key or a sign-in code. */
 export interface Withheld {
-  /** The text, which only one running process can read. */
+  /** The text, encrypted for one running process. */
   sealed?: string;
-  /** The console that asked for it, and the message that it replied to. */
+  /** The console that asked for the secret. `card` is the id of the message that asked. */
   console?: string;
   card?: number;
-  /** The provider that a command named before it. */
+  /** The provider that was named in the command before the secret. */
   provider?: string;
 }
 
 export interface Arrival extends Stored {
   update: Update;
-  /** With this, the update's message only stands in for the owner's. */
+  /** When set, the message in `update` is a placeholder without the secret. */
   withheld?: Withheld;
-  /** A forward came right behind this message. */
+  /** The next update is a forward, which may belong to the same prompt. */
   company?: boolean;
   /** The messages of a split paste, which `update` then holds as one. This is never stored. */
   parts?: Message[];
@@ -53,16 +53,16 @@ export interface Prompt extends Stored, Request {
   /** Its place within the lane, when that is not its time. */
   rank?: number;
   steer?: boolean;
-  /** By this, the feature that queued the prompt knows it again. */
+  /** Set by the feature that queued the prompt, to recognise it later. */
   tag?: string;
   /** The earlier prompt whose work this one takes up again. */
   origin?: Origin;
-  /** Its notice and its live message in the chat, which the next process clears away after a crash. */
+  /** The message ids of its queue notice and its live message. After a crash, the next process cleans those up. */
   notice?: number;
   live?: number;
 }
 
-/** What a feature knows its prompt by. */
+/** The fields by which a feature recognises its prompt. */
 export type Origin = Pick<Prompt, "id" | "tag">;
 
 /** The prompt that first asked for this one's work. */
@@ -86,13 +86,13 @@ interface Events {
 
 export class Inbox extends Emitter<Events> {
   private readonly files: Folder<Entry>;
-  /** What each file is that this process is dealing with. */
+  /** The ids of the entries that this process is handling, with the kind of each. */
   private readonly open = new Map<string, "arrival" | "prompt">();
   /** Finished entries. When a poller dies before it confirms an update, its successor brings that update again. */
   private readonly done = new Set<string>();
   /** Prompts that have no file, since the disk was full when they came. */
   private readonly unwritten = new Set<string>();
-  /** Prompts whose file is still their arrival's. */
+  /** Prompts whose file on disk still holds the arrival that they were made from. */
   private readonly unconverted = new Set<string>();
 
   constructor(
@@ -103,7 +103,7 @@ export class Inbox extends Emitter<Events> {
     this.files = inboxOf(thisConsole.spool, thisConsole.name);
   }
 
-  /** Takes up what is there, and from now on what other consoles put there. */
+  /** Emits the entries that are on disk, and from now on those that other consoles add. */
   start(signal: AbortSignal): void {
     const changed = (file = ""): void => {
       const id = file.replace(/\.json$/, "");
@@ -112,7 +112,7 @@ export class Inbox extends Emitter<Events> {
     try {
       makeDir(this.files.dir);
     } catch {
-      // The first save reports it.
+      // The first save will fail too, and report the fault.
     }
     this.thisConsole.watch(this.files.dir, changed, signal);
     this.thisConsole.on("heartbeat", () => this.scan(), signal);
@@ -141,17 +141,21 @@ export class Inbox extends Emitter<Events> {
     return saved;
   }
 
-  /** An arrival has become this prompt. If it starts at once, the one write is the one that marks it as running. */
+  /** Turns an arrival into this prompt. The write is deferred, so a prompt that starts at once is written only once. */
   convert(prompt: Prompt): void {
     this.open.set(prompt.id, "prompt");
     this.unconverted.add(prompt.id);
     setImmediate(() => this.unconverted.has(prompt.id) && this.save(prompt));
   }
 
-  /** An arrival has been handled. Its file stays if it became a prompt. The files of its `later` parts go. */
+  /**
+   * Call this when an arrival has been handled. Its file is removed, unless it became a prompt.
+   * `later` are the further parts of a split paste, whose files are always removed.
+   */
   settle(id: string, later: Arrival[] = []): void {
     for (const part of later) {
-      // A prompt that holds them must be on the device first. After a command, they must not come back without it.
+      // If the paste was a command, its parts are removed at once, so that they cannot come back without it.
+      // If it became a prompt, they are removed only once that prompt is flushed.
       if (this.open.get(id) === "arrival") this.finish(part.id);
       else this.retire(part.id);
     }
@@ -166,7 +170,7 @@ export class Inbox extends Emitter<Events> {
     remember(this.done, id, MAX_DONE_IDS);
   }
 
-  /** The same for an entry whose content has just been written elsewhere. Its file goes once that is on the device. */
+  /** Like `finish`, for an entry whose content was just written elsewhere. Its file is removed after the next flush. */
   retire(id: string): void {
     this.files.retire(id);
     this.finish(id);

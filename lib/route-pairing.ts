@@ -10,7 +10,7 @@ import type { Spool } from "./spool-layout.ts";
 import type { Outbox } from "./telegram-outbox.ts";
 import type { Input } from "./telegram-updates.ts";
 
-const LIFE = 10 * MINUTE;
+const LINK_LIFETIME_MS = 10 * MINUTE;
 /** Past this many strangers, the terminal is not asked any more. */
 const MAX_DECLINED = 1000;
 
@@ -33,7 +33,7 @@ export class Pairing {
     signal.addEventListener("abort", () => spool.log.guard(() => this.close()));
   }
 
-  /** A broken file may hold an owner that we cannot read. */
+  /** Whether the bot can be paired. Not while the settings file is broken, since it may name an owner. */
   get open(): boolean {
     return !this.settings.now.allowedUserId && !this.settings.broken;
   }
@@ -46,11 +46,11 @@ export class Pairing {
     const { renderUnicodeCompact } = await import("uqr");
     const code = randomBytes(16).toString("base64url");
     const link = `https://t.me/${bot}?start=${code}`;
-    this.spool.set("pairing", { code, expires: Date.now() + LIFE });
+    this.spool.set("pairing", { code, expires: Date.now() + LINK_LIFETIME_MS });
     this.declined.clear();
     this.shown = code;
-    // A timer can fire a moment early by the clock.
-    after(LIFE + 1, () => this.spool.log.guard(() => this.check()), this.signal);
+    // The extra ms is for a timer that fires slightly before `Date.now()` reaches the deadline.
+    after(LINK_LIFETIME_MS + 1, () => this.spool.log.guard(() => this.check()), this.signal);
     // White on black whatever the theme, or a camera cannot read it.
     const qr = renderUnicodeCompact(link, { border: 2 })
       .split("\n")

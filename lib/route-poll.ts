@@ -1,4 +1,4 @@
-// The getUpdates loop. An update is confirmed only after `receive` has it safe.
+// The getUpdates loop. An update is confirmed to Telegram only after `receive` has stored it.
 import type { Update } from "@grammyjs/types";
 import { flush } from "./base-flush.ts";
 import { reason } from "./base-log.ts";
@@ -8,11 +8,11 @@ import { type Api, ApiError, LOGGED_OUT } from "./telegram-api.ts";
 import { ALLOWED_UPDATES } from "./telegram-updates.ts";
 
 export interface Receiver {
-  /** Whether it is still this process's turn. One that was frozen may wake up long after another took over. */
+  /** Whether this process is still the poller. A frozen process may wake up long after another took over. */
   elected(): boolean;
   /** Throws when an update could not be saved. */
   receive(updates: Update[]): void;
-  /** Called whenever nothing more is to be had for now. */
+  /** Called when no more updates are waiting, or when a poll has failed. */
   caughtUp(online: boolean): void;
 }
 
@@ -23,8 +23,8 @@ interface Batch {
 }
 
 const BATCH = 100;
-const GRACE = 10_000;
-const CONFLICT_WAIT = 15_000;
+const RESPONSE_GRACE_MS = 10_000;
+const CONFLICT_RETRY_MS = 15_000;
 
 function explain(error: unknown): [label: string, text: string, quiet: boolean] {
   if (!(error instanceof ApiError)) {
@@ -51,7 +51,7 @@ function explain(error: unknown): [label: string, text: string, quiet: boolean] 
 async function fetchUpdates(api: Api, offset: number, timeout: number, signal: AbortSignal): Promise<Batch> {
   const short = timeout === 0;
   const params = { offset: short ? offset - 1 : offset, timeout, limit: BATCH, allowed_updates: ALLOWED_UPDATES };
-  const all = await api.call("getUpdates", params, signal, timeout * 1000 + GRACE);
+  const all = await api.call("getUpdates", params, signal, timeout * 1000 + RESPONSE_GRACE_MS);
   const updates = short ? all.filter((update) => update.update_id !== offset - 1) : all;
   return { updates, full: all.length >= BATCH };
 }
@@ -69,9 +69,9 @@ export async function poll(api: Api, spool: Spool, to: Receiver, seconds: number
       const { updates, full } = await fetchUpdates(api, offset, timeout, signal);
       if (!active()) return;
       to.receive(updates);
-      // Acting on them comes before the bookkeeping and the next poll.
+      // Lets the updates be handled before the bookkeeping and the next poll.
       await new Promise(setImmediate);
-      // Telegram forgets what is confirmed, so it has to be on the device first.
+      // Telegram deletes confirmed updates, so they must be flushed to disk before the next poll confirms them.
       await flush();
       if (signal.aborted) return;
       // Ids can start again lower, so the offset follows the batch, not the highest id ever seen.
@@ -86,17 +86,17 @@ export async function poll(api: Api, spool: Spool, to: Receiver, seconds: number
       failures = 0;
       if (stuck) await sleep(1000, signal);
     } catch (error) {
-      // A 409 from the console that took over is no fault.
+      // Another console may have taken over. The 409 that this causes is not a fault.
       if (!active()) return;
       spool.log.raise("poll", ...explain(error));
       to.caughtUp(false);
-      // The next poll returns at once, so that the end of the fault shows at once.
+      // The next poll is a short one, so that recovery is noticed at once.
       timeout = 0;
       const kind = error instanceof ApiError && error.kind;
       if (failures++ === 0) since = Date.now();
       const wait = backoff(failures, Date.now() - since);
       const told = kind === "flood" ? (error as ApiError).retryAfter : 0;
-      await sleep(kind === "conflict" ? CONFLICT_WAIT : Math.max(wait, told), signal);
+      await sleep(kind === "conflict" ? CONFLICT_RETRY_MS : Math.max(wait, told), signal);
     }
   }
 }

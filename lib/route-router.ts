@@ -1,4 +1,4 @@
-// The poller's work on each update: is it the owner's, which console is it for, and is it safe on disk.
+// What the polling console does with each update: checks that the owner sent it, picks its console, and stores it.
 import type { Message, Update } from "@grammyjs/types";
 import { Emitter } from "./base-events.ts";
 import { code } from "./base-text.ts";
@@ -45,12 +45,12 @@ export class Router extends Emitter<Events> {
     this.rules.push(rule);
   }
 
-  /** Lets `screen` take a secret out of each update, in the console that polls, before anything stores or reads it. */
+  /** Adds a filter that removes secrets from each update. It runs in the poller, before the update is stored. */
   screen(screen: (received: Received) => Received): void {
     this.screens.push(screen);
   }
 
-  /** Learns what earlier pollers stored but may not have confirmed. */
+  /** Call this on becoming the poller. It notes what earlier pollers stored, so that no update is handled twice. */
   takeOver(): void {
     const { roster, spool } = this.thisConsole;
     const waiting = roster.all().flatMap(({ name }) => inboxOf(spool, name).ids());
@@ -109,7 +109,7 @@ export class Router extends Emitter<Events> {
     if (down.length > 0) this.emit("stranded");
   }
 
-  /** Whether an input is kept for a console that is down. The owner is told what cannot wait. */
+  /** Whether to store an input for a console that is down. If not, the owner is told why. */
   private keepsFor({ name }: Member, { kind, tap, message }: Input, targets: number): boolean {
     if (tap) {
       void this.outbox.sender.answerTap(tap.id, `${name} is down. Try again when it is back.`);
@@ -127,16 +127,16 @@ export class Router extends Emitter<Events> {
   private targets({ input, update, sent, withheld }: Received): Member[] {
     const { roster, member } = this.thisConsole;
     const { message, command, tap } = input;
-    // A request's button may come from a console that has been forgotten since, and must not run here then.
+    // A button that queues a request may belong to a removed console. It must not run here, so it is routed in full.
     if (roster.all().length <= 1 && !tap?.data?.startsWith(REQUEST_BUTTON)) return [member];
-    // A secret is of no use once its asker has ended, so it does not wait for that console.
+    // A secret is useless once the console that asked for it has ended, so it is not stored for that console.
     if (withheld?.console) return [roster.running().find(({ name }) => name === withheld.console) ?? member];
     if (this.last && continuesPaste(this.last.message, input)) return this.last.targets;
     for (const rule of this.rules) {
       const targets = rule(input);
       if (targets) return targets;
     }
-    // A draft's id does not tell whose it is.
+    // A draft's id does not show which console sent the draft, so all of them get the stop.
     if (input.kind === "stop" && input.by === "draft") return roster.running();
     const isCommand = command && !command.caption;
     if (message && !isCommand && this.last && continues(this.last.message, message)) return this.last.targets;
@@ -159,7 +159,7 @@ export class Router extends Emitter<Events> {
     const owner = roster.get(name ?? "") ?? roster.all().find(({ topic }) => thread && topic === thread);
     if (!owner) return name === undefined ? undefined : "forgotten";
     if (owner.connected) return owner;
-    // A console that took a new name is still the one for its folder.
+    // A disconnected console may have reconnected under a new name, so look for one in the same folder.
     return roster.running().find(({ cwd }) => cwd === owner.cwd) ?? owner;
   }
 }

@@ -7,7 +7,7 @@ import { Emitter } from "./base-events.ts";
 import { makeDir, writeWhole } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import { agentPath, DEFAULT_PROFILE } from "./base-paths.ts";
-import { CUT, knownTokens, redactor } from "./base-redact.ts";
+import { knownTokens, MIN_SECRET_CHARS, redactor } from "./base-redact.ts";
 import type { TimeInjection } from "./settings-other-package.ts";
 import { approvalsIn, editSettings, type Parsed, parseSettings } from "./settings-parse.ts";
 import { botOf } from "./settings-profiles.ts";
@@ -155,7 +155,8 @@ export class Settings extends Emitter<{ change: [] }> {
     if (tokenFault) values.botToken = this.now.botToken;
     this.parsed = parsed;
     // Anything shorter is a stand-in, and masking it would spoil ordinary text.
-    for (const token of parsed.profiles.values()) if (token && token.length > CUT) knownTokens().add(token);
+    for (const token of parsed.profiles.values())
+      if (token && token.length > MIN_SECRET_CHARS) knownTokens().add(token);
     this.broken = tokenFault && `${this.path}: ${tokenFault}.`;
     this.brokenRule = brokenRule;
     this.redact = redactor(this.token, values.redact);

@@ -1,4 +1,4 @@
-// The layout of one bot's folder, which all of its consoles share.
+// The spool: one bot's folder on disk, which all of its consoles share.
 import { join } from "node:path";
 import { Emitter } from "./base-events.ts";
 import { Folder, Journal, makeDir } from "./base-files.ts";
@@ -15,13 +15,13 @@ interface Shared {
   /** The current console. Messages that were sent before `since` were meant for `previous`. */
   current: { name: string; since: number; previous?: string };
   pairing: { code: string; expires: number };
-  /** The end of a pause that Telegram asked for. */
+  /** When the pause that Telegram asked for with `retry_after` ends. */
   hold: { until: number };
-  /** A pause that covers only the typing sign and drafts. */
+  /** The same, for a pause that covers only the typing indicator and drafts. */
   "hold-signs": { until: number };
   /** When any console last sent a preview. */
   pace: { at: number };
-  /** Messages are silent until then, or for as long as this is there. */
+  /** Set by /mute. Without `until`, messages are silent until this value is removed. */
   mute: { until?: number };
 }
 
@@ -46,7 +46,7 @@ class Routes {
   }
 
   consoleOf(message: number): string | undefined {
-    const { lines, whole } = this.journal.news();
+    const { lines, whole } = this.journal.readNew();
     if (whole) this.consoles.clear();
     for (const route of lines) this.consoles.set(route.message, route.console);
     return this.consoles.get(message);
@@ -94,7 +94,7 @@ export class Spool extends Emitter<{ change: [key: string] }> {
     else this.shared.remove(key);
   }
 
-  /** Has a file read again at its next use, since another process may have changed it. Without a name, all of them. */
+  /** Drops a cached value, since another process may have changed its file. Without a name, drops all of them. */
   reread(file?: string): void {
     const keys = file ? [file.replace(/\.json$/, "")] : [...this.known.keys()];
     for (const key of keys) if (this.known.delete(key)) this.emit("change", key);

@@ -10,7 +10,7 @@ import { lockKey, OTHER_PACKAGE } from "./spool-other-poller.ts";
 
 const PACKAGE = "pi-telegram-console";
 /** In ms. The mutex is held for an instant, so one this old was left by a crash. Every release must use this value. */
-const STALE = 2000;
+const STALE_MUTEX_MS = 2000;
 const ATTEMPTS = 200;
 
 export interface Holder extends Process {
@@ -54,7 +54,7 @@ function write(locks: Locks): void {
 function take(mutex: string): boolean {
   const made = statSync(mutex, { throwIfNoEntry: false })?.mtimeMs;
   // A time in the future means that the clock has been set back since.
-  const isStale = made !== undefined && Math.abs(Date.now() - made) > STALE;
+  const isStale = made !== undefined && Math.abs(Date.now() - made) > STALE_MUTEX_MS;
   if (isStale) removeTree(mutex);
   try {
     // Windows refuses the name while a scanner still holds the folder that was just removed.
@@ -74,7 +74,7 @@ export async function exclusive<T>(work: () => T): Promise<T> {
   const mutex = agentPath("locks.json.lock");
   for (let attempt = 1; !take(mutex); attempt++) {
     if (attempt === ATTEMPTS) throw new Error(`another program keeps ${mutex} locked. Stop it, and try again`);
-    // This timer keeps a quitting Pi alive until its entry is removed, which `sleep` of base-time.ts would not.
+    // This timer keeps a quitting Pi alive until its entry is removed. `sleep` of base-time.ts would let it exit.
     await pause(10 + Math.random() * 80);
   }
   try {
@@ -91,7 +91,7 @@ export function holder(profile = DEFAULT_PROFILE): Holder | undefined {
   return read()?.[lockKey(PACKAGE, profile)];
 }
 
-/** Puts `next` in the profile's key, provided that it still names the process `expected`. */
+/** Compare-and-swap: puts `next` in the profile's key, if the key still names the process `expected`. */
 export function swap(
   expected: Process | undefined,
   next: Holder | undefined,

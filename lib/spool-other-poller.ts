@@ -5,7 +5,7 @@ import { agentPath, DEFAULT_PROFILE } from "./base-paths.ts";
 import { couldHaveWritten, exists } from "./base-processes.ts";
 
 export const OTHER_PACKAGE = "@llblab/pi-telegram";
-/** Its state and journals in our download folder. Each of our own files has an id of 12 hex digits in its name. */
+/** Matches the other package's state files in our download folder. Ours have an id of 12 hex digits in their names. */
 export const OTHER_PACKAGE_FILES = /^(?!.*-[\da-f]{12}).*\.jsonl?\b/;
 /** That package takes a poller whose heartbeat is older than this for dead. */
 const HEARTBEAT_TIMEOUT_MS = 8000;
@@ -15,7 +15,7 @@ export function lockKey(name: string, profile: string): string {
   return profile === DEFAULT_PROFILE ? name : `${name}:${profile}`;
 }
 
-/** Where its releases name their poller, from the oldest to the newest. */
+/** The files and JSON keys in which the other package records its poller, from its oldest release to its newest. */
 function places(profile: string): [file: string, keys: string[]][] {
   return [
     [agentPath("locks.json"), [lockKey(OTHER_PACKAGE, profile)]],
@@ -34,7 +34,7 @@ function livePoller(file: string, keys: string[]): { pid: number; cwd: string } 
     if (typeof entry.heartbeatMs !== "number") return couldHaveWritten(poller, changedAt) ? poller : undefined;
     return Date.now() - entry.heartbeatMs <= HEARTBEAT_TIMEOUT_MS && exists(poller.pid) ? poller : undefined;
   } catch {
-    // A damaged file names nobody.
+    // A damaged file counts as having no poller.
     return undefined;
   }
 }

@@ -10,8 +10,8 @@ import type { Settings } from "./settings-file.ts";
 import { botOf } from "./settings-profiles.ts";
 import { Spool } from "./spool-layout.ts";
 
-/** A console that shows no sign of life for this long hangs. It is longer than a poll lasts among several consoles. */
-export const SILENCE = 7000;
+/** A console with no heartbeat for this long counts as hung. It exceeds the length of a poll among several consoles. */
+export const HEARTBEAT_TIMEOUT_MS = 7000;
 
 /** A console's record. */
 export interface Member extends Process {
@@ -26,7 +26,7 @@ export interface Member extends Process {
   waiting?: number;
   held?: boolean;
   topic?: number;
-  /** What started it, if it has no terminal. */
+  /** What started the console, if it has no terminal. */
   headless?: "open" | "serve";
   /** The session file of a console with no terminal. It may not have been written yet. */
   session?: string;
@@ -51,7 +51,8 @@ export function isRunning(member: Member): boolean {
 
 /** The consoles of the bot in the settings. */
 export function rosterOf({ bot, now, parsed }: Settings, log: Log): Roster {
-  // The spool of a bot that no profile has shows that a token was replaced, and `lastUpdateId` may be the old bot's.
+  // A spool for a bot that no profile uses means that a token was replaced.
+  // `lastUpdateId` may then belong to the old bot.
   const bots = [...parsed.profiles.values()].map((token = "") => botOf(token));
   const replaced = list(agentPath("telegram")).some((id) => !bots.includes(id));
   const sameBot = !replaced && String(now.botId ?? bot) === bot;
@@ -97,11 +98,11 @@ export class Roster {
   /** Whether a console is running, and does not hang. */
   isUp(member: Member): boolean {
     if (!isRunning(member)) return false;
-    return isSelf(member) || Date.now() - this.seen(member.name) < SILENCE;
+    return isSelf(member) || Date.now() - this.lastHeartbeat(member.name) < HEARTBEAT_TIMEOUT_MS;
   }
 
-  /** When the console last gave a sign of life, which is the time of its record's file. */
-  seen(name: string): number {
+  /** The time of the console's last heartbeat, which is the modification time of its record's file. */
+  lastHeartbeat(name: string): number {
     return statSync(this.folder(name).path("console"), { throwIfNoEntry: false })?.mtimeMs ?? 0;
   }
 
@@ -117,7 +118,7 @@ export class Roster {
     return exact.length > 0 ? exact : matches;
   }
 
-  /** The console that a Pi in this folder left behind, and that the next one takes up. */
+  /** A stopped console of this folder, which the next Pi here takes over. */
   vacant(cwd: string): Member | undefined {
     const left = this.all().filter((member) => member.cwd === cwd && !isRunning(member));
     return left.find(({ connected }) => connected) ?? left[0];
@@ -132,7 +133,7 @@ export class Roster {
       const taken = old && (old.cwd !== cwd || isRunning(old));
       if (taken) continue;
       const name = old?.name ?? wanted;
-      const lastSeen = this.seen(name);
+      const lastSeen = this.lastHeartbeat(name);
       const member = { name, cwd, profile, ...SELF, connected: true, held: old?.held, topic: old?.topic };
       this.folder(name).put("console", member);
       this.members.set(name, member);
@@ -141,7 +142,7 @@ export class Roster {
     }
   }
 
-  /** Where a message that was sent at this time goes, when nothing else decides. */
+  /** The console that was current at the time `sent`. It gets the messages that no other rule routes. */
   current(sent = Number.POSITIVE_INFINITY): Member | undefined {
     const current = this.spool.get("current");
     if (!current) return undefined;
@@ -149,7 +150,7 @@ export class Roster {
     return earlier ?? this.get(current.name);
   }
 
-  /** Makes a console the current one. Messages that were sent before `since` still go to the one before. */
+  /** Makes a console the current one. Messages that were sent before `since` still go to the previous one. */
   use(name: string, since = 0): void {
     const previous = this.current()?.name;
     if (previous !== name || !since) this.spool.set("current", { name, since, previous });

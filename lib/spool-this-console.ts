@@ -1,5 +1,5 @@
-// This process as one of a bot's consoles: its record, its sign of life, and its ear for what other processes change.
-// Changes arrive by `fs.watch`. One slow timer, the beat, makes up for whatever a watch misses.
+// This process as one of a bot's consoles: its record, its heartbeat, and its watch on what other processes change.
+// Changes arrive by `fs.watch`. Each heartbeat also rereads the files, in case a watch missed a change.
 import { setMaxListeners } from "node:events";
 import { watch } from "node:fs";
 import { Emitter } from "./base-events.ts";
@@ -10,7 +10,7 @@ import type { Spool } from "./spool-layout.ts";
 import { isRunning, type Member, type Roster } from "./spool-roster.ts";
 
 const HEARTBEAT_MS = 30_000;
-/** Other consoles take one that is silent for `SILENCE` to hang. */
+/** Must stay well under `HEARTBEAT_TIMEOUT_MS` of spool-roster.ts, or other consoles take this one for hung. */
 const HEARTBEAT_WITH_PEERS_MS = 2000;
 
 interface Events {
@@ -23,14 +23,14 @@ interface Events {
 
 export class ThisConsole extends Emitter<Events> {
   readonly spool: Spool;
-  /** Fires when the console is over, after its last words have had their chance to go out. */
+  /** Fires when the console has closed, after its last messages have had time to be sent. */
   readonly signal: AbortSignal;
   private readonly life = new AbortController();
   /** The other consoles' names, and whether each is running. */
   private peers = new Map<string, boolean>();
   /** The watch on each console's folder. */
   private readonly watched = new Map<string, AbortController>();
-  /** A watch could not be set, so the beat has to be quick. */
+  /** A watch could not be set, so the heartbeat runs at the faster rate. */
   private watchFailed = false;
   private cancelHeartbeat = (): void => {};
 
@@ -69,7 +69,10 @@ export class ThisConsole extends Emitter<Events> {
     if (!same && !this.signal.aborted) this.roster.save(Object.assign(this.member, changes));
   }
 
-  /** Calls `changed` with the name of each file that changes in a folder. Listen to the beat as well. */
+  /**
+   * Calls `changed` with the name of each file that changes in a folder.
+   * A watch can miss a change, so check on "heartbeat" too.
+   */
   watch(dir: string, changed: (file: string | undefined) => unknown, signal = this.signal): void {
     const failed = (error: unknown): void => {
       if (!isMissing(error)) this.watchFailed = true;
@@ -123,7 +126,7 @@ export class ThisConsole extends Emitter<Events> {
     this.cancelHeartbeat = after(gap, () => this.heartbeat(), this.signal);
   }
 
-  /** Reads one console's record again, or all of them, and tells what has changed. */
+  /** Rereads one console's record, or all of them, and emits "peersChanged" if a console has come or gone. */
   private rereadPeers(name?: string): void {
     if (!name) this.watchConsoles();
     this.roster.reread(name);
@@ -132,7 +135,7 @@ export class ThisConsole extends Emitter<Events> {
     const company = new Map(others.map((member) => [member.name, isRunning(member)]));
     if (String([...company]) === String([...this.peers])) return;
     this.peers = company;
-    // A newcomer must not take our slow beat for a hang.
+    // A console that has just joined must not take our slower heartbeat for a hang.
     this.roster.recordHeartbeat(this.member);
     this.scheduleHeartbeat();
     this.emit("peersChanged");
@@ -148,7 +151,7 @@ export class ThisConsole extends Emitter<Events> {
     for (const name of names.filter((one) => !this.watched.has(one))) {
       const life = lifetime(this.signal);
       this.watched.set(name, life);
-      // We know our own record, so in our own folder only a request to leave is news.
+      // In our own folder only the "leave" file matters, since we write the record ourselves.
       const wanted = name === this.name ? "leave" : "console.json";
       this.watch(this.spool.path(name), (file = wanted) => file === wanted && this.rereadPeers(name), life.signal);
     }

@@ -15,14 +15,14 @@ export type Result<M extends Method> = ReturnType<Methods[M]>;
 
 type Kind = "network" | "flood" | "token" | "blocked" | "conflict" | "loggedOut" | "refused";
 const KINDS: Record<number, Kind> = { 401: "token", 403: "blocked", 409: "conflict", 429: "flood" };
-const CHORE_RETRY = 15_000;
+const BACKGROUND_RETRY_MS = 15_000;
 
 export const LOGGED_OUT =
   "Telegram: the bot was logged out of this server. Set apiBase to the server that it moved to. Replies wait on disk.";
 
-/** Only "refused" is final, so a 400 that blames nothing in the call gets another kind. */
+/** Classifies an error. Only "refused" is never retried, so a 400 that is not the call's fault gets another kind. */
 function kindOf(method: Method, code: number, description: string): Kind {
-  // A malformed token gets a 404, but so does a method that an older server of one's own lacks.
+  // A malformed token gets a 404, but so does a method that an older self-hosted server lacks.
   if (code === 404 && (method === "getMe" || method === "getUpdates")) return "token";
   if (code === 400 && /^logged out$/i.test(description)) return "loggedOut";
   // The server reports every interrupted fetch of a file this way.
@@ -40,7 +40,7 @@ export class ApiError extends Error {
   }
 }
 
-/** Whether Telegram refused a call for good, for the reason given. */
+/** Whether Telegram refused a call for good, with a message that matches `why`. */
 export function refused(error: unknown, why = /(?:)/): error is ApiError & { kind: "refused" } {
   return error instanceof ApiError && error.kind === "refused" && why.test(error.message);
 }
@@ -52,14 +52,14 @@ function cause(error: unknown): string {
   return error.cause ? cause(error.cause) : error.message || error.name;
 }
 
-/** A function that starts occasional work. If the network fails it, it is tried again soon. */
+/** Returns a function that starts `work` in the background, and retries it after any failure but a refusal. */
 export function chore(log: Log, signal: AbortSignal, work: () => Promise<unknown>): () => void {
   let cancelRetry = (): void => {};
   const start = (): void => {
     cancelRetry();
     work().catch((error) => {
       if (refused(error)) log.note(`Telegram refused a call (${error.message}). Prompts and commands still work.`);
-      else cancelRetry = after(CHORE_RETRY, start, signal);
+      else cancelRetry = after(BACKGROUND_RETRY_MS, start, signal);
     });
   };
   return start;
@@ -99,7 +99,7 @@ export class Api {
     } catch {}
     if (answer?.ok) return answer.result;
     if (status === 413) throw new ApiError("refused", "the file is too big");
-    // Anything but Telegram's own refusal comes from a gateway on the way.
+    // A response that is not in Telegram's format comes from a proxy or gateway.
     if (answer?.ok !== false) throw new ApiError("network", `HTTP ${status} from a gateway or the wrong server`);
     const description = String(answer.description);
     const kind = kindOf(method, answer.error_code, description);

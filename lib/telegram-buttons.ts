@@ -22,7 +22,7 @@ export interface View {
 
 interface Stored {
   request?: Request;
-  /** Retry and its like work once; a reply's own buttons can be used again. */
+  /** The button works only once, as Retry does. Buttons that the model put in a reply can be used again. */
   once?: boolean;
   usedAt?: number;
   /** The colour that the button takes once it is tapped. */

@@ -1,11 +1,11 @@
-// What only newer Bot API servers know. A server that refuses one such thing gets the plain form for a while.
+// Features that only newer Bot API servers have. After a server refuses one, messages go without it for an hour.
 import type { Log } from "./base-log.ts";
 import { MINUTE } from "./base-time.ts";
 import { refused } from "./telegram-api.ts";
 import { type Buttons, button, INERT_BUTTON } from "./telegram-buttons.ts";
 
 export const BAD_BUTTONS = /button|reply.markup|keyboard/i;
-/** After this long a thing is tried again, since the server may have been upgraded. */
+/** After this long a refused feature is tried again, since the server may have been upgraded. */
 const RETRY_REFUSED_AFTER_MS = 60 * MINUTE;
 
 export interface Content {
@@ -16,9 +16,9 @@ export interface Content {
 }
 
 interface NewerFeature {
-  /** As a refusal would name it. */
+  /** The word that a server's error message uses for this feature. */
   name: string;
-  /** The refusals that it may be the cause of, though they do not name it. */
+  /** Matches error messages that this feature may have caused, though they do not name it. */
   suspect: RegExp;
   without(content: Content): Content;
 }
@@ -66,7 +66,7 @@ export class ServerCapabilities {
     this.log.note(`The Bot API server refused ${name} (${error.message}), so it gets the plain form for an hour.`);
   }
 
-  /** Sends `wanted` with as many of its extras as the server takes. */
+  /** Sends `wanted`, leaving out each feature that the server refuses. */
   async sendWithFallback<T>(wanted: Content, send: (content: Content) => Promise<T>): Promise<T> {
     const lacking = NEWER_FEATURES.filter(({ name }) => this.lacks(name));
     const content = lacking.reduce((rest, extra) => extra.without(rest), wanted);
@@ -80,7 +80,7 @@ export class ServerCapabilities {
       if (!extra) throw error;
       if (named) this.noteRefusal(extra.name, error);
       const result = await this.sendWithFallback(extra.without(content), send);
-      // A suspect is to blame only if the message went without it.
+      // The error did not name the feature, so it is blamed only now that the message went through without it.
       if (!named) this.noteRefusal(extra.name, error);
       return result;
     }

@@ -1,4 +1,5 @@
-// One attempt at one part of a letter: secrets masked, the console's label, and a plainer form for what Telegram refuses.
+// Sends one message, file or edit (a "part") to the chat, without retrying after an outage.
+// It masks secrets, adds the console's label, and falls back to a plainer form when Telegram refuses one.
 import { existsSync } from "node:fs";
 import type { InlineKeyboardMarkup } from "@grammyjs/types";
 import { clip, code, esc, unesc } from "./base-text.ts";
@@ -34,7 +35,7 @@ interface SendOptions {
   silent?: boolean;
   /** It rings even where the owner has asked for quiet. */
   urgent?: boolean;
-  /** So many parts, from this one on, go as one rich message or album. If that is refused, they go one by one. */
+  /** This many parts, from this one on, go as one rich message or album. If that is refused, they go one by one. */
   joins?: number;
 }
 
@@ -46,9 +47,9 @@ export interface TextPart extends SendOptions {
   edit?: number;
   /** Opens the reply field, if the message is new and has buttons. */
   forceReply?: boolean;
-  /** What the joined parts say, already masked. */
+  /** The rich message that replaces the joined parts. Its secrets are already masked. */
   rich?: RichMessage;
-  /** So many of its first rows of buttons are inside the rich message that stands for it. */
+  /** This many of the first rows of `buttons` are already inside the rich message. */
   rowsInRich?: number;
 }
 
@@ -94,7 +95,7 @@ export class Chat {
     this.capabilities = new ServerCapabilities(thisConsole.log);
   }
 
-  /** How many messages this console has sent. Each takes a draft off the screen. */
+  /** How many messages this console has sent. Sending a message removes any draft from the owner's screen. */
   get posts(): number {
     return this.posted;
   }
@@ -133,7 +134,7 @@ export class Chat {
     }
   }
 
-  /** Adds the label and masks secrets. That is done between the tags, so that no pattern can break one. */
+  /** Adds the console's label and masks secrets. Only text between tags is masked, so that no tag gets broken. */
   labelAndMask(html: string): string {
     const masked = html.replace(CONTENT, (piece) => {
       const text = unesc(piece);
@@ -147,7 +148,7 @@ export class Chat {
     return `[${this.thisConsole.name}]`;
   }
 
-  /** The same without any formatting. */
+  /** Like `labelAndMask`, but the result is plain text. */
   private plain(html: string): string {
     const text = this.settings.redact(unesc(html.replace(TAG, "")));
     return this.thisConsole.hasPeers ? `${this.label}\n${text}` : text;
@@ -171,7 +172,7 @@ export class Chat {
     try {
       for (const message of ids) this.thisConsole.spool.routes.add({ message, console: this.thisConsole.name });
     } catch {
-      // The message is out. Without its route, a reply to it goes to the current console.
+      // The message was sent, so this must not throw. A reply to it will just go to the current console.
     }
     return ids.at(-1) ?? 0;
   }
@@ -185,7 +186,7 @@ export class Chat {
       if (!refused(error)) throw error;
     }
     const id = await this.newText(part, timeoutMs);
-    // The edit was refused, which may have left the old message standing.
+    // The edit was refused, so the old message may still be in the chat.
     await this.send({ kind: "delete", message: part.edit }).catch(() => {});
     return id;
   }
@@ -236,7 +237,7 @@ export class Chat {
     }
   }
 
-  /** The buttons are those of the `last` part that the rich message stands for. */
+  /** Sends `part.rich`, with the buttons of `last`, which is the last of the joined parts. */
   private async rich(part: TextPart, last: TextPart): Promise<number | undefined> {
     const { limiter } = this;
     const { rich, edit } = part;

@@ -62,7 +62,7 @@ async function fetchOnce(
   const ownServer = settings.apiBase !== TELEGRAM;
   const limit = Math.min(settings.downloadLimit, ownServer ? OWN_SERVER_LIMIT : TELEGRAM_LIMIT);
   if ((file.bytes ?? 0) > limit) throw tooBig(file.bytes, limit);
-  // The server answers only once it holds the whole file.
+  // `getFile` returns only once the server has fetched the whole file, so the timeout grows with the size.
   const fetchSeconds = Math.floor((file.bytes ?? limit) / MIN_BYTES_PER_MS / 1000);
   const timeoutMs = TIMEOUT_MS + 1000 * fetchSeconds;
   const found = await api.call("getFile", { file_id: file.id }, signal, timeoutMs).catch((error) => {

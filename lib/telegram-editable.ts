@@ -29,7 +29,7 @@ export class EditableMessage {
     void this.sent.then((message) => message && this.outbox.change(message, html, buttons));
   }
 
-  /** Leaves `html` in its place, or nothing. A message that has not gone out never will. */
+  /** Replaces the text with `html`, or without it deletes the message. A message that is still unsent is withdrawn. */
   close(html?: string): void {
     this.withdrawn.abort();
     if (html) this.show(html);

@@ -6,14 +6,15 @@ import { pipeline, Readable } from "node:stream";
 import type { Dispatcher } from "undici";
 import { onAbort } from "./base-time.ts";
 
-// An `import` reads every export, and on Node 22 one of those loads a second HTTP client, which costs 20 ms and memory.
+// `import` reads every export of `node:http`.
+// On Node 22 one of those loads a second HTTP client, which costs 20 ms and memory.
 const builtin = createRequire(import.meta.url);
 const http: typeof import("node:http") = builtin("node:http");
 const https: typeof import("node:https") = builtin("node:https");
 
-const IDLE = 30_000;
+const IDLE_TIMEOUT_MS = 30_000;
 /** The slowest that a server is expected to pass an upload on, in bytes a millisecond. */
-const SLOWEST = 500;
+const MIN_BYTES_PER_MS = 500;
 const CONNECT = { autoSelectFamily: true, autoSelectFamilyAttemptTimeout: 1500 };
 
 /** The IP version that each value of `PI_TELEGRAM_NETWORK_FAMILY` allows. Undefined is whichever connects first. */
@@ -59,7 +60,7 @@ interface Payload {
   headers: Record<string, string>;
   body?: string | Readable;
   /** How long the connection may go without a byte moving, in ms; 0 for no limit. */
-  silence: number;
+  idleTimeoutMs: number;
 }
 
 /** The start of an address that is not empty and has no scheme. */
@@ -116,7 +117,7 @@ function form(params: object): Payload {
     headers: { "content-type": `multipart/form-data; boundary=${boundary}`, "content-length": String(length) },
     body: Readable.from(bytes(), { objectMode: false }),
     // A self-hosted Bot API server answers only when it has passed the file on to Telegram.
-    silence: 2 * IDLE + Math.ceil(length / SLOWEST),
+    idleTimeoutMs: 2 * IDLE_TIMEOUT_MS + Math.ceil(length / MIN_BYTES_PER_MS),
   };
 }
 
@@ -126,17 +127,17 @@ function toJson(value: unknown): string {
 }
 
 function encode(params: object | undefined): Payload {
-  if (!params) return { headers: {}, silence: IDLE };
+  if (!params) return { headers: {}, idleTimeoutMs: IDLE_TIMEOUT_MS };
   if (Object.values(params).some((value) => value instanceof Upload)) return form(params);
   // A call without files has its caller's time limit.
-  return { headers: { "content-type": "application/json" }, body: toJson(params), silence: 0 };
+  return { headers: { "content-type": "application/json" }, body: toJson(params), idleTimeoutMs: 0 };
 }
 
 /** Sends with Node's own client. undici takes up to 15 MB more memory, so it is loaded only for a proxy. */
 export class Http {
   readonly route: ReturnType<typeof proxies>;
-  private readonly plain = new http.Agent({ ...CONNECT, keepAlive: true, timeout: IDLE });
-  private readonly secure = new https.Agent({ ...CONNECT, keepAlive: true, timeout: IDLE });
+  private readonly plain = new http.Agent({ ...CONNECT, keepAlive: true, timeout: IDLE_TIMEOUT_MS });
+  private readonly secure = new https.Agent({ ...CONNECT, keepAlive: true, timeout: IDLE_TIMEOUT_MS });
   private readonly family = FAMILIES.get(networkFamily());
   private readonly fallsBackToIpv4 = !this.family && networkFamily() !== "auto";
   private undici?: Promise<Dispatcher>;
@@ -163,7 +164,7 @@ export class Http {
 
   private direct(
     url: URL,
-    { headers, body, silence }: Payload,
+    { headers, body, idleTimeoutMs: silence }: Payload,
     signal: AbortSignal,
     family: Family,
   ): Promise<Response> {
@@ -180,24 +181,28 @@ export class Http {
     });
   }
 
-  private async proxied(url: URL, { headers, body, silence }: Payload, signal: AbortSignal): Promise<Response> {
+  private async proxied(
+    url: URL,
+    { headers, body, idleTimeoutMs: silence }: Payload,
+    signal: AbortSignal,
+  ): Promise<Response> {
     if (url.username) {
       const credentials = Buffer.from(login(url).join(":")).toString("base64");
       headers.authorization = `Basic ${credentials}`;
     }
     const target = { method: body ? "POST" : "GET", origin: url.origin, path: url.pathname };
-    const request = { ...target, headers, body, signal, headersTimeout: silence, bodyTimeout: IDLE };
+    const request = { ...target, headers, body, signal, headersTimeout: silence, bodyTimeout: IDLE_TIMEOUT_MS };
     const dispatcher = await this.dispatcher();
     const response = await new Promise<Dispatcher.ResponseData>((resolve, reject) => {
       dispatcher.request(request).then(resolve, reject);
-      // undici heeds the signal only once it has a connection, which a proxy may never give it.
+      // undici checks the signal only once it has connected, and a proxy may never let it connect.
       onAbort([signal], () => reject(signal.reason));
     });
     return { status: response.statusCode, date: String(response.headers.date), body: response.body };
   }
 
   private dispatcher(): Promise<Dispatcher> {
-    // Bun answers the bare name "undici" with a stub of its own, which can send nothing.
+    // Under Bun, the bare name "undici" resolves to a stub that cannot send.
     this.undici ??= import("undici/index.js").then(({ EnvHttpProxyAgent }) => {
       const { httpsProxy } = this.route;
       // undici would send a SOCKS5 login with its percent escapes, so it is given the decoded one.
@@ -208,7 +213,7 @@ export class Http {
         username,
         password,
         proxyTunnel: false,
-        keepAliveTimeout: IDLE,
+        keepAliveTimeout: IDLE_TIMEOUT_MS,
         connect: { ...CONNECT, family: this.family },
       };
       return new EnvHttpProxyAgent(options);

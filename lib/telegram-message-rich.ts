@@ -88,7 +88,7 @@ function block(node: Node): string {
   }
   if (node.type === "divider") return "---";
   if (node.type === "mathematical_expression") return `$$\n${node.expression}\n$$`;
-  // Any other block gives whichever of these parts it has.
+  // For any other kind of block, the text is made of whichever of these fields it has.
   const parts = [
     inline(node.summary),
     inline(node),
@@ -107,7 +107,7 @@ export function blocksText(blocks: unknown): string {
   return nodes(blocks).map(block).filter(Boolean).join("\n\n");
 }
 
-/** The text to look for a command in: its first paragraph has no marks. Empty unless the first block is a paragraph. */
+/** The text to look for a command in, with its first paragraph unformatted. Empty if it begins with another block. */
 export function typedText(blocks: unknown): string {
   const [first, ...rest] = nodes(blocks);
   if (first?.type !== "paragraph") return "";

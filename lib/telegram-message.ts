@@ -3,7 +3,7 @@ import type { Checklist, ExternalReplyInfo, Message, MessageEntity, MessageOrigi
 import type { TelegramFile } from "./telegram-downloads.ts";
 import { blocksText, fenced, inlineCode, MARKS, richMedia } from "./telegram-message-rich.ts";
 
-/** The marks that a phone takes out of what is typed, and turns into formatting. */
+/** The Markdown marks that Telegram's apps remove from typed text and turn into formatting. */
 const TYPED: Record<string, string> = { ...MARKS, italic: "__" };
 
 /** One entity as Markdown. `inner` is its text with the entities inside it marked, and `raw` the same without marks. */
@@ -13,13 +13,16 @@ function mark(entity: MessageEntity, inner: string, raw: string): string {
   if (entity.type === "text_link") return `[${inner}](${entity.url})`;
   if (entity.type.endsWith("blockquote")) return inner.replace(/^/gm, "> ");
   const sign = TYPED[entity.type];
-  // Markdown's marks must touch their words. Those of `a || b || c` or `2 ** 3 ** 4` go back where they were.
+  // Markdown's marks must touch their words, so spaces move outside them.
+  // In `a || b || c` or `2 ** 3 ** 4` the marks are operators, so there the spaces stay.
   const spaced = entity.type === "spoiler" || /^ .* $/s.test(inner);
   const core = spaced ? inner : inner.trim();
   return sign && core ? inner.replace(core, () => sign + core + sign) : inner;
 }
 
-/** The text between `from` and `to` as Markdown. `entities` is sorted, outer ones first, and loses those it uses. */
+/**
+ * The text between `from` and `to` as Markdown. `entities` is sorted outer first, and used ones are removed from it.
+ */
 function marked(text: string, entities: MessageEntity[], from: number, to: number): string {
   let out = "";
   let at = from;

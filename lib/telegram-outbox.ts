@@ -1,4 +1,5 @@
-// The only way to the chat. A letter is the messages and files that go out together; letters wait on disk, and go in order.
+// The queue of everything that is sent to the chat.
+// A "letter" is a list of parts (messages, files or edits) that are sent together. Letters wait on disk, in order.
 
 import { Emitter } from "./base-events.ts";
 import { Folder, newId, remove } from "./base-files.ts";
@@ -17,13 +18,13 @@ import { Topics } from "./telegram-topics.ts";
 import type { MessageRef } from "./telegram-updates.ts";
 import { Uploads } from "./telegram-uploads.ts";
 
-/** Each lane keeps its own order, so that a slow upload or a row of notices never delays the answer to `/stop`. */
+/** Each lane is a separate queue, so that a slow upload or a row of notices never delays the answer to `/stop`. */
 export type Lane = "replies" | "notes" | "notices" | "chores";
 
-/** So many parts of a letter, or notices in a row, go at once. The rest follow `GAP` apart. */
+/** This many parts of a letter are sent without a pause. The rest follow `SEND_GAP_MS` apart. */
 export const BURST = 3;
 const NOTICE_BURST = 8;
-export const GAP = 1000;
+export const SEND_GAP_MS = 1000;
 export const MAX_LETTERS = 2000;
 
 interface Letter {
@@ -74,7 +75,7 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
     return this.lanes.replies.length > 0;
   }
 
-  /** Takes up what an earlier process left unsent. */
+  /** Queues the letters that an earlier process left unsent. */
   recover(): void {
     for (const letter of this.letters.all().sort((a, b) => a.at - b.at)) this.enqueue({ letter, done: () => {} });
   }
@@ -98,12 +99,12 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
     return new Promise((done) => this.enqueue({ letter, signal, done }));
   }
 
-  /** A short message that waits behind no answer. It is silent unless it says otherwise. */
+  /** Sends a short message in the "notes" lane, where it does not wait behind answers. It is silent by default. */
   say(html: string, options: Partial<TextPart> = {}): Promise<number | undefined> {
     return this.post("notes", [{ kind: "text", html, silent: true, ...options }]);
   }
 
-  /** The same for a text with buttons, in reply to a message. */
+  /** Like `say`, for a text with buttons, in reply to a message. */
   show({ html, buttons }: View, replyTo: MessageRef | undefined): Promise<number | undefined> {
     return this.say(html, { buttons, replyTo });
   }
@@ -130,7 +131,7 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
     let notices = 0;
     for (let pending = pendingLetters[0]; pending; pending = pendingLetters[0]) {
       const isNotice = lane === "notices" && !pending.signal?.aborted;
-      if (isNotice && ++notices > NOTICE_BURST) await sleep(GAP, this.signal);
+      if (isNotice && ++notices > NOTICE_BURST) await sleep(SEND_GAP_MS, this.signal);
       const message = await this.deliver(pending);
       if (this.signal.aborted) return;
       pendingLetters.shift();
@@ -143,7 +144,7 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
     const { letter } = pending;
     let last: number | undefined;
     for (let sent = 0, part = letter.parts[0]; part; part = letter.parts[0], sent++) {
-      if (sent >= BURST && part.kind !== "delete") await sleep(GAP, this.signal);
+      if (sent >= BURST && part.kind !== "delete") await sleep(SEND_GAP_MS, this.signal);
       const current = part;
       const sending = this.sender.retryUntilSent(current, letter.parts, pending.signal);
       const message = await sending.catch((error) => this.giveUp(current, letter.lane, error));
@@ -151,7 +152,7 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
       last = message ?? last;
       const gone = letter.parts.splice(0, ("joins" in part && part.joins) || 1);
       if (letter.parts.length === 0) this.letters.remove(letter.id);
-      // Until the shorter letter is flushed, a power cut would bring back the parts that have gone.
+      // Until the shortened letter is flushed, a power cut would bring back parts that were already sent.
       else if (!pending.signal && this.letters.save(letter.id, letter)) flushSoon(this.letters.dir);
       for (const one of gone) if (one.kind === "file") remove(one.path);
     }
@@ -159,7 +160,7 @@ export class Outbox extends Emitter<{ full: []; room: [] }> {
   }
 
   private giveUp(part: Part, lane: Lane, error: unknown): undefined {
-    // The parts that were joined to this one get their own try.
+    // The parts that were joined to this one are then tried by themselves.
     if ("joins" in part) part.joins = undefined;
     const why = reason(error);
     const text =

@@ -1,4 +1,4 @@
-// Quiet hours and /mute take the sound off messages, and never hold one back. This needs no running Pi.
+// Quiet hours and /mute make messages silent, and never delay them. This works without a running Pi.
 import { timeOfDay } from "./base-dates.ts";
 import type { Settings } from "./settings-file.ts";
 import type { Spool } from "./spool-layout.ts";
@@ -11,7 +11,7 @@ export function inHours(hours: string, timeZone: string, at: number): boolean {
   return from <= to ? now >= from && now < to : now >= from || now < to;
 }
 
-/** The filter for `outbox.use`. */
+/** A filter for `outbox.sender.use`, which makes parts silent during quiet hours and /mute. */
 export function quietFilter(settings: Settings, spool: Spool): (part: Part) => Part {
   return (part) => {
     if ((part.kind !== "text" && part.kind !== "file") || part.silent || part.urgent) return part;

@@ -11,7 +11,7 @@ export const PREVIEW_GAP_MS = 1000;
 const SLOW_PREVIEW_GAP_MS = 3000;
 const SLOW_DOWN_AFTER_MS = 20_000;
 
-/** The spool's names for a pause of all calls, and for one of the typing sign and drafts. */
+/** The spool's keys for a pause of all calls, and for a pause of only the typing indicator and drafts. */
 type PauseKind = "hold" | "hold-signs";
 
 export class RateLimiter {
@@ -24,33 +24,33 @@ export class RateLimiter {
     private readonly thisConsole: ThisConsole,
   ) {}
 
-  /** How long Telegram still wants every console to keep quiet. */
+  /** The ms left of the pause that Telegram asked for. It applies to every console. */
   get pauseLeft(): number {
     return this.left("hold");
   }
 
   /**
-   * How long the next edit must wait, of a message that has been followed `since` a time and was `last` sent at another.
-   * Telegram counts by chat, so all messages and consoles also share one edit a second.
+   * The ms that the next edit of a message must wait. Its updates began at `since`, and the latest was sent at `last`.
+   * Telegram's limit is for the whole chat, so all messages and consoles also share one edit a second.
    */
   previewWait(since: number, last: number): number {
     const now = Date.now();
     const gap = now - since > SLOW_DOWN_AFTER_MS ? SLOW_PREVIEW_GAP_MS : PREVIEW_GAP_MS;
     const others = this.thisConsole.hasPeers ? (this.thisConsole.spool.get("pace")?.at ?? 0) : 0;
     const latest = Math.max(this.previewedAt, others);
-    // The clock may have been set back since either.
+    // `Math.abs` covers a clock that was set back.
     return Math.max(gap - Math.abs(now - last), PREVIEW_GAP_MS - Math.abs(now - latest));
   }
 
-  /** Call this on sending a preview or any other edit that follows something. */
+  /** Call this on sending a preview or any other repeated edit, so that `previewWait` counts it. */
   previewed(): void {
     const at = Date.now();
     this.previewedAt = at;
-    // The other consoles are told only once the preview is on its way.
+    // Writing the file for the other consoles is deferred, so that it does not delay the preview.
     if (this.thisConsole.hasPeers) setImmediate(() => this.thisConsole.spool.set("pace", { at }));
   }
 
-  /** A call that honours `retry_after`, whichever console was told it. */
+  /** Calls the API, unless a `retry_after` that any console received still holds. Then it throws a "flood" error. */
   async call<M extends Method>(method: M, params: Params<M>, timeoutMs?: number): Promise<Result<M>> {
     const key = TYPING_AND_DRAFTS.includes(method) ? "hold-signs" : "hold";
     const hold = Math.max(this.pauseLeft, this.left(key));
@@ -67,7 +67,7 @@ export class RateLimiter {
     try {
       this.pausedUntil[key] = Math.max(this.pausedUntil[key], this.thisConsole.spool.get(key)?.until ?? 0);
     } catch {
-      // The file cannot be read, perhaps for lack of descriptors, so what we know has to do.
+      // The file cannot be read, perhaps for lack of descriptors, so the last known value is used.
     }
     return this.pausedUntil[key] - Date.now();
   }

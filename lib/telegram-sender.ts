@@ -1,4 +1,4 @@
-// Gets one thing through to Telegram: it is tried again through outages and pauses, and the terminal is told of those.
+// Sends one part to Telegram, retrying through outages and rate limits, and reports those in the terminal.
 import type { Log } from "./base-log.ts";
 import { clip } from "./base-text.ts";
 import { backoff, MINUTE, sleep } from "./base-time.ts";
@@ -25,7 +25,7 @@ export class Sender {
     private readonly signal: AbortSignal,
   ) {}
 
-  /** Whether something that is worthless later, such as a preview, may be tried now. */
+  /** Whether sending works now, so that something short-lived, such as a preview, is worth trying. */
   get isClear(): boolean {
     return this.failing.size === 0 && this.limiter.pauseLeft <= 0;
   }
@@ -35,7 +35,7 @@ export class Sender {
     this.filters.push(filter);
   }
 
-  /** Cuts a back-off short, since Telegram was just heard from. */
+  /** Ends the current waits between attempts. Call it when Telegram has just been reached. */
   wake(): void {
     if (this.failing.size === 0) return;
     this.wakeUp.abort();
@@ -69,7 +69,7 @@ export class Sender {
         } catch (error) {
           if (this.signal.aborted) break;
           if (!(error instanceof ApiError) || error.kind === "refused") throw error;
-          // A gateway that takes everything but this file must not hold up the answers behind it for ever.
+          // A gateway may reject only this file. That must not block the answers behind it for ever.
           if (part.kind === "file" && error.kind === "network" && (await this.reachable())) uploadFailures++;
           if (uploadFailures === MAX_UPLOAD_FAILURES) throw error;
           this.failing.add(part);
@@ -85,7 +85,7 @@ export class Sender {
     }
   }
 
-  /** `part` is the first of `parts`. It loses its `joins` when the others have yet to go. */
+  /** `part` is the first of `parts`. If they cannot be sent joined, `part.joins` is cleared and `part` goes alone. */
   private async attempt(part: Part, parts: Part[]): Promise<number | undefined> {
     const filtered = this.filters.reduce((changed, filter) => filter(changed), part);
     if ("joins" in part && part.joins) {

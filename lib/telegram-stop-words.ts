@@ -14,7 +14,7 @@ const STOP = [
   "停|停止|停下|停下来|停下來|停一下|ストップ|止めて|やめて|止まれ|止まって|停止して",
   "멈춰|멈춰요|중지|정지|그만|그만해|스톱",
 ].join("|");
-/** What may stand around them. */
+/** Words that may come before or after a stop word. */
 const POLITE = [
   "please|pls|plz|now|right now|ok|okay|just|wait",
   "пожалуйста|будь ласка|por favor|ya|agora|s['’]il (?:te|vous) pla[iî]t|stp|svp|per favore|bitte|proszę",
@@ -27,7 +27,7 @@ const LONGEST = 60;
 /** Punctuation, stop signs and Arabic vowel marks. A question mark is not among them: "stop?" asks. */
 const DECORATION = /(?:[\s.,!¡。、।،~-]|🛑|✋|⛔|🙏|\ufe0f|[\u064b-\u0652])+/gu;
 
-/** "Stop the server" is a prompt. */
+/** Whether the whole text only says to stop. "Stop the server" says more, and so is a prompt. */
 export function isStopPhrase(text: string, isReply: boolean): boolean {
   if (text.length > LONGEST || (isReply && POSSIBLE_ANSWER.test(text))) return false;
   return PHRASE.test(text.normalize("NFKC").toLowerCase().replace(DECORATION, " ").trim());

@@ -1,4 +1,5 @@
-// Which topic of the chat a message goes to. The bot's name is kept here too, since one call tells of both.
+// Which topic of the chat a message goes to.
+// The bot's name is kept here too, since `getMe` returns both the name and whether topics are on.
 
 import type { UserFromGetMe } from "@grammyjs/types";
 import { every, MINUTE } from "./base-time.ts";
@@ -11,7 +12,7 @@ import type { MessageRef } from "./telegram-updates.ts";
 const NO_THREAD = /thread|topic|not a forum/i;
 /** How often to ask for the bot's name, and whether it has topics. */
 const IDENTIFY_INTERVAL_MS = 10 * MINUTE;
-/** In an outage Telegram calls every topic missing, and a new one for each message would litter the chat. */
+/** The least time between two replacements of a lost topic. In an outage, Telegram reports every topic as missing. */
 const MIN_REMAKE_INTERVAL_MS = 10 * MINUTE;
 
 export interface Place {
@@ -51,7 +52,7 @@ export class Topics {
     return this.me;
   }
 
-  /** Makes a call in the topic of `replyTo`, or else in ours. If that topic is gone, it goes to another place. */
+  /** Makes a call in the topic of `replyTo`, or else in ours. If a topic is gone, it tries ours, then the main chat. */
   async inTopic<T>(replyTo: MessageRef | undefined, act: (place: Place) => Promise<T>): Promise<T> {
     let thread = replyTo ? replyTo.thread : await this.thread();
     for (let tries = 0; ; tries++) {

@@ -12,7 +12,7 @@ export const ALLOWED_UPDATES = [
   "stopped_message_generation",
 ] as const;
 
-/** Telegram's dates are whole seconds, and so is our reading of its clock. */
+/** The margin for comparing times with Telegram's, which are whole seconds. */
 export const CLOCK_SLACK = 3000;
 /** The data of a live message's Stop button, before the turn's id. */
 export const STOP_BUTTON = "status:stop:";
@@ -26,18 +26,18 @@ export interface MessageRef {
   thread?: number;
 }
 
-/** Text in the shape of a command, which may still be none of ours. */
+/** Text in the shape of a command. It may name no known command. */
 export interface TypedCommand {
   name: string;
   /** The arguments as they were typed. */
   args: string;
   /** The same with their formatting, as Markdown. */
   markdown: string;
-  /** It stands under a file, where only a command that makes a prompt counts. */
+  /** It was typed as a file's caption, where only a command that makes a prompt is accepted. */
   caption: boolean;
 }
 
-/** What a kind of input lacks reads as undefined, so that `input.message` needs no check of the kind. */
+/** Every kind of input has these optional fields, so that `input.message` can be read without checking the kind. */
 interface Parts {
   /** A new message. */
   message?: Message;
@@ -49,7 +49,7 @@ export type Input = Parts &
   (
     | { kind: "prompt"; message: Message }
     | { kind: "command"; message: Message; command: TypedCommand }
-    /** It may end a run, and so waits for nothing. */
+    /** A request to end the run. It is handled ahead of anything that is waiting. */
     | { kind: "stop"; by: "command" | "word" | "button" | "draft"; draft?: number }
     | { kind: "tap"; tap: CallbackQuery }
     | { kind: "edit"; edited: Message }
@@ -121,7 +121,7 @@ function commandOf(message: Message, bot = ""): TypedCommand | undefined {
   const [, name, to, rest = ""] = COMMAND.exec(caption ? (message.caption ?? "") : typedIn(message)) ?? [];
   const forAnother = to && bot && to.toLowerCase() !== bot.toLowerCase();
   if (!name || forAnother) return undefined;
-  // Where the formatting covers the command's name too, the plain arguments have to do.
+  // If formatting covers the command's name too, the pattern fails, and the unformatted arguments are used.
   const args = (COMMAND.exec(asTyped(message))?.[3] ?? rest).trim();
   const markdown = COMMAND.exec(wordsOf(message))?.[3]?.trim() ?? args;
   return { name: name.toLowerCase(), args, markdown, caption };

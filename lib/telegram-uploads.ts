@@ -1,4 +1,4 @@
-// Files on their way out: checked, then copied into the spool so that they arrive as they were, whenever that is.
+// Files to send. Each is checked, then copied into the spool, so that later changes to it do not affect the upload.
 import { constants, createReadStream, statSync } from "node:fs";
 import { chmod, copyFile, realpath, stat } from "node:fs/promises";
 import { basename, join, resolve } from "node:path";
@@ -32,7 +32,7 @@ async function kindOf(path: string, bytes: number): Promise<FilePart["as"]> {
   return /\.(mp3|m4a)$/i.test(path) ? "audio" : "document";
 }
 
-/** By inode, so that no link or other spelling leads round it. */
+/** Whether this is one of Pi's credential files. Inodes are compared, so a link to one counts too. */
 export function isCredentials(path: string): boolean {
   const [file, ...secrets] = [path, ...CREDENTIALS.map((name) => agentPath(name))].map((one) =>
     statSync(one, { throwIfNoEntry: false }),
@@ -54,7 +54,7 @@ export class Uploads {
     private readonly settings: Settings,
   ) {}
 
-  /** All of the files or none. Throws with the reason when one cannot be sent. */
+  /** Checks and copies the files. If one cannot be sent, it throws with the reason, and keeps none of the copies. */
   async stage(paths: string[], as?: FilePart["as"]): Promise<FilePart[]> {
     const parts: FilePart[] = [];
     try {
@@ -74,7 +74,7 @@ export class Uploads {
     }
   }
 
-  /** A text of ours, as a document. */
+  /** Stores a text, with its secrets masked, as a document to send. */
   write(name: string, text: string): FilePart {
     const part = this.part(name, "document");
     writeWhole(part.path, this.settings.redact(text), "later");

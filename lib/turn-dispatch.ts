@@ -8,11 +8,11 @@ import type { MessageRef } from "./telegram-updates.ts";
 import type { Hold, PromptRequest, Queue, QueueItem } from "./turn-queue.ts";
 import { Turn } from "./turn-record.ts";
 
-/** Pi drops a prompt without a word. This much idle time after sending one means that it has. */
+/** Pi can drop a prompt without any event. If Pi stays idle this long after getting one, it counts as dropped. */
 const START_TIMEOUT_MS = 8000;
 /** How soon to try again when Pi is busy with something whose end it does not announce. */
 const RETRY_MS = 500;
-/** How long a run gets to end before the session is changed under it. */
+/** How long `runExclusively` waits for the run to end. */
 const ENDING_TIMEOUT_MS = 15_000;
 const DROPPED_PROMPT_HINT = "Another extension may have taken it, or Pi refused it. See the terminal.";
 const ASKED_STOP: RunOutcome = { end: "stopped", asked: true };
@@ -22,7 +22,7 @@ export type Ending =
 
 /** Pi has been sent `text`, and has not begun on it. With `stop`, the run is ended as soon as it starts. */
 type Starting = { name: "starting"; turn: Turn; text: string; stop?: boolean };
-/** The turn's prompt is back in the queue, to gather the forwards that came just behind it. */
+/** The run was aborted, and its prompt is back in the queue, to start again with forwards that came just after it. */
 type Recalled = { name: "recalled"; turn: Turn; prompt: string };
 type Phase = { name: "idle" } | Starting | Recalled | { name: "running"; turn: Turn };
 
@@ -32,7 +32,7 @@ type Expected = { replyTo?: MessageRef; text: string };
 interface Events {
   /** The queue, the turn or Pi's state has changed. */
   change: [];
-  /** The chat begins to follow a turn. */
+  /** The turn is shown in the chat from now on. */
   watch: [turn: Turn];
   /** Pi has begun a run that no prompt of ours started. */
   foreignRun: [];
@@ -74,7 +74,7 @@ export class Dispatch extends Emitter<Events> {
   get state(): "compacting" | "running" | "held" | "idle" {
     if (this.host.run.compacting) return "compacting";
     if (this.turn) return "running";
-    // A wait stands for work of its own, while a stop matters only if it holds something back.
+    // A "wait" hold always means pending work. A "stop" hold matters only if a prompt is waiting.
     const { queue } = this;
     return queue.heldBy("wait") || (queue.first && queue.heldBy("stop")) ? "held" : "idle";
   }
@@ -156,7 +156,7 @@ export class Dispatch extends Emitter<Events> {
     return this.queue.items.find(({ prompt, stage }) => prompt.steer && stage.name === "ready");
   }
 
-  /** Starts the next prompt if it is due. That comes before anything that only shows the change. */
+  /** Starts the next prompt if it is due. That comes before the "change" event, so that no listener delays it. */
   private changed(): void {
     if (this.signal.aborted) return;
     const { first, holds } = this.queue;
@@ -166,7 +166,10 @@ export class Dispatch extends Emitter<Events> {
     this.emit("change");
   }
 
-  /** A comment starts at once, since nothing says that forwards will follow. When they do, it starts over with them. */
+  /**
+   * Telegram sends a comment just before the forwards that it is about, and the comment starts a run at once.
+   * When the forwards arrive, this restarts the run with all the messages as one prompt.
+   */
   private mergeLateForwards(): void {
     const { running: turn, queue } = this;
     const [comment, steered] = turn?.prompts ?? [];
@@ -193,7 +196,7 @@ export class Dispatch extends Emitter<Events> {
     const { text, images } = item.stage.prepared;
     const before = this.phase;
     const phase: Starting = { name: "starting", turn, text };
-    // Claiming changes the queue, which must not start a second prompt.
+    // The phase is set first: `claim` emits a queue change, which must not start a second prompt.
     this.phase = phase;
     if (!this.queue.claim(item)) {
       this.phase = before;
@@ -234,7 +237,7 @@ export class Dispatch extends Emitter<Events> {
     this.changed();
   }
 
-  /** A user message has entered the run, which tells whose run it is. */
+  /** A user message has entered the run. Its text shows whether the run is for our prompt. */
   private userMessageEntered(text: string, typed: boolean): void {
     const { phase, expected } = this;
     const late = expected !== undefined && text.includes(expected.text);
@@ -263,7 +266,7 @@ export class Dispatch extends Emitter<Events> {
     if (this.turn?.prompts.length === 0) this.turn.watch(replyTo);
   }
 
-  /** Hands over one steer a step. Pi reads just one, and a second could outlive a stop in Pi's own queue. */
+  /** Gives Pi at most one steer each step. Pi reads only one, and a second would stay in Pi's queue after a stop. */
   private steer(): void {
     const turn = this.running;
     const item = this.nextSteer;

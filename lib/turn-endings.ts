@@ -1,7 +1,8 @@
-// How a turn shows in the chat, and how it or a prompt ends there. A prompt's file goes only once that is stored.
+// Opens a turn's live message, and builds the answer when the turn ends or its prompt fails.
+// A prompt's inbox file is removed only once its answer is stored.
 
 import { reason } from "./base-log.ts";
-import { settled } from "./base-redact.ts";
+import { withoutUnfinishedSecret } from "./base-redact.ts";
 import { clip, code, esc, excerpt } from "./base-text.ts";
 import { after } from "./base-time.ts";
 import { toolResultText } from "./pi-extension-output.ts";
@@ -29,10 +30,10 @@ const ANSWER_FIRST_TIMEOUT_MS = 20_000;
 const MAX_RESULT_MESSAGES = 5;
 const CONTINUE_REQUEST: Request = { messages: [], text: "continue" };
 
-/** Changes the answer to a turn before it is stored. If it empties that of a followed turn, nothing is sent. */
+/** Changes a turn's answer before it is stored. If it empties the answer of a watched turn, nothing is sent. */
 export type AnswerStep = (answer: Answer, turn: Turn, ending: Ending) => void;
 
-/** A step that adds a note or a button comes before one that puts something else in the place of the answer. */
+/** Steps that add a note or a button run before steps that replace the answer. */
 export type AnswerPhase = "add" | "replace";
 
 function isEmpty({ text, notes = [], files = [] }: Answer): boolean {
@@ -44,7 +45,7 @@ export class Endings {
   /** The live message of the running turn, while the chat follows it. */
   private live?: LiveMessage;
   private readonly buttons: ButtonStore;
-  /** Each tells whether a turn goes without a live message, since it may leave nothing in the chat. */
+  /** If any of these returns true, the turn gets no live message. That is for turns that may have nothing to say. */
   readonly hiders: ((turn: Turn) => boolean)[] = [];
 
   constructor(
@@ -94,7 +95,7 @@ export class Endings {
     look();
   }
 
-  /** A prompt that was running when an earlier process ended. It never runs again unasked. */
+  /** Reports a prompt that was running when an earlier process ended. It runs again only if the owner taps Retry. */
   interrupted(prompt: Prompt): void {
     if (this.replies.answered(prompt.id)) return this.inbox.finish(prompt.id);
     // Its live message keeps the text, and loses the Stop button.
@@ -137,7 +138,7 @@ export class Endings {
     const answer = this.draft(turn, ending);
     for (const step of [...this.steps.add, ...this.steps.replace])
       this.inbox.log.guard(() => step(answer, turn, ending));
-    // All of the text has gone ahead, and the buttons need a message to stand under.
+    // All of the text was sent earlier, and buttons cannot be sent without a message.
     const onlyButtons = turn.text && !turn.unsentText && isEmpty(answer) && answer.buttons?.length;
     if (onlyButtons) return { ...answer, notes: ["✓ The run finished."], silent: true };
     return answer;
@@ -148,7 +149,7 @@ export class Endings {
     const { settings, host } = this;
     const whole = ending.end === "done" && !turn.cut;
     // A text that was cut may end in half a secret.
-    const text = whole ? turn.unsentText : settled(turn.unsentText, settings.token);
+    const text = whole ? turn.unsentText : withoutUnfinishedSecret(turn.unsentText, settings.token);
     const withFooter = settings.now.footer && turn.model && host.ready;
     const results = ending.end === "done" ? this.lastResults(turn) : [];
     const notes = [
@@ -157,7 +158,7 @@ export class Endings {
       withFooter ? footer(turn, host.ctx.getContextUsage()?.percent) : undefined,
     ];
     const silent = ending.end === "stopped" || ending.end === "disconnected";
-    // An edit does not ring, so it suits only a short turn that the owner has just asked for.
+    // Editing the live message gives no notification, so it suits only a short turn that the owner has just asked for.
     const isAwaited = turn.prompts.length > 0 && Date.now() - turn.startedAt <= SHORT_TURN_MS;
     return {
       text,
@@ -204,7 +205,7 @@ export class Endings {
   private followUpButtons({ prompts, cut }: Turn, ending: Ending): Buttons {
     if (ending.end === "done") return cut ? [[this.buttons.offer("Continue", CONTINUE_REQUEST)]] : [];
     if (ending.end === "disconnected") return [];
-    // A stop from elsewhere gets Retry, since it may be a quit that other extensions are slow to let through.
+    // A stop that did not come from the chat gets Retry. It may be Pi quitting, which we can hear of late.
     if (ending.end === "stopped" && (ending.asked || prompts.length === 0)) return [];
     return this.retry(ending.end === "unstarted" ? prompts.at(-1) : prompts[0]);
   }

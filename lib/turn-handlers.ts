@@ -30,7 +30,7 @@ export interface HandledFile {
   mime: string;
 }
 
-/** Functions that get their turn after the programs. */
+/** Handlers that are functions. They run after the programs from the settings. */
 export interface HandlerFunctions {
   textIn(text: string, signal: AbortSignal): Promise<string>;
   textOut(text: string, signal: AbortSignal): Promise<string>;
@@ -59,7 +59,7 @@ function selects(handler: Handler, type: string, mime: string): boolean {
 export class Handlers {
   /** Files are handled one at a time, or a backlog of voice notes would start a recogniser each, and time out. */
   readonly fileMutex = new Mutex();
-  /** Those of companion extensions. */
+  /** The handlers that companion extensions have registered. */
   functions?: HandlerFunctions;
 
   constructor(
@@ -133,7 +133,7 @@ export class Handlers {
     for (const handler of handlers) {
       const result = await run(handler);
       if (result.output !== undefined) return result;
-      // One whose `when` is false has no error.
+      // A handler that was skipped by its `when` condition has no error.
       if (result.error) errors.push(result.error);
     }
     return errors.length > 0 ? { error: errors.join("; ") } : {};

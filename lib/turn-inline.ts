@@ -1,4 +1,5 @@
-// Which files' texts go into a prompt. Compaction cannot shrink one message, so an overlong one ends the session.
+// Chooses the files whose text goes into a prompt.
+// Compaction cannot shrink a single message, so one that is too long makes the session unusable.
 import { basename } from "node:path";
 import { size } from "./base-text.ts";
 import { tempDir } from "./telegram-downloads.ts";
@@ -8,7 +9,7 @@ const CONTEXT_SHARE = 1 / 8;
 /** Tables and logs take far more tokens than prose, which has about four bytes to each. */
 const BYTES_PER_TOKEN = 2.5;
 const PICTURE_TOKENS = 2000;
-/** This much fits any session, and is about what the notes on a few files left out would take. */
+/** The smallest budget. It fits any session, and the notes on a few omitted files would take as much. */
 const MIN_BYTES = 1000;
 /** Assumed for a model that names no context window. */
 const DEFAULT_WINDOW = 32_000;
@@ -17,7 +18,10 @@ export interface Attachment {
   path: string;
   /** Its text, or what a handler made of it. */
   content?: string;
-  /** A file with the content as UTF-8, for when the prompt has no room. The owner's speech has none, and always goes. */
+  /**
+   * The path of a file with the content as UTF-8, which is named instead when the content does not fit.
+   * A voice transcript has none, and is always included.
+   */
   source?: string;
   /** What Pi should know about it. */
   note?: string;

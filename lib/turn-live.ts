@@ -1,5 +1,5 @@
 // The one message that shows a turn while it runs, and the typing sign. Only the newest state is ever sent.
-import { MASKED_TAIL, settled } from "./base-redact.ts";
+import { MASKED_TAIL, withoutUnfinishedSecret } from "./base-redact.ts";
 import { after } from "./base-time.ts";
 import type { Screen } from "./pi-screen.ts";
 import { Preview } from "./render-markdown.ts";
@@ -14,12 +14,12 @@ import { activity } from "./turn-progress.ts";
 import type { Turn } from "./turn-record.ts";
 import type { LiveMessageState, Replies } from "./turn-replies.ts";
 
-/** A run that shows nothing for this long still gets its Stop button. */
+/** After this long, a run with nothing to show still gets a live message, for its Stop button. */
 const SHOW_STOP_AFTER_MS = 2000;
 /** Telegram shows the typing sign for 5 s, and a draft for 30 s. */
 const RENEW_TYPING_MS = 4000;
 const RENEW_DRAFT_MS = 20_000;
-/** After this long, a drafted run on a server that may be old also gets a message with a Stop button. */
+/** After this long, a run shown as a draft on a self-hosted server also gets a message with a Stop button. */
 const EXTRA_STOP_AFTER_MS = 20_000;
 /** The typing sign waits this long, so that the prompt reaches the model first. */
 const TYPING_DELAY_MS = 30;
@@ -29,9 +29,9 @@ const WORKING = "⏳ Working…";
 
 export class LiveMessage {
   private readonly state: LiveMessageState = {};
-  /** `working` has shown what Pi does, and `writing` has shown text. */
+  /** What has been shown so far: nothing (`blank`), only Pi's activity (`working`), or text (`writing`). */
   private phase: "blank" | "working" | "writing" | "closed" = "blank";
-  /** Once a turn has moved to an edited message, it stays there. */
+  /** False once the turn has fallen back from drafts to an edited message. It never goes back. */
   private drafts = true;
   /** When the draft on the screen was sent, and how many messages had been sent before it. */
   private drafted?: { at: number; posts: number };
@@ -92,7 +92,7 @@ export class LiveMessage {
   private scheduleTick(): void {
     this.cancel();
     if (this.phase === "closed") return;
-    // What is due, and was not sent, had nothing new or could not go.
+    // Something that is due but was not sent had nothing new or could not go. It is checked again shortly.
     const waits = [this.typingWait, this.previewWait].map((wait) => (wait > 0 ? wait : RECHECK_MS));
     this.cancel = after(Math.min(...waits), () => this.tick());
   }
@@ -117,7 +117,7 @@ export class LiveMessage {
     const { turn, settings, outbox } = this;
     if (this.sending || this.phase === "closed") return;
     const paused = turn.doing === "retry" || turn.doing === "compaction";
-    // Even without previews, a turn says that it is waiting.
+    // Even with previews off, a retry or a compaction is shown.
     if (settings.now.preview === "off" && !paused && !this.state.message) return;
     // A new live message must not stand above the end of the answer before it.
     if (!this.state.message && (this.replies.size > 0 || outbox.replying)) return;
@@ -147,14 +147,14 @@ export class LiveMessage {
     const { settings } = this;
     if (settings.now.preview === "off") return "";
     const whole = hideMarkup(this.turn.unsentText);
-    const tail = settings.redact(settled(whole.slice(-MASKED_TAIL), settings.token));
+    const tail = settings.redact(withoutUnfinishedSecret(whole.slice(-MASKED_TAIL), settings.token));
     return this.previews.render(whole.slice(0, -MASKED_TAIL) + tail);
   }
 
   private failed(error: unknown): void {
     const mayStillArrive = !refused(error) && this.outbox.limiter.pauseLeft <= 0;
     if (mayStillArrive) this.state.unsure = true;
-    // In this phase, the next try waits for its turn.
+    // In the "writing" phase, the next attempt waits for the preview interval.
     if (this.phase !== "closed") this.phase = "writing";
   }
 

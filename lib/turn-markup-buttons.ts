@@ -12,7 +12,7 @@ const MAX_ROW = 8;
 
 export interface ButtonRow {
   buttons: InlineKeyboardButton[];
-  /** For a row from a fence: where that stood in the text. */
+  /** For a row from a `telegram_button` code fence: the fence's offset in the text. */
   at?: number;
 }
 
@@ -32,7 +32,7 @@ export async function buttonRows(
   return rows;
 }
 
-/** Renders the text with a paragraph of one random word in the place of each row, and swaps those for the rows. */
+/** Renders the text with a random placeholder paragraph for each row, then replaces those with blocks of buttons. */
 export function withButtonBlocks(
   text: string,
   rows: ButtonRow[],

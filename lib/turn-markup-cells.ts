@@ -1,4 +1,5 @@
-// Reads the cells of a markup comment: JSON objects or `{a|b|c}`, alone or in lists, with or without commas.
+// Parses the cells in a `<!-- telegram_button … -->` or `<!-- telegram_voice … -->` comment of a reply.
+// A cell is a JSON object or the compact `{a|b|c}`. Cells come alone or in lists, with or without commas.
 
 export type Cell = Record<string, unknown>;
 

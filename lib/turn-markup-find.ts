@@ -15,7 +15,7 @@ type Place = "top" | "prose" | "code";
 type Cut = { start: number; end: number; found?: Found };
 
 const NAMES = ["telegram_voice", "telegram_buttons"];
-/** What may follow a comment's name in each place. The forms that are older than cells stay text in code, as examples. */
+/** What may follow a comment's name in each place. In code, the older forms without cells are examples, and stay. */
 const FORMS: Record<Place, RegExp> = {
   top: /[\s:{[]|--|-?$/y,
   prose: /[\s:]*(?:[{[]|\w+=)/y,
@@ -90,7 +90,7 @@ function* cutsIn(source: string, isPartial: boolean): Generator<Cut> {
       const outsideCode = at === lineStart ? "top" : "prose";
       const place = at < fenceEnd || span ? "code" : outsideCode;
       cut = commentAt(source, at, place, isPartial);
-      // Code that only quotes the start of a comment must not cost a finished reply its rest.
+      // In a finished reply, an unclosed comment in code is only an example. The text after it must not be cut.
       if (cut && !cut.found && place === "code" && !isPartial) [cut, mayClose] = [undefined, false];
     } else if (at >= fenceEnd) {
       const fence = isFirstMarker && token.length >= 3 ? fenceAt(source, at) : undefined;
@@ -121,7 +121,7 @@ export function findMarkup(source: string, isPartial: boolean): { text: string; 
     text += kept;
     tail = (tail + kept.slice(-2)).slice(-2);
     if (cut.found) found.push(cut.found.at === undefined ? cut.found : { ...cut.found, at: text.length });
-    // Markup that has a line to itself takes that line with it, and one of the blank lines around it.
+    // Markup on a line of its own is removed with that line, and with one of the blank lines around it.
     done = cut.end;
     if (/\s$/.test(tail)) done = skip(/[ \t]*/y, source, done);
     if (tail.endsWith("\n")) done = skip(/\r?\n/y, source, done);

@@ -51,7 +51,7 @@ function allOrNone<T>(items: (T | undefined)[]): T[] {
 function rowsOf({ kind, content, at }: Found): Cell[][] {
   if (at !== undefined || /^\s*[{[]/.test(content)) return readCells(content, COMPACT_FIELDS[kind]) ?? [];
   const { values, body } = fields(content);
-  // After a colon, "[WIP] Ship" is words, while well-formed cells are cells.
+  // After a colon, the content counts as cells only if it parses as cells. "[WIP] Ship" is plain text.
   const cells = /^\s*:\s*[{[]/.test(content) && readCells(body, COMPACT_FIELDS[kind]);
   return cells || [[{ ...values, body }]];
 }

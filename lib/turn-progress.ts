@@ -1,7 +1,7 @@
 // A turn's work in words: what Pi is doing now, the steps so far, and the footer.
 
 import { duration } from "./base-dates.ts";
-import { MASKED_TAIL, settled } from "./base-redact.ts";
+import { MASKED_TAIL, withoutUnfinishedSecret } from "./base-redact.ts";
 import { code, cost, count, esc, excerpt, tokens } from "./base-text.ts";
 import { unstyled } from "./pi-offscreen.ts";
 import type { Settings } from "./settings-file.ts";
@@ -20,7 +20,7 @@ const STATES = { running: "🔧", done: "✓", failed: "✗" };
 /** One step as HTML. Secrets are masked before the text is cut, since half of a secret would not be recognised. */
 export function stepLine(step: TurnStep, settings: Settings, thoughtLength = 0): string {
   if (step.kind === "thought") {
-    const thought = settings.redact(settled(step.text, settings.token));
+    const thought = settings.redact(withoutUnfinishedSecret(step.text, settings.token));
     return `💭 ${esc(excerpt(thought, thoughtLength))}`;
   }
   const title = `${STATES[step.state]} ${esc(excerpt(step.name, 40))}`;
@@ -30,7 +30,7 @@ export function stepLine(step: TurnStep, settings: Settings, thoughtLength = 0):
 
 /** The last lines that a tool has printed. The lines before are masked with them, since a secret can span several. */
 export function lastOutputLines(output: string, { redact, token }: Settings, wanted = 1): string {
-  const tail = redact(settled(unstyled(output.slice(-MASKED_TAIL)), token));
+  const tail = redact(withoutUnfinishedSecret(unstyled(output.slice(-MASKED_TAIL)), token));
   // A progress bar redraws its line after a carriage return.
   const lines = tail.split(/[\r\n]/).filter((line) => line.trim());
   return lines

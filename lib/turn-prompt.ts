@@ -24,7 +24,7 @@ const NOT_TEXT = /pdf|rtf|postscript|x-tar/;
 const PICTURE_CARRIERS = ["photo", "document", "sticker"];
 
 export interface Prepared {
-  /** Read it when the prompt goes to Pi: it holds as much of the files as there is room for at that moment. */
+  /** A getter, to be read when the prompt goes to Pi. It includes as much of the files as fits the context then. */
   readonly text: string;
   images: ImageContent[];
   /** The files that it names. */
@@ -48,13 +48,13 @@ export interface DownloadedFile extends HandlerResult {
   picture?: string;
 }
 
-/** Comes after the handlers, and may change each file's `output` and `error`, or throw `SetAside`. */
+/** Runs after the handlers. It may change each file's `output` and `error`, or throw `SetAside`. */
 export type FileReader = (request: Request, files: DownloadedFile[], signal: AbortSignal) => Promise<void>;
 
-/** Gives a paragraph for the end of a prompt, as that goes to Pi. `words` are the owner's own. */
+/** Returns a paragraph to append to a prompt, when that is sent to Pi. `words` is the owner's own text. */
 export type Postscript = (request: Request, words: string) => string | undefined;
 
-/** Takes a prompt out of the queue. The chat gets the message, as HTML, with buttons that can bring the prompt back. */
+/** Throw this to take a prompt out of the queue. The chat gets `html`, with buttons that can queue it again. */
 export class SetAside extends Error {
   constructor(
     html: string,

@@ -20,7 +20,7 @@ export type PromptRequest = Request & Partial<Pick<Prompt, "id" | "lane" | "stee
 export interface QueueItem {
   prompt: Prompt;
   stage: { name: "gathering" | "preparing" | "parked" } | { name: "ready"; prepared: Prepared };
-  /** Ends the wait for further parts, the downloads and the handlers. */
+  /** Cancels the prompt's preparation: the wait for further parts, the downloads and the handlers. */
   work: AbortController;
 }
 
@@ -30,9 +30,9 @@ export interface Hold {
   reason: string;
   /**
    * - `stop` lasts until `/next` or a new message, through a restart too.
-   * - `wait` lasts until whoever set it ends it.
-   * - `chore` is something that the owner asked for from the chat, and is waiting to see done.
-   * - `quiet` is our own business, so that prompts get no notice for it.
+   * - `wait` lasts until the code that set it releases it.
+   * - `chore` lasts while a command from the chat is at work, such as a compaction.
+   * - `quiet` is internal, and waiting prompts get no notice for it.
    */
   kind: "stop" | "wait" | "chore" | "quiet";
   /** The prompt whose work goes on when this hold ends. */
@@ -97,7 +97,7 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
     if (this.held.delete(hold)) this.changed();
   }
 
-  /** Ends the holds that the owner's word ends. */
+  /** Releases the "stop" holds. */
   resume(): void {
     for (const hold of this.held) if (hold.kind === "stop") this.release(hold);
   }
@@ -124,7 +124,7 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
     const { id = order.id ?? newId(), at = stamp(), sent = at } = from ?? {};
     const state = Date.now() - sent > STALE_AFTER_MS ? "parked" : "waiting";
     const prompt: Prompt = { lane: "default", ...order, id, at, sent, state };
-    // The files of a paste's later parts go next, so the prompt that holds them cannot wait to be written.
+    // The files of a paste's later parts are removed next, so a prompt that holds them is written at once.
     if (from?.parts) this.inbox.save(prompt);
     else if (from) this.inbox.convert(prompt);
     const saved = from !== undefined || this.inbox.save(prompt);
@@ -132,10 +132,10 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
     return saved;
   }
 
-  /** Takes in a prompt that another process stored. If it is `stale`, it waits for a tap. */
+  /** Queues a prompt that another process stored. A `stale` one is parked until the owner taps a button. */
   adopt(stored: Prompt, stale: boolean): void {
     const prompt: Prompt = { ...stored, steer: false, notice: undefined, state: stale ? "parked" : stored.state };
-    // The next start would not know how long it has waited.
+    // The parked state is saved, since the next process could not tell that the prompt is stale.
     if (stale) this.inbox.save(prompt);
     this.take(prompt, false);
   }
@@ -147,7 +147,7 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
     else this.changed();
   }
 
-  /** Stores something about a waiting or running prompt that does not affect its turn. */
+  /** Saves changes to a waiting or running prompt that do not affect its place in the queue. */
   note(prompt: Prompt, changes: Partial<Prompt>): void {
     this.inbox.save(Object.assign(prompt, changes));
   }
@@ -161,7 +161,7 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
     this.prepare(item, item.stage.name === "gathering");
   }
 
-  /** Takes a prompt out to run it. That is on disk first, so that a crash cannot run it twice. */
+  /** Takes a prompt out to run it. The "running" state is saved first, so that a crash cannot run it twice. */
   claim(item: QueueItem): boolean {
     const gone = this.inbox.isGone(item.prompt.id);
     if (!gone && !this.inbox.save({ ...item.prompt, state: "running" })) return false;
@@ -170,7 +170,7 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
     return !gone;
   }
 
-  /** Puts a running prompt back, to wait with the messages of `rest` after its own. */
+  /** Puts a running prompt back in the queue, with the messages of `rest` appended. `rest` is dropped. */
   requeueWith(prompt: Prompt, rest: QueueItem): void {
     this.note(prompt, { state: "waiting", messages: [...prompt.messages, ...rest.prompt.messages] });
     this.take(prompt, true);
@@ -223,7 +223,7 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
       item.stage = { name: "gathering" };
       const { signal } = item.work;
       const wait = (): unknown => signal.aborted || after(GATHER, () => this.prepare(item), signal);
-      // The next part is fetched only once this one is flushed, which a busy disk can make slow.
+      // The poller fetches the next part only after this one is flushed, so the wait starts after the flush.
       void flush().then(wait, wait);
     } else if (item.prompt.state === "parked") item.stage = { name: "parked" };
     else this.log.guard(() => this.makeReady(item, item.work.signal));

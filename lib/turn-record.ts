@@ -39,7 +39,7 @@ export class Turn {
   files: FilePart[] = [];
   readonly steps: TurnStep[] = [];
   usage: Used = { input: 0, output: 0, cost: 0 };
-  /** Whether the chat follows it, and in reply to what. */
+  /** Whether the turn is shown in the chat. `replyTo` is the message that its answer replies to. */
   watched = false;
   replyTo?: MessageRef;
   /** How many tools it has called. */
@@ -57,9 +57,12 @@ export class Turn {
   private finished = "";
   /** The text of the message being written, or of one that failed. A retry writes it afresh. */
   private partial = "";
-  /** The message being written, for as long as all of it may be reasoning between tags, and that reasoning's step. */
+  /**
+   * The start of the message being written, while it may still all be reasoning in tags such as `<think>`.
+   * `thought` is the step that shows that reasoning.
+   */
   private lead?: { text: string; thought?: TurnStep & { kind: "thought" } } = { text: "" };
-  /** While the last message is one that ended at the model's length limit: the text that came before it. */
+  /** The text before the last message. Set only while that message is one that hit the model's length limit. */
   private beforeCut?: string;
 
   get cut(): boolean {
@@ -103,7 +106,7 @@ export class Turn {
     this.answered = false;
   }
 
-  /** Its prompt has gone back to the queue, and will come again. */
+  /** Call this when the turn's prompt goes back to the queue, to be started again. */
   startOver(): void {
     this.prompts = [];
     this.resume();

@@ -6,7 +6,7 @@ import type { Pause, RunTracker } from "./pi-run.ts";
 import type { Dispatch } from "./turn-dispatch.ts";
 import type { Turn } from "./turn-record.ts";
 
-/** An answer goes out after this long, though another extension still keeps its run from ending. */
+/** A finished answer is sent after this long, even if another extension keeps the run from ending. */
 const HELD_ANSWER_TIMEOUT_MS = 10_000;
 
 interface Events {
@@ -60,7 +60,7 @@ export class TurnRecorder extends Emitter<Events> {
   private paused(why: Pause): void {
     const { turn } = this.dispatch;
     turn?.pause(why);
-    // Most errors are final, so word of a retry waits for the next preview.
+    // Most errors are not retried, so a possible retry is shown only with the next regular preview.
     if (turn && why === "compaction") this.emit("progress");
   }
 }

@@ -1,4 +1,4 @@
-// From a finished answer to a letter: outbound handlers, voice, buttons and files.
+// Turns a finished answer into messages for the outbox: outbound handlers, voice, buttons and files.
 // The answer is stored first, since handlers can be slow.
 import { Mutex } from "./base-async.ts";
 import { Folder, newId } from "./base-files.ts";
@@ -34,7 +34,7 @@ export interface Answer {
   prompts?: string[];
   /** The turn's live message. */
   live?: number;
-  /** The live message becomes the answer, instead of making way for it. */
+  /** The live message is edited into the answer. Otherwise it is deleted, and the answer is a new message. */
   inPlace?: boolean;
 }
 
@@ -55,7 +55,7 @@ type Adder = (markdown: string, files: FilePart[]) => Promise<Extras | undefined
 
 type Stored = Answer & { id: string; at: number };
 
-/** Counts the markup too, and so errs on the safe side of every limit. */
+/** Whether the HTML fits one message. Tags count towards the length, so this errs on the safe side. */
 function fits(html: string): boolean {
   return html.length <= 4000 && html.split("</").length <= 96;
 }
@@ -112,7 +112,7 @@ export class Replies {
     for (const answer of this.files.all().sort((a, b) => a.at - b.at)) {
       for (const id of answer.prompts ?? []) this.recovered.add(id);
       if (this.outbox.has(answer.id)) this.files.remove(answer.id);
-      // So late, an answer should ring, which an edit does not.
+      // A recovered answer is late, so it should notify the owner, which an edit does not.
       else this.enqueue({ ...answer, inPlace: answer.silent });
     }
   }
@@ -130,7 +130,7 @@ export class Replies {
     if (saved) safe();
   }
 
-  /** Delivers what no prompt asked for. Nothing else holds such answers back, so it throws when too many wait. */
+  /** Delivers an answer that no prompt asked for. Nothing else limits these, so it throws when too many are unsent. */
   offer(answer: Answer): void {
     if (this.unsent >= MAX_LETTERS) {
       throw new Error(`${MAX_LETTERS} messages wait for Telegram, so this one was not sent. See /telegram-status`);
@@ -223,7 +223,7 @@ export class Replies {
       lastJoined.buttons = [...inside.map((row) => row.buttons), ...(lastJoined.buttons ?? [])];
       lastJoined.rowsInRich = inside.length;
     }
-    // Only the first part rings and quotes the prompt; the others just keep to its topic.
+    // Only the first part notifies and quotes the prompt. The others are silent, in the same topic.
     const leading = { replyTo: answer.replyTo, silent: answer.silent, urgent: answer.urgent };
     const following = { replyTo: topicOf(answer.replyTo), silent: true };
     return [...texts, ...files].map((part, i) => ({ ...part, ...(i === 0 ? leading : following) }));

@@ -28,7 +28,7 @@ type Shown = View | string | void;
 /** After a tap, a view replaces the button's message, and a text is a pop-up. After a command, either is the reply. */
 export type Reaction = Shown | Promise<Shown>;
 
-/** The payload is the handler's arguments. It is kept as JSON, and must stay readable in every later release. */
+/** The payload is the handler's arguments. Buttons store it as JSON, so every later release must accept its shape. */
 export interface Action<Payload extends unknown[]> {
   button(label: string, ...payload: Payload): InlineKeyboardButton;
 }
@@ -64,12 +64,12 @@ export class Actions {
     return loadOnce;
   }
 
-  /** Takes the taps on buttons that are in our namespaces, but stand for no action. */
+  /** Handles taps on buttons whose data has one of our prefixes, but names no action. */
   onUnknownButton(handler: (tap: Tap, data: string) => Reaction): void {
     this.unknownButton = handler;
   }
 
-  /** Takes the taps on buttons outside our namespaces. */
+  /** Handles taps on buttons whose data has none of our prefixes. */
   onCompanionButton(handler: (tap: Tap, data: string) => Reaction): void {
     this.companionButton = handler;
   }

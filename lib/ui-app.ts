@@ -1,4 +1,4 @@
-// One console, as its features see it. The constructor puts the core together; it names no feature.
+// One console, as its features see it. The constructor builds the core, which imports no feature.
 
 import { flush } from "./base-flush.ts";
 import { type Log, reason } from "./base-log.ts";
@@ -27,7 +27,7 @@ import { Presence } from "./ui-presence.ts";
 import { Questions } from "./ui-questions.ts";
 import { BackgroundTasks } from "./ui-tasks.ts";
 
-/** Soon after connecting, but not while the messages that waited are taken up. */
+/** The delay before the renderer is warmed up, so that the messages that waited are handled first. */
 const WARM_UP_DELAY_MS = 1000;
 const DOUBLE_TAP_MS = 10_000;
 
@@ -36,7 +36,7 @@ export type Feature = (app: App) => void;
 
 export class App {
   readonly log: Log;
-  /** The one way to the chat. */
+  /** Everything that is sent to the chat goes through this. */
   readonly outbox: Outbox;
   /** Sends Markdown as an answer is sent. */
   readonly replies: Replies;
@@ -54,7 +54,7 @@ export class App {
   readonly questions: Questions;
   readonly handlers: Handlers;
   private readonly inbox: Inbox;
-  /** The names of the stores, beside those of the files that the core keeps in the same two folders. */
+  /** The store names in use. It starts with the core's own files, which share the stores' two folders. */
   private readonly storeNames = new Set(["console", "format", "offset", "current", "pairing", "hold", "pace", "mute"]);
 
   /**
@@ -95,13 +95,13 @@ export class App {
     return new Store(dir, name, this.log, options.isValid);
   }
 
-  /** Takes up what earlier processes left. `lastSeen` is this console's last sign of life before now. */
+  /** Starts the console, and recovers what earlier processes left. `lastSeen` is the time of its previous heartbeat. */
   start(lastSeen: number): void {
     const { outbox, queue } = this;
     this.intake.claim("reply", ({ message }) => message !== undefined && this.questions.answeredBy(message));
     this.intake.on("prompt", (message) => this.questions.remind(message));
     this.host.on("leave", () => this.questions.endAll("stopped"), this.signal);
-    // A power cut must not bring back as waiting a prompt whose tools have run.
+    // The prompt's "running" state is flushed before any tool runs, so that a power cut cannot run the tools twice.
     this.host.hooks.observe(
       "tool_call",
       () => flush().catch((error) => void this.log.note(reason(error))),
@@ -123,7 +123,7 @@ export class App {
     this.replies.recover();
     this.dispatch.start();
     this.inbox.start(this.signal);
-    // A prompt that comes later is one that the owner has just moved here.
+    // Only prompts found at the start can be stale. A later one was just moved here by the owner.
     stale = false;
   }
 

@@ -17,7 +17,7 @@ export interface PlainQuestion {
   multiple?: boolean;
 }
 
-/** A question's text. One that is too long for its message goes ahead of it. */
+/** A question's HTML. A text that is too long for one message is sent first, as the messages in `lead`. */
 export function questionText(settings: Settings, raw: string): Pick<Question, "html" | "lead"> {
   const text = settings.redact(raw);
   if (text.length <= MAX_QUESTION_LENGTH) return { html: `❓ ${esc(text)}` };
@@ -26,7 +26,7 @@ export function questionText(settings: Settings, raw: string): Pick<Question, "h
   return { html: `❓ ${esc(clip(text, 200))}`, lead };
 }
 
-/** How a question is put. Unlike `Ask`, none of this is for the model to choose. */
+/** Options that our code sets. The model chooses only the fields of `PlainQuestion`. */
 export interface AskOptions {
   signal?: AbortSignal;
   seconds?: number;

@@ -8,7 +8,7 @@ export interface ActionCall {
   payload: unknown[];
 }
 
-/** Companions may give their buttons these two. */
+/** Companions may use these two values as their buttons' data. */
 export const HOME_BUTTON = "menu:back";
 export const SETTINGS_BUTTON = "settings:list";
 
@@ -18,14 +18,14 @@ const OUR_NAMESPACES = /^(?:tgbtn|menu|model|thinking|status|queue|settings|sect
 /** The payload is a JSON list without its brackets, or "#" and the id under which that is stored. */
 const ACTION = /^menu:([\w-]+\.[\w-]+):(.*)$/s;
 
-/** Makes an action of what follows a prefix. `stored` gives the payload that is kept under an id, and throws without one. */
+/** Turns the data after a prefix into an action. `stored` looks up a payload by its id, and throws if it is gone. */
 type Decoder = (rest: string, stored: (id: string) => string) => [name: string, ...payload: unknown[]] | undefined;
 
 const whole =
   (name: string): Decoder =>
   (rest) => [name, rest];
 
-/** Forms that others read or write too: companions, the router, and the answers that the outbox has stored. */
+/** Prefixes that must not change, since companions, the router and stored answers use them too. */
 const FIXED: Record<string, Decoder> = {
   [REQUEST_BUTTON]: whole("request.queue"),
   [STOP_BUTTON]: whole("stop.turn"),
@@ -33,7 +33,7 @@ const FIXED: Record<string, Decoder> = {
   [SETTINGS_BUTTON]: () => ["settings.open"],
 };
 
-/** A number that an old button has as text. */
+/** Old buttons hold numbers as text. */
 const numeric = (word: string | undefined): number => Number(word) || 0;
 
 /** 0.2.0 drew six of its own screens as sections. Their payload is one text, with colons between its parts. */
@@ -55,7 +55,10 @@ function oldSection(token: string, action: string, payload: string): ReturnType<
   return forms[`${token} ${action}`] ?? (token === "queue" ? ["queue.change", action, payload, true] : undefined);
 }
 
-/** A screen of 0.2.0 had a list of words, of which the first named the action. `numberAt` is the place of a page's number. */
+/**
+ * Decodes a 0.2.0 screen's button: a JSON list of strings, of which the first names the action.
+ * `numberAt` gives, for each action, the index of the argument that is a number.
+ */
 function oldScreen(feature: string, numberAt: Record<string, number>): Decoder {
   return (rest, stored) => {
     const [action = "", ...words]: string[] = JSON.parse(rest.startsWith("[") ? rest : stored(rest));

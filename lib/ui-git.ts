@@ -1,4 +1,4 @@
-// Git's work as the chat sees it: it goes on by itself, ends with /stop, and leaves its outcome in one message.
+// Runs git work for the chat as a background job. /stop ends it, and one message shows its progress and outcome.
 import type { InlineKeyboardButton } from "@grammyjs/types";
 import { existingFolder } from "./base-folder.ts";
 import { clip, code, esc } from "./base-text.ts";
@@ -16,7 +16,7 @@ const SLOW_MS = 3000;
 const MAX_QUOTED_LENGTH = 1000;
 const MAX_LINKS = 3;
 
-/** The messages whose work is not over. */
+/** The ids of the messages whose job is still running. */
 const busy = new Set<number>();
 export const BUSY = "That is under way. /stop ends it.";
 
@@ -115,7 +115,7 @@ export function failureView(app: App, error: unknown, signal: AbortSignal): View
 /** A name on one line. A character that would hide or reorder text is spelt out. */
 export function nameTag(name: string): string {
   const visible = name.replace(/[\p{Cc}\p{Bidi_Control}]/gu, (char) => `\\u{${char.codePointAt(0)?.toString(16)}}`);
-  // The end of a path tells the most.
+  // The end of a path says the most, so the start is cut.
   return code(visible.length > 100 ? `…${visible.slice(-99).toWellFormed()}` : visible);
 }
 

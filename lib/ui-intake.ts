@@ -1,5 +1,5 @@
-// What each of the owner's inputs does in this console, once companions' interceptors have had their say.
-// A known command runs, and a tap goes to its handler. Features may claim anything else; the rest is a prompt.
+// Handles each of the owner's inputs in this console, after companions' interceptors have seen it.
+// A known command runs, and a tap goes to its action. Features may claim anything else; the rest is a prompt.
 
 import type { Message } from "@grammyjs/types";
 import { Mutex } from "./base-async.ts";
@@ -22,20 +22,23 @@ import { Pastes } from "./ui-pastes.ts";
 const INTERCEPTOR_TIMEOUT_MS = 30_000;
 /** How long interceptors may hold up a stop, or anything that came before it. */
 const STOP_TIMEOUT_MS = 30;
-/** The fields of messages that Telegram writes in the owner's name. */
+/** The fields that mark a service message, such as "pinned a message", which Telegram sends in the owner's name. */
 const SERVICE =
   /^(forum_topic_|general_forum_|pinned_message|message_auto_delete|chat_background|write_access|checklist_tasks)/;
 const UNSUPPORTED = "That kind of message is not supported. Send text, a picture, a voice note or a file.";
 
-/** Returns false to pass an input on. With a promise, the input stays on disk until that has settled. */
+/**
+ * Returns true or a promise to take an input, and false to pass it on.
+ * With a promise, the input stays on disk until that settles.
+ */
 export type Claim = (input: Input, arrival: Arrival) => boolean | Promise<void>;
 
 /**
  * The order in which claims are asked:
- * - `withheld` takes what stands in for a secret;
+ * - `withheld` takes the placeholder of a message that held a secret;
  * - `stop` ends a run, even in reply to a question;
  * - `reply` answers one of our messages;
- * - `input` is known by its own form, such as a shell command;
+ * - `input` is recognised by its own form, such as a shell command;
  * - `fallback` takes what nothing else wanted, before it becomes a prompt.
  */
 export type ClaimPhase = "withheld" | "stop" | "reply" | "input" | "fallback";
@@ -66,7 +69,7 @@ export class Intake extends Emitter<{ input: [input: Input, arrival: Arrival]; p
     inbox.on("arrival", (received) => this.take(received));
   }
 
-  /** Two claims of one phase must never want the same input. */
+  /** Adds a claim. The order within a phase is not defined, so two claims of one phase must not take the same input. */
   claim(phase: ClaimPhase, claim: Claim): void {
     this.claims[phase].push(claim);
   }
@@ -86,7 +89,7 @@ export class Intake extends Emitter<{ input: [input: Input, arrival: Arrival]; p
 
   private take(received: Received): void {
     const { interceptorWait, inbox } = this;
-    // It is no companion's business, and no part of a paste.
+    // A secret's placeholder skips the companions' interceptors, and is never part of a paste.
     if (received.withheld) return void this.inOrder.run(() => inbox.log.guard(() => this.deliver(received, [])));
     const ask = async (): Promise<unknown> => interceptors().dispatch(structuredClone(received.update));
     const asked = within(INTERCEPTOR_TIMEOUT_MS, ask(), interceptorWait.signal).catch(() => "pass");
@@ -156,7 +159,7 @@ function joined(first: Received, later: Received[]): Received {
   const [head, ...tail] = [first, ...later].flatMap(({ input }) => input.message ?? []);
   if (!head) return first;
   const update = { ...first.update, message: joinPaste(head, tail) } as Received["update"];
-  // The first part has settled whether it is a command of this bot's.
+  // Only the first part decides whether the paste is a command for this bot.
   const input = first.input.command ? classify(update) : ({ kind: "prompt", message: update.message } as Input);
   return { ...first, update, input, parts: [head, ...tail], company: later.at(-1)?.company };
 }

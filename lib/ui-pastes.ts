@@ -32,7 +32,7 @@ export class Pastes {
 
     const giveUp = (): void => void this.caughtUp().then(() => this.last === received && this.release());
     const wait = (): unknown => after(GATHER, giveUp, this.signal);
-    // The next part is fetched only once this one is flushed, which a busy disk can make slow.
+    // The poller fetches the next part only after this one is flushed, so the wait starts after the flush.
     void flush().then(wait, wait);
   }
 

@@ -19,7 +19,7 @@ export function plusMinus({ added, removed }: Counts): string {
   return `+${added} −${removed}`;
 }
 
-/** A path that fits a button. Its end tells the most, so the start goes. */
+/** A path that fits a button. The end of a path says the most, so the start is cut. */
 export function pathLabel(path: string): string {
   const chars = [...path.replace(/\s/g, " ")];
   return chars.length > MAX_LABEL_LENGTH ? `…${chars.slice(1 - MAX_LABEL_LENGTH).join("")}` : chars.join("");

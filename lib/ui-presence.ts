@@ -16,16 +16,18 @@ export class Presence extends Emitter<{ away: [] }> {
   /** How many commands of other extensions are running for the chat. */
   private runningCommands = 0;
 
-  /** Brings `away` up to date with what the system knows. Gives undefined where there is nothing to ask. */
+  /**
+   * Updates `away` from the system's state. A feature sets this. Returns undefined where the system cannot be asked.
+   */
   refresh = (): Promise<void> | undefined => undefined;
 
   constructor(private readonly dispatch: Dispatch) {
     super(dispatch.log);
-    // A run that another extension starts belongs where the owner last spoke.
+    // If the owner last spoke in the chat, a run that another extension starts is shown there.
     dispatch.on("foreignRun", () => this.lastWordInChat && dispatch.watch(this.lastWordInChat));
   }
 
-  /** Whether the owner has set off from the chat what Pi is doing now, or has asked to follow it. */
+  /** Whether the owner started Pi's current work from the chat, or has asked to watch it there. */
   get attendedFromChat(): boolean {
     return Boolean(this.dispatch.turn?.watched) || this.runningCommands > 0 || this.dispatch.queue.heldBy("chore");
   }
@@ -41,7 +43,7 @@ export class Presence extends Emitter<{ away: [] }> {
     }
   }
 
-  /** What is known without asking the system. Where that is not enough, use `decide`, or await `refresh` first. */
+  /** The last known state. For a fresh one, use `decide`, or await `refresh` first. */
   get away(): boolean {
     return this.reasons.size > 0;
   }
@@ -56,14 +58,14 @@ export class Presence extends Emitter<{ away: [] }> {
     this.reasons.delete(reason);
   }
 
-  /** Calls `act` with whether the owner is away, once the system has had its say. With none to ask, that is at once. */
+  /** Refreshes `away`, then calls `act` with it. Where the system cannot be asked, `act` is called synchronously. */
   decide(act: (away: boolean) => unknown): void {
     const asking = this.refresh();
     if (asking) this.log.guard(() => asking.then(() => act(this.away)));
     else act(this.away);
   }
 
-  /** Calls `show` once: when the owner is away or follows from the phone, or the terminal has had its time. */
+  /** Calls `show` once: when the owner is away or watches from the chat, or else after `TERMINAL_FIRST_MS`. */
   whenUnattended(show: () => void, signal: AbortSignal): void {
     if (signal.aborted) return;
     if (this.attendedFromChat) return show();

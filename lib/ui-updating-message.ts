@@ -1,4 +1,5 @@
-// A message that follows something: edited within the pacing of previews, and left in a last state that always arrives.
+// A message that shows something changing, such as a command's output.
+// Its edits keep to the rate limit for previews, and its final state is always delivered.
 
 import { Folder, newId } from "./base-files.ts";
 import { after, lifetime } from "./base-time.ts";
@@ -15,7 +16,7 @@ interface Options extends Pick<TextPart, "replyTo" | "silent" | "edit"> {
   orphaned?: string;
 }
 
-/** For each open follower, what the next process must send if this one dies. */
+/** For each open `UpdatingMessage`, what the next process must send if this one dies. */
 export function unfinishedMessages({ thisConsole, log }: App): Folder<{ parts: Part[] }> {
   return new Folder(thisConsole.path("leftovers"), log, ({ parts }) => parts.length > 0, "later");
 }
@@ -33,7 +34,7 @@ export class UpdatingMessage {
   private wantsPin = false;
   private pinned = false;
 
-  /** `view` is asked only when an edit can go. The caller must `close` the follower, at the latest with the console. */
+  /** `view` is called only when an edit can be sent. The caller must call `close`, at the latest with the console. */
   constructor(
     private readonly app: App,
     private readonly view: () => View,
@@ -60,7 +61,7 @@ export class UpdatingMessage {
     const message = this.card?.message;
     if (!message || wanted === this.pinned || this.life.signal.aborted) return;
     this.pinned = wanted;
-    // The record comes before a pin and after an unpin, so that a crash between the two leaves no pin.
+    // `record` runs before a pin and after an unpin, so that the next process can always undo a pin after a crash.
     if (wanted) this.record();
     void this.app.outbox.post("notes", [{ kind: wanted ? "pin" : "unpin", message }]);
     if (!wanted) this.record();
@@ -71,7 +72,8 @@ export class UpdatingMessage {
     const { outbox } = this.app;
     const { message, card } = this;
     this.life.abort();
-    // A first message that is still on its way gives place to a new one, which can be stored at once.
+    // A first message that is still unsent is withdrawn.
+    // The final state goes as a new message, which is stored at once.
     const superseded = !message || !last;
     if (superseded) card?.close();
     const sent = last ? outbox.post("notes", [this.text(last)]) : Promise.resolve(undefined);
@@ -133,7 +135,7 @@ export class UpdatingMessage {
       this.pin(this.wantsPin);
     } else if (message) {
       outbox.limiter.previewed();
-      // Edits share a lane with the last state, so that none can overtake it.
+      // Edits use the same lane as the final state, so that none can arrive after it.
       await outbox.post("notes", [{ kind: "change", message, ...view }], { signal });
     }
     this.sentAt = Date.now();

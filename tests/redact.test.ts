@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { redactor, settled } from "../lib/base-redact.ts";
+import { redactor, withoutUnfinishedSecret } from "../lib/base-redact.ts";
 
 const body = (length) => "Zq7Xw2Vk9Jm4".repeat(9).slice(0, length);
 const HALF = ["AAH", "tR5_uY8", "-sk-", "nB3pL6cD1fG0hK2jM4sW7"].join("");
@@ -84,7 +84,7 @@ test("masking twice changes nothing", () => {
 
 test("long repetitive text is got through", () => {
   for (const piece of ["sk-", "1", "a-", "eyJ", "-----BEGIN ", "SG.", "\\", " "])
-    assert.equal(typeof redact(settled(piece.repeat(200_000), TOKEN)), "string");
+    assert.equal(typeof redact(withoutUnfinishedSecret(piece.repeat(200_000), TOKEN)), "string");
 });
 
 test("no prefix of a streamed text shows a telling piece of a secret", () => {
@@ -93,13 +93,14 @@ test("no prefix of a streamed text shows a telling piece of a secret", () => {
     const text = `Use ${secret} now`;
     for (let end = 0; end <= text.length; end++) {
       const prefix = text.slice(0, end);
-      assert.doesNotMatch(redact(settled(prefix, TOKEN)), /Zq7|AAHt|7654|uY8|nB3|sW7/i, prefix);
-      if (own.includes(secret)) assert.doesNotMatch(redactor(TOKEN, false)(settled(prefix, TOKEN)), /AAHt|uY8/);
+      assert.doesNotMatch(redact(withoutUnfinishedSecret(prefix, TOKEN)), /Zq7|AAHt|7654|uY8|nB3|sW7/i, prefix);
+      if (own.includes(secret))
+        assert.doesNotMatch(redactor(TOKEN, false)(withoutUnfinishedSecret(prefix, TOKEN)), /AAHt|uY8/);
     }
   }
 });
 
 test("ordinary text and finished secrets are not held back", () => {
   for (const text of ["", "Hello", "The", "A", "I count 7", "In 2024", "a task-list", TOKEN, KEYS[1], "sk-abc and"])
-    assert.equal(settled(text, TOKEN), text);
+    assert.equal(withoutUnfinishedSecret(text, TOKEN), text);
 });
