@@ -4,7 +4,7 @@ import type { App } from "./ui-app.ts";
 import { settingRow } from "./ui-menu.ts";
 
 /** Work that is over sooner than this starts no program. */
-const BRIEF = 3000;
+const START_DELAY_MS = 3000;
 
 export function awake(app: App): void {
   const { dispatch, queue, settings, signal } = app;
@@ -24,7 +24,7 @@ export function awake(app: App): void {
     } else if (!work) {
       work = lifetime(signal);
       const until = work.signal;
-      after(BRIEF, () => app.log.guard(() => keep(until)), until);
+      after(START_DELAY_MS, () => app.log.guard(() => keep(until)), until);
     }
   }
 

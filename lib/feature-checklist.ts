@@ -6,7 +6,7 @@ import type { App } from "./ui-app.ts";
 import { UpdatingMessage } from "./ui-updating-message.ts";
 
 const MARKS = { todo: "⬜", doing: "⏳", done: "✅", failed: "❌" };
-const BAR = 10;
+const BAR_LENGTH = 10;
 const MOST_SHOWN = 40;
 const STATE = Type.Unsafe<keyof typeof MARKS>({ type: "string", enum: Object.keys(MARKS) });
 const LIST = Type.Object({
@@ -23,8 +23,8 @@ function isOpen({ state }: List["items"][number]): boolean {
 /** Secrets are masked before a line is cut, since half a secret is not recognised. */
 export function listHtml({ title, items }: List, redact: (text: string) => string): string {
   const done = items.filter(({ state }) => state === "done").length;
-  const filled = Math.floor((BAR * done) / items.length);
-  const bar = `${"▰".repeat(filled).padEnd(BAR, "▱")} ${done}/${items.length}`;
+  const filled = Math.floor((BAR_LENGTH * done) / items.length);
+  const bar = `${"▰".repeat(filled).padEnd(BAR_LENGTH, "▱")} ${done}/${items.length}`;
   // A list that is too long is shown from just before its first open item.
   const from = Math.max(0, Math.min(items.findIndex(isOpen) - 3, items.length - MOST_SHOWN));
   const shown = items.slice(from, from + MOST_SHOWN);

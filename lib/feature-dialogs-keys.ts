@@ -23,7 +23,7 @@ const MAX_HINTS = 12;
 /** How hints spell the keys that the keypad has already. */
 const ON_KEYPAD = /^(?:[↑↓←→⏎↵⌫]+|esc(?:ape)?|enter|return|tab|space|up|down|left|right|backspace|arrows)$/i;
 const HINT_SEPARATOR = / {2,}|\s[·•|│]\s|, /;
-/** A hint's keys, and then what they do. */
+/** A key hint such as "q quit" or "[a] to add": the keys, and then what they do. */
 const HINT = /^(?:press (?=\S+ (?:to|for) ))?(?:[[(<](\S+)[\])>]|(\S+?)):?\s+(?:[-–=] |to |for )?(\p{L}.*)$/iu;
 /** An option with its shortcut in front, such as "▶ (y) Yes". Brackets with an x are a checkbox. */
 const OPTION = /^[^\p{L}\p{N}([]*(?:\((\w)\)|\[([^\Wx])\]) (\p{L}.*)$/iu;
@@ -57,7 +57,7 @@ function hintsIn(line: string): { keys: string[]; purpose: string }[] {
   const [, round, square, option = ""] = OPTION.exec(line) ?? [];
   const pieces = line.replace(/^[\s│┃║]+|[\s│┃║]+$/g, "").split(HINT_SEPARATOR);
   const hints = pieces.flatMap((piece) => readHint(piece) ?? []);
-  // A sentence can begin with "a" or "I", so one piece alone is no line of hints.
+  // A sentence that begins with "a" or "I" looks like a hint, so a line needs two hints, or the word "press".
   if ((hints.length >= 2 && hints.length >= pieces.length / 2) || /^\W*press /i.test(line)) return hints;
   return option ? [{ keys: [round ?? square ?? ""], purpose: option.replace(/ {2,}.*/, "") }] : [];
 }

@@ -1,11 +1,11 @@
-// A terminal component's lines as plain text for a phone. What only colour marked stands between « and ».
+// A terminal component's lines as plain text for a phone. Text that only colour highlights is put between « and ».
 import { stripVTControlCharacters } from "node:util";
 import { clip } from "./base-text.ts";
 import { ESCAPE_PAYLOAD, narrowed, PHONE_WIDTH, UNWRAPPED_WIDTH } from "./pi-offscreen.ts";
 
 /** A component is drawn at the first of these widths that loses none of its words. */
 const WIDTHS = [PHONE_WIDTH, 60, 80];
-const LONGEST = 3600;
+const MAX_LENGTH = 3600;
 // biome-ignore lint/suspicious/noControlCharactersInRegex: a colour code
 const COLOUR = /\x1b\[([\d;:]*)m/;
 const SETTING = /[34]8;5;\d+|[34]8;2(?:;\d+){3}|[\d:]+/g;
@@ -23,7 +23,7 @@ interface Span {
 function spansOf(line: string): Span[] {
   const spans: Span[] = [];
   let style: Omit<Span, "text"> = {};
-  // The new host's fields mark their cursor, and leave its inverse to the terminal UI.
+  // The new host's input fields emit a cursor mark, which its terminal UI shows in inverse video. This does the same.
   const withCursor = line.replaceAll("\x1b_pi:fc\x07", "\x1b[7m").replaceAll("\x1b_pi:/fc\x07", "\x1b[27m");
   const pieces = withCursor.replace(ESCAPE_PAYLOAD, "").split(COLOUR);
   for (const [i, piece] of pieces.entries()) {
@@ -93,7 +93,7 @@ export function picture(
 ): string {
   const wide = render(UNWRAPPED_WIDTH).map(spansOf);
   const wideText = wide.map(textOf).join("\n");
-  // A secret that is wrapped would not be recognised.
+  // A secret that is wrapped over two lines would not be masked, so a screen with a secret is drawn unwrapped.
   const widths = redact(wideText) === wideText ? WIDTHS : [];
   const width = widths.find((one) => keepsAll(render(one).map(spansOf), wideText));
   const rows = width ? render(width).map(spansOf) : wide;
@@ -108,13 +108,13 @@ export function picture(
 
   const pointer = lines.findIndex((line) => POINTER.test(line));
   const choice = pointer >= 0 ? pointer : lines.findLastIndex((line) => line.includes("«"));
-  const tooTall = lines.join("\n").length > LONGEST && choice > 20;
+  const tooTall = lines.join("\n").length > MAX_LENGTH && choice > 20;
   const shown = tooTall ? ["…", ...lines.slice(choice - 20)] : lines;
   return clip(
     shown
       .join("\n")
       .replace(/^\n+|(?<=\n\n)\n+/g, "")
       .trimEnd(),
-    LONGEST,
+    MAX_LENGTH,
   );
 }

@@ -44,7 +44,7 @@ export class ChatScreen {
     return this.updating.message;
   }
 
-  /** Resolves to false when the screen closed before the key's turn came. */
+  /** Presses a key after any earlier inputs. Resolves to false if the screen has closed by then. */
   tap(name: string): Promise<boolean> {
     return this.input(async () => {
       const key = keyData(name);

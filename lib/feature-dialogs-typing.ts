@@ -16,13 +16,13 @@ function textOn(screen: Screen): string {
   return unstyled(screen.render(UNWRAPPED_WIDTH).join("\n")).replace(/[⠀-⣿]/g, "");
 }
 
-/** Whether a letter that is typed now shows up as text. Some screens act on any key, so only one with a cursor is tried. */
+/** Tests for a text field by typing `PROBE` and deleting it. Only with a cursor, since some screens act on any key. */
 async function takesText(screen: Screen): Promise<boolean> {
   if (!screen.render(UNWRAPPED_WIDTH).some((line) => CURSOR.test(line))) return false;
   const before = textOn(screen);
   await screen.press(PROBE);
   const after = textOn(screen);
-  // A password field shows a dot in its place.
+  // A password field shows a dot or a star instead of the letter.
   const echoed = after.split(PROBE).length > before.split(PROBE).length;
   const masked = after.split(/[*•●]/).length === before.split(/[*•●]/).length + 1;
   if (echoed || masked) await screen.press(KEYPAD["⌫"] ?? "");

@@ -10,7 +10,7 @@ import type { App } from "./ui-app.ts";
 import { questionText } from "./ui-ask.ts";
 
 const ACCEPT_DRAFT = "Use it as it is";
-/** Esc may first only leave an inner step of a screen. */
+/** The first Esc may only leave an inner step of a screen. */
 const ESCAPES_TO_CLOSE = 5;
 const ESCAPE_GAP_MS = 60;
 
@@ -76,14 +76,14 @@ export function dialogs(app: App): void {
     };
     app.presence.whenUnattended(() => app.endings.afterAnswer(() => app.log.guard(show), closed), closed);
 
-    // Without the chat, nobody could ever close it.
+    // A screen without a terminal is closed when the console disconnects, since nobody could close it after that.
     if (offscreen)
       onAbort(
         [closed],
         onAbort([app.signal], () => app.log.guard(() => closeScreen(remote))),
       );
     if (!modal) return;
-    // As a task, it counts as something to stop.
+    // The screen is listed as a background task, so that a stop finds something running.
     const task = app.tasks.begin();
     onAbort([closed], () => task.abort());
     dispatch.on("stop", () => closeScreen(remote), closed);

@@ -23,7 +23,7 @@ export interface Changed {
   path: string;
   /** Its name before a rename. */
   from?: string;
-  /** A binary file has none. */
+  /** Absent for a binary file. */
   counts?: Counts;
   untracked?: boolean;
   submodule?: boolean;
@@ -60,7 +60,9 @@ export class Repo {
     return files.concat(...inner);
   }
 
-  /** An untracked file costs a call of git to count, so only those on show get a label. */
+  /**
+   * A file's button label. Counting an untracked file's lines takes a git call, so call this only for visible files.
+   */
   async label(file: Changed): Promise<string> {
     const name = pathLabel(file.path);
     if (file.path.endsWith("/")) return `${name} · repository`;
@@ -86,7 +88,7 @@ export class Repo {
     try {
       return isCredentials(join(this.root, path));
     } catch {
-      // A deleted file whose folder is now a file, say.
+      // `stat` throws for a deleted file whose folder has become a file.
       return false;
     }
   }

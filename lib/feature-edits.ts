@@ -8,7 +8,7 @@ import type { App } from "./ui-app.ts";
 export function edits(app: App): void {
   const { queue, outbox, intake } = app;
 
-  /** What stands in for a prompt's words after an edit. A command that was split is read whole again. */
+  /** The prompt's `text` after an edit. A command that Telegram split is joined and parsed again. */
   function textAfter(
     { messages, covers = 1, text }: Prompt,
     edit: Message,
@@ -26,7 +26,7 @@ export function edits(app: App): void {
     if (message.location || message.poll) return;
     const item = queue.holding(message.message_id);
     if (item) return queue.rewrite(item, message, textAfter(item.prompt, message, typed));
-    // Ticking a task is no request to run the list again.
+    // Ticking a task in a checklist arrives as an edit, and must not offer to run the list again.
     if (message.checklist) return;
 
     const replyTo = ref(message);

@@ -1,4 +1,4 @@
-// A branch as plain HTML. Pi's own export needs scripts, and encodes every branch where no masking can reach it.
+// A session's branch as plain HTML. Pi's own export needs scripts, and encodes its data so that it cannot be masked.
 import { existsSync } from "node:fs";
 import type { AssistantMessage, ToolCall } from "@mariozechner/pi-ai";
 import type { SessionEntry } from "@mariozechner/pi-coding-agent";

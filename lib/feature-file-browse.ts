@@ -17,7 +17,7 @@ import { paged, view } from "./ui-views.ts";
 const MAX_WALKED = 20_000;
 
 /** The name that the owner meant. A phone curls quotes, but a name may really have curly ones. */
-export function meant(typed: string, exists: (name: string) => boolean): string {
+export function intendedName(typed: string, exists: (name: string) => boolean): string {
   const quoted = /^(["'`]).*\1$/.test(straightQuotes(typed));
   const bare = quoted ? typed.slice(1, -1) : typed;
   return [bare, straightQuotes(bare), typed].find(exists) ?? bare;
@@ -109,5 +109,5 @@ export function fileScreens(app: App): { openTyped(name: string, replyTo: Messag
   );
   const send = actions.define("files.send", ({ message }, name: string) => openPath(name, message));
   const exists = (name: string): boolean => existsSync(resolve(host.cwd, name));
-  return { openTyped: (name, replyTo) => openPath(meant(name, exists), replyTo, 0, true) };
+  return { openTyped: (name, replyTo) => openPath(intendedName(name, exists), replyTo, 0, true) };
 }

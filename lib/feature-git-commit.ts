@@ -1,4 +1,4 @@
-// The card that offers a commit: its files, its message, and the model's draft of that.
+// The message ("card") that offers a commit: it lists the files, and has a commit message that the model can draft.
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { Message } from "@grammyjs/types";
@@ -71,7 +71,7 @@ export class CommitCards {
     });
   }
 
-  /** Shows the card. Without a message, it has a draft. */
+  /** Shows the card. Without a `message`, the model drafts one. */
   async offer(job: GitJob, message: string, note = ""): Promise<undefined> {
     const git = await job.open();
     const shown = await withStaged(git, "preview", this.findKeys, async (staged) => {
@@ -88,9 +88,9 @@ export class CommitCards {
     this.markOpen(await job.finish(shown), Boolean(shown.buttons?.length));
   }
 
-  /** Takes a reply to a card as its new message. */
+  /** Uses the owner's reply to a card as the new commit message. */
   reword(card: Message, reply: Message, text: string): void {
-    // A card that is being committed cannot change any more, so the words get a card of their own.
+    // A card that is being committed cannot be edited, so the new message gets a new card.
     const inPlace = !isBusy(ref(card));
     startGitJob(this.app, { message: ref(inPlace ? card : reply), inPlace }, (job) => this.offer(job, text));
   }
@@ -130,7 +130,7 @@ export class CommitCards {
     job.progress("Drafting a message");
     const readable: string[] = [];
     for (const { path } of files.slice(0, DRAFT_FILES)) {
-      // What the rules keep from the model's tools is kept from the draft too.
+      // A file that the approval rules keep the model from reading is left out of the draft's diff too.
       const read = { toolName: "read", input: { path: join(git.root, path) }, withoutAsking: "deny" } as const;
       if (!hasSecretName(path) && !(await host.gates.check(read))) readable.push(path);
     }

@@ -1,4 +1,4 @@
-// What the model is told about the chat and the time, and how the buttons that it makes answer a tap.
+// What the model is told about the chat and the time. It also colours the model's own buttons when they are tapped.
 import { REQUEST_BUTTON, withStyle } from "./telegram-buttons.ts";
 import type { App } from "./ui-app.ts";
 

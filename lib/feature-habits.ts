@@ -1,10 +1,10 @@
 // Commands that people type from habit. Each runs one of ours, and is in no list.
 import type { App } from "./ui-app.ts";
 
-const MEANT = { cost: "usage", clear: "new", cancel: "abort", sessions: "resume" };
+const ALIASES = { cost: "usage", clear: "new", cancel: "abort", sessions: "resume" };
 
 export function habits({ commands }: App): void {
-  for (const [name, meant] of Object.entries(MEANT)) {
+  for (const [name, meant] of Object.entries(ALIASES)) {
     commands.add({
       name,
       help: `The same as /${meant}`,

@@ -21,13 +21,13 @@ export interface Stalled extends RetryPlan {
    * - `resumed`: the next attempt is queued or running.
    */
   phase: "offered" | "waiting" | "held" | "resumed";
-  /** An `outage` stalls work only while a spare model takes over. */
+  /** `outage` is used only when a fallback model can take over. */
   kind: Blocker["kind"] | "outage";
   need?: Need;
   reason: string;
   /** The owner has asked with a tap for the work to go on, whatever the setting says. */
   accepted?: boolean;
-  /** It is sent again only where the session is another. */
+  /** The original request. It is sent again only if Pi is in another session by then. */
   request: Request;
   origin?: Origin;
   session: string;
@@ -52,7 +52,7 @@ const ADVICE: Record<Need | "unknown", string> = {
   unknown: "Check the key and the account with the provider",
 };
 
-function outlook({ phase, kind, need, reset, at, accepted }: Stalled, settings: Settings): string {
+function nextStepText({ phase, kind, need, reset, at, accepted }: Stalled, settings: Settings): string {
   if (kind === "account") {
     return `Waiting will not mend this. ${ADVICE[need ?? "unknown"]}, then retry. Or switch the model.\n\n${HELD}`;
   }
@@ -85,7 +85,7 @@ export function cause(stalled: Stalled): string {
   return `${headline(stalled)}: ${code(clip(inWords(stalled.reason), 500))}`;
 }
 
-function ways(
+function buttonsFor(
   { id, kind, need, phase, model }: Stalled,
   { commands }: App,
   choose: ChooseAction,
@@ -103,7 +103,7 @@ function ways(
 }
 
 /** What the message says once the work has been queued again. */
-export function goingOn(stalled: Stalled, { timeZone }: Settings, standIn?: StandIn): string {
+export function resumedText(stalled: Stalled, { timeZone }: Settings, standIn?: StandIn): string {
   if (!standIn) return `${cause(stalled)}\n\n▶️ Going on.`;
   const { own, spare, until } = standIn;
   return `${cause(stalled)}\n\n▶️ Going on with ${code(spare)}. Pi returns to ${code(own)} after ${futureTag(until, timeZone)}.`;
@@ -112,7 +112,7 @@ export function goingOn(stalled: Stalled, { timeZone }: Settings, standIn?: Stan
 /** `spares` are the models that a limit's card offers. */
 export function card(stalled: Stalled, app: App, choose: ChooseAction, spares: string[]): View {
   return {
-    html: `${cause(stalled)}\n\n${outlook(stalled, app.settings)}`,
-    buttons: ways(stalled, app, choose, spares),
+    html: `${cause(stalled)}\n\n${nextStepText(stalled, app.settings)}`,
+    buttons: buttonsFor(stalled, app, choose, spares),
   };
 }

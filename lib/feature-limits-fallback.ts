@@ -1,4 +1,4 @@
-// A spare model stands in during a limit or an outage, and the owner's own comes back after it.
+// Switches to a fallback ("spare") model during a limit or an outage, and back to the owner's own model afterwards.
 import type { Api, Model } from "@mariozechner/pi-ai";
 import type { Store } from "./base-store.ts";
 import { code } from "./base-text.ts";
@@ -11,10 +11,10 @@ import type { App } from "./ui-app.ts";
 
 /** A model that gave no time for its reset is tried again after this long. */
 const UNKNOWN_RESET_MS = 30 * MINUTE;
-const OFFERED = 4;
+const MAX_OFFERED_MODELS = 4;
 const RETURNING: Hold = { reason: "the switch back to your own model", kind: "quiet" };
 
-/** It is stored in the spool. */
+/** A switch to a spare model that is in force. It is stored in the spool. */
 export interface StandIn {
   own: string;
   thinking: ThinkingLevel;
@@ -36,7 +36,7 @@ export class Fallback {
   ) {
     const { host, dispatch, signal } = app;
     this.follow(store.get());
-    // The owner's own choice of a model ends the stand-in.
+    // If the owner picks a model, the switch back is cancelled.
     host.hooks.observe("model_select", ({ model }) => this.switching || this.forgetUnless(modelName(model)), signal);
     dispatch.on("ended", () => this.returnIfDue());
     host.on("enter", () => this.returnIfDue(), signal);
@@ -67,10 +67,10 @@ export class Fallback {
     const isFirstOfOther = (model: Model<Api>): boolean =>
       model.provider !== this.app.host.ctx.model?.provider &&
       usable.find(({ provider }) => provider === model.provider) === model;
-    return [...new Set([...usable.filter(isFirstOfOther), ...usable])].slice(0, OFFERED).map(modelName);
+    return [...new Set([...usable.filter(isFirstOfOther), ...usable])].slice(0, MAX_OFFERED_MODELS).map(modelName);
   }
 
-  /** What it would mean for `spare` to take over now. */
+  /** The `StandIn` that switching to `spare` now would create. It changes nothing. */
   plan(spare: string): StandIn {
     const { ctx, pi } = this.app.host;
     if (this.standIn && this.isStandingIn) return { ...this.standIn, spare };
@@ -121,14 +121,14 @@ export class Fallback {
     if (this.standIn && this.standIn.spare !== spare) this.follow(undefined);
   }
 
-  /** A run ends on the model that it began with. */
+  /** Switches back to the owner's model once that is due, but never during a run. */
   private async returnIfDue(): Promise<void> {
     const { dispatch, queue, outbox } = this.app;
     const { standIn } = this;
     if (!standIn || standIn.until > Date.now() || dispatch.turn || !this.isStandingIn) return;
     this.follow(undefined);
     queue.hold(RETURNING);
-    // The turn that has just ended is still being dealt with.
+    // Lets the other listeners finish with the turn that has just ended, before the model changes.
     await new Promise(setImmediate);
     const isBack = await this.setModel(standIn.own, standIn.thinking);
     const stays = `⚠️ ${code(standIn.own)} is not available, so Pi stays on ${code(standIn.spare)}. /model switches.`;

@@ -4,7 +4,7 @@ import { describe, requestOnly } from "./telegram-request.ts";
 import type { App } from "./ui-app.ts";
 
 export function offerSignIn({ host, endings, dispatch, commands, signal }: App): void {
-  /** By their words, since Retry makes a new prompt of the same request. */
+  /** The refused prompts. The key is the message id and the text, since Retry gives the same request a new id. */
   const refused = new Map<string, Prompt>();
 
   endings.use("add", (answer, { prompts }, ending) => {
@@ -15,7 +15,7 @@ export function offerSignIn({ host, endings, dispatch, commands, signal }: App):
     answer.buttons?.unshift([commands.button("Sign in", "login", provider)]);
     refused.set(`${prompt.messages[0]?.message_id} ${describe(prompt)}`, prompt);
   });
-  // The owner has found another way, or has given the work up.
+  // A run has started after all, or the owner has stopped, so the refused prompts are not run later.
   host.run.on("start", () => refused.clear(), signal);
   dispatch.on("stop", () => refused.clear());
 

@@ -3,7 +3,7 @@
 import { casual, strict } from "chrono-node/en";
 import { DAY, MINUTE } from "./base-time.ts";
 
-/** The provider's latest response that Pi told of. Header names are in lower case. */
+/** The provider's latest response, as Pi reported it. Header names are in lower case. */
 export interface ProviderResponse {
   status: number;
   headers: Record<string, string>;
@@ -14,7 +14,7 @@ export interface ProviderResponse {
 }
 
 /** A reset further off than this is a placeholder or a misreading. */
-const FURTHEST = 370 * DAY;
+const MAX_RESET_DISTANCE_MS = 370 * DAY;
 const UNITS: [RegExp, number][] = [
   [/^(ms|millisecond)s?$/i, 1],
   [/^(s|secs?|seconds?|秒)$/i, 1000],
@@ -36,13 +36,13 @@ const EPOCH_FIELD = /(?:resets?.?(?:at|time)|rate.?limit.?reset|limit reached)["
 /** A date and time in figures. It may lack the year, the time or the zone. */
 const STAMP =
   /(?<![\w/-])(?:(?<year>\d{4})[-/年])?(?<month>\d\d?)[-/月](?<day>\d\d?)(?![\d/-])日?(?:(?:[Tt]|,? | at )?(?<hour>\d\d?):(?<minute>\d\d)(?::(?<second>\d\d)(?:\.\d{1,9})?)?(?: ?(?<half>[AP]M))?(?<zone> ?\(?(?:UTC|GMT)? ?[+-]\d\d?(?::?\d\d)?| ?\(?[A-Z][\w/]{0,30})?)?/g;
-/** One of these stands near a stamp that is a reset, and not the time of the error or a model's version. */
+/** A timestamp counts as a reset time only near one of these words. Others are the error's own time, or a version. */
 const RESET_WORD = /reset|again|retry|until|regain|renew|refresh|resum|restor|available|lift|重置|恢复|刷新|重试/i;
 const TIME_IN_WORDS = /(?:again|retry|resets?|renews?|until|access)(?: (?:at|on|after))? ([\w ,:+()/-]{3,60})/i;
 
 /** The first of these times that could be a reset. */
 function firstAhead(times: number[], now: number): number | undefined {
-  return times.find((time) => time > now && time < now + FURTHEST);
+  return times.find((time) => time > now && time < now + MAX_RESET_DISTANCE_MS);
 }
 
 /** Providers count from 1970 in seconds or in milliseconds. */
@@ -66,7 +66,7 @@ function zoneOffset(zone: string, at: number): number | undefined {
   const [, sign, hours, minutes = 0] = /([+-])(\d\d?):?(\d\d)?$/.exec(zone) ?? [];
   if (sign) return Number(`${sign}1`) * (Number(hours) * 60 + Number(minutes));
   const name = zone.replace(/^ ?\(?/, "");
-  // China and Chicago both write CST. China's is the earlier reading, and an early try does no harm.
+  // China and Chicago both write CST. China's is the earlier reading, and retrying too early does no harm.
   if (name === "CST" || name === "Beijing") return 8 * 60;
   if (name === "Z") return 0;
   if (!name.includes("/"))
@@ -81,14 +81,14 @@ function zoneOffset(zone: string, at: number): number | undefined {
 
 function stampTime(parts: Record<string, string | undefined>, now: number, defaultOffset: number): number {
   const { year, month, day, hour, minute = 0, second = 0, half, zone } = parts;
-  // Without a year or a time, it may as well be a fraction or a range.
+  // Without a year or a time, "3/4" could be a fraction or a range.
   if ((!year && !hour) || Number(month) > 12 || Number(day) > 31) return Number.NaN;
   const hours = half ? (Number(hour) % 12) + (half === "PM" ? 12 : 0) : Number(hour ?? 0);
   const offset = (zone ? zoneOffset(zone, now) : undefined) ?? defaultOffset;
   const inYear = (number: number): number =>
     Date.UTC(number, Number(month) - 1, Number(day), hours, Number(minute) - offset, Number(second));
   if (year) return inYear(Number(year));
-  // The nearest year is meant, so a stamp that has just passed is not next year's.
+  // Without a year, the nearest one is meant. A time that has just passed must not become next year's.
   const thisYear = new Date(now).getUTCFullYear();
   return [thisYear - 1, thisYear, thisYear + 1].map(inYear).find((time) => time > now - 180 * DAY) ?? Number.NaN;
 }
@@ -136,11 +136,11 @@ export function resetInText(text: string, now: number, defaultOffset: number): n
 /** For an error that is known to be a limit: any stamp with a zone that is well ahead, whatever the words around it. */
 export function anyStamp(text: string, now: number): number | undefined {
   const times = [...text.matchAll(STAMP)].map(({ groups = {} }) => stampTime(groups, now, Number.NaN));
-  // The time of the error itself may be just ahead, since clocks differ.
+  // The error's own timestamp can seem slightly ahead, since clocks differ, so the next five minutes are skipped.
   return firstAhead(times, now + 5 * MINUTE);
 }
 
-/** When the response itself asks to be tried again. */
+/** The time that the response's `retry-after` headers give. */
 export function retryAfter({ headers, at }: ProviderResponse, now: number): number | undefined {
   const retry = headers["retry-after"] ?? "";
   const retryAt = /^[\d.]+$/.test(retry) ? at + Number(retry) * 1000 : Date.parse(retry);

@@ -1,11 +1,12 @@
-// The wait for a limit or for the owner: it holds the queue, keeps the stalled work on disk, and has Pi go on with it.
+// Handles work that a provider's error has stalled, until a limit resets or the owner acts.
+// It holds the queue, keeps the work on disk, and then has Pi resume it.
 
 import { newId } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import type { Store } from "./base-store.ts";
 import { esc, excerpt } from "./base-text.ts";
 import { after } from "./base-time.ts";
-import { type ChooseAction, card, cause, goingOn, type LimitChoice, type Stalled } from "./feature-limits-card.ts";
+import { type ChooseAction, card, cause, type LimitChoice, resumedText, type Stalled } from "./feature-limits-card.ts";
 import { type Blocker, fingerprint, isOutage, MAX_ERROR_LENGTH, plan, troubleOf } from "./feature-limits-errors.ts";
 import { Fallback, type StandIn } from "./feature-limits-fallback.ts";
 import type { ProviderResponse } from "./feature-limits-reset.ts";
@@ -24,7 +25,7 @@ import type { Reaction, Tap } from "./ui-actions.ts";
 import type { App } from "./ui-app.ts";
 
 /** The tag of the prompt that resumes the work. */
-const LIMIT = "limit";
+const RESUME_TAG = "limit";
 const WAITING: Hold = { reason: "the usage limit to reset", kind: "wait" };
 
 /** What was last typed at the terminal. */
@@ -43,9 +44,9 @@ export class LimitWait {
   private readonly fallback: Fallback;
   /** The fingerprint of the error that ended the last turn, and its model. */
   private lastError?: { fingerprint: string; model: string };
-  /** The switch of the model that is under way is our own. */
+  /** True while we switch to a spare model, so that `switched` ignores the change. */
   private handingOver = false;
-  /** The message, which may still be on its way. */
+  /** The id of the chat message about the wait. It is a promise, since the message may be unsent. */
   private message: Promise<number | undefined>;
 
   constructor(
@@ -68,7 +69,7 @@ export class LimitWait {
     host.on("enter", () => this.entered(), signal);
     host.on("signedIn", (provider) => this.signedIn(provider), signal);
     dispatch.on("stop", () => this.stopped());
-    // Whoever switches the model is not done with Pi until this hook has returned.
+    // Deferred, since Pi's model switch is not complete until this hook has returned.
     const switched = (): void => void after(0, () => app.log.guard(() => this.switched()), signal);
     host.hooks.observe("model_select", switched, signal);
     this.stalled = stored;
@@ -101,7 +102,7 @@ export class LimitWait {
     const telling = heard?.model === model && (success || heard.at >= turn.startedAt);
     const known = troubleOf(ending.reason, Date.now(), telling ? heard : undefined, model);
     const repeated = this.lastError?.model === model && this.lastError.fingerprint === fingerprint(ending.reason);
-    // A spare model that fails in any way gives place to the next.
+    // While a spare model is in use, any failure moves on to the next spare.
     const canHandOver = (isOutage(ending.reason) || this.fallback.isStandingIn) && this.fallback.next();
     let trouble: Blocker | { kind: "outage" } | undefined = known;
     if (canHandOver) trouble ??= { kind: "outage" };
@@ -125,11 +126,11 @@ export class LimitWait {
     };
   }
 
-  /** Puts the wait's message in the place of the error, for a run from the chat. */
+  /** For a run from the chat, replaces the error in the answer with the message about the wait. */
   private failed(answer: Answer, turn: Turn, ending: Ending): void {
     if (turn.prompts.length === 0) return;
-    const earlier = turn.prompts[0]?.tag === LIMIT ? this.stalled : undefined;
-    // An attempt that got some work done has met a new limit.
+    const earlier = turn.prompts[0]?.tag === RESUME_TAG ? this.stalled : undefined;
+    // If the resumed run called tools, it made progress. This is then a new limit, and the retry count starts again.
     const same = turn.tools === 0 ? earlier : undefined;
     const stalled = this.examine(turn, ending, same);
     if (!stalled) return;
@@ -149,13 +150,13 @@ export class LimitWait {
     const spare = fallback.next();
     if (!spare) return false;
     const standIn = fallback.plan(spare);
-    // The owner's own model is about to come back, and the work goes on with that.
+    // The owner's own model is due back already, so the work will resume with that.
     if (standIn.until <= Date.now()) return false;
-    // If Pi dies before the switch, the next one tries again at that time.
+    // If Pi dies before the switch, the next process resumes the work at `standIn.until`.
     const waiting: Stalled = { ...stalled, phase: "waiting", at: standIn.until };
     this.enter(waiting);
     this.message = Promise.resolve(undefined);
-    // Others have yet to hear of the turn's end, and which model it was on.
+    // Deferred, so that the other listeners for the turn's end still see the model that it ran on.
     after(0, () => app.log.guard(() => this.handOver(waiting, standIn, false)), app.signal);
     return true;
   }
@@ -168,7 +169,7 @@ export class LimitWait {
     if (this.stalled?.id !== stalled.id || this.stalled.phase === "resumed") return undefined;
     if (!isSet && asked) return "That model is not available now.";
     if (!isSet) return void this.announce(stalled, false);
-    const html = goingOn(stalled, app.settings, standIn);
+    const html = resumedText(stalled, app.settings, standIn);
     if (asked) this.edit(html);
     else this.message = app.outbox.say(html, { replyTo: stalled.request.replyTo });
     this.queueResumption(stalled, asked);
@@ -187,7 +188,7 @@ export class LimitWait {
     // This is the turn that `failed` has just dealt with.
     if (fromChat && this.examine(turn, ending)) return;
     if (stalled?.phase === "waiting") {
-      // A run at the terminal has got through, so the limit is gone.
+      // A run at the terminal has succeeded, so the limit is over.
       if (ending.end === "done") this.due(stalled);
       return;
     }
@@ -198,7 +199,7 @@ export class LimitWait {
     if (!offer) return;
     const wanted = turn.watched || app.settings.now.proactivePush !== false;
     const decide = (unattended: boolean): void => {
-      // Other work may have begun while the system was asked.
+      // Other work may have begun while `presence.decide` was checking the desktop.
       if (this.stalled || app.dispatch.turn || (unattended && this.fellBack(offer))) return;
       if (offer.kind === "limit" && wanted) this.announce({ ...offer, phase: "offered" }, true);
     };
@@ -215,7 +216,7 @@ export class LimitWait {
 
   /** Notes in the session that this turn belongs to the prompt before it, even if an extension adds to its text. */
   private markResumed({ prompts: [prompt] }: Turn): void {
-    if (prompt?.tag === LIMIT && prompt.text === CARRY_ON) this.app.host.pi.appendEntry(RESUMED);
+    if (prompt?.tag === RESUME_TAG && prompt.text === CARRY_ON) this.app.host.pi.appendEntry(RESUMED);
   }
 
   private stopped(): void {
@@ -233,7 +234,7 @@ export class LimitWait {
     else this.cancel("↩️ The prompt was undone, so its work will not go on.");
   }
 
-  /** Another session is the way out of one that is too long. */
+  /** A new session has started. That ends a stall that was caused by a session too long for the model. */
   private entered(): void {
     const { stalled } = this;
     if (stalled?.kind !== "overflow" || this.inSession(stalled)) return;
@@ -242,10 +243,10 @@ export class LimitWait {
 
   private dropResumption(): void {
     const { queue } = this.app;
-    queue.drop(queue.items.filter(({ prompt }) => prompt.tag === LIMIT));
+    queue.drop(queue.items.filter(({ prompt }) => prompt.tag === RESUME_TAG));
   }
 
-  /** Ends the wait, and leaves the prompts behind it for the owner's word. */
+  /** Ends the wait. Any prompts behind it are held until the owner sends /next or a new message. */
   private cancel(note: string): void {
     const { queue } = this.app;
     if (!queue.first) return this.close(note);
@@ -273,9 +274,9 @@ export class LimitWait {
     this.redraw({ ...stalled, phase: "held" });
   }
 
-  /** The work is `asked` for when the owner has just tapped, signed in or switched the model. */
+  /** `asked` is true when the owner has just tapped, signed in or switched the model. */
   private resume(stalled: Stalled, asked: boolean): void {
-    this.edit(goingOn(stalled, this.app.settings));
+    this.edit(resumedText(stalled, this.app.settings));
     this.queueResumption(stalled, asked);
   }
 
@@ -285,9 +286,9 @@ export class LimitWait {
     const { mark, replyTo } = stalled.request;
     const work = this.inSession(stalled) ? { messages: [], text: CARRY_ON } : requestOnly(stalled.request);
     const id = newId();
-    const place = { id, lane: "control", tag: LIMIT, origin: stalled.origin } as const;
+    const place = { id, lane: "control", tag: RESUME_TAG, origin: stalled.origin } as const;
     try {
-      // A mark says that the owner did not just send this, so its answer keeps to quiet hours.
+      // A prompt with a `mark` counts as not just sent by the owner, so its answer is silent in quiet hours.
       queue.add({ ...work, ...place, replyTo, mark: asked ? mark : (mark ?? "telegram") });
     } catch (error) {
       return this.close(`⚠️ ${esc(reason(error))}.`);

@@ -1,4 +1,5 @@
-// Errors that the next prompt would meet too. This only listens: the rest loads when the model first fails.
+// Provider errors that would fail the next prompt too, such as usage limits.
+// This file only listens. The code that handles them loads when the model first fails.
 import type { ExtensionContext } from "@mariozechner/pi-coding-agent";
 import type { Stalled } from "./feature-limits-card.ts";
 import type { StandIn } from "./feature-limits-fallback.ts";
@@ -57,7 +58,7 @@ export function limits(app: App): void {
     },
     signal,
   );
-  // Pi waits for this hook, so the code is there before the run ends.
+  // Pi awaits this hook, so the handling code has loaded before the run ends.
   host.hooks.observe(
     "turn_end",
     async ({ message }) => {

@@ -1,5 +1,5 @@
-// Takes keys and codes out of updates before the router stores them, and deletes their messages.
-// This runs in whichever console polls. The console that asked gets the text sealed with its own key.
+// Takes keys and codes out of updates before the router stores them, and deletes their messages from the chat.
+// This runs in whichever console polls. The text is encrypted with the public key of the console that asked for it.
 import type { Message, Update } from "@grammyjs/types";
 import { nearest } from "./base-near.ts";
 import { SealingKey, seal } from "./base-seal.ts";
@@ -12,20 +12,20 @@ import { typedText } from "./telegram-message-rich.ts";
 import { repliedTo, type TypedCommand } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
 
-/** Begins each card of a sign-in. A reply is known by it, however late it comes, and whatever was lost in a crash. */
+/** The start of every sign-in message. A reply to one is recognised by this text, so that needs no stored state. */
 export const CARD_HEADING = "🔑 Sign in to ";
 /** A console's label may stand above the heading. */
 const CARD = new RegExp(`^(?:\\[.*\\]\\n)?${CARD_HEADING}`);
 /** For this long after /login or an answer, a message that looks like a key is taken for one. */
 const WATCH_MS = 10 * MINUTE;
-const REMEMBERED = 100;
+const MAX_WITHHELD_IDS = 100;
 
 /** The latest question for a key or a code, in any console. */
 interface LatestQuestion {
   console: string;
   publicKey: string;
   openUntil: number;
-  /** Until then, its answer may still come. */
+  /** After the question has closed, messages that look like keys are still removed until this time. */
   lateUntil: number;
 }
 
@@ -53,7 +53,10 @@ export class Secrets {
     return this.sealingKey;
   }
 
-  /** Tells every poller that this console waits for a secret. Throws if it cannot, since that secret would be a prompt. */
+  /**
+   * Tells every poller that this console waits for a secret.
+   * Throws if that cannot be stored, since the secret would then be taken for a prompt.
+   */
   expect(openUntil: number): void {
     const question = { console: this.app.thisConsole.name, publicKey: this.key.publicKey, openUntil };
     if (!this.question.set({ ...question, lateUntil: openUntil + DAY }))
@@ -73,7 +76,7 @@ export class Secrets {
     const seen = this.seen.get() ?? { messages: [], loginAt: 0 };
     const withheld = this.withhold(message, received, seen);
     if (withheld) {
-      this.seen.set({ ...seen, messages: [...seen.messages, message.message_id].slice(-REMEMBERED) });
+      this.seen.set({ ...seen, messages: [...seen.messages, message.message_id].slice(-MAX_WITHHELD_IDS) });
       this.app.outbox.delete(message.message_id);
       const { message_id, message_thread_id, date, chat, from } = message;
       const standIn = { message_id, message_thread_id, date, chat, from, text: "[a deleted key or code]" };
@@ -107,7 +110,8 @@ export class Secrets {
     const question = this.question.get();
     const isOpen = question && sent < question.openUntil;
     const mayBeLate = sent < Math.max(question?.lateUntil ?? 0, seen.loginAt + WATCH_MS);
-    // A mistyped command is no answer, while a key can begin with a slash.
+    // A key can begin with a slash.
+    // So an unknown command, or a reply, counts as the answer only if it looks like a key.
     const isAnswer = isOpen && (target || command ? mayHoldKey(words) : mayAnswer(words));
     if (!card && !isAnswer && !(mayBeLate && holdsKey(words))) return undefined;
     return isOpen && !isEdit ? { console: question.console, card, sealed: seal(text, question.publicKey) } : {};
@@ -118,7 +122,7 @@ export class Secrets {
     if (name === "to") return /^\S+\s+\/login\s/i.test(args) && mayHoldKey(args);
     const command = commands.find(name);
     if (!command) return nearest(name, ["login"]) !== undefined && mayHoldKey(args);
-    // A user's own /login reads its words itself.
+    // If /login is a user's own command, its arguments are left alone.
     return name === "login" && commands.own.includes(command) && splitLoginArgs(args).key !== "";
   }
 }

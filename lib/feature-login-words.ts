@@ -58,7 +58,7 @@ export function refusalOf(text: string, isKey: boolean, env: NodeJS.ProcessEnv):
   return text.length >= LONGEST_MESSAGE ? "It is too long for one message. Sign in at the terminal." : undefined;
 }
 
-/** A provider's error may quote an answer, or the code within it. */
+/** Masks the owner's answers, and parts of them such as a redirect's code, since a provider's error may quote them. */
 export function withoutAnswers(text: string, answers: string[]): string {
   const pieces = answers.flatMap((answer) => answer.split(/[#?&=\s]/).filter((piece) => piece.length >= 6));
   const forms = [...answers, ...pieces].flatMap((piece) => [

@@ -18,8 +18,8 @@ function chatName({ name }: SlashCommandInfo): string {
 }
 
 /**
- * Who gets a name in the chat first: templates and skills before commands, and a name that needed no change.
- * A template that has the very name of a command comes last, since Pi runs the command.
+ * The priority for a name in the chat, lowest first: templates and skills before commands, and unchanged names first.
+ * A template with exactly a command's name comes last, since Pi would run the command.
  */
 function rank(info: SlashCommandInfo, all: SlashCommandInfo[]): number {
   const changed = Number(chatName(info) !== info.name);
@@ -31,7 +31,7 @@ export function piCommands(app: App): void {
   const { host, commands } = app;
 
   function forward(name: string, { args, replyTo }: CommandCall): string {
-    // A command can stay open for hours, and must not run again after a crash, so nothing waits for it.
+    // The command is not awaited: it can take hours, and an unfinished one would run again after a crash.
     const run = (): Promise<void> => runExtensionCommand(host.session, name, straightPairs(args));
     app.presence.runForChat(replyTo, run).catch((error) => {
       const why = excerpt(app.settings.redact(reason(error)), 1000);

@@ -16,7 +16,7 @@ if (Get-Process LogonUI -ErrorAction Ignore | Where-Object SessionId -eq (Get-Pr
 
 export interface DesktopQuery {
   argv: string[];
-  /** Its group is the idle time in ms. */
+  /** The first capture group is the idle time in ms. */
   idle?: RegExp;
   locked?: RegExp;
 }
@@ -31,13 +31,13 @@ function dbusCall(service: string, path: string, method: string): string[] {
   return ["gdbus", "call", "--session", "-d", service, "-o", path, "-m", `${service}.${method}`];
 }
 
-/** What this system can be asked. The first idle time counts. */
+/** The commands to run on this system. If several give an idle time, the first counts. */
 export function desktopQueries(platform: string, env: NodeJS.ProcessEnv): DesktopQuery[] {
   // Over ssh, the machine's desktop is not the one at which the owner sits.
   if (env.SSH_CONNECTION) return [];
   if (platform === "darwin") {
     return [
-      // Without its last six digits, a time in ns is one in ms.
+      // The time is in ns, so the pattern drops its last six digits to get ms.
       { argv: ["ioreg", "-c", "IOHIDSystem", "-d", "4"], idle: /"HIDIdleTime" = (\d*?)\d{1,6}\b/ },
       { argv: ["ioreg", "-n", "Root", "-d", "1"], locked: /"CGSSessionScreenIsLocked" ?= ?Yes/ },
     ];
@@ -60,7 +60,7 @@ export function desktopQueries(platform: string, env: NodeJS.ProcessEnv): Deskto
   } else if (desktop && env.XDG_SESSION_ID) {
     queries.push({ argv: ["loginctl", "show-session", env.XDG_SESSION_ID, "-p", "LockedHint"], locked: /=yes/ });
   }
-  // Under Wayland, X hears only of the input that goes to its own windows.
+  // Under Wayland, `xprintidle` sees only the input that goes to X windows, so it is not used.
   if (env.DISPLAY && !env.WAYLAND_DISPLAY) queries.push({ argv: ["xprintidle"], idle: /^(\d+)\s*$/ });
   return queries;
 }

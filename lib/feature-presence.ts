@@ -44,7 +44,7 @@ function headline(ending: Ending): string | undefined {
 
 export function presence(app: App): void {
   const { host, presence, settings, outbox, signal } = app;
-  /** The latest input in Pi, or on the desktop as far as that has been asked. */
+  /** The time of the latest input in Pi, or on the desktop when that was last checked. */
   let lastKey = Date.now();
   let lastFromPhone = 0;
   let asking: Promise<void> | undefined;
@@ -54,7 +54,7 @@ export function presence(app: App): void {
     app.replies.deliver({ ...answer, replyTo: message, silent: true }),
   );
 
-  /** A key only notes the time, so the timer looks again when it fires. */
+  /** A key press does not reset the timer. So when the timer fires, this checks `lastKey` again. */
   function look(): void {
     timer?.abort();
     timer = undefined;
@@ -112,11 +112,11 @@ export function presence(app: App): void {
     else presence.decide(ring);
   }
 
-  // Unlike `on`, this does not set the stream flowing, so it takes nothing from Pi.
+  // Unlike `on`, `prependListener` does not start the stream flowing, so Pi loses no input.
   process.stdin.prependListener("data", typed);
   signal.addEventListener("abort", () => process.stdin.off("data", typed));
   settings.on("change", () => timer && look(), signal);
-  // A message that was sent before the last key tells nothing.
+  // A message from the phone shows that the owner is away, unless a key was pressed after it was sent.
   app.intake.on("input", (_, { sent, update }) => {
     if (sent + CLOCK_SLACK < lastKey) return;
     lastFromPhone = sent;

@@ -12,8 +12,8 @@ import type { QueueItem } from "./turn-queue.ts";
 import type { Action } from "./ui-actions.ts";
 import type { App } from "./ui-app.ts";
 
-/** Only so many notices are redrawn when the reason for waiting changes, or each hold would flood the chat. */
-const KEPT_CURRENT = 5;
+/** Only this many notices are redrawn when the reason for waiting changes, or each hold would flood the chat. */
+const MAX_REDRAWN_NOTICES = 5;
 
 export type QueueChange = "drop" | "steer" | "next" | "run";
 
@@ -29,7 +29,7 @@ export function promptButtons(
 
 export function showNotices(app: App, changePrompt: Action<[change: QueueChange, id: string]>): void {
   const { queue, dispatch, outbox } = app;
-  /** `look` is what a notice was drawn from. It leaves out the place in line, or each move would flood the chat. */
+  /** `look` is the state that a notice shows. It omits the place in the queue, or each move would edit every notice. */
   const shown = new Map<QueueItem, { card: EditableMessage; look: string; why: string }>();
 
   /** What the queue is held for, if the owner should know. */
@@ -56,7 +56,7 @@ export function showNotices(app: App, changePrompt: Action<[change: QueueChange,
     const look = `${prompt.state} ${prompt.lane} ${prompt.rank} ${prompt.steer}`;
     const old = shown.get(item);
     const why = prompt.state === "parked" ? "" : reasons();
-    if (old?.look === look && (old.why === why || place > KEPT_CURRENT)) return;
+    if (old?.look === look && (old.why === why || place > MAX_REDRAWN_NOTICES)) return;
     const html = text(prompt, place, why);
     const buttons = promptButtons(prompt, (label, change) => changePrompt.button(label, change, prompt.id));
     const waitsItsTurn = prompt.state === "waiting" && !prompt.steer;
@@ -66,7 +66,8 @@ export function showNotices(app: App, changePrompt: Action<[change: QueueChange,
       Object.assign(old, { look, why });
       return old.card.show(html, buttons);
     }
-    // The owner did not just send a marked prompt, and so does not know that it needs their word. The first one rings.
+    // A prompt from a schedule or a script (`mark`) can be held without the owner knowing, so the first such notice
+    // rings.
     const firstMarked = queue.items.find((one) => one.prompt.mark) === item;
     const silent = !(firstMarked && queue.heldBy("stop"));
     const card = new EditableMessage(outbox, "notices", [

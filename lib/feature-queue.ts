@@ -32,7 +32,7 @@ export function queueing(app: App): void {
 
   const toFront = (): Partial<Prompt> => ({ lane: "control", rank: -Date.now() });
 
-  /** Each returns its pop-up. */
+  /** Each returns the text of its pop-up. */
   const changes: Record<QueueChange, (item: QueueItem) => string> = {
     drop(item) {
       queue.drop([item]);
@@ -67,7 +67,7 @@ export function queueing(app: App): void {
       const label = `${first + i + 1}. ${excerpt(describe(prompt), 40)}`;
       return [openPrompt.button(label, prompt.id)];
     });
-    // The button holds the newest prompt's time, so that an old tap spares what came later.
+    // The button holds the newest prompt's time, so that a late tap does not drop newer prompts.
     const newest = Math.max(...queue.items.map(({ prompt }) => prompt.at));
     const clear = withStyle("danger", clearUpTo.button("Clear all", newest));
     const held = queue.heldBy("stop") ? " It is held; /next goes on." : "";

@@ -10,7 +10,7 @@ import type { App } from "./ui-app.ts";
 import type { CommandCall } from "./ui-commands.ts";
 
 /** The answer to what the owner sent this recently still rings. */
-const RECENT = 10 * MINUTE;
+const STILL_RINGS_MS = 10 * MINUTE;
 const LONGEST_MUTE = 366 * DAY;
 
 export function quiet(app: App): void {
@@ -22,17 +22,17 @@ export function quiet(app: App): void {
   const reader = lazy(() => import("./when-phrase.ts"));
 
   function note(message: number | undefined, sent: number): void {
-    for (const [id, at] of asked) if (Date.now() - at > RECENT) asked.delete(id);
+    for (const [id, at] of asked) if (Date.now() - at > STILL_RINGS_MS) asked.delete(id);
     if (message) asked.set(message, sent);
   }
 
-  /** A turn counts from its latest prompt. One with a mark was not sent by the owner just now. */
+  /** Notes when the turn's latest prompt was sent. Prompts from schedules or scripts (`mark`) do not count. */
   function noteTurn({ prompts, replyTo }: Turn): void {
     if (prompts.length > 0) note(replyTo?.id, Math.max(...prompts.map(({ mark, sent }) => (mark ? 0 : sent))));
   }
 
   async function mute({ args, replyTo }: CommandCall): Promise<string | undefined> {
-    // Every call waits for the one load, so that a "/mute off" cannot overtake the "/mute 2h" before it.
+    // Even "/mute off" awaits this import, so that it cannot overtake a "/mute 2h" before it.
     const { readEnd } = await reader();
     if (args.toLowerCase() === "off") {
       spool.set("mute", undefined);
@@ -60,7 +60,7 @@ export function quiet(app: App): void {
   app.dispatch.on("ended", noteTurn);
   outbox.sender.use((part) => {
     const sent = "replyTo" in part ? asked.get(part.replyTo?.id) : undefined;
-    return sent && Date.now() - sent <= RECENT ? part : silence(part);
+    return sent && Date.now() - sent <= STILL_RINGS_MS ? part : silence(part);
   });
   app.commands.add({
     name: "mute",

@@ -1,4 +1,4 @@
-// What other extensions show at the terminal, in the chat too, for work that the chat set off. None of it rings.
+// Shows other extensions' terminal output in the chat too, silently, for work that was started from the chat.
 import { clip, code, esc } from "./base-text.ts";
 import { batched } from "./base-time.ts";
 import type { Output } from "./pi-extension-output.ts";
@@ -9,7 +9,7 @@ import type { App } from "./ui-app.ts";
 
 /** Output that comes within this time shares a message. */
 const BATCH_MS = 30;
-/** While a batch is on its way, so many pieces of output are kept for the next. */
+/** While a batch is being sent, at most this many pieces of output are kept for the next. */
 const MAX_WAITING = 30;
 /** One piece of output that needs more messages than this goes as a file. */
 const MAX_MESSAGES = 3;
@@ -85,6 +85,6 @@ export function relay(app: App): void {
     sendSoon();
   }
 
-  // The other extension is in the middle of a call, which a fault of ours must not break.
+  // This runs inside another extension's call, so an error of ours must not escape.
   host.screen.relayOutput((read) => app.log.guard(() => receive(read)), signal);
 }

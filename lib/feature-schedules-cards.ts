@@ -11,7 +11,7 @@ import { paged } from "./ui-views.ts";
 export interface ScheduleActions
   extends Record<"show" | "run" | "pause" | "resume" | "cancel" | "news" | "always", Action<[id: string]>> {
   page: Action<[page: number]>;
-  /** These hold the reminder's text, since one that rings once is gone by the time of the tap. */
+  /** These buttons hold the reminder's text, since a one-time reminder is deleted before they are tapped. */
   done: Action<[text: string]>;
   snooze: Action<[text: string, minutes: number]>;
 }
@@ -36,7 +36,7 @@ export function statusOf(schedule: Schedule): string {
   return schedule.state === "active" ? nextOf(schedule) : STATES[schedule.state];
 }
 
-/** One schedule. As it is set, it has few buttons; opened from the `list`, it has all. */
+/** One schedule. A new one's confirmation has few buttons, and one opened from the `list` has all. */
 export function scheduleView(schedule: Schedule, actions: ScheduleActions, list = false): View {
   const { id, state, rule, due } = schedule;
   const title = schedule.kind === "prompt" ? "🕒 <b>Prompt</b>" : "⏰ <b>Reminder</b>";

@@ -1,4 +1,4 @@
-// The runs of a schedule that speaks only if there is news: they have no live message, and NO_REPORT is not sent.
+// Runs of a schedule that reports only news. They have no live message, and the answer NO_REPORT is not sent.
 import type { AssistantMessage } from "@mariozechner/pi-ai";
 import type { Folder } from "./base-files.ts";
 import { NEWS_ONLY, type Schedule, TAG } from "./feature-schedules-store.ts";
@@ -22,7 +22,7 @@ export function keepQuietWithoutNews({ endings, host, signal }: App, files: Fold
   function wantsOnlyNews({ prompts: [prompt, steer] }: Turn): boolean {
     const tag = prompt && !steer ? originOf(prompt).tag : undefined;
     if (!tag?.startsWith(TAG)) return false;
-    // The last run of a schedule outlives its file, and a run that was resumed has another text.
+    // Both are checked: a schedule's file is gone during its last run, and a resumed run has a different text.
     return Boolean(prompt?.text?.endsWith(NEWS_ONLY) || files.get(tag.slice(TAG.length))?.onlyNews);
   }
 

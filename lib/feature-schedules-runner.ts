@@ -1,4 +1,5 @@
-// Fires each schedule when it is due. A schedule's file changes only under the consoles' mutex, so each due time fires once.
+// Fires each schedule when it is due.
+// A schedule's file changes only under the mutex that all consoles share, so each due time fires once.
 
 import { statSync } from "node:fs";
 import { roughDuration } from "./base-dates.ts";
@@ -19,21 +20,21 @@ import { nextTime } from "./when-calendar.ts";
 
 export const MARK = "scheduled";
 /** A prompt that is later than this runs only after a tap. */
-const GRACE = 60 * MINUTE;
+const MAX_LATENESS_MS = 60 * MINUTE;
 const MAX_FAILURES = 3;
 const COMMAND = /^\/([\w:.-]+)(?:@\w+)?(?:\s+([\s\S]*))?$/;
 
 export class ScheduleRunner {
   readonly files: Folder<Schedule>;
-  /** The schedules as last read, and the folder's time then. */
+  /** The active schedules as last read. `readAt` is the folder's modification time then. */
   private schedules: Schedule[] = [];
   private readAt?: number;
   private timer?: AbortController;
-  /** Due times that were dealt with. On a full disk, a schedule's file cannot say so. */
+  /** The due times that were handled. They are kept in memory too, since a full disk cannot record that. */
   private readonly fired = new Set<string>();
-  /** Those of them whose prompt found the disk full. They are tried again at the next beat. */
+  /** Due times whose prompt could not be stored on a full disk. They are tried again at the next heartbeat. */
   private readonly postponed = new Set<string>();
-  /** When we first saw a due time that its own console had not taken up. */
+  /** When we first saw each due time that the schedule's own console had not fired. */
   private readonly overdue = new Map<string, number>();
 
   constructor(
@@ -42,10 +43,10 @@ export class ScheduleRunner {
   ) {
     const { thisConsole, signal } = app;
     this.files = scheduleFiles(thisConsole.spool);
-    app.log.guard(() => thisConsole.watch(makeDir(this.files.dir), () => this.look(), signal));
-    thisConsole.on("heartbeat", () => this.beat(), signal);
-    app.host.on("enter", () => this.look(), signal);
-    app.log.guard(() => this.look());
+    app.log.guard(() => thisConsole.watch(makeDir(this.files.dir), () => this.fireDue(), signal));
+    thisConsole.on("heartbeat", () => this.onHeartbeat(), signal);
+    app.host.on("enter", () => this.fireDue(), signal);
+    app.log.guard(() => this.fireDue());
   }
 
   /** All schedules on disk, the next one first. */
@@ -56,7 +57,7 @@ export class ScheduleRunner {
   /** Runs `work` on a schedule as it is on disk now, while no other console can. */
   async change<T>(id: string, work: (schedule: Schedule | undefined) => T): Promise<T> {
     const result = await exclusive(() => work(this.files.get(id)));
-    this.app.log.guard(() => this.look());
+    this.app.log.guard(() => this.fireDue());
     return result;
   }
 
@@ -69,7 +70,7 @@ export class ScheduleRunner {
     return this.app.dispatch.unfinished.some(({ tag }) => tag === TAG + id);
   }
 
-  /** What a text that names a template or a skill stands for. Throws for any other command. */
+  /** Expands a text that names a template or a skill into its prompt. Throws for any other command. */
   expand(text: string): Partial<PromptRequest> | undefined {
     const [, name, args = ""] = COMMAND.exec(text) ?? [];
     if (!name) return undefined;
@@ -124,10 +125,10 @@ export class ScheduleRunner {
     });
   }
 
-  private beat(): Promise<void> {
+  private onHeartbeat(): Promise<void> {
     for (const key of this.postponed) this.fired.delete(key);
     this.postponed.clear();
-    return this.look(this.changedAt() !== this.readAt);
+    return this.fireDue(this.changedAt() !== this.readAt);
   }
 
   private changedAt(): number | undefined {
@@ -135,7 +136,7 @@ export class ScheduleRunner {
   }
 
   /** Deals with what is due, and waits for the next time. */
-  private async look(reread = true): Promise<void> {
+  private async fireDue(reread = true): Promise<void> {
     const { thisConsole, signal } = this.app;
     if (signal.aborted) return;
     if (reread) {
@@ -146,7 +147,7 @@ export class ScheduleRunner {
     const next = this.schedules.find(({ due }) => due > now);
     this.timer?.abort();
     this.timer = next && lifetime(signal);
-    if (next && this.timer) thisConsole.at(next.due, () => this.look(), this.timer.signal);
+    if (next && this.timer) thisConsole.at(next.due, () => this.fireDue(), this.timer.signal);
     const ours = this.schedules.filter((schedule) => this.duty(schedule));
     await Promise.all(ours.map(({ id }) => this.change(id, (schedule) => schedule && this.act(schedule))));
   }
@@ -164,7 +165,7 @@ export class ScheduleRunner {
     if (schedule.kind === "reminder") return "fire";
     if (schedule.stalled || this.fired.has(`${key}-down`)) return undefined;
     if (!home || !isRunning(home)) return "warn";
-    // After the machine has slept, every console seems to hang for a moment.
+    // After the machine has slept, every console seems hung for a moment, so the warning waits.
     const since = this.overdue.get(key) ?? Date.now();
     this.overdue.set(key, since);
     return Date.now() - since > HEARTBEAT_TIMEOUT_MS ? "warn" : undefined;
@@ -185,7 +186,7 @@ export class ScheduleRunner {
     const now = Date.now();
     const key = keyOf(schedule);
     remember(this.fired, key, 1000);
-    // An earlier run that waits for a tap would keep the schedule from ever running again.
+    // An earlier run that is parked would block the schedule for ever, so it is dropped.
     const { queue } = this.app;
     const parked = queue.items.filter(({ prompt }) => prompt.state === "parked" && prompt.id !== key);
     queue.drop(parked.filter(({ prompt }) => prompt.tag === TAG + schedule.id));
@@ -202,16 +203,16 @@ export class ScheduleRunner {
       if (nextTime(schedule, now) === undefined) schedule.state = "missed";
       this.tell(schedule, why, [[this.actions.run.button("Run", schedule.id), cancelButton(schedule, this.actions)]]);
     };
-    const late = now - schedule.due > GRACE;
+    const late = now - schedule.due > MAX_LATENESS_MS;
     const missed = `⚠️ This prompt was missed by ${roughDuration(now - schedule.due)}.`;
-    if (late && (nextTime(schedule, now - GRACE) ?? Number.POSITIVE_INFINITY) > now) return offerRun(missed);
+    if (late && (nextTime(schedule, now - MAX_LATENESS_MS) ?? Number.POSITIVE_INFINITY) > now) return offerRun(missed);
     const { queue } = this.app;
-    // A stop that holds nothing back may be days old, and was not meant for this prompt.
+    // A "stop" hold on an empty queue may be days old, and was not meant for this prompt.
     if (!queue.first) queue.resume();
     try {
       const id = keyOf(schedule);
       if (!queue.add({ ...this.order(schedule), id })) {
-        // It could not start anyway, and only the schedule outlasts a kill.
+        // The disk is full, so the prompt cannot start, and a crash would lose it. The schedule stays due instead.
         queue.drop(queue.items.filter(({ prompt }) => prompt.id === id));
         this.postponed.add(id);
         return;

@@ -6,10 +6,10 @@ import type { Member, Roster } from "./spool-roster.ts";
 import type { MessageRef } from "./telegram-updates.ts";
 import type { Timing } from "./when-calendar.ts";
 
-/** The tag of a schedule's prompts, before the schedule's id. */
+/** The tag of a schedule's prompts is this prefix and the schedule's id. */
 export const TAG = "schedule:";
 
-/** Ends the prompt of a schedule that speaks only if there is news. */
+/** Appended to the prompt of a schedule that reports only news. */
 export const NEWS_ONLY = "If there is nothing new to report, answer with exactly NO_REPORT and nothing else.";
 
 export interface Schedule extends Timing {
@@ -20,11 +20,11 @@ export interface Schedule extends Timing {
   phrase: string;
   /** A proposed schedule is the model's, and waits for the owner's tap. */
   state: "active" | "paused" | "proposed" | "missed";
-  /** Where it was set. */
+  /** The console and the folder in which it was set. */
   console: string;
   cwd: string;
   replyTo?: MessageRef;
-  /** The message that confirmed it, whose Cancel button goes when the schedule is over. */
+  /** The message that confirmed it, whose Cancel button is removed when the schedule ends. */
   card?: number;
   byModel?: boolean;
   /** The text names a template or a skill, which is expanded at each run. */
@@ -45,7 +45,7 @@ export function scheduleFiles(spool: Spool): Folder<Schedule> {
   return new Folder(join(spool.dir, "schedules"), spool.log, valid, "now");
 }
 
-/** The console that a schedule belongs to. One that was disconnected or forgotten leaves it to another in the same folder. */
+/** The console that runs a schedule: the one that set it, or if that is disconnected, another in the same folder. */
 export function homeOf(schedule: Schedule, roster: Roster): Member | undefined {
   const named = roster.get(schedule.console);
   if (named?.connected && named.cwd === schedule.cwd) return named;

@@ -13,7 +13,7 @@ export function scripts(app: App): void {
   async function look(): Promise<void> {
     if (unused.signal.aborted || !existsSync(thisConsole.path("requests"))) return;
     unused.abort();
-    // A script's prompt from before a restart must not end before anyone listens for its answer.
+    // The queue is held meanwhile, or a script's prompt from before a restart could end before its listener is there.
     queue.hold(LOADING);
     try {
       (await import("./feature-scripts-requests.ts")).takeRequests(app);

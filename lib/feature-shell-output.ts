@@ -1,9 +1,9 @@
 // A command's output, as plain text. Only its end is kept, so endless output takes bounded memory.
 import { stripVTControlCharacters } from "node:util";
 
-export const KEPT = 4 * 1024 * 1024;
+export const MAX_KEPT_LENGTH = 4 * 1024 * 1024;
 
-/** Without colour codes and control characters. Of a line that was drawn over, only the last drawing stays. */
+/** Removes colour codes and control characters. Of a line that was redrawn after `\r`, only the last version stays. */
 export function plain(raw: string): string {
   const lastDrawing = (line: string): string => line.split("\r").findLast(Boolean) ?? "";
   const lines = stripVTControlCharacters(raw).split("\n").map(lastDrawing);
@@ -11,7 +11,7 @@ export function plain(raw: string): string {
 }
 
 /** The end of a text, within `most` characters, and from a line's start where there is one. */
-export function ending(text: string, most: number): string {
+export function tailOf(text: string, most: number): string {
   if (text.length <= most) return text;
   const end = text.slice(-most);
   return (end.slice(end.indexOf("\n") + 1) || end).toWellFormed();
@@ -23,16 +23,16 @@ export class Output {
 
   /** Whether the start has been dropped. */
   get cut(): boolean {
-    return this.total > KEPT;
+    return this.total > MAX_KEPT_LENGTH;
   }
 
   add(text: string): void {
     this.total += text.length;
     this.text += text;
-    if (this.text.length > 2 * KEPT) this.text = this.text.slice(-KEPT - 1);
+    if (this.text.length > 2 * MAX_KEPT_LENGTH) this.text = this.text.slice(-MAX_KEPT_LENGTH - 1);
   }
 
-  end(most = KEPT): string {
-    return plain(ending(this.text, most));
+  end(most = MAX_KEPT_LENGTH): string {
+    return plain(tailOf(this.text, most));
   }
 }

@@ -8,7 +8,7 @@ import { agentPath } from "./base-paths.ts";
 import { MASKED_TAIL, withoutUnfinishedSecret } from "./base-redact.ts";
 import { clip, esc } from "./base-text.ts";
 import { after, MINUTE } from "./base-time.ts";
-import { ending, Output } from "./feature-shell-output.ts";
+import { Output, tailOf } from "./feature-shell-output.ts";
 import type { Buttons, View } from "./telegram-buttons.ts";
 import type { FilePart } from "./telegram-chat.ts";
 import type { MessageRef } from "./telegram-updates.ts";
@@ -18,10 +18,10 @@ import { UpdatingMessage } from "./ui-updating-message.ts";
 
 const TIMEOUT = 10 * MINUTE;
 /** A command that ends within this time sends only its result. */
-const BRIEF = 500;
-/** How much of a message the command and its output share, and how many lines of output it shows. */
-const ROOM = 3800;
-const LINES = 40;
+const FIRST_MESSAGE_DELAY_MS = 500;
+/** The characters that the command and its output share in one message. */
+const MAX_SHOWN_LENGTH = 3800;
+const MAX_SHOWN_LINES = 40;
 const COMMAND_SHOWN = 3000;
 const NOT_FOUND = 127;
 const SUCCESS = "✅ Exit code 0";
@@ -47,8 +47,8 @@ interface Result {
 }
 
 function shownOf(command: string, output: string): string {
-  const lines = ending(output.trimEnd(), ROOM - Math.min(command.length, COMMAND_SHOWN)).split("\n");
-  return lines.slice(-LINES).join("\n");
+  const lines = tailOf(output.trimEnd(), MAX_SHOWN_LENGTH - Math.min(command.length, COMMAND_SHOWN)).split("\n");
+  return lines.slice(-MAX_SHOWN_LINES).join("\n");
 }
 
 function html(command: string, output: string, status: string): string {
@@ -59,7 +59,7 @@ function html(command: string, output: string, status: string): string {
 }
 
 export class Shell {
-  /** Results that wait for the run to end, as those of Pi's own `!` do. */
+  /** Results that are added to the context only once the run has ended, as those of Pi's own `!` are. */
   private readonly pending: string[] = [];
   private sessions = 0;
 
@@ -87,13 +87,18 @@ export class Shell {
       const text = settings.redact(withoutUnfinishedSecret(output.end(MASKED_TAIL), settings.token));
       return { html: html(command, text, "⏳ Running…"), buttons };
     };
-    const updating = new UpdatingMessage(app, view, { replyTo, delay: BRIEF, orphaned: html(command, "", ORPHANED) });
+    const updating = new UpdatingMessage(app, view, {
+      replyTo,
+      delay: FIRST_MESSAGE_DELAY_MS,
+      orphaned: html(command, "", ORPHANED),
+    });
     const heard = (text: string): void => {
       output.add(text);
       updating.refresh();
     };
-    // The follower's record takes the place of the owner's message, so a crash from here on is reported.
-    // That message leaves the inbox first, and for good, or a power cut could run the command twice.
+    // The updating message has stored a note, so from here on a crash is reported in the chat.
+    // The owner's message must leave the inbox, and be flushed, first.
+    // Otherwise a power cut could run the command twice.
     const execute = async (): Promise<Result> => {
       await new Promise(setImmediate);
       await flush();
@@ -104,15 +109,15 @@ export class Shell {
 
     const text = settings.redact(output.end());
     const long = shownOf(command, text).length < text.trimEnd().length;
-    const { files, note } = long ? this.whole(text, output.cut, replyTo) : { files: [], note: "" };
-    // It may have been a sentence, such as "!important: …".
+    const { files, note } = long ? this.outputFile(text, output.cut, replyTo) : { files: [], note: "" };
+    // "Command not found" may mean that the message was a sentence, such as "!important: …".
     const offer = code === NOT_FOUND ? asPrompt() : undefined;
     void updating.close({ html: html(command, text, status + note), buttons: offer }, ...files);
-    if (!quiet && sessions === this.sessions) this.tell(command, text, status);
+    if (!quiet && sessions === this.sessions) this.addToContext(command, text, status);
   }
 
-  /** Long output as a file, and a line on what that lacks. */
-  private whole(text: string, cut: boolean, replyTo: MessageRef): { files: FilePart[]; note: string } {
+  /** Long output as a file, with a note if the file is incomplete or could not be written. */
+  private outputFile(text: string, cut: boolean, replyTo: MessageRef): { files: FilePart[]; note: string } {
     try {
       const files = [{ ...this.app.outbox.uploads.write("output.txt", text), replyTo }];
       return { files, note: cut ? "\nThe file has only the end of the output." : "" };
@@ -141,7 +146,7 @@ export class Shell {
     return { status: signal.aborted ? STOPPED : `⚠️ ${error}` };
   }
 
-  private tell(command: string, output: string, status: string): void {
+  private addToContext(command: string, output: string, status: string): void {
     const { host, settings } = this.app;
     const { content, truncated } = truncateTail(output.trimEnd());
     const lines = [`Ran \`${settings.redact(command)}\``, content ? `\`\`\`\n${content}\n\`\`\`` : "(no output)"];

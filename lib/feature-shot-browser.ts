@@ -35,9 +35,9 @@ const FLAGS = [
   // Opening the system's keychain could put a dialog on the screen.
   "--password-store=basic",
   "--use-mock-keychain",
-  // A development server has a certificate of its own making.
+  // A development server often has a self-signed certificate.
   "--allow-insecure-localhost",
-  // Nobody scrolls, so pictures further down would stay blank.
+  // The page is never scrolled, so lazily loaded pictures would stay blank.
   "--blink-settings=lazyLoadEnabled=false",
 ];
 
@@ -68,7 +68,7 @@ interface Incoming {
 
 /** Emits the protocol's events by their names. If Pi dies, the pipe closes, and that ends the browser. */
 export class Browser extends EventEmitter {
-  /** It goes with the browser. */
+  /** The temporary profile folder, which `close` deletes. */
   readonly profile: string;
   private readonly child: ChildProcess;
   /** Rejects when the browser ends. */
@@ -83,7 +83,7 @@ export class Browser extends EventEmitter {
     const sandbox = process.getuid?.() === 0 ? ["--no-sandbox"] : [];
     const env = Object.fromEntries(Object.entries(process.env).filter(([, value]) => !value?.includes(secret)));
     this.child = spawnProgram(program, [...FLAGS, ...sandbox, `--user-data-dir=${this.profile}`, "about:blank"], {
-      // A browser that is killed leaves its temporary files behind.
+      // A killed browser leaves its temporary files behind, so they are kept in the profile folder.
       env: { ...env, TMPDIR: this.profile },
       stdio: ["ignore", "ignore", "pipe", "pipe", "pipe"],
     });
@@ -138,7 +138,7 @@ export class Browser extends EventEmitter {
           else this.emit(message.method ?? "", message.params);
         }
       } catch (error) {
-        // Thrown from here, it would end Pi.
+        // An error thrown from a stream's listener would end Pi.
         this.child.emit("error", error);
       }
     });

@@ -77,7 +77,10 @@ function watchErrors(browser: Browser, origin: string): Set<string> {
   return errors;
 }
 
-/** Returns a test of whether the page has its data. The browser's own sign of that never comes beside an event stream. */
+/**
+ * Returns a function that tells whether the page has loaded its data.
+ * The browser's own "network idle" event never fires while an event stream is open.
+ */
 function watchRequests(browser: Browser, mainFrame: string): () => boolean {
   /** The document that each open request belongs to. */
   const open = new Map<string, string>();
@@ -91,7 +94,7 @@ function watchRequests(browser: Browser, mainFrame: string): () => boolean {
   });
   browser.on("Network.responseReceived", (event: NetworkEvent & { response: { mimeType: string; status: number } }) => {
     const { mimeType, status } = event.response;
-    // Nor is the end of another site's frame, or of a failed request whose body the page does not read.
+    // No end is reported for another site's frame, or for a failed request whose body the page does not read.
     const isFrame = event.type === "Document" && event.frameId !== mainFrame;
     if (isFrame || status >= 400 || mimeType === "text/event-stream") end(event);
   });

@@ -1,4 +1,4 @@
-// How much of a subscription is left, as providers tell with their responses.
+// How much of a subscription is left, as providers report it with their responses.
 import { isDeepStrictEqual } from "node:util";
 import { futureTag, roughDuration } from "./base-dates.ts";
 import { esc } from "./base-text.ts";
@@ -24,7 +24,7 @@ interface CodexEvent {
   rate_limits?: Record<string, { used_percent?: number; window_minutes?: number; reset_at?: number } | null>;
 }
 
-/** `Number` would read a missing figure as zero. */
+/** Parses a number, giving NaN for a missing one. `Number(null)` would be zero. */
 function figure(value: Figure): number {
   return Number.parseFloat(String(value));
 }
@@ -36,7 +36,7 @@ function allowance(name: string, usedPercent: number, reset: number): Allowance[
 }
 
 function codexAllowance(name: string, percent: Figure, minutes: Figure, reset: Figure): Allowance[] {
-  // A plan that lacks this window gives it no length.
+  // A window of zero minutes means that the plan has no such allowance.
   if (figure(minutes) === 0) return [];
   const length = figure(minutes) > 0 ? roughDuration(figure(minutes) * MINUTE) : name;
   return allowance(length, figure(percent), figure(reset) * 1000);
@@ -67,7 +67,7 @@ export function allowancesInEvent({ rate_limits }: CodexEvent): Allowance[] {
   });
 }
 
-/** A figure says nothing once its reset has passed. */
+/** A figure is out of date once its reset time has passed. */
 function isCurrent({ reset }: Allowance): boolean {
   return !reset || reset > Date.now();
 }

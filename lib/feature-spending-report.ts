@@ -11,7 +11,7 @@ function brief(used: Used): string {
   return `${cost(used.cost)} · ${tokens(used.input + used.output)} tokens`;
 }
 
-/** One line for each name, the dearest first. */
+/** One line for each name, the most expensive first. */
 function breakdown(rows: Spent[], nameOf: (row: Spent) => string): string[] {
   const sums = [...new Set(rows.map(nameOf))]
     .map((name) => ({ name, ...total(rows.filter((row) => nameOf(row) === name)) }))

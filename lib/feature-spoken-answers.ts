@@ -12,7 +12,7 @@ import { settingRow } from "./ui-menu.ts";
 const MAX_SPOKEN = 4000;
 const NO_HANDLER = `🔇 Spoken answers need a voice handler in ${code("outboundHandlers")}. Add one, or turn them off in /settings.`;
 
-/** The words of an answer, without its marks and its code. A lone name stays, or its sentence would have a hole. */
+/** An answer's text without formatting and code. A single name in code stays, since its sentence needs it. */
 export function speakable(markdown: string): string {
   const html = renderMarkdown(markdown).join("\n");
   const prose = html
@@ -55,7 +55,7 @@ export function spokenAnswers({ settings, handlers, endings, menu, queue, log }:
     const words = speakable(text).replace(/-{2,}>/g, "→");
     if (!words || voices.length > 0) return;
     if (!handlers.canSpeak) answer.notes?.push(NO_HANDLER);
-    // It goes first, since the answer may end inside a code fence.
+    // The markup goes first, since at the end it could fall inside an unclosed code fence.
     else answer.text = `<!-- telegram_voice ${JSON.stringify({ text: words })} -->\n${answer.text}`;
   });
 }

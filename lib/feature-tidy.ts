@@ -12,7 +12,7 @@ export function tidy(app: App): void {
   const { queue, outbox, signal } = app;
 
   function sweepAll(): void {
-    // Any console may sweep the downloads, so each keeps the files of its waiting prompts young.
+    // Any console may sweep the downloads, so each renews the times of the files that its waiting prompts need.
     const needed = queue.items.flatMap(({ stage }) => (stage.name === "ready" ? stage.prepared.paths : []));
     for (const path of needed) touch(path);
     sweep(tempDir(), 7 * DAY, undefined, OTHER_PACKAGE_FILES);

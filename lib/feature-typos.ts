@@ -1,4 +1,4 @@
-// A near miss of a command asks what was meant, instead of going to the model.
+// For a mistyped command, asks what was meant, instead of sending it to the model.
 import { existsSync } from "node:fs";
 import type { InlineKeyboardButton, Message } from "@grammyjs/types";
 import { nearest } from "./base-near.ts";
@@ -7,7 +7,7 @@ import { ref, repliedTo, type TypedCommand } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
 import { listed } from "./ui-commands.ts";
 
-/** A file's name, or a folder that the machine which the owner means may have, if this one does not. */
+/** A "/word" that is probably a path: a file name, or a common top-level folder, which may be on another machine. */
 const PATH = /\.\w|^(usr|tmp|etc|var|opt|bin|lib|dev|mnt|srv|sys|run|home|root|proc|users)$/;
 
 export function typos(app: App): void {
@@ -15,7 +15,7 @@ export function typos(app: App): void {
 
   function meant({ name }: TypedCommand): string | undefined {
     if (commands.find(name) || PATH.test(name) || existsSync(`/${name}`)) return undefined;
-    // Too many words are one letter away from a name of two.
+    // Commands of two letters are left out, since too many words are one edit away from them.
     const names = listed([...commands.own, ...commands.users]).flatMap((command) =>
       command.name.length > 2 ? command.name : [],
     );

@@ -29,12 +29,12 @@ export class CommandRecorder {
   private readonly scanner: Scanner;
   /** The ids of the calls that have begun. */
   private readonly running = new Set<string>();
-  /** The project as those calls found it. */
+  /** The scan of the project from before those calls. */
   private baseline?: { scan: Scan; at: number };
   private notes = new Set<string>();
   /** The prompt's key and the turn's id. */
   private owner = "";
-  /** A scan that took too long goes on, since it makes the next one quick. */
+  /** True while a scan runs. One that has timed out is left to finish, since it makes the next one quick. */
   private scanning = false;
   private cancelForgetting?: () => void;
 
@@ -57,7 +57,10 @@ export class CommandRecorder {
     else if (!nested) await this.renewBaseline(stop);
   }
 
-  /** Pi starts none of a step's calls until all are approved, and what changes during that wait is not theirs. */
+  /**
+   * Scans again if the baseline is old.
+   * Pi runs a step's calls only once all are approved, and files can change meanwhile.
+   */
   async renewBaseline(stop: AbortSignal): Promise<void> {
     if (this.baseline && Date.now() - this.baseline.at > SHARED_SCAN_MS) await this.takeBaseline(stop);
   }
@@ -65,13 +68,13 @@ export class CommandRecorder {
   async after(id: string): Promise<void> {
     const { baseline } = this;
     if (!this.running.delete(id) || this.running.size > 0 || !baseline) return;
-    await this.bounded((ended) => this.compare(baseline.scan, baseline.at, ended), this.app.signal);
-    this.settle(undefined);
+    await this.withTimeout((ended) => this.compare(baseline.scan, baseline.at, ended), this.app.signal);
+    this.setBaseline(undefined);
   }
 
-  /** For a call that has ended. One that another extension blocked has had no `after`. */
+  /** Call this when any call ends. One that another extension blocked never reaches `after`. */
   dropped(id: string): void {
-    if (this.running.delete(id) && this.running.size === 0) this.settle(undefined);
+    if (this.running.delete(id) && this.running.size === 0) this.setBaseline(undefined);
   }
 
   ended(): void {
@@ -87,19 +90,23 @@ export class CommandRecorder {
     const cwd = realPath(this.app.host.cwd);
     const root = repositoryOf(cwd);
     if (!root) this.notes.add(NOTES.outsideGit);
-    const scan = root ? await this.bounded(() => this.scanner.scan(root), stop) : undefined;
+    const scan = root ? await this.withTimeout(() => this.scanner.scan(root), stop) : undefined;
     if (scan && isSkipped(scan, cwd)) this.notes.add(NOTES.ignored);
-    this.settle(scan);
+    this.setBaseline(scan);
   }
 
-  /** Stores the notes. While there is a baseline, they say what a crash would leave. */
-  private settle(scan: Scan | undefined): void {
+  /** Sets the baseline and stores the notes. With a baseline they include "unfinished", which stays if Pi crashes. */
+  private setBaseline(scan: Scan | undefined): void {
     this.baseline = scan && { scan, at: stamp() };
     this.changes.gaps.save(this.owner, { notes: [...this.notes, ...(scan ? [NOTES.unfinished] : [])] });
   }
 
-  /** Undefined when the work fails or takes too long, which a note then says. A turn waits in vain only once. */
-  private async bounded<T>(work: (ended: AbortSignal) => Promise<T>, stop: AbortSignal): Promise<T | undefined> {
+  /**
+   * Runs `work` with a timeout.
+   * On failure it adds a note, and gives undefined.
+   * After one timeout, the turn skips scans.
+   */
+  private async withTimeout<T>(work: (ended: AbortSignal) => Promise<T>, stop: AbortSignal): Promise<T | undefined> {
     const { notes } = this;
     if (this.scanning) notes.add(NOTES.slow);
     if (notes.has(NOTES.slow)) return undefined;

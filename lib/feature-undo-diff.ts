@@ -12,7 +12,7 @@ import type { App } from "./ui-app.ts";
 import { type Counts, patchView, pathLabel, plusMinus, sendPatch } from "./ui-patches.ts";
 import { paged, view } from "./ui-views.ts";
 
-/** The search for the shortest diff takes the square of this in time, and Pi stands still meanwhile. */
+/** Finding the shortest diff takes time quadratic in the number of edits, and blocks Pi meanwhile. */
 const MAX_EDITS = 1000;
 const MAX_COMPARED_BYTES = 1024 * 1024;
 /** With more files than this, a summary counts no lines. */
@@ -96,7 +96,7 @@ export function turnDiffScreens(app: App): { open(owner: string): View | undefin
     return withFooter(patch, only ? owner : undefined);
   }
 
-  /** Adds the button that commits and, given the `owner`, what its record leaves out. */
+  /** Adds the Commit button and, given the `owner` (a turn's id or a prompt's key), notes on what was not recorded. */
   function withFooter({ html, buttons = [] }: View, owner?: string): View {
     const gaps = changes.gapsOf(owner ? [owner] : []).map((note) => `\n<i>${esc(note)}</i>`);
     const commit = repositoryOf(realPath(app.host.cwd)) ? [[app.commands.button("Commit", "git", "commit")]] : [];

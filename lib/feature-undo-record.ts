@@ -44,7 +44,8 @@ export class Recorder {
     if (isCommand) await this.commands.before(call.toolCallId, owner, nested, stop);
     else if (!nested) await this.commands.renewBaseline(stop);
 
-    // An extension's own `edit` or `write` counts as a command, but its file is covered outside git too.
+    // An extension's own `edit` or `write` is scanned as a command.
+    // Its file is recorded here too, which works outside git.
     const { path: given } = call.input as { path?: unknown };
     if (typeof given !== "string" || !["edit", "write"].includes(call.toolName)) return;
     const resolve = host.can("normalisePaths") ? resolvePath : resolveLiterally;
@@ -77,12 +78,12 @@ export class Recorder {
     this.commands.ended();
   }
 
-  /** Adds what has become of a file since `begun.at` to the record that its owner has of it. */
+  /** Adds a file's change since `begun.at` to its record. `owner` names the prompt and the turn. */
   private record(owner: string, begun: Begun): void {
     const id = `${owner}-${digest(begun.path)}`;
     const after = this.changes.keep(begun.path);
     const earlier = this.changes.files.get(id);
-    // Another call that ran at the same time has written the record, and its view of the file may differ from this one's.
+    // A call that ran at the same time has already written this record, so a mismatch is no outside change.
     const overlaps = (this.written.get(id) ?? 0) > begun.at;
     if (after === begun.before && !overlaps) return;
     const follows = !earlier || overlaps || withoutMode(earlier.after) === withoutMode(begun.before);

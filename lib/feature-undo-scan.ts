@@ -12,23 +12,25 @@ import type { App } from "./ui-app.ts";
 
 const MB = 1024 * 1024;
 const MAX_FILES = 300_000;
-/** For the bytes of files that git has no exact copy of. A file over 1 MB gets room only in the first half. */
+/** The memory for files that git has no exact copy of. A file over 1 MB is kept only while half of it is free. */
 const MAX_HELD_BYTES = 64 * MB;
 const MAX_GIT_OUTPUT = 128 * MB;
-/** A second change may leave a file's times as they are for this long, on the coarsest file systems. */
+/** On the coarsest file systems, a second change within this time can leave a file's timestamps unchanged. */
 const TIME_RESOLUTION_MS = 2000;
-/** A scan keeps Pi's event loop for this long at a time. */
+/** A scan yields to the event loop after this long. */
 const SLICE_MS = 15;
-/** What Pi and the console write during any run. It matters where the repository holds the agent folder. */
+/**
+ * Paths in the agent folder that Pi and the console write during any run. They are skipped if the repository has them.
+ */
 const OWN_FILES = ["", "telegram", "sessions", "tmp", "locks.json"];
 
 export interface Entry extends FileFacts {
   ino: number;
   /** Absent when it is too recent to prove that the file has not changed again. */
   ctimeMs?: number;
-  /** Of the bytes on disk, if they could be read. */
+  /** The git blob id of the bytes on disk, if they could be read. */
   hash?: string;
-  /** Where git has those bytes. With `crlf`, its lines end in LF instead. */
+  /** Where git stores those bytes. With `crlf`, the stored copy has LF where the file has CRLF. */
   blob?: { objects: string; id: string; crlf: boolean };
   /** The bytes themselves, where git lacks them. */
   bytes?: Buffer;
@@ -73,7 +75,7 @@ export function differences(before: Scan, after: Scan): string[] {
   return paths;
 }
 
-/** The id that git gives these bytes. The length of another id tells which hash the repository uses. */
+/** The id that git gives these bytes. `like` is any id from the repository: its length tells SHA-1 from SHA-256. */
 function blobId(bytes: Buffer, like = ""): string {
   const hash = createHash(like.length > 40 ? "sha256" : "sha1");
   return hash.update(`blob ${bytes.length}\0`).update(bytes).digest("hex");
@@ -108,7 +110,7 @@ export class Scanner {
   async scan(root: string): Promise<Scan> {
     const [listing, head] = await Promise.all([
       this.list(root),
-      // It fails before the first commit, and prints the same each time.
+      // Before the first commit this fails, but its output is constant, so it can still be compared.
       this.git(root, ["rev-parse", "HEAD", "--symbolic-full-name", "HEAD"]),
     ]);
     const { host, signal } = this.app;
@@ -147,13 +149,13 @@ export class Scanner {
     this.known = new Map();
   }
 
-  /** The bytes that these entries had, where they can still be had. */
+  /** The bytes that these entries had, from memory or from git. Undefined for those that are gone. */
   async contents(root: string, entries: Entry[]): Promise<Map<Entry, Buffer | undefined>> {
     const found = new Map(entries.map((entry) => [entry, entry.bytes]));
     for (const objects of new Set(entries.flatMap(({ blob }) => blob?.objects ?? []))) {
       const wanted = entries.filter(({ blob }) => blob?.objects === objects);
       const stdin = wanted.map(({ blob }) => `${blob?.id}\n`).join("");
-      // A submodule's objects outlast its folder.
+      // The object folder is named directly, since it remains when a submodule's folder is deleted.
       const { stdout } = await this.git(root, ["cat-file", "--batch"], stdin, { GIT_OBJECT_DIRECTORY: objects });
       let at = 0;
       for (const entry of wanted) {
@@ -175,7 +177,7 @@ export class Scanner {
     const isUntouched = (["ctimeMs", "mtimeMs", "size", "ino", "mode"] as const).every(
       (key) => known?.[key] === stat[key],
     );
-    // Git may delete a blob that the index no longer names.
+    // The cached entry is reused only if its bytes are still available. Git may delete a blob that has left the index.
     const isAtHand = known?.blob ? known.blob.id === id : known?.bytes || known?.hash !== id;
     return known && isUntouched && isAtHand ? known : read(path, stat, objects, id);
   }
@@ -195,7 +197,7 @@ export class Scanner {
     const blobIds = new Map<string, string>();
     for (const [, id = "", name = ""] of staged.matchAll(/\d+ (\w+) \d\t([^\0]+)/g)) blobIds.set(absolute(name), id);
     const ignored = new Set(others.split("\0").flatMap((name) => (name ? absolute(name.replace(/\/$/, "")) : [])));
-    // Git also lists a folder that merely holds nothing but ignored files, and then those files too.
+    // Git also lists a folder that holds only ignored files. The folder itself is not ignored, so it is taken out.
     for (const parent of [...ignored].map(dirname)) ignored.delete(parent);
     return { objects: resolve(root, objects.replace(/\n$/, "")), blobIds, ignored };
   }

@@ -29,13 +29,13 @@ const GONE = "That prompt is not on this branch any more. /history lists those t
 interface Undo {
   id: string;
   session: string;
-  /** The entry that leads back. */
+  /** The session entry to return to, for taking the undo back. */
   back: string;
-  /** The key of the user message that was the last one afterwards. */
+  /** The key of the last user message after the undo. If that has changed, the undo cannot be taken back. */
   tip?: string;
   /** The keys of the prompts that were taken out. */
   keys: string[];
-  /** HTML that says what was taken. */
+  /** The HTML that tells the owner what was undone. */
   said: string;
   restored: string[];
   /** Sentences on what is not covered. Release 0.2.0 stored none, and covered no command. */
@@ -135,7 +135,7 @@ export class UndoScreens {
   async rewind(key: string, agreed: string): Promise<View> {
     const { turn } = this.app.dispatch;
     const last = this.prompts.at(-1);
-    // A prompt that is starting is not in the session yet, so which one is the last is settled after the stop.
+    // A prompt that is starting is not in the session yet, so the last prompt is looked up again after the stop.
     if (!key && !last && !turn) return view("There is nothing to undo in this session.");
     if (key) this.find(key);
     if (turn && turn.id !== agreed) return this.confirm(this.actions.rewind.button("Stop and undo", key, turn.id));

@@ -1,4 +1,4 @@
-// After a crash, ends the messages that were still following something: their buttons and pins go.
+// After a crash, finishes the messages that were still being updated: it removes their buttons and pins.
 import { after } from "./base-time.ts";
 import type { App } from "./ui-app.ts";
 import { unfinishedMessages } from "./ui-updating-message.ts";
@@ -13,6 +13,6 @@ export function clearLeftovers(app: App): void {
       folder.remove(id);
     }
   };
-  // The outbox first takes up its stored letters, which may hold the very pin that is undone here.
+  // Deferred until the outbox has queued its stored letters, one of which may be the pin that is undone here.
   if (ids.length > 0) after(0, () => app.log.guard(clear), app.signal);
 }

@@ -12,7 +12,7 @@ import type { App } from "./ui-app.ts";
 const SERVER_TIMEOUT_MS = 2 * MINUTE;
 const INSTRUCTION =
   "Transcribe this recording word for word. Reply with the transcript alone, or with [BLANK_AUDIO] if nobody speaks.";
-/** The formats that the providers take, each with how its bytes begin. They go by the name that a file is given. */
+/** The formats that the providers take, each with its first bytes. Providers go by the file's extension. */
 const FORMATS: [extension: string, mime: string, start: RegExp][] = [
   ["ogg", "audio/ogg", /^OggS/],
   ["wav", "audio/wav", /^RIFF.{4}WAVE/s],
@@ -27,7 +27,7 @@ const RARE_FORMAT = /^(#!AMR|\xff[\xf1\xf9]|.{4}ftyp3g|caff|FORM)/s;
 interface Format {
   extension: string;
   mime: string;
-  /** It is better sent as WAV, where ffmpeg is there to make that. */
+  /** Convert it to WAV first, if ffmpeg is installed. */
   convert?: boolean;
 }
 
@@ -50,10 +50,10 @@ interface Reply {
   message?: string;
 }
 
-/** By its bytes, or else by its name. Other apps and bots make voice notes of MP3 and M4A files too. */
+/** Detects the format by its bytes, or else by its name. Other apps and bots send MP3 and M4A voice notes too. */
 export function formatOf(audio: Buffer, path: string): Format {
   const named = extname(path).slice(1);
-  // The provider has no need of a video note's picture.
+  // A video note is converted, since the provider needs only its sound.
   if (named === "mp4") return { extension: named, mime: "video/mp4", convert: true };
   const head = audio.toString("latin1", 0, 12);
   const byName = RARE_FORMAT.test(head) ? undefined : FORMATS.find(([extension]) => extension === named);
@@ -71,7 +71,9 @@ export function blamesModel(status: number, reply: Reply | undefined, said: stri
   return status === 410 || (/model/i.test(said) && (status === 404 || gone.test(said)));
 }
 
-/** The key is asked for at each use, since Pi may get it from a command. It goes only to its own address in Pi. */
+/**
+ * The key is fetched at each use, since Pi may get it from a command. It is sent only to its provider's address in Pi.
+ */
 async function serviceFor({ host, settings }: App, way: Service["way"]): Promise<Service> {
   const { baseUrl, keyVariable, model, language } = settings.now.transcription;
   const modelSetting = 'set "transcription.model"';
@@ -86,7 +88,7 @@ async function serviceFor({ host, settings }: App, way: Service["way"]): Promise
   if (auth && !auth.ok) throw new Error(auth.error);
   if (!keyed || !auth?.apiKey) throw new Error("Pi has no API key for it, and a subscription does not count");
   const base = (auth as { baseUrl?: string }).baseUrl ?? keyed.baseUrl;
-  // With an address in the settings, the model there is that server's.
+  // With `baseUrl` set, the `model` setting is meant for that server, and not for this provider.
   const named = baseUrl ? undefined : model;
   return {
     way,
@@ -123,7 +125,7 @@ async function post(service: Service, path: string, body: FormData | string, sig
   try {
     reply = JSON.parse(text);
   } catch {
-    // The text itself is shown below.
+    // A response that is not JSON is quoted in the error below.
   }
   if (response.ok && reply) return reply;
   const said = String(reply?.error?.message ?? reply?.message ?? text);

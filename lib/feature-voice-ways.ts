@@ -43,7 +43,9 @@ export function chosen({ use, baseUrl }: Options): Way {
   return use ?? (baseUrl ? "custom" : "ask");
 }
 
-/** A model whose key and address stand for the provider's. A subscription's token is not for speech, so it has none. */
+/**
+ * Any model of the provider, to get its API key and address. Undefined for a subscription, which does not cover speech.
+ */
 export function keyedModel(host: Host, provider: Provider): Model<Api> | undefined {
   const { model: current, modelRegistry: registry } = host.ctx;
   const model = current?.provider === provider ? current : registry.getAll().find((one) => one.provider === provider);
@@ -84,7 +86,7 @@ function modelFolders(program: string): string[] {
  * A model that knows only English comes last, unless the settings say that English is spoken.
  */
 export function findWhisper({ model = "", language }: Options): { program: string; model: string } | undefined {
-  // Each of them needs it to read a voice note.
+  // Every Whisper program needs ffmpeg to read a voice note.
   if (!findProgram("ffmpeg")) return undefined;
   const named = expandHome(model);
   const found: { program: string; model: string }[] = [];

@@ -17,7 +17,7 @@ function run(app: App, argv: string[], signal: AbortSignal): Promise<ChildResult
   return runChild(argv, { cwd: tempDir(), secret: app.settings.token, signal, timeout: PROGRAM_TIMEOUT_MS });
 }
 
-/** Gives `use` the sound alone, in the form that Whisper reads. */
+/** Converts the audio to the WAV that Whisper reads, gives its path to `use`, and deletes it afterwards. */
 export async function asWav(
   app: App,
   path: string,
@@ -35,7 +35,7 @@ export async function asWav(
   }
 }
 
-/** Such a model makes up English words for any other speech, with no error. */
+/** An English-only model makes up English words for any other speech, with no error. */
 function onlyEnglish(model: string): Error {
   const ways =
     'Get a model without ".en", or set "transcription.language" to "en" in telegram.json if you speak English';
@@ -73,7 +73,7 @@ export async function whisper(
     const result = await run(app, [program, "-m", model, "-l", language ?? "auto", "-nt", "-np", "-f", wav], signal);
     const failure = whisperCppFailure(result, model);
     if (failure) throw new Error(failure);
-    // A model's name need not say what it knows.
+    // An English-only model may have any name, so the program's warning is checked too.
     if (foreign && result.stderr.includes("model is not multilingual")) throw onlyEnglish(model);
     return result.stdout;
   }

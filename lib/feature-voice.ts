@@ -1,4 +1,4 @@
-// Voice notes and round video notes become words. The first one asks how, and waits in its buttons for the tap.
+// Transcribes voice notes and round video notes. For the first one, the owner is asked which service to use.
 
 import { newId } from "./base-files.ts";
 import { reason } from "./base-log.ts";
@@ -51,7 +51,9 @@ export function voice(app: App): void {
     return "Saved.";
   }
 
-  /** Gives the note its output, if there is a way to. With only a handler's error, it goes to Pi as a file. */
+  /**
+   * Sets the note's transcript as its `output`, if a service is chosen. Without one, it may ask the owner to choose.
+   */
   async function hear(request: Request, note: DownloadedFile, signal: AbortSignal): Promise<void> {
     const asVoice = { path: note.path, name: note.file.name, type: "voice", mime: "audio/mp4" };
     if (note.file.round) Object.assign(note, await handlers.file(asVoice, signal));

@@ -4,7 +4,7 @@ import { execFileSync } from "node:child_process";
 import { linkSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { matching, meant } from "../lib/feature-file-browse.ts";
+import { intendedName, matching } from "../lib/feature-file-browse.ts";
 import { connected, labels, TOKEN } from "./rig/index.ts";
 
 test("a phone's quotes are quotes, unless the name really has them", () => {
@@ -20,7 +20,7 @@ test("a phone's quotes are quotes, unless the name really has them", () => {
     ["“q”", "“q”"],
     ["‘part’", "part"],
   ])
-    assert.equal(meant(typed, exists), name);
+    assert.equal(intendedName(typed, exists), name);
 });
 
 test("a match in a file's own name comes first", () => {

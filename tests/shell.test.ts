@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { existsSync, readFileSync, renameSync } from "node:fs";
 import { test } from "node:test";
 import { bangOf } from "../lib/feature-shell.ts";
-import { KEPT, Output, plain } from "../lib/feature-shell-output.ts";
+import { MAX_KEPT_LENGTH, Output, plain } from "../lib/feature-shell-output.ts";
 import { commandIn } from "../lib/feature-shell-typing.ts";
 import { connected, eachHost, labels, TOKEN, until } from "./rig/index.ts";
 
@@ -58,7 +58,7 @@ test("output is plain, and only its end is kept", () => {
   assert.equal(plain("\x1b[31mred\x1b[0m\r\n10%\r99%\r\0done"), "red\ndone");
   const output = new Output();
   for (let i = 0; i < 20; i++) output.add(`${"x".repeat(1024 * 1024)} ${i}\n`);
-  assert.ok(output.cut && output.end().length <= KEPT && output.end().endsWith(" 19\n"));
+  assert.ok(output.cut && output.end().length <= MAX_KEPT_LENGTH && output.end().endsWith(" 19\n"));
 });
 
 eachHost((host) => {
