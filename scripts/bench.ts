@@ -1,8 +1,10 @@
 // Runs a real Pi with and without the extension, in turn, against the local Bot API and the scripted model.
-// Usage: npm run bench -- [old] [start] [first] [latency] [cpu] [memory] [long] [idle]. It reads /proc, so it needs Linux.
+// Usage: npm run bench -- [old] [PART...] [--runs N] [--checkout DIR]. It reads /proc, so it needs Linux.
 import { readdirSync, readFileSync } from "node:fs";
-import { cpus } from "node:os";
+import { cpus, loadavg } from "node:os";
+import { resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { parseArgs } from "node:util";
 import type { Exchange } from "../tests/rig/model.ts";
 import { fixture, type Pi, ROOT } from "../tests/rig/pi.ts";
 import type { Call } from "../tests/rig/telegram.ts";
@@ -12,8 +14,19 @@ import { World } from "../tests/rig/world.ts";
 /** An "empty" Pi has an extension that does nothing, which shows what any extension costs. */
 type Mode = "bare" | "empty" | "installed" | "connected";
 
-const wanted = process.argv.slice(2);
+/** One figure, for bare Pi and for a connected one. */
+interface Pair {
+  bare: number;
+  ours: number;
+}
+
+const { values: options, positionals: wanted } = parseArgs({
+  options: { runs: { type: "string" }, checkout: { type: "string", default: ROOT } },
+  allowPositionals: true,
+});
+const checkout = resolve(options.checkout);
 const host = wanted.includes("old") ? "old" : "new";
+const RUN_OVER = host === "new" ? "agent_settled" : "agent_end";
 const EMPTY = fixture("empty.ts");
 const SAMPLE = `## A step\n\nThe **parser** in \`src/parse.ts\` reads *each* line; see [the notes](https://example.com/notes).\n\n- first point\n- second point, with \`code\`\n\n\`\`\`ts\nconst total = items.reduce((sum, item) => sum + item.size, 0);\n\`\`\`\n\n| name | size |\n| --- | --: |\n| a | 1 |\n\n`;
 
@@ -22,11 +35,19 @@ function median(values: number[]): number {
 }
 
 function row(figure: string, value: string): void {
-  console.log(`${figure.padEnd(44)} ${value}`);
+  console.log(`${figure.padEnd(52)} ${value}`);
 }
 
 function ratio(ours: number, bare: number): string {
   return `${(ours / bare).toFixed(2)}× (${ours.toFixed(0)} ms against ${bare.toFixed(0)})`;
+}
+
+function megabytes({ bare, ours }: Pair): string {
+  return `${(ours - bare).toFixed(1)} MB (${ours.toFixed(0)} MB against ${bare.toFixed(0)})`;
+}
+
+function residentMb({ process: { pid } }: Pi): number {
+  return Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1]) / 1024;
 }
 
 function cpu({ process: { pid } }: Pi): number {
@@ -41,7 +62,7 @@ async function withPi<T>(
   use: (world: World, pi: Pi, started: number) => Promise<T>,
   clock = false,
 ): Promise<T> {
-  const args = { bare: [], empty: ["-e", EMPTY], installed: ["-e", ROOT], connected: ["-e", ROOT] }[mode];
+  const args = { bare: [], empty: ["-e", EMPTY], installed: ["-e", checkout], connected: ["-e", checkout] }[mode];
   const world = await World.create({ host, clock, args });
   try {
     const before = performance.now();
@@ -55,11 +76,14 @@ async function withPi<T>(
   }
 }
 
-/** The medians of bare Pi and of a connected one. The two run side by side, so that a slow minute hits both. */
-async function compare(runs: number, measure: Parameters<typeof withPi<number>>[1]): Promise<[number, number]> {
-  const pairs: [number, number][] = [];
-  for (let i = 0; i < runs; i++) pairs.push(await Promise.all([withPi("bare", measure), withPi("connected", measure)]));
-  return [median(pairs.map(([bare]) => bare)), median(pairs.map(([, ours]) => ours))];
+/** The medians of each figure that `measure` gives. The two Pis run side by side, so that a slow minute hits both. */
+async function compare(usualRuns: number, measure: (world: World, pi: Pi) => Promise<number[]>): Promise<Pair[]> {
+  const runs: [bare: number[], ours: number[]][] = [];
+  while (runs.length < Number(options.runs ?? usualRuns)) {
+    runs.push(await Promise.all([withPi("bare", measure), withPi("connected", measure)]));
+  }
+  const middle = (side: 0 | 1, figure: number): number => median(runs.map((run) => run[side][figure] ?? Number.NaN));
+  return (runs[0]?.[0] ?? []).map((_, figure) => ({ bare: middle(0, figure), ours: middle(1, figure) }));
 }
 
 /** Sends a prompt from the chat when connected, and from the terminal when not. */
@@ -70,25 +94,25 @@ async function prompt(world: World, pi: Pi): Promise<Exchange> {
   return held;
 }
 
-/** A whole turn, written in pieces of 20 characters over `ms`. It ends when the answer has had time to be delivered. */
-async function turn(world: World, pi: Pi, bytes: number, ms: number): Promise<Exchange> {
+/** A whole turn, written over `ms` in pieces of so many characters. It ends once the answer has had time to arrive. */
+async function turn(world: World, pi: Pi, size = 1000, ms = 1000, piece = 20): Promise<Exchange> {
   const exchange = await prompt(world, pi);
-  const text = SAMPLE.repeat(Math.ceil(bytes / SAMPLE.length));
+  const text = SAMPLE.repeat(Math.ceil(size / SAMPLE.length));
   const began = performance.now();
-  for (let at = 0; at < text.length; at += 20) {
-    exchange.write(text.slice(at, at + 20));
+  for (let at = 0; at < text.length; at += piece) {
+    exchange.write(text.slice(at, at + piece));
     await sleep(Math.max(0, began + (ms * at) / text.length - performance.now()));
   }
   pi.events.length = pi.events.findIndex(({ method }) => method === "notify") + 1;
   exchange.answer();
   await until(() => pi.events.some(({ type }) => type === "agent_end"));
-  await sleep(bytes > 5000 ? 3000 : 500);
+  await sleep(size > 5000 ? 3000 : 500);
   return exchange;
 }
 
 async function start(): Promise<void> {
   const times: Partial<Record<Mode, number[]>> = { bare: [], empty: [], installed: [] };
-  for (let i = 0; i < 21; i++) {
+  for (let i = 0; i < Number(options.runs ?? 21); i++) {
     for (const [mode, list] of Object.entries(times)) list.push(await withPi(mode as Mode, async (_w, _p, ms) => ms));
   }
   const [bare = 0, empty = 0, ours = 0] = Object.values(times).map(median);
@@ -107,7 +131,7 @@ async function timed(act: () => unknown, end: () => number | undefined): Promise
 /** What a new user meets: the first turns after a start, while Pi and the extension still run cold. */
 async function first(): Promise<void> {
   const [toModel, toChat, bare, bareEnd]: [number[], number[], number[], number[]] = [[], [], [], []];
-  for (let session = 0; session < 5; session++) {
+  for (let session = 0; session < Number(options.runs ?? 5); session++) {
     await withPi("connected", async ({ owner, model, telegram }) => {
       model.script = () => {};
       await sleep(1500);
@@ -141,11 +165,10 @@ async function first(): Promise<void> {
           ),
         );
         model.requests[i]?.write(`First${i} `);
-        const over = host === "new" ? "agent_settled" : "agent_end";
         bareEnd.push(
           await timed(
             () => model.requests[i]?.answer(`**last${i}**.`),
-            () => (pi.events.filter(({ type }) => type === over)[i] ? performance.now() : undefined),
+            () => (pi.events.filter(({ type }) => type === RUN_OVER)[i] ? performance.now() : undefined),
           ),
         );
       }
@@ -194,49 +217,85 @@ async function latency(): Promise<void> {
       );
     }
   });
+  await withPi("bare", async ({ model }, pi) => {
+    model.script = () => {};
+    const ends = (): number => pi.events.filter(({ type }) => type === RUN_OVER).length;
+    for (let i = 0; i < 41; i++) {
+      await time(
+        "Bare Pi: RPC prompt to the model's request",
+        () => pi.types("go"),
+        () => model.requests[2 * i]?.at,
+      );
+      model.requests[2 * i]?.write(`First${i} `);
+      await time(
+        "Bare Pi: last token to the end of the run",
+        () => model.requests[2 * i]?.answer(`**last${i}**.`),
+        () => (ends() > 2 * i ? performance.now() : undefined),
+      );
+      await pi.types("again");
+      const second = (await until(() => model.requests[2 * i + 1])).write(`Stop${i} `);
+      await time(
+        "Bare Pi: RPC abort to the model's request closing",
+        () => pi.rpc("abort"),
+        () => second.closed,
+      );
+      await until(() => ends() > 2 * i + 1);
+    }
+  });
   for (const [figure, values] of Object.entries(times))
     row(figure, `${median(values).toFixed(1)} ms (first turn: ${values[0]?.toFixed(0)})`);
-  const [bare, ours] = await compare(1, async (world, pi) =>
-    Buffer.byteLength(JSON.stringify((await prompt(world, pi)).body)),
-  );
-  row("Bytes added to each model request", String(ours - bare));
 }
 
-async function streaming(): Promise<void> {
-  for (const [bytes, seconds] of [
-    [20_000, 20],
-    [200_000, 30],
-  ] as const) {
-    // In RPC mode the old host prints the whole message again for each token, which at this size takes minutes.
-    if (host === "old" && bytes > 20_000) continue;
-    const [bare, ours] = await compare(3, async (world, pi) => {
-      await turn(world, pi, 1000, 1000);
-      const before = cpu(pi);
-      await turn(world, pi, bytes, seconds * 1000);
-      return cpu(pi) - before;
-    });
-    row(`CPU for ${bytes / 1000} KB over ${seconds} s`, ratio(ours, bare));
+async function bytes(): Promise<void> {
+  const requestSize = async (world: World, pi: Pi): Promise<number[]> => {
+    const { body } = await prompt(world, pi);
+    return [Buffer.byteLength(JSON.stringify(body))];
+  };
+  for (const { bare, ours } of await compare(1, requestSize))
+    row("Bytes added to each model request", `${ours - bare}`);
+}
+
+/** The CPU time of a session's second answer. Small pieces make bare Pi dearer, and so flatter the ratio. */
+async function streamed(size: number, seconds: number, piece: number): Promise<void> {
+  const secondTurn = async (world: World, pi: Pi): Promise<number[]> => {
+    await turn(world, pi);
+    const before = cpu(pi);
+    await turn(world, pi, size, seconds * 1000, piece);
+    return [cpu(pi) - before];
+  };
+  for (const { bare, ours } of await compare(3, secondTurn)) {
+    const figure = `CPU for ${size / 1000} KB over ${seconds} s, in pieces of ${piece}`;
+    row(figure, `${ratio(ours, bare)}, ${(ours - bare).toFixed(0)} ms added`);
   }
 }
 
+async function streaming(): Promise<void> {
+  for (const piece of [100, 20]) await streamed(20_000, 20, piece);
+}
+
+async function huge(): Promise<void> {
+  // In RPC mode the old host prints the whole message again for each token, which at this size takes minutes.
+  if (host === "new") await streamed(200_000, 30, 20);
+}
+
 async function memory(): Promise<void> {
-  const [bare, ours] = await compare(5, async (world, pi) => {
-    await turn(world, pi, 1000, 1000);
+  const resident = await compare(5, async (world, pi) => {
+    await turn(world, pi);
+    const afterTurn = residentMb(pi);
     // V8 hands memory back only after it has been idle for some seconds.
     await sleep(15_000);
-    return Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pi.process.pid}/status`, "utf8"))?.[1]) / 1024;
+    return [afterTurn, residentMb(pi)];
   });
-  row(
-    "Memory added when connected",
-    `${(ours - bare).toFixed(1)} MB (${ours.toFixed(0)} MB against ${bare.toFixed(0)})`,
-  );
-  // The resident size moves by more than we add, so what lives on the heap is counted too.
+  for (const [i, pair] of resident.entries()) {
+    row(`Resident memory added, ${i === 0 ? "just after a first turn" : "at rest"}`, megabytes(pair));
+  }
+  // The resident size depends on when V8 collects, so what lives on the heap is counted too.
   const heap = async (world: World, pi: Pi): Promise<number> => {
-    await turn(world, pi, 1000, 1000);
+    await turn(world, pi);
     return (await pi.tell({ measure: true })).heap / 1024 ** 2;
   };
-  const [bareHeap, ourHeap] = await Promise.all([withPi("bare", heap, true), withPi("connected", heap, true)]);
-  row("The same in live objects", `${(ourHeap - bareHeap).toFixed(1)} MB`);
+  const [bare, ours] = await Promise.all([withPi("bare", heap, true), withPi("connected", heap, true)]);
+  row("The same in live objects", megabytes({ bare, ours }));
 }
 
 async function long(): Promise<void> {
@@ -256,19 +315,24 @@ async function long(): Promise<void> {
 }
 
 async function idle(): Promise<void> {
-  const secondMinute = async (_world: World, pi: Pi): Promise<number> => {
+  const secondMinute = async (_world: World, pi: Pi): Promise<number[]> => {
     await sleep(60_000);
     const before = cpu(pi);
     await sleep(60_000);
-    return cpu(pi) - before;
+    return [cpu(pi) - before];
   };
-  const [bare, ours] = await compare(1, secondMinute);
-  row("CPU when idle, in the second minute", `${ours.toFixed(0)} ms (bare Pi: ${bare.toFixed(0)})`);
+  for (const { bare, ours } of await compare(1, secondMinute)) {
+    row("CPU when idle, in the second minute", `${ours.toFixed(0)} ms (bare Pi: ${bare.toFixed(0)})`);
+  }
 }
 
-const parts = Object.entries({ start, first, latency, cpu: streaming, memory, long, idle });
+const PARTS = { start, first, latency, bytes, cpu: streaming, huge, memory, long, idle };
+const unknown = wanted.find((name) => name !== "old" && !Object.hasOwn(PARTS, name));
+if (unknown) throw new Error(`There is no part "${unknown}". The parts are ${Object.keys(PARTS).join(", ")}.`);
+if (!/^[1-9]\d*$/.test(options.runs ?? "1")) throw new Error("--runs takes a whole number, such as 3.");
+const parts = Object.entries(PARTS);
 const picked = parts.filter(([name]) => wanted.includes(name));
-console.log(`${host} host, ${cpus().length} cores of ${cpus()[0]?.model}\n`);
+console.log(`${host} host, ${cpus().length} cores of ${cpus()[0]?.model}, load ${loadavg()[0]}\n`);
 // The first load compiles the extension into Pi's cache.
-await withPi("connected", (world, pi) => turn(world, pi, 1000, 1000));
+await withPi("connected", (world, pi) => turn(world, pi));
 for (const [, part] of picked.length > 0 ? picked : parts) await part();
