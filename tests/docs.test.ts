@@ -11,6 +11,7 @@ import { connected, ROOT } from "./rig/index.ts";
 import { blocks, named, PAGES, rows, source } from "./rig/manual.ts";
 
 const MODULES = readdirSync(join(ROOT, "lib")).map((file) => file.replace(/\.ts$/, ""));
+const CODE = ["index.ts", ...MODULES.map((name) => `lib/${name}.ts`)].map(source).join("\n");
 const unique = (names) => [...new Set(names)].sort();
 
 test("every example in the manual is valid", () => {
@@ -29,15 +30,25 @@ test("every example in the manual is valid", () => {
       );
     },
     sh(text) {
-      // The install tests run the first two, and the third from a tarball.
+      // tests/install.test.ts and tests/slow/updating.test.ts install, update and remove this package.
       const known = [
         "npm install --omit=dev",
         "pi install .",
         `pi install npm:${name}`,
+        "git pull",
+        `pi update npm:${name}`,
+        `pi remove npm:${name}`,
+        "pi remove .",
         "pi remove npm:@llblab/pi-telegram",
       ];
       for (const line of text.split("\n").filter((one) => !known.includes(one))) {
-        const script = /^npm (?:run )?(\w+)/.exec(line)?.[1];
+        if (line.startsWith("pi-telegram ")) {
+          const [, subcommand, ...words] = line.split(" ");
+          const takes = new RegExp(`^  ${subcommand} .*`, "m").exec(source("lib/cli-main.ts"))?.[0];
+          assert.ok(takes && words.every((word) => !word.startsWith("--") || takes.includes(`[${word}`)), line);
+          continue;
+        }
+        const script = /^(?:\w+=\w+ )*npm (?:run )?([\w:]+)/.exec(line)?.[1];
         const path = /\S+\.ts$/.exec(line)?.[0];
         assert.ok(script ? script in scripts : path, line);
         assert.ok(existsSync(join(ROOT, path ?? "")), line);
@@ -51,8 +62,10 @@ test("every example in the manual is valid", () => {
           path,
         );
     },
-    text(diagram) {
-      for (const [, module] of diagram.matchAll(/[←→] ([a-z]+) /g))
+    // A chat, whose buttons stand in brackets, or a diagram of modules.
+    text(text) {
+      for (const [, label] of text.matchAll(/\[([^\]]+)\]/g)) assert.ok(CODE.includes(`"${label}"`), label);
+      for (const [, module] of text.matchAll(/[←→] ([a-z]+) /g))
         assert.ok(
           MODULES.some((name) => name.endsWith(`-${module}`)),
           module,
@@ -61,7 +74,7 @@ test("every example in the manual is valid", () => {
   };
   for (const page of PAGES) {
     for (const { lang, text } of blocks(page, "code")) checks[lang.replace("jsonc", "json")](text);
-    for (const [, script] of source(page).matchAll(/`npm run (\w+)/g)) assert.ok(script in scripts, script);
+    for (const [, script] of source(page).matchAll(/`npm run ([\w:]+)/g)) assert.ok(script in scripts, script);
   }
 });
 
@@ -72,7 +85,10 @@ test("every link leads somewhere, and the index has every page", () => {
       assert.ok(existsSync(join(ROOT, target)), `${page}: ${path}`);
       if (!anchor) continue;
       const anchors = blocks(target, "heading").map(({ text }) =>
-        text.toLowerCase().replaceAll(" ", "-").replaceAll(".", ""),
+        text
+          .toLowerCase()
+          .replaceAll(" ", "-")
+          .replace(/[^\w-]/g, ""),
       );
       assert.ok(anchors.includes(anchor), `${page}: ${path}#${anchor}`);
     }
@@ -91,12 +107,26 @@ test("the settings page and the JSON Schema have every key, with its default", (
 });
 
 test("the settings page has every environment variable", () => {
-  const code = ["index.ts", ...MODULES.map((name) => `lib/${name}.ts`)].map(source).join("\n");
-  const used = code.match(/\b((PI_)?TELEGRAM_(?!LIMIT)[A-Z_]+|[A-Z]+_PROXY)\b/g) ?? [];
+  const used = CODE.match(/\b((PI_)?TELEGRAM_(?!LIMIT)[A-Z_]+|[A-Z]+_PROXY)\b/g) ?? [];
   // undici reads NO_PROXY.
   assert.deepEqual(
     unique(rows("docs/settings.md", "Environment").flatMap(([names]) => named(names))),
     unique([...used, "NO_PROXY"]),
+  );
+});
+
+test("the architecture page has the spool's format, and every file that a feature stores", () => {
+  const [, format] = /const FORMAT = (\d+)/.exec(source("lib/spool-layout.ts")) ?? [];
+  assert.equal(/is in format (\d+)/.exec(source("docs/architecture.md"))?.[1], format);
+  const listed = rows("docs/architecture.md", "On disk").flatMap(([paths]) => named(paths));
+  const found = (pattern) => [...CODE.matchAll(pattern)].map(([, name]) => name);
+  const stores = found(/app\.store(?:<.*>)?\("([\w-]+)"/g).map((name) => `${name}.json`);
+  const folders = found(/new Folder(?:<.*>)?\((?:join\([\w.]+, |\w+\.path\((?:console, )?)"([\w-]+)"/g);
+  const changes = found(/changesDir\([\w.]+, "(\w+)"/g).map((name) => `changes/${name}`);
+  assert.ok([stores, folders, changes].every((names) => names.length > 0));
+  assert.deepEqual(
+    [...stores, ...[...folders, ...changes].map((name) => `${name}/`)].filter((path) => !listed.includes(path)),
+    [],
   );
 });
 
@@ -115,9 +145,10 @@ test("the README has every command, and the manual no other", async (t) => {
   ];
   const told = (page) =>
     rows(page).flatMap((row) => named(row.join(" ")).flatMap((text) => /^\/[\w-]+/.exec(text) ?? []));
+  const typed = (page) => blocks(page, "code").flatMap(({ text }) => text.match(/(?<=^You {2})\/\w+/gm) ?? []);
   assert.deepEqual(unique(told("README.md")), unique(real));
   assert.deepEqual(
-    PAGES.flatMap(told).filter((name) => !real.includes(name)),
+    [...PAGES.flatMap(told), ...PAGES.flatMap(typed)].filter((name) => !real.includes(name)),
     [],
   );
 });
