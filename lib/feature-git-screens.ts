@@ -152,7 +152,7 @@ export class GitScreens {
   private failure(error: unknown, signal: AbortSignal): View {
     const { html, buttons = [] } = failureView(this.app, error, signal);
     const isBehind = error instanceof GitError && error.output.includes("[rejected]");
-    return view(html, [...buttons, ...(isBehind ? [[this.step.button("Pull", "pull")]] : []), ...this.back()]);
+    return view(html, [...this.back(), ...buttons, ...(isBehind ? [[this.step.button("Pull", "pull")]] : [])]);
   }
 
   private async card(git: Git, note = ""): Promise<View> {
@@ -175,13 +175,13 @@ export class GitScreens {
     const buttons = [
       merging && hasConflicts && app.outbox.buttons.offer("Have Pi resolve it", { messages: [], text: RESOLVE }, false),
       canCommit && step.button("Commit…", "commit"),
-      merging && withStyle("danger", this.abort.button("Abort", merging)),
       changes.length > 0 && app.commands.button("Diff", "diff"),
       isSettled && hasRemote && !diverged && distance?.ahead !== 0 && step.button("Push", "push"),
       isSettled && distance && step.button("Pull", "pull"),
       diverged && step.button("Merge upstream", "merge", upstream),
       !operation && step.button("Branches", "branches"),
       step.button("Refresh", "status"),
+      merging && withStyle("danger", this.abort.button("Abort", merging)),
     ];
     return inRows(
       buttons.filter((button) => typeof button === "object"),
@@ -200,11 +200,12 @@ export class GitScreens {
     ]);
     const more = into ? [] : [[this.askName.button("New branch…"), this.step.button("Merge…", "merge")]];
     const text = into ? `Tap a branch to merge it into ${nameTag(into)}.` : "Tap a branch to switch to it.";
-    return view(choices.length > 0 ? text : "There is no other branch.", [...rows, ...nav, ...more, ...this.back()]);
+    const hint = choices.length > 0 ? text : "There is no other branch.";
+    return view(`<b>Branches</b>\n${hint}`, [...this.back(), ...rows, ...nav, ...more]);
   }
 
   private async newBranch(message: MessageRef): Promise<void> {
-    const question = { html: "What is the new branch called?", options: [], typed: "Reply with its name." };
+    const question = { html: "❓ What is the new branch called?", options: [], typed: "Reply with its name." };
     const answer = await this.app.questions.ask({ ...question, timeout: 10 * MINUTE });
     if (answer.by !== "nobody")
       startGitJob(this.app, { message }, (job) => this.run(job, "branch", answer.text?.trim()));
@@ -216,7 +217,7 @@ export class GitScreens {
     const outcome = /^Everything up-to-date/m.test(output)
       ? `${nameTag(target)} has it all already.`
       : `✓ Pushed to ${nameTag(target)}.`;
-    return view(outcome + quoted(this.app, said.join("\n")), [...linkButtons(this.app, output), ...this.back()]);
+    return view(outcome + quoted(this.app, said.join("\n")), [...this.back(), ...linkButtons(this.app, output)]);
   }
 
   private async pull(git: Git): Promise<View> {

@@ -12,8 +12,9 @@ export function git(app: App): void {
 
   app.commands.add({
     name: "git",
-    group: "Project",
-    help: "Commit, push, pull, branch and merge",
+    group: "Everyday",
+    order: 8,
+    help: "Commit, push, pull and merge",
     takesArgs: true,
     // The job begins before the code has loaded, so that a /stop right behind the command finds it.
     run: (call) => startGitJob(app, { message: call.replyTo }, async (job) => (await load()).command(job, call)),

@@ -71,7 +71,7 @@ export function listCommands(app: App): void {
   app.menu.homeEntries.push(() => ({ order: 90, button: open.button("Commands") }));
   commands.add({
     name: "commands",
-    order: 1,
+    order: 5,
     help: "List all, templates too",
     run: () => helpFor(grouped(commands, true)),
   });

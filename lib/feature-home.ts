@@ -80,12 +80,12 @@ export function home(app: App): void {
   commands.add(
     // The word after /start is the code of a pairing link that was opened again.
     { name: "start", group, order: 1, help: "Open the menu", takesArgs: /^[\w-]{20,64}$/, run: () => draw() },
-    { name: "status", group, order: 2, help: "Show the session's state", run: () => draw() },
+    { name: "status", group: "During a run", order: 0, help: "Show what Pi is doing", run: () => draw() },
     {
       name: "help",
       group,
-      order: 3,
-      help: "Show the menu and the commands",
+      order: 10,
+      help: "List the commands",
       run: () => draw(`\n\n${helpText(commands)}`),
     },
   );

@@ -84,7 +84,7 @@ export class LoginScreens {
   private list(all: LoginProvider[], page: number, lead = ""): View {
     const { items, nav } = paged(all, page, this.turnPage.button);
     const rows = items.map(({ id, name }) => [
-      this.pick.button(ticked(excerpt(name, 36), this.hasCredentials(id)), id),
+      this.pick.button(ticked(excerpt(name, 34), this.hasCredentials(id)), id),
     ]);
     return view(`<b>Sign in</b>\n${lead}Pick a provider. Those with a tick have credentials.`, [...rows, ...nav]);
   }

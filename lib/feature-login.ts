@@ -31,6 +31,8 @@ export function login(app: App): void {
 
   app.commands.add({
     name: "login",
+    group: "Model and cost",
+    order: 3,
     help: "Sign in to a provider",
     takesArgs: true,
     run: async ({ args, replyTo }) => (await screens()).start(args, replyTo),

@@ -7,15 +7,13 @@ import type { View } from "./telegram-buttons.ts";
 import type { App } from "./ui-app.ts";
 import { unquoted } from "./ui-arguments.ts";
 import type { CommandCall } from "./ui-commands.ts";
-import { menuView, paged, ticked } from "./ui-views.ts";
-
-const LONGEST_LABEL = 44;
+import { LABEL_LENGTH, menuView, paged, ticked } from "./ui-views.ts";
 
 type AnyModel = Model<ModelApi>;
 
 /** Long ids differ at their ends, so the middle goes. */
 function shortened(name: string): string {
-  return name.length > LONGEST_LABEL ? `${clip(name, 16)}${name.slice(-28)}` : name;
+  return name.length > LABEL_LENGTH - 2 ? `${clip(name, 11)}${name.slice(-23)}` : name;
 }
 
 export function model(app: App): void {
@@ -100,7 +98,7 @@ export function model(app: App): void {
     { name: "model", group: "Everyday", order: 5, help: "Switch the model", takesArgs: true, run: switchTo },
     {
       name: "thinking",
-      group: "Sessions",
+      group: "Model and cost",
       order: 1,
       help: "Set the thinking level",
       takesArgs: /^\S+$/,

@@ -76,5 +76,5 @@ export function reload(app: App): void {
     }
   }
 
-  app.commands.add({ name: "reload", help: "Reload extensions, skills and templates", run });
+  app.commands.add({ name: "reload", order: 4, help: "Reload extensions and skills", run });
 }

@@ -8,7 +8,7 @@ import { originOf, type Prompt } from "./route-inbox.ts";
 import type { App } from "./ui-app.ts";
 
 const COMMANDS = [
-  ["later", "Run a prompt later", "Everyday", 9],
+  ["later", "Run a prompt later", "For later", 0],
   ["every", "Run a prompt again and again", "For later", 1],
   ["remind", "Ring with a reminder", "For later", 2],
 ] as const;

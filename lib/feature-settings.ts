@@ -1,10 +1,10 @@
 // The Settings screen. A tap saves one key, and it takes effect at once.
 
-import { esc } from "./base-text.ts";
+import { esc, excerpt } from "./base-text.ts";
 import type { View } from "./telegram-buttons.ts";
 import type { App } from "./ui-app.ts";
 import { labelOf, SETTING_GROUPS, type SettingRow, settingRow } from "./ui-menu.ts";
-import { menuView, ticked, view } from "./ui-views.ts";
+import { inPairs, LABEL_LENGTH, menuView, ticked, view } from "./ui-views.ts";
 
 /** The rows for the core's own settings. Features add theirs to `menu.settingRows`. */
 const CORE: SettingRow[] = [
@@ -34,16 +34,12 @@ export function settingsScreen(app: App): void {
   }
 
   function overview(): View {
-    const paragraphs = ["<b>Settings</b>"];
-    const rows = menu.settingsEntries.flatMap((entries) => entries()).map((entry) => [entry]);
-    for (const heading of SETTING_GROUPS) {
-      const members = all().filter(({ group = "More" }) => group === heading);
-      if (members.length === 0) continue;
-      const lines = members.map(({ label, about }) => `• <i>${esc(label)}</i>: ${esc(about)}.`);
-      paragraphs.push([`<b>${heading}</b>`, ...lines].join("\n"));
-      for (const row of members) rows.push([openRow.button(`${row.label}: ${current(row)}`, pathOf(row))]);
-    }
-    return menuView(paragraphs.join("\n\n"), rows);
+    const added = menu.settingsEntries.flatMap((entries) => entries()).map((entry) => [entry]);
+    const own = SETTING_GROUPS.flatMap((wanted) => all().filter(({ group = "More" }) => group === wanted));
+    const buttons = own.map((row) =>
+      openRow.button(excerpt(`${row.label}: ${current(row)}`, LABEL_LENGTH), pathOf(row)),
+    );
+    return menuView("<b>Settings</b>\nTap one to see what it does, and to change it.", [...added, ...inPairs(buttons)]);
   }
 
   function options(row: SettingRow): View {
@@ -74,5 +70,5 @@ export function settingsScreen(app: App): void {
   });
 
   menu.homeEntries.push(() => ({ order: 91, button: open.button("Settings") }));
-  app.commands.add({ name: "settings", order: 2, help: "Change the settings", run: overview });
+  app.commands.add({ name: "settings", order: 1, help: "Change the settings", run: overview });
 }

@@ -86,7 +86,7 @@ export function shell(app: App): void {
     name: "sh",
     group: "Project",
     order: 1,
-    help: "Run a shell command, as !command does",
+    help: "Run a command, as ! does",
     takesArgs: true,
     runsWhenStale: true,
     run({ args, typed }) {

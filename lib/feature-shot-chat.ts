@@ -31,7 +31,7 @@ export function shotCommand(app: App): (args: string, replyTo: MessageRef, signa
     if (url) return { ...request, url };
     const typed = "Reply with a port or an address, such as 3000.";
     const answer = await app.questions.ask({
-      html: "Which page?",
+      html: "❓ Which page?",
       options: [],
       typed,
       timeout: QUESTION_TIMEOUT_MS,

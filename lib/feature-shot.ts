@@ -8,6 +8,7 @@ export function shot(app: App): void {
   app.commands.add({
     name: "shot",
     group: "Project",
+    order: 4,
     help: "Send a picture of a web page",
     takesArgs: true,
     run({ args, replyTo }) {

@@ -5,6 +5,7 @@ import type { Store } from "./base-store.ts";
 import { cost, count } from "./base-text.ts";
 import { lifetime, MINUTE, onAbort } from "./base-time.ts";
 import { type Ledger, nextMidnight, total } from "./feature-spending-ledger.ts";
+import { withStyle } from "./telegram-buttons.ts";
 import { type Hold, STOPPED } from "./turn-queue.ts";
 import type { Action } from "./ui-actions.ts";
 import type { App } from "./ui-app.ts";
@@ -13,7 +14,9 @@ import { UpdatingMessage } from "./ui-updating-message.ts";
 
 const DAY_SPENT: Hold = { reason: "midnight or “Go on”, since the day's budget is spent", kind: "wait" };
 const GO_ON = "Go on";
-const OPTIONS = [GO_ON, "Stop"];
+const STOP = "⏹ Stop";
+const OPTIONS = [GO_ON, STOP];
+const LIFTED = "▶️ The budget has room again, so the run goes on.";
 /** Sums of prices are not exact. */
 const ROUNDING = 1e-9;
 
@@ -127,19 +130,14 @@ export class Budget {
   }
 
   private async pause({ signal: attempt }: ExtensionContext): Promise<void> {
-    const { host, presence, queue, dispatch, questions, outbox } = this.app;
+    const { host, presence, queue, dispatch, questions } = this.app;
     if (!attempt || !presence.away || !this.reached()) return;
     // The owner may be at the desk, in another window.
     await presence.refresh();
     const why = !attempt.aborted && presence.away && this.reached();
     if (!why) return;
     const paused = lifetime(attempt);
-    const goOnIfLifted = (): void => {
-      if (this.reached()) return;
-      paused.abort();
-      void outbox.say("▶️ The budget has room again, so the run goes on.", { replyTo: dispatch.turn?.replyTo });
-    };
-    this.whenLifted(goOnIfLifted, paused.signal);
+    this.whenLifted(() => this.reached() || paused.abort(), paused.signal);
     const title = `⏸ Paused. ${why}`;
     const terminal = async (signal: AbortSignal): Promise<GivenAnswer | undefined> => {
       const picked = await host.screen.ask({ kind: "select", title, options: OPTIONS, signal });
@@ -150,6 +148,7 @@ export class Budget {
       options: OPTIONS,
       styles: ["success", "danger"],
       signal: paused.signal,
+      whyWithdrawn: () => (attempt.aborted ? undefined : LIFTED),
       terminal: host.screen.interactive ? terminal : undefined,
     });
     paused.abort();
@@ -185,9 +184,10 @@ export class Budget {
   private showCard(why: string): AbortController {
     const { app } = this;
     const shown = lifetime(app.signal);
+    const goOn = this.goOn.button(GO_ON, this.ledger.today, this.dayBase);
     const view = {
       html: `⏸ ${why}\n\nPrompts and schedules wait until midnight. “${GO_ON}” allows as much again.`,
-      buttons: [[this.goOn.button(GO_ON, this.ledger.today, this.dayBase), app.commands.button("Stop", "stop")]],
+      buttons: [[withStyle("success", goOn), withStyle("danger", app.commands.button(STOP, "stop"))]],
     };
     const message = new UpdatingMessage(app, () => view, { replyTo: app.queue.first?.prompt.replyTo, silent: false });
     onAbort([shown.signal], () => void message.close());

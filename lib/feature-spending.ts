@@ -53,8 +53,9 @@ export function spending(app: App): void {
   menu.statusLines.push(() => ({ Budget: budget.standing }));
   app.commands.add({
     name: "usage",
-    group: "Sessions",
-    help: "Show costs, tokens and the plan",
+    group: "Model and cost",
+    order: 2,
+    help: "Show costs and limits",
     run: async () => (await import("./feature-spending-report.ts")).report(ledger, budget.standing, plans()),
   });
 }

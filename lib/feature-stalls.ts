@@ -74,7 +74,7 @@ export function stalls(app: App): void {
     const skips = tools.map((tool, index) => skip.button(`Skip ${number(index)}`.trim(), id, tool.id));
     return {
       html: [`⚠️ No sign of life for ${shortDuration(limitMs())}.`, ...shown].join("\n\n"),
-      buttons: [[...skips, button("Stop", STOP_BUTTON + id, "danger")], [wait.button("Wait longer", id)]],
+      buttons: [[...skips, button("⏹ Stop", STOP_BUTTON + id, "danger")], [wait.button("Wait longer", id)]],
     };
   }
 

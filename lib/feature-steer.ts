@@ -12,14 +12,14 @@ export function steer(app: App): void {
       name: "steer",
       group: "During a run",
       order: 3,
-      help: "Tell the running turn something",
+      help: "Add a word to this run",
       prompt: (args) => ({ text: required("steer", args), steer: true }),
     },
     {
       name: "followup",
       group: "During a run",
       order: 4,
-      help: "Queue a prompt for its own turn",
+      help: "Queue a prompt for after it",
       prompt: (args) => ({ text: required("followup", args), steer: false }),
     },
     {

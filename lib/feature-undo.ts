@@ -97,7 +97,7 @@ export function undo(app: App): void {
     {
       name: "undo",
       group: "Everyday",
-      order: 8,
+      order: 9,
       help: "Take back the last prompt",
       takesArgs: true,
       run: async ({ replyTo, args }) => (await screens()).command(args, replyTo),

@@ -20,7 +20,7 @@ export function watch(app: App): void {
       name: "watch",
       group: "During a run",
       order: 7,
-      help: "Follow a run started at the terminal",
+      help: "Follow the terminal's run",
       run({ replyTo }) {
         if (app.endings.isHidden) return app.endings.reveal();
         if (dispatch.turn?.watched) return "This run is in the chat already.";
@@ -29,8 +29,8 @@ export function watch(app: App): void {
     },
     {
       name: "last",
-      group: "During a run",
-      order: 8,
+      group: "Sessions",
+      order: 7,
       help: "Send the latest answer again",
       run({ replyTo }) {
         const text = latest || lastAnswer(host.ctx);

@@ -13,10 +13,11 @@ import type { MessageRef } from "./telegram-updates.ts";
 import type { PromptRequest } from "./turn-queue.ts";
 import type { Action, Actions, Reaction, Tap } from "./ui-actions.ts";
 
-/** The headings of /help, in their order. */
+/** The headings of /help, in their order. The first has the ten commands that lead Telegram's own list. */
 export const COMMAND_GROUPS = [
   "Everyday",
   "During a run",
+  "Model and cost",
   "Sessions",
   "Project",
   "For later",

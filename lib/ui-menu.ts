@@ -5,7 +5,7 @@ import type { InlineKeyboardButton } from "@grammyjs/types";
 import type { Prompt } from "./route-inbox.ts";
 import { Schema, type Values } from "./settings-schema.ts";
 
-/** The headings of the settings screen, in their order. */
+/** The settings screen keeps the rows of each group together, in this order. */
 export const SETTING_GROUPS = ["Runs", "Answers", "Voice", "Being away", "Safety", "More"] as const;
 export type SettingGroup = (typeof SETTING_GROUPS)[number];
 
@@ -17,7 +17,7 @@ export interface SettingRow {
   label: string;
   /** A line on what it does. */
   about: string;
-  /** Without one, the row goes under "More". */
+  /** Without one, the row comes last. */
   group?: SettingGroup;
   /** The values, by their labels. */
   values: Record<string, unknown>;

@@ -52,6 +52,8 @@ export interface Question {
   urgent?: boolean;
   timeout?: number;
   signal?: AbortSignal;
+  /** What the card closes with when `signal` fires, as HTML, if "Cancelled" would not be true. */
+  whyWithdrawn?(): string | undefined;
   /** Asks at the terminal; undefined when it is dismissed there. */
   terminal?(signal: AbortSignal): Promise<GivenAnswer | undefined>;
   /** It is not ours, so it stays at the terminal when we disconnect. */
@@ -148,7 +150,9 @@ export class Questions {
       };
       const open: Open = { id: newId(), question, ticked: new Set(), page: 0, settle };
       this.open.set(open.id, open);
-      const release = onAbort([question.signal], () => this.end(open, { by: "nobody", why: "stopped" }));
+      const release = onAbort([question.signal], () =>
+        this.end(open, { by: "nobody", why: "stopped" }, question.whyWithdrawn?.()),
+      );
       onAbort([life.signal], release);
       if (life.signal.aborted) return;
       const { timeout, terminalFirst } = question;
@@ -222,10 +226,10 @@ export class Questions {
     this.end(open, given ? { ...given, by: "terminal" } : { by: "nobody", why: "dismissed" });
   }
 
-  private end(open: Open, result: QuestionResult): void {
+  private end(open: Open, result: QuestionResult, closing = outcome(result)): void {
     const { question } = open;
     if (this.open.delete(open.id)) {
-      open.card?.close(`${question.html}\n\n${outcome(result)}`);
+      open.card?.close(`${question.html}\n\n${closing}`);
       if (question.typed) this.markClosed(open.card?.message);
     }
     const disconnected = result.by === "nobody" && result.why === "disconnected";

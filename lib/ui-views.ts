@@ -4,6 +4,8 @@ import { type Buttons, button, type View } from "./telegram-buttons.ts";
 import { HOME_BUTTON } from "./ui-button-data.ts";
 
 const PAGE_LENGTH = 8;
+/** The characters that a phone shows of a button that has a row to itself. */
+export const LABEL_LENGTH = 36;
 
 export function view(html: string, buttons: Buttons = []): View {
   return { html, buttons };
@@ -22,6 +24,18 @@ export function ticked(label: string, current: boolean): string {
 export function inRows(buttons: InlineKeyboardButton[], width: number): Buttons {
   const rows = Math.ceil(buttons.length / width);
   return Array.from({ length: rows }, (_, row) => buttons.slice(row * width, (row + 1) * width));
+}
+
+/** Two buttons to a row where both labels fit, and else one. */
+export function inPairs(buttons: InlineKeyboardButton[]): Buttons {
+  const isShort = ({ text }: InlineKeyboardButton): boolean => text.length <= LABEL_LENGTH / 2;
+  const rows: Buttons = [];
+  for (const one of buttons) {
+    const last = rows.at(-1);
+    if (last?.length === 1 && [...last, one].every(isShort)) last.push(one);
+    else rows.push([one]);
+  }
+  return rows;
 }
 
 /** One page of a list, and the row that turns it. */

@@ -118,8 +118,8 @@ test("rich messages are a tap away, and the ordinary form goes on any refusal", 
   const { owner, telegram, busy, answers } = await story(t, {});
   assert.equal((await answers(`Off\n\n${TABLE}`, "Off")).blocks, undefined);
   const menu = await owner.asks("/settings");
-  assert.match(menu.text, /\n\nAnswers\n• Footer: Add .*\n• Rich messages: Send tables .*\n\n/);
   await owner.taps("Rich messages: off", menu);
+  await owner.sees(/^Rich messages: off\nSend tables /);
   await owner.taps(/^on$/, menu);
   assert.equal((await answers("Prose", "Prose")).blocks, undefined);
 

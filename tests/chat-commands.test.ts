@@ -35,7 +35,7 @@ eachHost((host) => {
       await owner.taps("Back", home);
       await until(() => home.text.startsWith("Folder"));
     }
-    await owner.asks("/help", /Folder.*Everyday\n\/start – .*\/stop – .*Sessions\n\/thinking.*More\n.*\/commands/s);
+    await owner.asks("/help", /Folder.*Everyday\n\/start – .*\/stop – .*Model and cost\n\/thinking.*More\n.*\/commands/s);
     const screen = await owner.asks("/start", "Folder");
     for (const label of ["Commands", "During a run", "/queue"]) await owner.taps(label, screen);
     await owner.gets("Queue: nothing is waiting");
@@ -170,7 +170,7 @@ eachHost((host) => {
     }
 
     const names = (await until(() => telegram.commands.length > 30 && telegram.commands)).map(({ command }) => command);
-    assert.deepEqual(names.slice(0, 4), ["start", "status", "help", "stop"]);
+    assert.deepEqual(names.slice(0, 2), ["start", "stop"]);
     assert.equal(
       telegram.called("setMyCommands").some(({ error }) => error),
       host === "new",

@@ -52,7 +52,7 @@ eachHost((host) => {
     const { owner, model, world, pi, busy } = await connected(t, { host, settings: { budget: { runSteps: 2 } } });
     const paused = async (why) => {
       const card = await owner.sees(why, (message) => labels(message).includes("Go on"));
-      assert.deepEqual([labels(card), Boolean(card.silent)], [["Go on", "Stop"], false]);
+      assert.deepEqual([labels(card), Boolean(card.silent)], [["Go on", "⏹ Stop"], false]);
       return card;
     };
     model.script = step;
@@ -81,6 +81,16 @@ eachHost((host) => {
     model.script = (exchange) => (model.requests.length < 15 ? step(exchange) : exchange.answer("Through"));
     await pi.answers(/taken 6m/, "Go on");
     await owner.gets("Through");
+
+    world.configure({ budget: { runSteps: 1 } });
+    await world.skip(1000);
+    const asked = model.requests.length;
+    model.script = (exchange) => (model.requests.length === asked + 1 ? step(exchange) : exchange.answer("Lifted"));
+    owner.says("once more");
+    const lifted = await paused("taken 1 step,");
+    world.configure();
+    await owner.gets("Lifted");
+    assert.match(lifted.text, /\n\n▶️ The budget has room again, so the run goes on\.$/);
   });
 });
 

@@ -28,7 +28,7 @@ eachHost((host) => {
 
     const card = await warned();
     assert.match(card.text, /for 10m.*bash echo.*\n<up>\nhello$/s);
-    assert.deepEqual([labels(card), Boolean(card.silent)], [["Skip", "Stop", "Wait longer"], false]);
+    assert.deepEqual([labels(card), Boolean(card.silent)], [["Skip", "⏹ Stop", "Wait longer"], false]);
     await checks(22);
     assert.deepEqual(warnings(), [card]);
     assert.equal(await owner.taps("Wait longer"), "Waiting another 10m.");

@@ -123,7 +123,10 @@ const SCENES: Scene[] = [
     hint: "Start the server",
     word: /\b(server|hangs?|hung)\b/i,
     steps: () => [
-      { say: "This never ends by itself. Wait a few seconds for the warning.", call: ["bash", { command: "sh serve.sh" }] },
+      {
+        say: "This never ends by itself. Wait a few seconds for the warning.",
+        call: ["bash", { command: "sh serve.sh" }],
+      },
       { say: "You skipped the server, so I went on without it. It belongs in the background." },
     ],
   },

@@ -45,7 +45,7 @@ eachHost((host) => {
     assert.deepEqual(world.telegram.messages.filter(isWarning), []);
 
     const card = await warned();
-    assert.deepEqual(labels(card), ["Skip 1", "Skip 2", "Stop", "Wait longer"]);
+    assert.deepEqual(labels(card), ["Skip 1", "Skip 2", "⏹ Stop", "Wait longer"]);
     next = model.hold();
     await owner.taps("Skip 1");
     world.write("project/end", "");
