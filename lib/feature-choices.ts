@@ -3,8 +3,7 @@ import { excerpt } from "./base-text.ts";
 import { offeredOptions } from "./feature-choices-reader.ts";
 import { parseMarkup } from "./turn-markup.ts";
 import type { App } from "./ui-app.ts";
-
-const LABEL_LENGTH = 36;
+import { LABEL_LENGTH } from "./ui-views.ts";
 
 export function choices({ endings, outbox, settings }: App): void {
   endings.use("add", (answer, turn, ending) => {

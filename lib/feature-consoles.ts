@@ -7,7 +7,7 @@ import { list } from "./base-paths.ts";
 import { clip, code, shortPath } from "./base-text.ts";
 import { offerStranded, waitingFor } from "./feature-consoles-stranded.ts";
 import { isRunning, type Member } from "./spool-roster.ts";
-import type { View } from "./telegram-buttons.ts";
+import { type View, withStyle } from "./telegram-buttons.ts";
 import type { Input } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
 import { unquoted } from "./ui-arguments.ts";
@@ -95,13 +95,13 @@ export function consoles(app: App): void {
   function listView(page = 0): View {
     const current = roster.current()?.name;
     const { items, nav } = paged(roster.all(), page, showList.button);
-    const rows = items.map((member) => {
+    const rows = items.flatMap((member) => {
       const { name } = member;
       const choose = pick.button(ticked(name, name === current), name);
-      if (roster.isUp(member)) return [choose];
-      return [choose, start.button("Start it", name), forgetOne.button(`Forget ${name}`, name)];
+      if (roster.isUp(member)) return [[choose]];
+      return [[choose], [start.button("Start it", name), withStyle("danger", forgetOne.button("Forget it", name))]];
     });
-    return view(items.map(entry).join("\n\n"), [...rows, ...nav]);
+    return view(`<b>Consoles</b>\n${items.map(entry).join("\n\n")}`, [...rows, ...nav]);
   }
 
   /** Returns why a console cannot be forgotten, if it cannot. */
@@ -121,15 +121,15 @@ export function consoles(app: App): void {
     {
       name: "consoles",
       group: "Consoles",
-      order: 3,
-      help: "List the connected Pi sessions",
+      order: 4,
+      help: "List the connected Pis",
       hidden,
       run: () => listView(),
     },
     {
       name: "use",
       group: "Consoles",
-      order: 4,
+      order: 5,
       help: "Pick the current console",
       takesArgs: true,
       hidden,
@@ -144,8 +144,8 @@ export function consoles(app: App): void {
     {
       name: "to",
       group: "Consoles",
-      order: 5,
-      help: "Send one prompt to another console",
+      order: 6,
+      help: "Send a prompt to another one",
       hidden,
       prompt(args) {
         const [, name = "", text] = /^(\S+)\s+(.+)/s.exec(args) ?? [];
@@ -165,8 +165,8 @@ export function consoles(app: App): void {
     {
       name: "close",
       group: "Consoles",
-      order: 2,
-      help: "End a console that /open started",
+      order: 3,
+      help: "End what /open started",
       takesArgs: true,
       async run({ args, replyTo }) {
         const member = args ? named(args) : thisConsole.member;
@@ -179,7 +179,8 @@ export function consoles(app: App): void {
     {
       name: "worktree",
       group: "Consoles",
-      help: "Start a second task on a branch of its own",
+      order: 2,
+      help: "Start a task on its own branch",
       takesArgs: true,
       run: (call) => startGitJob(app, { message: call.replyTo }, async (job) => (await worktrees()).command(job, call)),
     },

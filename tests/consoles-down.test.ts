@@ -40,7 +40,7 @@ test("a prompt for a console that is down waits, and can be moved or dropped", a
   assert.equal(model.requests.length, 3);
 
   await back.quit();
-  await owner.taps("Forget web", await owner.asks("/consoles", "web · down"));
+  await owner.taps("Forget it", await owner.asks("/consoles", "web · down"));
   await owner.asks("four", "ran in api");
 });
 
@@ -97,7 +97,7 @@ test("a console that is down answers /stop, drops only what was offered, and tak
     await owner.taps("Drop", notice);
     await until(() => notice.text.startsWith("Dropped 1 message"));
   }
-  await owner.taps("Forget web", await owner.asks("/consoles", "web · down"));
+  await owner.taps("Forget it", await owner.asks("/consoles", "web · down"));
   assert.match(await owner.taps("Deploy", ready), /forgotten/);
   assert.equal(model.requests.length, 1);
 });

@@ -9,6 +9,8 @@ import { needs, onPath } from "./rig/programs.ts";
 import { ADDRESS, call, user } from "./rig/user.ts";
 
 const BROWSER = needs("chromium");
+/** The pixels that a phone of 390 by 844 has for the chat. */
+const CHAT_HEIGHT = 660;
 const QUIET = ["gpu", "quic", "background-networking", "component-update", "sync"].map((what) => `--disable-${what}`);
 
 const alive = (pid) => /^[^Z]/.test(spawnSync("ps", ["-o", "stat=", "-p", pid], { encoding: "utf8" }).stdout.trim());
@@ -39,7 +41,8 @@ const act = (address, action) => call(`${address}act`, { origin: new URL(address
 
 test("with no model set up, the page shows what the chat can do", BROWSER, async (t) => {
   const { runs } = await user(t, { files: { "agent/models.json": "{}", "agent/settings.json": "{}" } });
-  const address = await runs("demo").prints(ADDRESS);
+  const demo = runs("demo");
+  const address = await demo.prints(ADDRESS);
   const { page, errors, found, taps, says, sees, gets, opens } = await opened(t, address);
   await found("header", /stand-in for Telegram.*Scripted model/);
 
@@ -128,6 +131,34 @@ test("with no model set up, the page shows what the chat can do", BROWSER, async
     await taps("Hit a usage limit");
     await taps("Retry now");
     await gets("I am back");
+  });
+
+  await t.test("a change is committed and pushed while a command hangs, and that command is skipped", async () => {
+    await taps("Start the server");
+    await says("!echo Open daily. >> README.md");
+    await gets(/Open daily.*Exit code 0/s);
+    await taps("/git", page.locator("#hints"));
+    await taps("Commit…");
+    await taps("Commit and push", await gets("Update the shop"));
+    await gets("Pushed to origin/main");
+    const remote = join(await demo.prints(/(?<=works in ).*(?=\/project)/), "shop.git");
+    assert.match(execFileSync("git", ["-C", remote, "show", "main"], { encoding: "utf8" }), /shop\n.*\+Open daily/s);
+    await taps("Skip", await sees(/No sign of life.*Listening on port 3000/s));
+    await gets("You skipped the server");
+  });
+
+  await t.test("the menu, with a plan open, and the settings each fit one screen, and no label is cut", async () => {
+    const height = async (message) => (await message.boundingBox()).height;
+    await says("/plan");
+    const plan = await gets("What should Pi plan?");
+    await says("/start");
+    assert.ok((await height(await gets(/Branch: main.*Plan: open/s))) < CHAT_HEIGHT);
+    await taps("Cancel", plan);
+    await gets("The plan is cancelled");
+    await says("/settings");
+    assert.ok((await height(await gets("Tap one to see what it does"))) < CHAT_HEIGHT);
+    const cut = (keys) => keys.filter((key) => key.scrollWidth > key.clientWidth).map((key) => key.textContent);
+    assert.deepEqual(await page.locator(".keys > *").evaluateAll(cut), []);
   });
 
   await t.test("commands can be tapped, in the list and in a message", async () => {

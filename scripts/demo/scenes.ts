@@ -77,6 +77,8 @@ const BUTTONS = `Each button sends me a prompt. What next?
 <!-- telegram_button label="Show the tables" prompt="Show the tables" -->
 <!-- telegram_button label="Send me the files" prompt="Send me the files" -->`;
 
+const CHOICE = "Which should I do first?\n\n1. Fix the total\n2. Explain the code\n3. Run the slow checks";
+
 /** The checklist, with the first `done` tasks ticked off. */
 function progress(done: number): Step {
   const items = TASKS.map((text, i) => ({ text, state: ["done", "doing", "todo"][Math.sign(i - done) + 1] }));
@@ -146,6 +148,7 @@ const SCENES: Scene[] = [
       { say: `I got your answer:\n\n> ${result}` },
     ],
   },
+  { hint: "Give me a choice", word: /\bchoices?\b/i, steps: () => [{ say: CHOICE }] },
   { hint: "Offer some buttons", word: /\bbuttons?\b/i, steps: () => [{ say: BUTTONS }] },
   {
     hint: "Send me the files",
@@ -175,6 +178,7 @@ function nextStep({ body, prompt, results }: Exchange): Step {
   if (prompt.startsWith("<conversation>")) return { say: "The user tried the demo." };
   if (prompt.startsWith("Write a commit message"))
     return { say: prompt.includes("item.qty") ? "Count the quantity in the total" : "Update the shop" };
+  if (prompt.includes("This is a side question")) return { say: "All is well. The run never sees this answer." };
   if (prompt.includes("Continue where you left off")) return { say: "I am back, and go on where I left off." };
   const messages: { role: string }[] = body.messages;
   const at = messages.findLastIndex(({ role }) => role === "user");
