@@ -108,7 +108,8 @@ export function sessions(app: App): void {
       order: 6,
       help: "Start a fresh session",
       takesArgs: true,
-      run: ({ args, argsAsPrompt }) => switchSession("", "", args ? argsAsPrompt : undefined),
+      run: ({ args, argsAsPrompt }) =>
+        dispatch.inOrderOfArrival(() => switchSession("", "", args ? argsAsPrompt : undefined)),
     },
     { name: "resume", group, order: 2, help: "Switch to a recent session", run: () => overview() },
     { name: "name", group, order: 3, help: "Name this session", takesArgs: true, run: rename },

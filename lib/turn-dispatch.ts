@@ -14,6 +14,8 @@ const START_TIMEOUT_MS = 8000;
 const RETRY_MS = 500;
 /** How long `runExclusively` waits for the run to end. */
 const ENDING_TIMEOUT_MS = 15_000;
+/** How long a command waits for the prompt before it to be prepared. A download may take longer. */
+const PREPARING_TIMEOUT_MS = 1000;
 const DROPPED_PROMPT_HINT = "Another extension may have taken it, or Pi refused it. See the terminal.";
 const ASKED_STOP: RunOutcome = { end: "stopped", asked: true };
 
@@ -44,6 +46,8 @@ interface Events {
 export class Dispatch extends Emitter<Events> {
   private phase: Phase = { name: "idle" };
   private expected?: Expected;
+  /** Resolves when the latest command that changes the session is done. */
+  sessionChanged: Promise<unknown> = Promise.resolve();
   private readonly retry: () => void;
 
   constructor(
@@ -130,6 +134,26 @@ export class Dispatch extends Emitter<Events> {
     } finally {
       this.queue.release(hold);
     }
+  }
+
+  /**
+   * For a command that changes the session. After an outage it arrives together with the messages around it.
+   * A prompt from before it starts first, and one from after it waits until `work` is done.
+   */
+  inOrderOfArrival<T>(work: () => T | Promise<T>): Promise<T> {
+    const { queue } = this;
+    const hold: Hold = { reason: "the command before it", kind: "quiet" };
+    const earlier = queue.first;
+    const isAboutToStart = (): boolean =>
+      earlier !== undefined && queue.first === earlier && this.canStart && !this.turn;
+    const run = async (): Promise<T> => {
+      for (let waited = 0; isAboutToStart() && waited < PREPARING_TIMEOUT_MS; waited += 20) await sleep(20);
+      queue.hold(hold);
+      return work();
+    };
+    const done = run().finally(() => queue.release(hold));
+    this.sessionChanged = done.catch(() => undefined);
+    return done;
   }
 
   finish(ending: Ending): void {
