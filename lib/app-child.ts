@@ -19,10 +19,10 @@ const POLL_MS = 100;
 const PARENT_SLACK_SECONDS = 30;
 const UNANSWERED = "Denied: that needs the user's approval, and they could not be asked.";
 
-/** A child that has a console of its own is guarded by that. */
+/** A child Pi that has its own console is guarded by that console instead. */
 export function guardChild(parentConsole: string, hasOwnConsole: () => boolean): void {
   const gate = new ChildGate(parentConsole);
-  // A tmux server or an editor can pass the variable on long after that console has ended.
+  // A tmux server or an editor can pass on the variable that names the parent long after the parent has ended.
   if (gate.parentIsConnected())
     guardSessions(async (call, ctx) => (hasOwnConsole() ? undefined : gate.check(call, ctx.signal)));
 }

@@ -1,4 +1,4 @@
-// One connection: the core with its features installed, its turn at polling, and its line in the status bar.
+// One connection: the core with its features installed, the election of a poller, and the status bar's text.
 import { setMaxListeners } from "node:events";
 import { basename, dirname } from "node:path";
 import { FEATURES } from "./app-features.ts";
@@ -17,12 +17,12 @@ import { Api } from "./telegram-api.ts";
 import { type Hold, STOPPED } from "./turn-queue.ts";
 import { App } from "./ui-app.ts";
 
-/** How long waiting prompts are held back for a first poll that does not answer. */
+/** Waiting prompts are held until the first poll returns, but no longer than this. */
 const CATCH_UP_TIMEOUT_MS = 15_000;
-/** How long last words get to go out. What is left stays on disk for the next connection. */
-const LAST_WORDS = 1000;
+/** How long unsent messages get to go out at closing. The rest stay on disk for the next connection. */
+const FINAL_SEND_TIMEOUT_MS = 1000;
 
-/** Why a console ends. Pi ends too on "quit" and "closed", and after "quit" the next Pi in this folder takes it up. */
+/** Why a console ends. Pi exits on "quit" and "closed". After "quit", the next Pi in this folder reconnects. */
 export type Farewell = "quit" | "closed" | "disconnect" | "revoked";
 /** Why a console cannot go on. */
 export type Loss = "revoked" | "dismissed" | "other bot";
@@ -49,7 +49,7 @@ export class Console extends Emitter<{ lost: [why: Loss] }> {
   async start(lastSeen: number): Promise<void> {
     const { app, election } = this;
     const { host, thisConsole, queue, outbox, signal } = app;
-    // A `/stop` that was sent while we were away comes before anything that waited.
+    // The queue is held until the first poll, so that a `/stop` sent while Pi was away is handled before any prompt.
     const catchingUp: Hold = { reason: "messages that came while Pi was away", kind: "quiet" };
     const goOn = (): void => void app.intake.caughtUp().then(() => queue.release(catchingUp));
     queue.hold(catchingUp);
@@ -80,7 +80,7 @@ export class Console extends Emitter<{ lost: [why: Loss] }> {
     dispatch.finish({ end: exiting ? "interrupted" : "disconnected" });
     if (exiting) host.run.abort();
     const sending = (): boolean => why !== "revoked" && outbox.sender.isClear && replies.unsent > 0;
-    for (let left = LAST_WORDS; left > 0 && sending(); left -= 10) await sleep(10);
+    for (let left = FINAL_SEND_TIMEOUT_MS; left > 0 && sending(); left -= 10) await sleep(10);
     await flush().catch((error) => this.log.note(reason(error)));
     thisConsole.leave(why === "quit", queue.heldBy("stop"));
     this.api.close();

@@ -62,7 +62,7 @@ export async function askForToken(settings: Settings, screen: Screen, log: Log):
   }
 
   const me = await checkToken(settings, token);
-  // Opening its spool now keeps the old bot's `lastUpdateId` from being taken for the new one's.
+  // The new bot's spool is created now, so that it does not start from the old bot's `lastUpdateId`.
   if (settings.token && settings.bot !== botOf(token)) new Spool(botOf(token), log);
   // A token that comes from a variable stays out of the file.
   const staysInVariable = !reference && parsed.tokenVariable && token === settings.token;

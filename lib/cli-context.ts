@@ -77,7 +77,7 @@ function nearest(members: Member[]): Member | undefined {
 /** The profile of the Pi that runs this command, else that of this folder's console, else the default one. */
 export function profileHere({ console: wish = "" }: Flags): string {
   const members = consoleRecords<Member>().filter(({ name }) => name.toLowerCase().startsWith(wish.toLowerCase()));
-  // Between equals, the default profile wins.
+  // The default profile sorts first, so it wins a tie.
   members.sort((a, b) => (a.profile ?? "").localeCompare(b.profile ?? ""));
   if (!members.at(-1)?.profile) return DEFAULT_PROFILE;
   const parent = members.find((member) => member.dir === process.env.PI_TELEGRAM_CONSOLE && isRunning(member));
@@ -108,7 +108,7 @@ export class Cli {
     }
   }
 
-  /** Says something beside the result. */
+  /** Prints a note to stderr, apart from the result. */
   tell(text: string): void {
     process.stderr.write(`${this.settings.redact(text)}\n`);
   }

@@ -14,7 +14,7 @@ import type { Outbox } from "./telegram-outbox.ts";
 import { fillCommand } from "./template-placeholders.ts";
 import { plan, type Template, type TemplateStep } from "./template-plan.ts";
 
-const GAP = 250;
+const SAMPLE_GAP_MS = 250;
 
 function programsOf(step: TemplateStep | undefined): string[] {
   if (!step) return [];
@@ -39,12 +39,12 @@ function describeProxy({ settings }: Cli): string {
   return `${protocol}//${host}`;
 }
 
-/** Sits out one pause that Telegram asks for, since that says nothing about the message. */
+/** Makes a call, and retries once after a rate limit, which says nothing about whether the message is valid. */
 async function callAfterPause({ limiter }: Outbox, chat_id: number, method: Method, params: object): Promise<unknown> {
   const call = (): Promise<unknown> => limiter.call(method, { chat_id, ...params } as Params<Method>);
   return call().catch(async (error) => {
     if (!(error instanceof ApiError) || error.kind !== "flood" || error.retryAfter > MINUTE) throw error;
-    await sleep(error.retryAfter + GAP);
+    await sleep(error.retryAfter + SAMPLE_GAP_MS);
     return call();
   });
 }
@@ -120,7 +120,7 @@ export async function doctor(cli: Cli): Promise<Report> {
         last = (sent as { message_id?: number }).message_id ?? last;
         return "taken";
       });
-      await sleep(GAP);
+      await sleep(SAMPLE_GAP_MS);
     }
   }
 

@@ -63,7 +63,7 @@ async function run(args: string[]): Promise<Report> {
   const [flags, act] = command;
   const stray = Object.keys(values).find((flag) => ![...flags, "json", "console", "profile"].includes(flag));
   if (stray) throw new Failure("usage", `${name} takes no --${stray}. See pi-telegram --help.`);
-  // These come first, since one of them may say where the settings are.
+  // The variables are set first, since one of them may say where the settings are.
   for (const assignment of values.env ?? []) {
     const [, variable, value] = /^(\w+)=(.*)$/s.exec(assignment) ?? [];
     if (!variable) throw new Failure("usage", "--env takes name=value.");

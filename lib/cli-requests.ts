@@ -7,9 +7,9 @@ import { type Cli, Failure, noConsole, type Report } from "./cli-context.ts";
 import { outcomesOf, parseRequest, type RequestOutcome, requestsOf, type ScriptRequest } from "./spool-requests.ts";
 import { isRunning } from "./spool-roster.ts";
 
-/** A console that dies sends no event, so it is looked at this often. */
-const LOOK = 1000;
-/** How long a running console gets to take a request, or to say that it has expired. It outlasts a console's beat. */
+/** How often to check that the console is alive, since its death sends no event. */
+const CHECK_INTERVAL_MS = 1000;
+/** How long a running console gets to take a request. It is longer than a console's heartbeat interval. */
 const TIMEOUT_MS = 40_000;
 const START = "Start Pi in its folder, or run pi-telegram serve.";
 
@@ -49,7 +49,7 @@ async function submit(cli: Cli, request: ScriptRequest, wait: boolean): Promise<
   try {
     watch(makeDir(outcomes.dir), () => wake()).on("error", () => {});
   } catch {
-    // The regular look makes up for it.
+    // The check every `CHECK_INTERVAL_MS` works without the watch.
   }
   requests.put(name, request);
   const withdraw = (): void => requests.remove(name);
@@ -61,7 +61,7 @@ async function submit(cli: Cli, request: ScriptRequest, wait: boolean): Promise<
   }
 
   for (;;) {
-    // The console is looked at first: one that ends writes its outcomes before it goes.
+    // The console's state is read before the outcome, since a console that ends writes its outcomes first.
     roster.reread(console);
     const member = roster.get(console);
     const running = member !== undefined && isRunning(member);
@@ -82,7 +82,7 @@ async function submit(cli: Cli, request: ScriptRequest, wait: boolean): Promise<
       const fate = queued ? "The chat will show what becomes of the prompt." : "The request was withdrawn.";
       throw new Failure("down", `The console ${console} is down, or does not answer. ${fate}`);
     }
-    await within(LOOK, new Promise<void>((resolve) => (wake = resolve)));
+    await within(CHECK_INTERVAL_MS, new Promise<void>((resolve) => (wake = resolve)));
   }
 }
 

@@ -14,9 +14,9 @@ import { quietFilter } from "./telegram-quiet.ts";
 
 const TIMEOUT_MS = 30_000;
 
-/** An outbox that shares the consoles' pauses. Replies to its messages go to the console `name`. */
+/** An outbox that honours the same `retry_after` pauses as the consoles. Replies to its messages go to `name`. */
 export function openOutbox(cli: Cli, name = ".script", revoked?: () => void): Outbox {
-  // This `Self` is never started, so it writes no record and gives no sign of life.
+  // This `ThisConsole` is never started, so it writes no record and no heartbeat.
   const thisConsole = new ThisConsole(cli.roster(), { name, cwd: process.cwd(), ...SELF, connected: false });
   thisConsole.watch(thisConsole.spool.dir, (file) => thisConsole.spool.reread(file));
   const outbox = new Outbox(new Api(cli.settings, revoked), cli.settings, thisConsole);
@@ -26,7 +26,7 @@ export function openOutbox(cli: Cli, name = ".script", revoked?: () => void): Ou
 
 async function compose(cli: Cli, { uploads }: Outbox): Promise<Part[]> {
   const { file: paths = [] } = cli.flags;
-  // With files alone, a git hook's or a loop's input is not ours to read.
+  // With only files to send, stdin is not read: it may belong to a git hook or a shell loop.
   const text = paths.length > 0 && cli.words.length === 0 ? "" : await cli.text();
   const { messages, long } = renderAnswer(cli.settings.redact(text));
   if (messages.length + paths.length === 0)
@@ -57,7 +57,7 @@ export async function send(cli: Cli): Promise<Report> {
       if (revoked.signal.aborted) throw new Failure("setup", badToken(cli.settings));
       if (result?.id) return result.id;
       if (result) throw new Failure("refused", `Telegram refused it. ${progress}`);
-      // A slow upload gets its time, for as long as nothing has failed.
+      // An upload may outlast the timeout, as long as no attempt has failed.
       if (part.kind === "file" && outbox.sender.isClear) continue;
       const fault = cli.log.recent.at(-1)?.text.replace(/[^.]*\b[Rr]eplies wait.*/, "");
       throw new Failure("unreachable", `${fault ?? "Telegram did not answer in time."} ${progress}`);

@@ -15,7 +15,7 @@ import { consoleName, isRunning, type Member } from "./spool-roster.ts";
 import { Api, ApiError } from "./telegram-api.ts";
 
 /** How long Pi gets to end by itself. */
-const GRACE = 15_000;
+const EXIT_TIMEOUT_MS = 15_000;
 
 type PiProcess = ChildProcessByStdio<Writable, Readable, Readable | null>;
 
@@ -38,7 +38,7 @@ function runPi(cli: Cli, pi: string, args: string[], name: string, stop: AbortSi
     // On Windows a signal kills at once, and may reach only the cmd.exe around Pi.
     if (WINDOWS) child.stdin.end();
     else child.kill("SIGTERM");
-    const cancel = after(GRACE, () => killTree(child));
+    const cancel = after(EXIT_TIMEOUT_MS, () => killTree(child));
     child.once("exit", cancel);
   };
   const release = onAbort([stop], end);
@@ -47,7 +47,7 @@ function runPi(cli: Cli, pi: string, args: string[], name: string, stop: AbortSi
   write({ id: "serve", type: "get_commands" });
   const lines = createInterface(child.stdout).on("line", (line) => {
     if (!line.includes('"command":"get_commands"')) return;
-    // From here on the output is only drained, without which Pi would stall.
+    // From here on the output is discarded. It must still be read, or Pi would block.
     lines.close();
     child.stdout.resume();
     bare = !line.includes('"name":"telegram-connect');
@@ -62,7 +62,7 @@ function runPi(cli: Cli, pi: string, args: string[], name: string, stop: AbortSi
   }).finally(release);
 }
 
-/** An outage is no reason not to start, but a bad token is. */
+/** Throws for a rejected token. Any other failure, such as an outage, does not keep `serve` from starting. */
 async function checkToken(cli: Cli, stop: AbortSignal): Promise<void> {
   const api = new Api(cli.settings);
   const error = await api.call("getMe", {}, stop, 5000).catch((error) => error);

@@ -115,7 +115,7 @@ const windows: Form = {
     // Backslashes are doubled only before a quote, the closing one included.
     const quoted = args.map((arg) => `"${arg.replace(/(\\+)(?="|$)/g, "$1$1").replaceAll('"', '\\"')}"`);
     const user = [process.env.USERDOMAIN, userInfo().username].filter(Boolean).join("\\");
-    // `encodeXML` leaves only ASCII, which no code page of PowerShell's can spoil.
+    // `encodeXML` escapes all but ASCII, so PowerShell's code page cannot corrupt the text.
     return `<?xml version="1.0"?>
 <Task version="1.2" xmlns="http://schemas.microsoft.com/windows/2004/02/mit/task">
   <RegistrationInfo><Description>Pi with Telegram (${name})</Description></RegistrationInfo>

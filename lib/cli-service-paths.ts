@@ -27,7 +27,7 @@ function isSameFile(one: string, other: string): boolean {
   return existsSync(one) && existsSync(other) && realpathSync(one) === realpathSync(other);
 }
 
-/** The name of a file or folder that lasts longest. */
+/** A path to the same file or folder that survives a reboot and an upgrade, if there is one. */
 export function lastingPath(given: string): string {
   const path = given.replace(FNM_SHELL_LINK, (link) => (existsSync(link) ? realpathSync(link) : link));
   // A link to another version is of no use: Pi may not be installed there.

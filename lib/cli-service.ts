@@ -38,7 +38,7 @@ export function service(cli: Cli): Report {
   if (words.some((word) => word.startsWith("--api-key") || cli.settings.redact(word) !== word)) {
     throw new Failure("refused", "A service file must hold no secret. Save the key with Pi's /login instead.");
   }
-  // Two folders can have one name.
+  // The digest tells apart two folders with the same name.
   const label = [...named, flags.console ?? basename(cwd)]
     .join("-")
     .replace(/[^\w-]+/g, "-")

@@ -80,7 +80,7 @@ export async function merge(git: Git, name: string): Promise<boolean> {
   }
 }
 
-/** Tells ssh itself never to ask, since on Windows it needs no terminal for that. A wrapper is left as it is. */
+/** Runs ssh in batch mode, since on Windows it can prompt without a terminal. A custom ssh command is left alone. */
 async function withBatchSsh(git: Git): Promise<Git> {
   const { GIT_SSH_COMMAND, GIT_SSH } = process.env;
   const command = GIT_SSH_COMMAND || (await git.ask("config", "core.sshCommand")) || (GIT_SSH ? "" : "ssh");
@@ -106,12 +106,12 @@ export async function push(git: Git): Promise<{ target: string; output: string }
   const state = await git.state();
   const branch = settledBranch(state);
   const remote = await pushRemote(git, branch);
-  // A branch that was made from origin/main has that as its upstream, and must not land there by default.
+  // A branch made from origin/main has that as its upstream. It is pushed there only if `push.default` says so.
   const followsUpstream = /^(?:upstream|tracking)$/.test((await git.ask("config", "push.default")) ?? "");
   const upstream =
     followsUpstream && state.upstream?.startsWith(`${remote}/`) && state.upstream.slice(remote.length + 1);
   const name = upstream || branch;
-  // With both sides in full, neither a "+" in the name nor a configured refspec can force it.
+  // With full ref names on both sides, neither a "+" in the name nor a configured refspec can force the push.
   const refspec = `refs/heads/${branch}:refs/heads/${name}`;
   const args = ["push", ...(state.upstream ? [] : ["--set-upstream"]), "--", remote, refspec];
   const output = await (await withBatchSsh(git)).change("Nothing was pushed.", args, ["push", remote, name]);

@@ -1,4 +1,4 @@
-// Masks a patch of git's. A hunk may hold the middle of a key without the lines that give it away.
+// Masks the secrets in a git patch. A hunk may hold the middle of a key, without the first line that identifies it.
 const HUNK = /^(@@ [^@]+ @@) ?(.*)$/s;
 
 type Redact = (text: string) => string;
@@ -8,7 +8,7 @@ function sections(patch: string): string[][] {
   return patch.split(/\n(?=diff --git )/).map((section) => section.split("\n"));
 }
 
-/** The lines that masking leaves of a file, as it was and as it is. */
+/** The lines of a file's old and new version that remain after masking. */
 function remaining(lines: string[], redact: Redact): Set<string> {
   const side = (sign: string): string[] => {
     const own = lines.filter((line) => line[0] === " " || line[0] === sign).map((line) => line.slice(1));

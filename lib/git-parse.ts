@@ -66,7 +66,7 @@ export function parseNameStatus(output: string): NamedFile[] {
 export interface Branch {
   /** A remote's branch begins with the remote's name. */
   name: string;
-  /** A spelling that no tag shares. */
+  /** A name for the branch that cannot be taken for a tag. */
   unambiguous: string;
   remote: boolean;
 }

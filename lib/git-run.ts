@@ -18,7 +18,7 @@ import { type ChildResult, MAX_OUTPUT_BYTES, runBinary } from "./template-child.
 const TIMEOUT_MS = 15 * MINUTE;
 const MAX_BYTES = 50 * MAX_OUTPUT_BYTES;
 
-/** A child has no terminal to ask at. These close the other ways: dialogs, editors, and gpg's use of Pi's terminal. */
+/** Git has no terminal here. These variables stop its other ways of asking: dialogs, editors, and gpg's prompt. */
 const UNATTENDED = {
   GIT_TERMINAL_PROMPT: "0",
   GIT_ASKPASS: "",
@@ -27,7 +27,7 @@ const UNATTENDED = {
   GCM_INTERACTIVE: "never",
   GIT_EDITOR: "true",
   GPG_TTY: "",
-  // Git's errors are known by their English words. This leaves the rest of the locale to hooks.
+  // Git's errors are recognised by their English text. The rest of the locale is left alone, for hooks.
   LANGUAGE: "en",
 };
 
@@ -87,7 +87,7 @@ export class Git {
     return new Git(this.root, { ...this.options, ...changes });
   }
 
-  /** For putting things in order, which a stop must not cut short. */
+  /** The same repository without the abort signal, for clean-up that a stop must not interrupt. */
   unstoppable(): Git {
     return this.with({ signal: new AbortController().signal });
   }
@@ -110,12 +110,12 @@ export class Git {
     return (await this.run(args)).stdout.toString().replace(/\n$/, "");
   }
 
-  /** The same for a question whose answer may be no, which is undefined. */
+  /** Like `read`, but gives undefined when git fails. */
   async ask(...args: string[]): Promise<string | undefined> {
     return this.read(...args).catch(() => void this.signal.throwIfAborted());
   }
 
-  /** Puts commands to the deny rules and the audit log. Spell them as a person would, since rules are written so. */
+  /** Checks commands against the deny rules, and logs them. Spell them as a person would, so that the rules match. */
   async permit(...commands: string[][]): Promise<void> {
     const refusal = await this.options.refusal(commands.map((args) => shellLine("git", ...args)).join(" && "));
     if (refusal) throw new GitError(`That was not run. ${refusal}`);

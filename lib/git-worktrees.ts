@@ -6,7 +6,7 @@ import { agentPath } from "./base-paths.ts";
 import { checkBranchName } from "./git-branches.ts";
 import type { Git, State } from "./git-run.ts";
 
-/** What exists only in a worktree or on its branch. */
+/** What would be lost with a worktree: all that exists only in it or on its branch. */
 export interface Stake {
   state: State;
   /** The number of commits that the base branch lacks. */
@@ -30,7 +30,7 @@ export async function mainWorktree(git: Git): Promise<string> {
   return /^worktree (.*)/.exec(await git.read("worktree", "list", "--porcelain"))?.[1] ?? git.root;
 }
 
-/** The folder for a repository's worktrees: beside it, unless that is closed to us or inside another repository. */
+/** The folder for a repository's worktrees: beside it, unless that is not writable or is inside another repository. */
 async function worktreesFolder(git: Git): Promise<string> {
   const main = await mainWorktree(git);
   const parent = dirname(main);
@@ -48,7 +48,7 @@ export async function addWorktree(git: Git, branch: string): Promise<string> {
   return realpathSync(root);
 }
 
-/** `git` is the worktree's. Its head counts as well as `branch`, since it may have left that. */
+/** `git` runs in the worktree. Its HEAD is checked as well as `branch`, since it may be on another branch by now. */
 export async function stakeIn(git: Git, branch: string, base: string): Promise<Stake> {
   const state = await git.state();
   const range = ["HEAD", `refs/heads/${branch}`, "--not", `refs/heads/${base}`];

@@ -6,10 +6,10 @@ export interface Delimiter {
   sign: string;
   length: number;
   /**
-   * - `mark` has no sign of being anything but Markdown, so marked decides.
+   * - `mark` looks like plain Markdown, so the `marked` library decides.
    * - `text` is never emphasis.
-   * - `edge`, as in `src/**`, is emphasis only if a `mark` is its partner.
-   * - `operator`, as in `a*b`, also needs that partner to be in the same word.
+   * - `edge`, as in `src/**`, is emphasis only if it pairs with a `mark`.
+   * - `operator`, as in `a*b`, also needs that `mark` to be in the same word.
    */
   kind: "mark" | "text" | "edge" | "operator";
   opens: boolean;
@@ -38,7 +38,7 @@ const SPECIAL_NAMES = `init new del main name file doc all dict class module slo
   func global device host shared`.replace(/\s+/g, "|");
 const SPECIAL_NAME = new RegExp(`^__(?:${SPECIAL_NAMES}|[A-Z][A-Z\\d]+|[a-zA-Z\\d]+(?:_[a-zA-Z\\d]+)+)__$`);
 
-/** The run of `length` signs at `at`. The text before `from` is an escape, and says nothing about the run. */
+/** Classifies the run of `length` signs at `at`. The text before `from` ends in an escape, and is ignored. */
 export function delimiter(text: string, at: number, length: number, from: number): Delimiter {
   const sign = text.charAt(at);
   const start = Math.max(0, at - CONTEXT);

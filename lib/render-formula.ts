@@ -72,7 +72,7 @@ export function blockFormula(source: string): Formula | undefined {
   return tex || unfinished ? { type: "formula", raw, tex, unfinished } : undefined;
 }
 
-/** A formula without its commands and what stands in braces, where words are at home. */
+/** A formula without its commands and the text in braces, where ordinary words are normal. */
 function outline(tex: string): string {
   return tex.replace(/\\[a-zA-Z]+|\\.|\{[^{}]*(?:\}|$)/g, "#");
 }

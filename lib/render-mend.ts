@@ -38,7 +38,7 @@ export function mend(source: string): string {
     } else if (piece[0] !== "\\") {
       const inName = piece[0] === "_" && /\w/.test(after);
       const closes = /\S/.test(before) && open.at(-1)?.mark[0] === piece[0] && !inName;
-      // Marks at the very end may still grow. Whatever they close is closed below.
+      // Marks at the very end may be incomplete, so they are dropped. Anything left open is closed below.
       if (!after) piece = "";
       else if (closes) close(open, piece);
       else if (open.length < MAX_OPEN && opens(piece, before, after)) open.push({ mark: piece, at: out.length });

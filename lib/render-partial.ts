@@ -1,4 +1,4 @@
-// Cuts the end off a long, half-written answer, so that a preview need not render all of it.
+// Takes only the end of a long, half-written answer, so that a preview need not render all of it.
 import { type Fence, fenceAt, lineEnd } from "./render-fence.ts";
 
 // Well over what a preview shows, so that a rough start is cut off after rendering.
@@ -17,7 +17,7 @@ export function ending(markdown: string): { source: string; clipped: boolean } {
   return { source: decided.replace(emptyFence, ""), clipped };
 }
 
-/** Where the last block starts that nothing before it reaches into; 0 when there is no such place. */
+/** The start of the last block that can be rendered without the text before it. 0 when there is none. */
 export function lastBreak(markdown: string): number {
   // A word, a heading, bold text or a fence at the margin ends any list, quote or table above it.
   const starts = [...markdown.matchAll(/\n\n(?=[\p{L}#]|\*\*\S|```)/gu)].map(({ index }) => index + 2);

@@ -38,7 +38,7 @@ export function renderRich(markdown: string, redact = (text: string): string => 
   return readMarkdown(clean(markdown), (tokens, reader): RichMessage | undefined => {
     const builder = new Builder(reader, redact);
     const blocks = builder.blocks(tokens, 1);
-    if (!builder.deserved || !builder.fits) return undefined;
+    if (!builder.hasRichContent || !builder.fits) return undefined;
     const message: RichMessage = { blocks, skip_entity_detection: true };
     if (isMostlyRightToLeft(builder.prose)) message.is_rtl = true;
     return message;
@@ -53,7 +53,7 @@ function isMostlyRightToLeft(text: string): boolean {
 /** Each `depth` is that of the thing being built. List items and table rows count as levels, in case they do for Telegram. */
 class Builder {
   /** The answer has a table or a formula. */
-  deserved = false;
+  hasRichContent = false;
   /** Telegram would take all that is built so far, and cut none of it. */
   fits = true;
   /** The text so far without code and formulas, which run left to right in any language. */
@@ -131,7 +131,7 @@ class Builder {
   }
 
   #formula(tex: string): { type: "mathematical_expression"; expression: string } {
-    this.deserved = true;
+    this.hasRichContent = true;
     if (!VISIBLE.test(tex)) this.fits = false;
     return { type: "mathematical_expression", expression: this.#string(tex) };
   }
@@ -154,7 +154,7 @@ class Builder {
   }
 
   #table(token: Tokens.Table, depth: number): Block {
-    this.deserved = true;
+    this.hasRichContent = true;
     this.#count(token.rows.length + 1, depth + 1);
     if (token.header.length > MAX_COLUMNS) this.fits = false;
     const rows = cells(token, this.#reader).map((row) => row.map((tokens) => styledText(tokens, [])));

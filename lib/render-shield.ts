@@ -1,7 +1,6 @@
-// Keeps marked from eating the characters of paths, globs, names and formulas.
-//
-// Before a paragraph is lexed, each such character is swapped for a stand-in that Markdown takes for a letter, and
-// afterwards it is swapped back. Stand-ins are lone surrogates, which well-formed text never has.
+// Keeps the `marked` library from taking the characters of paths, globs, names and formulas for Markdown.
+// Before a paragraph is lexed, each such character is swapped for a placeholder that counts as a letter.
+// Afterwards it is swapped back. Placeholders are lone surrogates, which well-formed text never has.
 import type { Token } from "marked";
 import { type Delimiter, delimiter, pair } from "./render-emphasis.ts";
 import { type Formula, inlineFormula, unfinishedFormula } from "./render-formula.ts";
@@ -155,7 +154,7 @@ class Scanner {
     return undefined;
   }
 
-  /** Where the word around `at` ends, and whether its backslashes are its own, as in a path or a pattern. */
+  /** Where the word around `at` ends, and whether its backslashes are literal, as in a path or a pattern. */
   #wordAt(at: number): { end: number; path: boolean } {
     const text = this.#text;
     const previous = this.#word;
@@ -164,7 +163,7 @@ class Scanner {
     while (start > previous.end && !WORD_END.test(text.charAt(start - 1))) start--;
     while (end < text.length && !WORD_END.test(text.charAt(end))) end++;
     const word = text.slice(start, end);
-    // Someone who writes escapes would have escaped a backslash before a letter too.
+    // A backslash before a letter or a digit is no Markdown escape, so this word's backslashes are literal.
     const unescaped = /\\[\p{L}\d]/u.test(word.replace(ESCAPE, " "));
     // The rest of `C:\My Old Files\_a`.
     const gap = previous.path && start < at ? text.slice(previous.end - 1, start) : "";

@@ -111,7 +111,7 @@ function align(rows: string[][], sides: Tokens.Table["align"]): string | undefin
 function width(text: string): number {
   if (/^[ -~]*$/.test(text)) return text.length;
   try {
-    // Loading it takes longer than everything else here together, and few tables need it.
+    // `string-width` loads on first use: it is slow to load, and few tables need it.
     measure ??= createRequire(import.meta.url)("string-width").default;
   } catch {
     // Node 22 before 22.12 cannot require an ES module. The table then counts as too wide, and goes as records.

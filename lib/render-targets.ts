@@ -33,7 +33,7 @@ function unescapePercents(text: string): string {
     try {
       return decodeURIComponent(escapes);
     } catch {
-      // They are no UTF-8, so the percent sign is a part of the name.
+      // The escapes are not valid UTF-8, so the percent signs are a part of the name.
       return escapes;
     }
   });

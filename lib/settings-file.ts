@@ -26,7 +26,7 @@ export class Settings extends Emitter<{ change: [] }> {
   readonly uploadLimit = limit("PI_TELEGRAM_OUTBOUND_ATTACHMENT_MAX_BYTES", "TELEGRAM_MAX_ATTACHMENT_SIZE_BYTES");
   /** The profile whose bot and owner are in force. */
   profile = DEFAULT_PROFILE;
-  /** All that the last good reading of the file gave. */
+  /** The result of the last successful parse of the file. */
   parsed: Parsed = parseSettings("");
   /** Why the file cannot be used as it stands. */
   broken?: string;
@@ -79,7 +79,7 @@ export class Settings extends Emitter<{ change: [] }> {
     return (process.env.PI_TELEGRAM_API_BASE?.trim() || this.now.apiBase || TELEGRAM).replace(/\/+$/, "");
   }
 
-  /** Reads the file for this profile. Nothing of the profile before stays in force, even if the file is broken. */
+  /** Switches to this profile. The previous profile's settings are dropped, even if the file is broken. */
   use(profile: string): this {
     if (profile !== this.profile) {
       this.profile = profile;
@@ -118,7 +118,7 @@ export class Settings extends Emitter<{ change: [] }> {
     const file = this.read();
     let text = file.text.trim() ? file.text : "{}\n";
     for (const [key, value] of Object.entries(changes).reverse()) {
-      // With our key removed, that of the other package would take its place.
+      // Removing our key would let the other package's equivalent key apply, so `null` is written instead.
       const hasStandIn = this.parsed.foreignKeys.some(({ ours }) => ours === key);
       text = editSettings(text, key.split("."), hasStandIn ? (value ?? null) : value, this.profile);
     }
@@ -147,14 +147,14 @@ export class Settings extends Emitter<{ change: [] }> {
     try {
       parsed = parseSettings(text, this.profile);
     } catch (error) {
-      // The last good rules would let through what the new ones are meant to stop.
+      // If the rules have changed, all calls are denied: the old rules could allow what the new ones forbid.
       this.brokenRule = isDeepStrictEqual(approvalsIn(text), this.now.approvals) ? undefined : reason(error);
       throw error;
     }
     const { settings: values, warnings, brokenRule, tokenFault } = parsed;
     if (tokenFault) values.botToken = this.now.botToken;
     this.parsed = parsed;
-    // Anything shorter is a stand-in, and masking it would spoil ordinary text.
+    // A shorter token is only a placeholder, and masking it would spoil ordinary text.
     for (const token of parsed.profiles.values())
       if (token && token.length > MIN_SECRET_CHARS) knownTokens().add(token);
     this.broken = tokenFault && `${this.path}: ${tokenFault}.`;

@@ -25,7 +25,7 @@ export interface ChildOptions {
   maxBytes?: number;
   /** Added to the environment. */
   env?: Record<string, string>;
-  /** It gets SIGTERM and a second to clear up before it is killed, and what it leaves running is not waited for. */
+  /** The program gets SIGTERM and a second to clean up before it is killed. What it leaves running is not awaited. */
   graceful?: boolean;
   /** Gets stdout and stderr as they come. The result then has no stdout, and no amount of it kills the program. */
   output?(text: string): void;
@@ -121,7 +121,7 @@ export function toText(bytes: Buffer): string {
 }
 
 /** The end of stderr on one line, after a colon, to append to an error. Empty when stderr is blank. */
-function lastWords(stderr: string): string {
+function stderrSuffix(stderr: string): string {
   const line = stderr.replace(/[\s\p{Cc}]+/gu, " ").trim();
   if (!line) return "";
   if (line.length <= 200) return `: ${line}`;
@@ -189,14 +189,14 @@ export function runBinary(argv: string[], opts: ChildOptions): Promise<ChildResu
     child.on("exit", () => {
       if (!opts.graceful || ending) return;
       clearTimeout(timer);
-      // What has been written is read first. Closing the pipes then brings the "close" event.
+      // Output that is already written is read first. Closing the pipes then fires the "close" event.
       timer = setTimeout(() => setImmediate(closePipes), GRACE_MS);
     });
     child.on("close", (code, killer) => {
       if (ending) return stop(ending);
       if (code === 0) return finish(code);
       const cause = code === null ? `killed by ${killer}` : `exit code ${code}`;
-      finish(code, cause + lastWords(redact(tail.toString())));
+      finish(code, cause + stderrSuffix(redact(tail.toString())));
     });
     child.stdout?.on("data", (chunk: Buffer) => {
       if (opts.output) return;

@@ -63,7 +63,10 @@ function lookUp({ name = "", item, length }: Record<string, string | undefined>,
   return item ? value[calculate(item, scope.counters ?? {})] : String(value.length);
 }
 
-/** Fills a word's placeholders in one pass, so that braces inside a value stay as they are. `missing` spares the error. */
+/**
+ * Fills a word's placeholders in one pass, so that braces inside a value stay as they are.
+ * A placeholder with no value becomes `missing`, or without that, throws.
+ */
 export function fill(word: string, scope: Scope, missing?: string): string {
   return word.replace(BRACES, (whole, inner: string) => {
     const [, pad = "", sum] = COUNTED.exec(inner) ?? [];

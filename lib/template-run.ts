@@ -156,7 +156,7 @@ function labelOf({ label, scope }: TemplateStep): string | undefined {
   }
 }
 
-/** Whether a step's failure ends its list. On a list, "branch" is about that list, and not the one around it. */
+/** Whether a step's failure ends its list. "branch" on a nested list ends only that list, and not the outer one. */
 function endsList(list: TemplateList, step: TemplateStep): boolean {
   if (step.failure === "continue") return false;
   return list.failure === "branch" || (step.failure === "branch" && "words" in step);

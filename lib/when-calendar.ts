@@ -24,7 +24,7 @@ export interface Timing {
 /** More runs than a day holds at five minutes apart. */
 const RUNS_TO_CHECK = 300;
 
-/** What a zone's calendar and clock show. A `day` is the UTC midnight of that date, so that days add up plainly. */
+/** The date and time in a zone. `day` is that date's midnight in UTC, so that adding `DAY` always gives the next. */
 export function wall(at: number, zone: string): { day: number; minute: number } {
   const { year, month, day, hour, minute } = new CronDate(new Date(at), zone);
   return { day: Date.UTC(year, month, day), minute: hour * 60 + minute };

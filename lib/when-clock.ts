@@ -4,7 +4,7 @@ import { type Cursor, NUMBER_WORD, numberOf, UNREADABLE } from "./when-cursor.ts
 export const NOON = 12 * 60;
 /** A minute from this one on is in the next day. */
 export const MIDNIGHT = 24 * 60;
-/** Until this minute, it is still the night of the day before. */
+/** Before this minute, a time counts as the previous day's night. */
 const DAWN = 6 * 60;
 /** The minute that a part of the day stands for by itself. */
 export const DAYPARTS = { morning: 9 * 60, afternoon: 15 * 60, evening: 18 * 60, night: 21 * 60 };
@@ -13,7 +13,9 @@ export type Daypart = keyof typeof DAYPARTS;
 
 export interface Clock {
   minute: number;
-  /** `fixed` names its half of the day, `padded` has a zero in front, and `hour` is a number alone. */
+  /**
+   * `fixed` is clearly am or pm, `padded` has a leading zero, `minutes` is like "4:15", and `hour` is a bare number.
+   */
   form: "fixed" | "padded" | "minutes" | "hour";
 }
 
@@ -55,7 +57,7 @@ export function readClock(at: Cursor): Clock | undefined {
     if (!clock) return undefined;
     const minutes = { half: 30, quarter: 15 }[size] ?? numberOf(size);
     const minute = clock.minute + (side === "to" ? -minutes : minutes);
-    // A quarter to one is in the hour that a clock calls twelve.
+    // "A quarter to one" is 12:45, and not 0:45.
     const wrap = clock.form === "fixed" ? minute < 0 && MIDNIGHT : minute < 60 && NOON;
     return { minute: minute + (wrap || 0), form: clock.form === "hour" ? "minutes" : clock.form } satisfies Clock;
   });

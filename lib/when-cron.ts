@@ -54,7 +54,7 @@ export function readDaysOfMonth(at: Cursor, months: string, end = ""): RepeatDay
   // "1W" is the working day nearest to the 1st, within its month.
   if (found) return { dates: `${positionOf(found[1])}W`, months, weekday: "*" };
   if (at.eat(`${lead}end${end}`)) return { dates: "L", months, weekday: "*" };
-  // In "every month first check the bills", the first is the text's.
+  // In "every month first check the bills", "first" belongs to the text.
   const isDate = end ? "" : `(?=on |the |\\d|\\w+ day\\b)`;
   const list = `${POSITION}(?:(?:,|,? and| &) (?:the )?${POSITION})*`;
   found = at.eat(`${isDate}${lead}(${list})(?: day)?${end}`) ?? at.eat(`on (?:the |day )(\\d\\d?)${end}`);
@@ -111,7 +111,7 @@ export function cronRule(days: RepeatDays, minutes: number[]): CronRule {
     const shifted = days.weekdays.map((day) => (day + Math.floor(minute / MIDNIGHT)) % 7);
     return `* * ${shifted.length === 7 ? "*" : shifted.sort()}`;
   };
-  // Hours that share their minute share a line, and then minutes that share their hours.
+  // Hours with the same minute are merged into one line, and then minutes with the same hours.
   const hoursOf = new Map<string, Set<number>>();
   for (const minute of minutes) {
     const key = `${minute % 60}|${dayFields(minute)}`;

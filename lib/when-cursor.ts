@@ -1,4 +1,4 @@
-// A place in a phrase, and the words that all readers of times share.
+// `Cursor`, which reads a time phrase from left to right, and the patterns that all the `when-` parsers share.
 
 export const UNREADABLE = "I can't read that time";
 /** No piece of a phrase is longer. Looking no further keeps each step cheap, however long the text is. */
@@ -12,7 +12,7 @@ const TENS = "twenty thirty forty fifty sixty seventy eighty ninety".split(" ");
 const WEEKDAYS = "sun mon tue wed thu fri sat".split(" ");
 const MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split(" ");
 
-// Pieces of the patterns that a cursor takes.
+// Pieces of patterns for `Cursor.eat` and `Cursor.sees`.
 export const NUMBER_WORD = `(?:(?:${TENS.join("|")})(?:(?:-| )(?:${SMALL_NUMBERS.slice(0, 9).join("|")}))?|${SMALL_NUMBERS.join("|")})`;
 export const WEEKDAY = "(?:(?:sun|mon|tues|wednes|thurs|fri|satur)days?|sun|mon|tues?|weds?|thu(?:rs?)?|fri|sat)";
 export const MONTH =
@@ -38,9 +38,9 @@ export function numberOf(text: string): number {
   return text.split(/[\s-]+/).reduce((sum, word) => sum + value(word), 0);
 }
 
-/** It moves on over whole words only, and ignores case. In a pattern, a space stands for any run of spaces. */
+/** It consumes only whole words, and ignores case. In a pattern, a space stands for any run of spaces. */
 export class Cursor {
-  /** The punctuation behind the words last taken. */
+  /** The punctuation after the words last consumed. */
   mark = "";
 
   constructor(public rest: string) {}
@@ -59,7 +59,7 @@ export class Cursor {
     return this.match(pattern) !== null;
   }
 
-  /** Runs a reader, and takes nothing if that finds nothing. */
+  /** Runs a parser, and rewinds if that returns undefined. */
   attempt<T>(read: () => T | undefined): T | undefined {
     const { rest, mark } = this;
     const result = read();

@@ -38,7 +38,7 @@ function readAmounts(at: Cursor): Amount[] | undefined {
   return undefined;
 }
 
-/** An amount without a number. It can only come first: in "10m a second look", the second is the text's. */
+/** An amount in words, such as "half an hour". It can only come first: in "10m a second look", "a second" is text. */
 function readWordyAmount(at: Cursor): Amount[] | undefined {
   const counts: [string, number][] = [
     ["(?:a )?(?:half|½|1/2)(?: an?)?", 0.5],
@@ -54,7 +54,7 @@ function readWordyAmount(at: Cursor): Amount[] | undefined {
   return undefined;
 }
 
-/** What goes on from an amount in `unit`. Each further unit must be smaller. */
+/** Reads what follows an amount in `unit`, such as "and a half" or "30m". Each further unit must be smaller. */
 function readFurther(at: Cursor, unit: number): Amount[] | undefined {
   const fraction = at.eat("(?:and|&) (?:a )?(half|quarter)(?! (?:of|the|an?)\\b)")?.[1];
   if (fraction) return [[fraction === "half" ? 0.5 : 0.25, unit]];
@@ -68,7 +68,7 @@ function readFurther(at: Cursor, unit: number): Amount[] | undefined {
 export function readDuration(at: Cursor): Duration | undefined {
   const amounts = readWordyAmount(at) ?? readAmounts(at);
   if (!amounts) return undefined;
-  // There are only so many units to go down.
+  // Each further unit is smaller, so there are at most as many rounds as units.
   for (const _ of Object.keys(UNITS)) {
     amounts.push(...(at.attempt(() => readFurther(at, amounts.at(-1)?.[1] ?? 0)) ?? []));
   }

@@ -5,7 +5,7 @@ import { readZone } from "./when-zone.ts";
 
 const DAYPART = "(morning|afternoon|evening|night)s?";
 const MOST_CLOCKS = 24;
-/** Behind a time, a day that begins like this is not the start of the text, as the one in "9:00 friday report" may be. */
+/** Words that surely begin a day after a time. Others may begin the text, as "friday" does in "9:00 friday report". */
 const SURELY_A_DAY =
   "(?:on(?! the \\d+\\w\\w (?!of))|today|tom+or+ow|tmr?w?|toni(?:ght|te)|this|next|every|each|daily|in|(?:the )?day after)\\b";
 
@@ -26,7 +26,7 @@ function readFurtherClock(at: Cursor): Clock | undefined {
   return at.sees(`\\d+ ${COUNTED}`) ? undefined : readClock(at);
 }
 
-/** Where some words may belong to the text, there is a result with them, and then one without. */
+/** Where some words may belong to the text instead, both readings are returned, the longer one first. */
 export function readParts<Day>(at: Cursor, local: string, readDay: () => Day | undefined): Parts<Day>[] {
   const parts: Parts<Day> = { clocks: [], zone: local, text: at.rest };
   const shorter: Parts<Day>[] = [];
@@ -48,7 +48,7 @@ export function readParts<Day>(at: Cursor, local: string, readDay: () => Day | u
   }
 
   function takeDaypart(): boolean {
-    // In "9am morning report", the morning is the text's.
+    // In "9am morning report", "morning" belongs to the text.
     const lead = parts.clocks.length === 0 || behindDay ? "(?:in the |at )?" : "(?:in the |at )";
     const daypart = parts.daypart ? undefined : at.eat(lead + DAYPART)?.[1];
     if (daypart) parts.daypart = daypart as Daypart;

@@ -1,4 +1,4 @@
-// Reads a time that repeats, from behind its "every", with the start and the end that may follow.
+// Parses a repeating time: the words after "every", with the start and the end that may follow.
 import { DAY, MINUTE } from "./base-time.ts";
 import { instant, nextTime, type Rule, wall } from "./when-calendar.ts";
 import { MIDNIGHT, minuteLists, readClock } from "./when-clock.ts";
@@ -60,7 +60,7 @@ function readHours(at: Cursor): number[][] | undefined {
 /** An interval within a day. It counts from now, unless it is kept to certain hours, days or minutes. */
 function withinDays(at: Cursor, ms: number, now: number, local: string, known?: RepeatDays): Found[] {
   const past = at.eat("on the hour()|at :(\\d\\d)|at (\\d\\d?) (?:min(?:ute)?s? )?past(?: the hour)?");
-  // In "every 2h friday report", the day is the text's.
+  // In "every 2h friday report", "friday" belongs to the text.
   const readOnDays = (): RepeatDays | undefined =>
     at.sees(`on |\\w+(?:day|end)s\\b|${WEEKDAY} ?(?:[–-]|to )`) ? readWeekdays(at) : undefined;
   let days = known ?? readOnDays();
@@ -160,7 +160,7 @@ function withEnd({ start, ...found }: Started, now: number): Found[] {
   });
   if (span) {
     const until = timeAfter(span, start ?? now, found.zone);
-    // In "every 1h for a second opinion", the second is the text's.
+    // In "every 1h for a second opinion", "for a second" belongs to the text.
     return [until < found.due ? found : { ...found, until, text: at.rest }];
   }
   const times = at.eat(`(?:for )?(\\d+|${NUMBER_WORD}) times`)?.[1];

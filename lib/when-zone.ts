@@ -1,4 +1,4 @@
-// Reads the time zone behind a time, such as "PST", "UTC+2", "Europe/Berlin" or "Tokyo time".
+// Reads the time zone after a time, such as "PST", "UTC+2", "Europe/Berlin" or "Tokyo time".
 import type { Cursor } from "./when-cursor.ts";
 
 /** People write "PST" all year, and mean what the clocks there show. A name may stand for several zones. */
@@ -48,13 +48,13 @@ const NAMES: Record<string, string> = {
   "Australia/Sydney": "aest aedt aet",
   "Pacific/Auckland": "nzst nzdt nz",
 };
-/** These are words of a text too, as in "12:00 eat lunch". */
+/** These zone names are ordinary words too, as in "12:00 eat lunch". */
 const ORDINARY = /^(?:art|cat|eat|wat|wet|west|ast|gst|z)$/;
 const ABBREVIATION = "[a-z]{1,3}t|utc|msk|wib|me[sz]z?|z|zulu";
 
 export interface NamedZone {
   zones: string[];
-  /** Its words may be the first of the text instead. */
+  /** The zone's name may instead be the start of the text. */
   unsure?: boolean;
 }
 
