@@ -18,6 +18,7 @@ import { guardToken } from "./pi-secrets.ts";
 import { FOR_CONTEXT, versionWarning } from "./pi-session.ts";
 import { Settings } from "./settings-file.ts";
 import { checkProfileName, commandFor, readHeadlessOrder } from "./settings-profiles.ts";
+import { FORMAT } from "./spool-layout.ts";
 import { exclusive } from "./spool-locks.ts";
 import { consoleName, type Member, type Roster, rosterOf } from "./spool-roster.ts";
 import { ThisConsole } from "./spool-this-console.ts";
@@ -315,6 +316,14 @@ function claim(roster: Roster, cwd: string, wish: string, role: Role, profile: s
     throw new Error(
       `The profile ${stranger.profile ?? DEFAULT_PROFILE} is connected to the same bot, in ${stranger.cwd}. ` +
         `Disconnect it, or give this profile a bot of its own with ${commandFor("setup", profile)}.`,
+    );
+  }
+  // An older poller would pass a key for /login on as a prompt, and an older console would run a plan with no gate.
+  const older = roster.running().find(({ format = 0 }) => format < FORMAT);
+  if (older) {
+    throw new Error(
+      `An older pi-telegram-console is still connected in ${older.cwd}. ` +
+        `Restart Pi there, or connect again and choose "${TAKE_OVER}".`,
     );
   }
   const claimed = roster.claim(cwd, wish, profile === DEFAULT_PROFILE ? undefined : profile);

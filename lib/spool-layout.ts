@@ -5,8 +5,12 @@ import { Folder, Journal, makeDir } from "./base-files.ts";
 import type { Log } from "./base-log.ts";
 import { agentPath } from "./base-paths.ts";
 
-/** Format 2 only adds to format 1: new files, and kinds of parts that a reader of format 1 would lose. */
-const FORMAT = 2;
+/**
+ * Each format only adds to the one before, so an older spool opens as it is.
+ * A reader of format 1 would lose kinds of parts of an answer.
+ * A reader of format 2 would run a stored planning prompt with no gate, and ignore grants and budgets.
+ */
+export const FORMAT = 3;
 
 /** The shared values, one file each. */
 interface Shared {

@@ -8,7 +8,7 @@ import { agentPath, list } from "./base-paths.ts";
 import { isAlive, isSelf, type Process, SELF } from "./base-processes.ts";
 import type { Settings } from "./settings-file.ts";
 import { botOf } from "./settings-profiles.ts";
-import { Spool } from "./spool-layout.ts";
+import { FORMAT, Spool } from "./spool-layout.ts";
 
 /** A console with no heartbeat for this long counts as hung. It exceeds the length of a poll among several consoles. */
 export const HEARTBEAT_TIMEOUT_MS = 7000;
@@ -19,6 +19,8 @@ export interface Member extends Process {
   cwd: string;
   /** False after `/telegram-disconnect`. While true, the next Pi in this folder reconnects. */
   connected: boolean;
+  /** The spool's format that its process reads. Unset before format 3. */
+  format?: number;
   /** Unset for the default profile. */
   profile?: string;
   model?: string;
@@ -134,7 +136,16 @@ export class Roster {
       if (taken) continue;
       const name = old?.name ?? wanted;
       const lastSeen = this.lastHeartbeat(name);
-      const member = { name, cwd, profile, ...SELF, connected: true, held: old?.held, topic: old?.topic };
+      const member = {
+        name,
+        cwd,
+        format: FORMAT,
+        profile,
+        ...SELF,
+        connected: true,
+        held: old?.held,
+        topic: old?.topic,
+      };
       this.folder(name).put("console", member);
       this.members.set(name, member);
       remove(this.spool.path(name, "leave"));

@@ -3,6 +3,8 @@ import { spawn } from "node:child_process";
 import { cpSync, existsSync, readdirSync, renameSync, rmSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
+import { SELF } from "../lib/base-processes.ts";
+import { JOIN } from "./rig/consoles.ts";
 import { BOT, connected, eachHost, fixture, prepared, ROOT, started, until } from "./rig/index.ts";
 
 const CONSOLE = `agent/telegram/${BOT.id}/consoles/project`;
@@ -103,11 +105,28 @@ test("a lock whose pid belongs to another program is not in the way", async (t) 
 
 test("a newer spool is refused and left untouched", async (t) => {
   const { world, telegram, pi } = await started(t, {
-    files: { [`agent/telegram/${BOT.id}/format.json`]: '{"version":3}' },
+    files: { [`agent/telegram/${BOT.id}/format.json`]: '{"version":4}' },
   });
   await pi.types("/telegram-connect");
-  await pi.shows(/newer.*format 3.*Update/);
+  await pi.shows(/newer.*format 4.*Update/);
   assert.deepEqual([readdirSync(world.spool), telegram.calls], [["format.json"], []]);
+});
+
+test("a console of an older release is not joined, and can be taken over", async (t) => {
+  const { world, owner, telegram, pi } = await started(t);
+  const folder = `agent/telegram/${BOT.id}/consoles/old`;
+  const older = { name: "old", cwd: "/elsewhere", ...SELF, connected: true };
+  world.write(`${folder}/console.json`, older);
+  await Promise.all([pi.types("/telegram-connect"), pi.answers("is connected in", JOIN)]);
+  await pi.shows(/older.*\/elsewhere.*Restart Pi there.*Take over/);
+  assert.deepEqual(telegram.calls, []);
+
+  const connecting = pi.types("/telegram-connect");
+  await pi.answers("is connected in", "Take over, and disconnect the other");
+  await until(() => existsSync(join(world.home, folder, "leave")));
+  world.write(`${folder}/console.json`, { ...older, pid: 0, connected: false });
+  await connecting;
+  await owner.asks("hello", "echo: hello");
 });
 
 test("damaged files are set aside and reported", async (t) => {
@@ -253,7 +272,7 @@ test("a spool of format 1 opens whole", async (t) => {
   await owner.asks("/audit", /bash allowed by rule/);
   assert.equal(model.requests.length, 3);
   assert.ok(!existsSync(join(world.spool, "consoles", "project-2")));
-  assert.equal(world.read(`agent/telegram/${BOT.id}/format.json`), '{"version":2}');
+  assert.equal(world.read(`agent/telegram/${BOT.id}/format.json`), '{"version":3}');
 });
 
 test("an old prompt is still asked about after a start that was offline", async (t) => {

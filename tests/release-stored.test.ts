@@ -91,6 +91,7 @@ test("the work that release 0.2.0 stored goes on, and its schedules keep their t
   const { world, owner, model, telegram, tap, outcome, pi } = await updated(t);
   const skipTo = (time: number) => world.skip(time - Date.now() - telegram.ahead);
   const answer = await owner.gets("An unsent answer");
+  assert.equal(readFileSync(join(world.spool, "format.json"), "utf8"), '{"version":3}');
   assert.ok(answer.silent, "/mute still holds");
   assert.equal(String((await owner.gets("report.txt")).file?.bytes), "the report");
   await owner.sees(/sleep 20.*Pi ended/s);
