@@ -2,10 +2,12 @@
 import { type ChildProcess, type SpawnOptions, spawn, spawnSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import crossSpawn from "cross-spawn";
 import { findProgram } from "./base-lookup.ts";
 import { WINDOWS } from "./base-paths.ts";
 import { isAlive } from "./base-processes.ts";
+
+// Only Windows needs it, and the import takes 2 MB of memory.
+const crossSpawn = WINDOWS ? (await import("cross-spawn")).default : spawn;
 
 /** The `.cmd` that npm writes for a Node script with no options. The group is the script's path. */
 const NPM_SHIM = /^CALL :find_dp0\s+IF EXIST "%dp0%\\node\.exe".*"%_prog%" +"%dp0%\\([^"]+)" %\*\s*$/ms;

@@ -7,12 +7,19 @@ const HALF_CHARACTER = /[\ud800-\udbff]$/;
 
 /** Text as HTML that shows exactly that text, in an attribute too. */
 export function esc(text: string): string {
+  if (!/[&<>"]/.test(text)) return text;
   return text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll('"', "&quot;");
 }
 
 /** The reverse of `esc`. */
 export function unesc(html: string): string {
+  if (!html.includes("&")) return html;
   return html.replaceAll("&lt;", "<").replaceAll("&gt;", ">").replaceAll("&quot;", '"').replaceAll("&amp;", "&");
+}
+
+/** Orders names by their characters' codes. `localeCompare` suits people's words, but its first use takes 2 MB. */
+export function byCode(a: string, b: string): number {
+  return Number(a > b) - Number(a < b);
 }
 
 export function code(text: string): string {

@@ -3,7 +3,7 @@
 import type { SlashCommandInfo } from "@mariozechner/pi-coding-agent";
 import { commandName, registered, registries } from "./base-companions.ts";
 import { reason } from "./base-log.ts";
-import { code, esc, excerpt } from "./base-text.ts";
+import { byCode, code, esc, excerpt } from "./base-text.ts";
 import { expandCommand, runExtensionCommand } from "./pi-commands.ts";
 import type { App } from "./ui-app.ts";
 import { straightPairs } from "./ui-arguments.ts";
@@ -25,6 +25,10 @@ function rank(info: SlashCommandInfo, all: SlashCommandInfo[]): number {
   const changed = Number(chatName(info) !== info.name);
   if (info.source === "extension") return 2 + changed;
   return all.some(({ source, name }) => source === "extension" && name === info.name) ? 4 : changed;
+}
+
+function byName(a: SlashCommandInfo, b: SlashCommandInfo): number {
+  return byCode(chatName(a), chatName(b)) || a.name.localeCompare(b.name);
 }
 
 export function piCommands(app: App): void {
@@ -58,7 +62,7 @@ export function piCommands(app: App): void {
       taken.add(commandName(name) ?? "");
     const infos = host.pi.getCommands().filter(({ name }) => !OUR_OWN.test(name));
     const ranked = infos.map((info) => ({ info, place: rank(info, infos) }));
-    ranked.sort((a, b) => a.place - b.place || a.info.name.localeCompare(b.info.name));
+    ranked.sort((a, b) => a.place - b.place || byName(a.info, b.info));
     return ranked.map(({ info }) => {
       let name = chatName(info);
       for (let n = 2; taken.has(name); n++) name = `${chatName(info).slice(0, 28)}_${n}`;

@@ -22,9 +22,13 @@ export function daysBefore(day: string, days: number): string {
   return new Date(Date.parse(day) - days * DAY).toISOString().slice(0, 10);
 }
 
-/** The date that a zone's calendar shows. Swedish writes it as ISO does. */
-export function dayAt(at: number, timeZone: string): string {
-  return new Date(at).toLocaleDateString("sv", { timeZone });
+/** The date that a zone's calendar shows, or without a zone the machine's. */
+export function dayAt(at: number, timeZone: string | undefined): string {
+  const date = new Date(at);
+  // Swedish writes a date as ISO does.
+  if (timeZone) return date.toLocaleDateString("sv", { timeZone });
+  // Every answer comes here, and the first use of `Intl` takes 5 MB of memory.
+  return new Date(at - date.getTimezoneOffset() * MINUTE).toISOString().slice(0, 10);
 }
 
 export function nextMidnight(now: number, timeZone: string): number {
@@ -51,7 +55,7 @@ export class Ledger {
   }
 
   get today(): string {
-    return dayAt(Date.now(), this.app.settings.timeZone);
+    return dayAt(Date.now(), this.app.settings.now.timeZone);
   }
 
   add(model: string, usage: Usage): void {

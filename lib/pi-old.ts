@@ -15,7 +15,7 @@ import {
   type ExtensionContext,
   SettingsManager,
 } from "@mariozechner/pi-coding-agent";
-import picomatch from "picomatch";
+import { requireModule } from "./base-require.ts";
 import { after, MINUTE } from "./base-time.ts";
 import type { RunTracker } from "./pi-run.ts";
 import { argument, argumentRange, modelName, type Session } from "./pi-session.ts";
@@ -117,6 +117,7 @@ export class OldHost implements Session {
     return entries.flatMap((entry) => {
       const pattern = entry.trim().replace(/:(off|minimal|low|medium|x?high)$/, "");
       if (!/[*?[]/.test(pattern)) return pattern ? (bestMatch(pattern.toLowerCase(), all) ?? []) : [];
+      const picomatch: typeof import("picomatch") = requireModule("picomatch/index.js");
       const matches = picomatch(pattern, { nocase: true });
       return all.filter((model) => matches(modelName(model)) || matches(model.id));
     });

@@ -82,5 +82,8 @@ export function versionWarning(version: string): string | undefined {
 }
 
 function atLeast(version: string, least: string): boolean {
-  return version.localeCompare(least, "en", { numeric: true }) >= 0;
+  const numbers = (text: string): number[] => text.split(".").map((part) => Number.parseInt(part, 10));
+  const own = numbers(version);
+  const differences = numbers(least).map((number, i) => (own[i] ?? 0) - number);
+  return (differences.find(Boolean) ?? 0) >= 0;
 }

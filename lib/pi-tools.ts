@@ -1,6 +1,7 @@
 // What the model gets from us while a console is connected: tools, and a few lines in the system prompt.
 import type { ToolDefinition } from "@mariozechner/pi-coding-agent";
 import type { Static, TSchema } from "typebox";
+import { byCode } from "./base-text.ts";
 import type { Hooks } from "./pi-hooks.ts";
 import type { Session } from "./pi-session.ts";
 
@@ -63,7 +64,7 @@ export class Tools {
   offer(): void {
     if (!this.session || this.offered.size === 0) return;
     // Sorted, so that a request does not depend on the order in which features were installed.
-    const tools = [...this.offered.values()].sort((a, b) => a.name.localeCompare(b.name));
+    const tools = [...this.offered.values()].sort((a, b) => byCode(a.name, b.name));
     for (const tool of tools) this.session.pi.registerTool(tool);
     this.activate();
   }

@@ -1,11 +1,15 @@
 // Reading and editing the text of telegram.json, as people write it.
-import { applyEdits, modify, type ParseError, parse, printParseErrorCode } from "jsonc-parser";
+import type { ParseError } from "jsonc-parser";
 import { Value } from "typebox/value";
 import { nearest } from "./base-near.ts";
 import { DEFAULT_PROFILE } from "./base-paths.ts";
+import { requireModule } from "./base-require.ts";
 import { OTHER_PACKAGE_PATHS, type TimeInjection, translate } from "./settings-other-package.ts";
 import { PROFILE_KEYS, resolveToken } from "./settings-profiles.ts";
 import { Schema, type Values } from "./settings-schema.ts";
+
+const jsonc: typeof import("jsonc-parser") = requireModule("jsonc-parser/lib/umd/main.js");
+const { applyEdits, modify, parse, printParseErrorCode } = jsonc;
 
 const KEYS = Object.keys(Schema.properties);
 
