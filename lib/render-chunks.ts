@@ -64,9 +64,7 @@ export function tail(runs: StyledText[], clipped: boolean): string {
   let from = text.length - fit(runs, PREVIEW);
   if (from === 0 && !clipped) return html(runs);
   if (from > 0) from = cleanStart(text, from);
-  const rest = runs.toReversed();
-  take(rest, from);
-  const shown = html(rest.reverse());
+  const shown = html(runs, from, text);
   if (!shown) return "";
   const opensWithBlock = /^<(pre|blockquote)/.test(shown);
   return opensWithBlock ? `…\n${shown}` : `…${shown}`;
@@ -111,8 +109,9 @@ function take(stack: StyledText[], length: number): StyledText[] {
   const taken: StyledText[] = [];
   for (let left = length; left > 0 && stack.length; ) {
     const run = stack.pop() as StyledText;
-    if (run.text.length > left) stack.push({ ...run, text: run.text.slice(left) });
-    taken.push({ ...run, text: run.text.slice(0, left) });
+    const isCut = run.text.length > left;
+    if (isCut) stack.push({ ...run, text: run.text.slice(left) });
+    taken.push(isCut ? { ...run, text: run.text.slice(0, left) } : run);
     left -= run.text.length;
   }
   return taken;
@@ -151,21 +150,30 @@ function shared(a: Mark[], b: Mark[]): number {
   return count;
 }
 
-/** The runs as one message, without blank lines around it, or "" if nothing would show. */
-function html(runs: StyledText[]): string {
-  const text = textOf(runs);
+/** The runs from the unit at `start` on as one message, without blank lines around it, or "" if nothing would show. */
+function html(runs: StyledText[], start = 0, whole = textOf(runs)): string {
+  const text = whole.slice(start);
   if (!VISIBLE.test(text)) return "";
-  const from = text.lastIndexOf("\n", text.search(/\S/)) + 1;
-  const rest = runs.toReversed();
-  take(rest, from);
+  const from = start + text.lastIndexOf("\n", text.search(/\S/)) + 1;
+  const to = start + text.trimEnd().length;
   let out = "";
   let open: Mark[] = [];
-  for (const run of [...take(rest, text.trimEnd().length - from), { text: "", marks: [] }]) {
-    const kept = shared(open, run.marks);
-    for (const { close } of open.slice(kept).reverse()) out += close;
-    for (const { open } of run.marks.slice(kept)) out += open;
-    out += esc(run.text);
-    open = run.marks;
+  for (let i = 0, at = 0; at < to; i++) {
+    const run = runs[i] as StyledText;
+    if (at >= from || at + run.text.length > from) {
+      out += tagsBetween(open, run.marks) + esc(run.text.slice(Math.max(0, from - at), to - at));
+      open = run.marks;
+    }
+    at += run.text.length;
   }
-  return out;
+  return out + tagsBetween(open, []);
+}
+
+/** The tags that end the marks of one run, and begin those of the next. */
+function tagsBetween(before: Mark[], next: Mark[]): string {
+  const kept = shared(before, next);
+  let tags = "";
+  for (let i = before.length - 1; i >= kept; i--) tags += before[i]?.close;
+  for (let i = kept; i < next.length; i++) tags += next[i]?.open;
+  return tags;
 }

@@ -15,6 +15,8 @@ type Place = "top" | "prose" | "code";
 type Cut = { start: number; end: number; found?: Found };
 
 const NAMES = ["telegram_voice", "telegram_buttons"];
+/** An end that could be the opening of a comment or a fence, with the first letters of one of those names. */
+const MAY_BEGIN_MARKUP = /[<`~][\s!-]*(?:t[a-z]*\s*)?$/;
 /** What may follow a comment's name in each place. In code, the older forms without cells are examples, and stay. */
 const FORMS: Record<Place, RegExp> = {
   top: /[\s:{[]|--|-?$/y,
@@ -111,7 +113,7 @@ function* cutsIn(source: string, isPartial: boolean): Generator<Cut> {
 /** Splits `source` into our markup and the text around it. With `isPartial`, an end that may yet become markup goes too. */
 export function findMarkup(source: string, isPartial: boolean): { text: string; found: Found[] } {
   const found: Found[] = [];
-  if (!source.includes("telegram_") && !/[<`~]/.test(source.slice(-40))) return { text: source, found };
+  if (!source.includes("telegram_") && !MAY_BEGIN_MARKUP.test(source.slice(-40))) return { text: source, found };
   // `text` is what has been kept of the source before the offset `done`, and `tail` is its last two characters.
   let text = "";
   let tail = "\n\n";
