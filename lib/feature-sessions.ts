@@ -11,7 +11,7 @@ import { type Buttons, type View, withStyle } from "./telegram-buttons.ts";
 import type { Request } from "./telegram-request.ts";
 import type { App } from "./ui-app.ts";
 import type { CommandCall } from "./ui-commands.ts";
-import { menuView, paged, ticked } from "./ui-views.ts";
+import { menuView, paged, ticked, view } from "./ui-views.ts";
 
 const RECENT = 40;
 const CHANGE_TIMEOUT_MS = 8000;
@@ -26,7 +26,7 @@ export function sessions(app: App): void {
     const { items, nav } = paged(recent, page, open.button);
     const rows = items.map(({ name, firstMessage, modified, path }) => {
       const title = name || unmarked(firstMessage);
-      const label = `${excerpt(title, 32)} · ${ago(modified.getTime())}`;
+      const label = `${excerpt(title, 23)} · ${ago(modified.getTime())}`;
       return [switchTo.button(ticked(label, path === current), path)];
     });
     const hint = rows.length > 0 ? "Tap one to resume it." : "This folder has no saved session yet.";
@@ -46,13 +46,13 @@ export function sessions(app: App): void {
     if (!usable) return menuView("That session's file is gone or damaged. /resume lists the others.");
     if (!(await host.navigation.canSwitch())) {
       const how = `Type ${code(path ? "/resume" : "/new")} at the terminal.`;
-      return menuView(`This Pi cannot change sessions from the chat just now. ${how}`, asPrompt());
+      return view(`This Pi cannot change sessions from the chat just now. ${how}`, asPrompt());
     }
     const { turn } = dispatch;
     if (turn && turn.id !== agreed && !host.run.stuck) {
       const yes = switchTo.button(path ? "Stop and switch" : "Stop and start new", path, turn.id, prompt);
       const rows = [[withStyle("danger", yes), open.button("Cancel")], ...asPrompt()];
-      return menuView("A run is going, and this ends it. Waiting prompts are kept.", rows);
+      return view("A run is going, and this ends it. Waiting prompts are kept.", rows);
     }
 
     const changed = await dispatch.runExclusively("the change of session", async () => {
@@ -60,10 +60,10 @@ export function sessions(app: App): void {
       if (done && prompt) dispatch.submit({ ...prompt, lane: "control" });
       return done;
     });
-    if (!changed) return menuView("Another extension cancelled the change.", asPrompt());
-    if (!path) return menuView("A new session has started.");
+    if (!changed) return view("Another extension cancelled the change.", asPrompt());
+    if (!path) return view("A new session has started.");
     const name = host.pi.getSessionName();
-    return menuView(name ? `Resumed “${esc(excerpt(name))}”.` : "Resumed the session.");
+    return view(name ? `Resumed “${esc(excerpt(name))}”.` : "Resumed the session.");
   }
 
   function change(path: string): Promise<boolean> {

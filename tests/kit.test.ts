@@ -121,7 +121,7 @@ test("the features work in the opposite order, and a careless one switches nothi
   owner.replies(await owner.sees("And now?"), "stop");
   await owner.gets("Stopped");
 
-  await owner.asks("/help", /Everyday\n\/start.*\n\/status.*\n\/help.*\n\/stop/);
+  await owner.asks("/help", /Everyday\n\/start.*\n\/stop/);
   await owner.asks("/twice", /^(The .* is registered twice\n?){4}$/);
   await owner.asks("/long", /^start word/);
   await owner.gets(/word end$/);
