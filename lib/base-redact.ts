@@ -9,6 +9,17 @@ export function knownTokens(): Set<string> {
   return home.__piTelegramTokens__;
 }
 
+/** The environment for a child program: ours, without any variable that holds `token` or another profile's token. */
+export function envWithoutTokens(token: string): NodeJS.ProcessEnv {
+  const env = { ...process.env };
+  for (const name of TOKEN_VARS) delete env[name];
+  const tokens = [token, ...knownTokens()].filter(Boolean);
+  for (const name in env) {
+    if (tokens.some((one) => env[name]?.includes(one))) delete env[name];
+  }
+  return env;
+}
+
 const MARK = "[redacted]";
 /** A preview holds back the start of the token from this many characters on. Fewer also begin ordinary words. */
 const MIN_TOKEN_PREFIX = 4;

@@ -1,5 +1,7 @@
 // Each system's way to stay awake. Every program here runs until its input ends, which it does when Pi is killed too.
+
 import { findProgram } from "./base-lookup.ts";
+import { envWithoutTokens } from "./base-redact.ts";
 import { spawnProgram } from "./base-spawn.ts";
 import { onAbort } from "./base-time.ts";
 
@@ -29,7 +31,7 @@ export function inhibitors(platform: string, env: NodeJS.ProcessEnv): string[][]
 
 /** Keeps the machine awake until the signal fires. Resolves then, or as soon as every program has failed. */
 export async function stayAwake(token: string, signal: AbortSignal): Promise<void> {
-  const env = Object.fromEntries(Object.entries(process.env).filter(([, value]) => !value?.includes(token)));
+  const env = envWithoutTokens(token);
   for (const [program = "", ...args] of inhibitors(process.platform, env)) {
     if (signal.aborted) return;
     if (!findProgram(program)) continue;

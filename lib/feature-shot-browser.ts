@@ -1,4 +1,5 @@
 // Finds the installed browser, starts it with a fresh profile, and speaks the DevTools protocol to it over a pipe.
+
 import type { ChildProcess } from "node:child_process";
 import { EventEmitter } from "node:events";
 import { existsSync, mkdtempSync } from "node:fs";
@@ -8,6 +9,7 @@ import { join } from "node:path";
 import type { Readable, Writable } from "node:stream";
 import { makeDir } from "./base-files.ts";
 import { findProgram } from "./base-lookup.ts";
+import { envWithoutTokens } from "./base-redact.ts";
 import { killTree, spawnProgram } from "./base-spawn.ts";
 import { excerpt } from "./base-text.ts";
 
@@ -81,7 +83,7 @@ export class Browser extends EventEmitter {
     this.profile = mkdtempSync(join(profilesFolder(program), "pi-shot-"));
     // Chromium refuses to start its sandbox as root.
     const sandbox = process.getuid?.() === 0 ? ["--no-sandbox"] : [];
-    const env = Object.fromEntries(Object.entries(process.env).filter(([, value]) => !value?.includes(secret)));
+    const env = envWithoutTokens(secret);
     this.child = spawnProgram(program, [...FLAGS, ...sandbox, `--user-data-dir=${this.profile}`, "about:blank"], {
       // A killed browser leaves its temporary files behind, so they are kept in the profile folder.
       env: { ...env, TMPDIR: this.profile },

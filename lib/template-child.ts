@@ -4,7 +4,7 @@ import { existsSync } from "node:fs";
 import { basename } from "node:path";
 import { StringDecoder } from "node:string_decoder";
 import { WINDOWS } from "./base-paths.ts";
-import { knownTokens, redactor, TOKEN_VARS } from "./base-redact.ts";
+import { envWithoutTokens, redactor } from "./base-redact.ts";
 import { killTree, spawnProgram } from "./base-spawn.ts";
 
 const DEFAULT_TIMEOUT = 30_000;
@@ -89,16 +89,6 @@ function terminateTree({ pid }: ChildProcess): boolean {
   }
 }
 
-function environment(secret: string): NodeJS.ProcessEnv {
-  const env = { ...process.env };
-  for (const name of TOKEN_VARS) delete env[name];
-  const secrets = [secret, ...knownTokens()].filter(Boolean);
-  for (const name in env) {
-    if (secrets.some((one) => env[name]?.includes(one))) delete env[name];
-  }
-  return env;
-}
-
 function whyNotStarted(error: NodeJS.ErrnoException, cwd: string): string {
   if (error.code === "ENOENT") return existsSync(cwd) ? "program not found" : `the folder ${cwd} does not exist`;
   if (error.code === "EACCES") return "not executable (permission denied)";
@@ -175,7 +165,7 @@ export function runBinary(argv: string[], opts: ChildOptions): Promise<ChildResu
     try {
       // The watchdog starts first, so that no child ever runs without it.
       watchdog ??= startWatchdog();
-      const env = { ...environment(secret), ...opts.env };
+      const env = { ...envWithoutTokens(secret), ...opts.env };
       child = spawnProgram(program, args, { cwd, env });
     } catch (error) {
       return stop(whyNotStarted(error as Error, cwd));
