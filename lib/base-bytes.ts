@@ -92,11 +92,16 @@ async function readLegacy(bytes: Uint8Array, language?: string): Promise<Text> {
   return readPage(bytes, language);
 }
 
+/** At most the first `length` bytes of a file. */
+export async function readHead(path: string, length: number): Promise<Buffer> {
+  const file = await open(path);
+  const { buffer, bytesRead } = await file.read(Buffer.alloc(length), 0, length, 0).finally(() => file.close());
+  return buffer.subarray(0, bytesRead);
+}
+
 /** The types that models and Telegram both take as pictures. */
 export async function imageType(path: string): Promise<string | undefined> {
-  const file = await open(path);
-  const { buffer } = await file.read(Buffer.alloc(12), 0, 12, 0).finally(() => file.close());
-  const head = buffer.toString("latin1");
+  const head = (await readHead(path, 12)).toString("latin1");
   if (head.startsWith("\xff\xd8\xff")) return "image/jpeg";
   if (head.startsWith("\x89PNG\r\n")) return "image/png";
   if (/^GIF8[79]a/.test(head)) return "image/gif";

@@ -90,6 +90,11 @@ export function removeTree(dir: string): void {
   retryWhileLocked(dir, () => fs.rmSync(dir, { recursive: true, force: true }));
 }
 
+/** When a file or folder last changed, in ms. Undefined when it does not exist. */
+export function modifiedAt(path: string): number | undefined {
+  return fs.statSync(path, { throwIfNoEntry: false })?.mtimeMs;
+}
+
 /** Sets a file's time to now. Returns false when it cannot. */
 export function touch(path: string): boolean {
   try {

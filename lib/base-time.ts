@@ -1,7 +1,8 @@
 // Waiting, in ways that never reject and never keep Pi from exiting.
 
 export const MINUTE = 60_000;
-export const DAY = 24 * 60 * MINUTE;
+export const HOUR = 60 * MINUTE;
+export const DAY = 24 * HOUR;
 
 /** Runs `act` after `ms`, unless the signal fires first. Returns a function that cancels the timer. */
 export function after(ms: number, act: () => void, signal?: AbortSignal): () => void {

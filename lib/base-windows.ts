@@ -43,3 +43,9 @@ export function powerShellLine(...words: string[]): string {
   const isPlain = (word: string): boolean => /^(?:[A-Za-z][\w:.\\-]*|[-/]+[A-Za-z][\w-]*)$/.test(word);
   return words.map((word) => (isPlain(word) ? word : `'${word.replace(/['\u2018-\u201B]/g, "$&$&")}'`)).join(" ");
 }
+
+/** The command that has PowerShell run a script. The script is encoded, so it needs no quoting. */
+export function powerShellCommand(script: string): string[] {
+  const encoded = Buffer.from(script, "utf16le").toString("base64");
+  return ["powershell.exe", "-NoProfile", "-NonInteractive", "-EncodedCommand", encoded];
+}

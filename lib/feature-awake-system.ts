@@ -4,6 +4,7 @@ import { findProgram } from "./base-lookup.ts";
 import { envWithoutTokens } from "./base-redact.ts";
 import { spawnProgram } from "./base-spawn.ts";
 import { onAbort } from "./base-time.ts";
+import { powerShellCommand } from "./base-windows.ts";
 
 /** 2147483649 is ES_CONTINUOUS with ES_SYSTEM_REQUIRED. */
 const WINDOWS_SCRIPT = `
@@ -14,10 +15,7 @@ $import = '[DllImport("kernel32.dll")] public static extern uint SetThreadExecut
 /** The command lines to try, in order. */
 export function inhibitors(platform: string, env: NodeJS.ProcessEnv): string[][] {
   if (platform === "darwin") return [["caffeinate", "-i", "cat"]];
-  if (platform === "win32" || env.WSL_DISTRO_NAME) {
-    const script = Buffer.from(WINDOWS_SCRIPT, "utf16le").toString("base64");
-    return [["powershell.exe", "-NoProfile", "-NonInteractive", "-EncodedCommand", script]];
-  }
+  if (platform === "win32" || env.WSL_DISTRO_NAME) return [powerShellCommand(WINDOWS_SCRIPT)];
   if (env.TERMUX_VERSION) return [["sh", "-c", "termux-wake-lock && cat && termux-wake-unlock"]];
   // Some desktops honour only the "sleep" lock, but a login over ssh may be denied it. So "idle" alone is the fallback.
   return ["idle:sleep", "idle"].map((what) => [

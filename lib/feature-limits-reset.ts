@@ -1,7 +1,7 @@
 // Reads when a limit resets, from the headers of a response or from the text of an error.
 // Every repetition in a pattern here has a bound, so that no text takes long to read.
 import { casual, strict } from "chrono-node/en";
-import { DAY, MINUTE } from "./base-time.ts";
+import { DAY, HOUR, MINUTE } from "./base-time.ts";
 
 /** The provider's latest response, as Pi reported it. Header names are in lower case. */
 export interface ProviderResponse {
@@ -19,7 +19,7 @@ const UNITS: [RegExp, number][] = [
   [/^(ms|millisecond)s?$/i, 1],
   [/^(s|secs?|seconds?|秒)$/i, 1000],
   [/^(m|mins?|minutes?|分钟?)$/i, MINUTE],
-  [/^(h|hrs?|hours?|小时)$/i, 60 * MINUTE],
+  [/^(h|hrs?|hours?|小时)$/i, HOUR],
   [/^(d|days?|天)$/i, DAY],
   [/^(w|weeks?)$/i, 7 * DAY],
 ];

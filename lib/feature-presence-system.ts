@@ -1,6 +1,7 @@
 // Each system's way to tell how long its keyboard and mouse have been idle, and whether its screen is locked.
 import { tmpdir } from "node:os";
 import { findProgram } from "./base-lookup.ts";
+import { powerShellCommand } from "./base-windows.ts";
 import { runChild } from "./template-child.ts";
 
 const TIMEOUT_MS = 5000;
@@ -43,9 +44,7 @@ export function desktopQueries(platform: string, env: NodeJS.ProcessEnv): Deskto
     ];
   }
   if (platform === "win32" || env.WSL_DISTRO_NAME) {
-    const script = Buffer.from(WINDOWS_SCRIPT, "utf16le").toString("base64");
-    const argv = ["powershell.exe", "-NoProfile", "-NonInteractive", "-EncodedCommand", script];
-    return [{ argv, idle: /^idle (\d+)/m, locked: /^locked/m }];
+    return [{ argv: powerShellCommand(WINDOWS_SCRIPT), idle: /^idle (\d+)/m, locked: /^locked/m }];
   }
   const queries: DesktopQuery[] = [];
   const desktop = env.XDG_CURRENT_DESKTOP ?? "";

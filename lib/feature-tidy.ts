@@ -1,6 +1,6 @@
 // Clears away old downloads, old buttons, old records of changes, and copies of files that were never sent.
 import { sweep, touch } from "./base-files.ts";
-import { after, DAY, every, MINUTE } from "./base-time.ts";
+import { after, DAY, every, HOUR, MINUTE } from "./base-time.ts";
 import { sweepChanges } from "./spool-changes.ts";
 import { OTHER_PACKAGE_FILES } from "./spool-other-poller.ts";
 import { tempDir } from "./telegram-downloads.ts";
@@ -24,5 +24,5 @@ export function tidy(app: App): void {
 
   const run = (): void => app.log.guard(sweepAll);
   after(MINUTE, run, signal);
-  every(60 * MINUTE, run, signal);
+  every(HOUR, run, signal);
 }

@@ -3,7 +3,7 @@
 import { setImmediate as nextTick } from "node:timers/promises";
 import { reason } from "./base-log.ts";
 import { clip } from "./base-text.ts";
-import { after, MINUTE, stamp, within } from "./base-time.ts";
+import { after, HOUR, stamp, within } from "./base-time.ts";
 import { differences, isSkipped, repositoryOf, type Scan, Scanner } from "./feature-undo-scan.ts";
 import { ABSENT, type Change, type Changes } from "./feature-undo-store.ts";
 import { realPath } from "./pi-paths.ts";
@@ -13,7 +13,7 @@ import type { App } from "./ui-app.ts";
 const TIMEOUT_MS = 10_000;
 /** Calls that come together share a scan, unless one was held up for longer than this, as by an approval. */
 const SHARED_SCAN_MS = 1000;
-const FORGET_AFTER_MS = 60 * MINUTE;
+const FORGET_AFTER_MS = HOUR;
 const MAX_CHANGED_FILES = 5000;
 
 const NOTES = {

@@ -7,10 +7,10 @@ import { setImmediate as nextTick } from "node:timers/promises";
 import { agentPath } from "./base-paths.ts";
 import { bytesOf, type FileFacts, statOf } from "./feature-undo-store.ts";
 import { realPath } from "./pi-paths.ts";
+import { MB } from "./settings-file.ts";
 import { type ChildResult, runBinary } from "./template-child.ts";
 import type { App } from "./ui-app.ts";
 
-const MB = 1024 * 1024;
 const MAX_FILES = 300_000;
 /** The memory for files that git has no exact copy of. A file over 1 MB is kept only while half of it is free. */
 const MAX_HELD_BYTES = 64 * MB;

@@ -1,6 +1,7 @@
 // Which files look as if they hold a secret, and so stay out of a commit.
-import { lstat, open } from "node:fs/promises";
+import { lstat } from "node:fs/promises";
 import { basename } from "node:path";
+import { readHead } from "./base-bytes.ts";
 
 const READ_BYTES = 64 * 1024;
 const NAMES = [
@@ -24,9 +25,7 @@ export function hasSecretName(path: string): boolean {
 async function startOf(path: string): Promise<string> {
   // Of a link, git stores only where it points.
   if (!(await lstat(path)).isFile()) return "";
-  const file = await open(path);
-  const { buffer, bytesRead } = await file.read(Buffer.alloc(READ_BYTES)).finally(() => file.close());
-  return buffer.toString("utf8", 0, bytesRead);
+  return (await readHead(path, READ_BYTES)).toString();
 }
 
 /** Goes by the name, and by whether `redact` finds a key near the start of the file. */

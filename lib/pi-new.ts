@@ -1,7 +1,7 @@
 // The new host, @earendil-works/pi-coding-agent. It says when a run has settled and when a compaction has failed.
 import type { Api, AssistantMessageEventStream, Model, Context as ModelContext } from "@mariozechner/pi-ai";
 import type { BeforeAgentStartEvent, ExtensionAPI, ExtensionContext } from "@mariozechner/pi-coding-agent";
-import { MINUTE } from "./base-time.ts";
+import { HOUR } from "./base-time.ts";
 import { resolvePath } from "./pi-paths.ts";
 import type { RunTracker } from "./pi-run.ts";
 import { argument, argumentRange, modelName, type Session } from "./pi-session.ts";
@@ -42,7 +42,7 @@ export function newHost(pi: ExtensionAPI, context: ExtensionContext, run: RunTra
     ctx,
     can: { runCommands: true, cancelCompaction: true, leaveStuckRun: false, queueDialogs: true, normalisePaths: true },
     terminal: ctx.mode === "tui",
-    compactionTimeoutMs: 60 * MINUTE,
+    compactionTimeoutMs: HOUR,
 
     guide(event: BeforeAgentStartEvent, text) {
       const { sections, forceSystemPrompt } = event.systemPromptOptions as PromptOptions;

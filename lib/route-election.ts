@@ -1,4 +1,5 @@
 // Which console polls: this one takes over from a poller that is gone or hangs, and steps down when it is replaced.
+import { Mutex } from "./base-async.ts";
 import { Emitter } from "./base-events.ts";
 import { agentPath } from "./base-paths.ts";
 import { isAlive, isSelf, SELF } from "./base-processes.ts";
@@ -28,7 +29,7 @@ type State =
 export class Election extends Emitter<{ caughtUp: [online: boolean] }> {
   private state: State = { phase: "waiting", sign: "", silent: 0 };
   /** Checks run one at a time, since taking the lock is asynchronous. */
-  private checking = Promise.resolve();
+  private readonly checks = new Mutex();
   private cancelCheck = (): void => {};
 
   constructor(
@@ -57,14 +58,13 @@ export class Election extends Emitter<{ caughtUp: [online: boolean] }> {
 
   /** Checks who should poll, and starts or stops polling. `waited` is the time spent waiting since the last check. */
   private check(waited = 0): Promise<void> {
-    const looked = this.checking.then(async () => {
+    const checked = this.checks.run(async () => {
       if (this.signal.aborted) return;
       const elected = await this.elect(waited);
       if (elected && !this.signal.aborted) this.poll();
       else this.stepDown();
     });
-    this.checking = looked.catch(() => {}).then(() => this.scheduleCheck());
-    return looked;
+    return checked.finally(() => this.scheduleCheck());
   }
 
   private scheduleCheck(): void {

@@ -1,4 +1,5 @@
 // The keys that @llblab/pi-telegram keeps in telegram.json, and which of ours each stands for.
+import { HOUR } from "./base-time.ts";
 import type { Values } from "./settings-schema.ts";
 
 /** Whether a prompt ends with the time: never, each time, or once in `intervalMs`. */
@@ -17,7 +18,6 @@ interface Translation {
   values: Record<string, unknown>;
 }
 
-const HOUR_MS = 60 * 60 * 1000;
 const INTERVAL = "time.interval";
 
 const TRANSLATIONS: Translation[] = [
@@ -76,5 +76,5 @@ export function translate(valueAt: (path: string) => unknown): Translations {
   if (hasInterval) sources.set(INTERVAL, "timeInjection");
   else if (interval !== undefined) warnings.push(`"${INTERVAL}" must be milliseconds, above 0, so it is ignored.`);
   const { timeInjection: mode = hasInterval ? "interval" : "hidden", ...values } = found as Translated;
-  return { values, timeInjection: { mode, intervalMs: hasInterval ? Number(interval) : HOUR_MS }, sources, warnings };
+  return { values, timeInjection: { mode, intervalMs: hasInterval ? Number(interval) : HOUR }, sources, warnings };
 }

@@ -1,8 +1,8 @@
 // Records which process polls for each profile, under our keys in locks.json, a file that other extensions share.
-import { mkdirSync, readFileSync, statSync, utimesSync } from "node:fs";
+import { mkdirSync, readFileSync, utimesSync } from "node:fs";
 import { setTimeout as pause } from "node:timers/promises";
 import { retryWhileLocked } from "./base-file-retry.ts";
-import { isMissing, removeTree, rename, writeWhole } from "./base-files.ts";
+import { isMissing, modifiedAt, removeTree, rename, writeWhole } from "./base-files.ts";
 import type { Log } from "./base-log.ts";
 import { agentPath, DEFAULT_PROFILE } from "./base-paths.ts";
 import { isSelf, type Process, SELF } from "./base-processes.ts";
@@ -31,11 +31,6 @@ function read(): Locks | undefined {
   }
 }
 
-/** When locks.json last changed, in ms. */
-function changedAt(): number {
-  return statSync(agentPath("locks.json"), { throwIfNoEntry: false })?.mtimeMs ?? 0;
-}
-
 function write(locks: Locks): void {
   const path = agentPath("locks.json");
   const text = `${JSON.stringify(locks, null, 2)}\n`;
@@ -44,7 +39,7 @@ function write(locks: Locks): void {
     return;
   }
   // The other package's entry has no date, so `otherPollerWarning` goes by the file's time. Our write must keep that time.
-  const seconds = changedAt() / 1000;
+  const seconds = (modifiedAt(path) ?? 0) / 1000;
   writeWhole(`${path}.next`, text);
   utimesSync(`${path}.next`, seconds, seconds);
   rename(`${path}.next`, path);
@@ -52,7 +47,7 @@ function write(locks: Locks): void {
 
 /** The mutex is a folder, since only one process can make it. Returns false while another has it. */
 function take(mutex: string): boolean {
-  const made = statSync(mutex, { throwIfNoEntry: false })?.mtimeMs;
+  const made = modifiedAt(mutex);
   // A time in the future means that the clock has been set back since.
   const isStale = made !== undefined && Math.abs(Date.now() - made) > STALE_MUTEX_MS;
   if (isStale) removeTree(mutex);

@@ -1,6 +1,7 @@
 // Finds a live poller of @llblab/pi-telegram, since Telegram lets only one program poll a bot.
 // Its files are only read. Of an entry, only the pid and the folder are shown: the rest may be secret.
-import { readFileSync, statSync } from "node:fs";
+import { readFileSync } from "node:fs";
+import { modifiedAt } from "./base-files.ts";
 import { agentPath, DEFAULT_PROFILE } from "./base-paths.ts";
 import { couldHaveWritten, exists } from "./base-processes.ts";
 
@@ -26,7 +27,7 @@ function places(profile: string): [file: string, keys: string[]][] {
 
 function livePoller(file: string, keys: string[]): { pid: number; cwd: string } | undefined {
   try {
-    const changedAt = statSync(file, { throwIfNoEntry: false })?.mtimeMs;
+    const changedAt = modifiedAt(file);
     if (changedAt === undefined) return undefined;
     const entry = keys.reduce((json, key) => json?.[key], JSON.parse(readFileSync(file, "utf8").trim()));
     if (!entry) return undefined;

@@ -1,7 +1,7 @@
 // The list of one bot's consoles: their records, their names, and which one is current.
-import { existsSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
-import { Folder, remove, removeTree, touch } from "./base-files.ts";
+import { Folder, modifiedAt, remove, removeTree, touch } from "./base-files.ts";
 import { flushSoon } from "./base-flush.ts";
 import type { Log } from "./base-log.ts";
 import { agentPath, list } from "./base-paths.ts";
@@ -105,7 +105,7 @@ export class Roster {
 
   /** The time of the console's last heartbeat, which is the modification time of its record's file. */
   lastHeartbeat(name: string): number {
-    return statSync(this.folder(name).path("console"), { throwIfNoEntry: false })?.mtimeMs ?? 0;
+    return modifiedAt(this.folder(name).path("console")) ?? 0;
   }
 
   recordHeartbeat(member: Member): void {

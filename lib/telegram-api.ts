@@ -4,7 +4,7 @@ import { text } from "node:stream/consumers";
 import type { ApiMethods, ApiResponse, Opts } from "@grammyjs/types";
 import type { Log } from "./base-log.ts";
 import { redactor } from "./base-redact.ts";
-import { after, MINUTE, onAbort } from "./base-time.ts";
+import { after, HOUR, onAbort } from "./base-time.ts";
 import type { Settings } from "./settings-file.ts";
 import { Http, type Response, type Upload } from "./telegram-http.ts";
 
@@ -110,7 +110,7 @@ export class Api {
   /** Hands a file's bytes to `save`. */
   download(file: string, signal: AbortSignal, save: (bytes: Readable) => Promise<void>): Promise<void> {
     const path = `/file/bot${this.settings.token}/${file.split("/").map(encodeURIComponent).join("/")}`;
-    return this.request(path, undefined, signal, 60 * MINUTE, async ({ status, body }) => {
+    return this.request(path, undefined, signal, HOUR, async ({ status, body }) => {
       if (status === 200) return save(body);
       body.on("error", () => {}).destroy();
       throw new Error(`HTTP ${status}`);

@@ -1,12 +1,12 @@
 // Features that only newer Bot API servers have. After a server refuses one, messages go without it for an hour.
 import type { Log } from "./base-log.ts";
-import { MINUTE } from "./base-time.ts";
+import { HOUR } from "./base-time.ts";
 import { refused } from "./telegram-api.ts";
 import { type Buttons, button, INERT_BUTTON } from "./telegram-buttons.ts";
 
 export const BAD_BUTTONS = /button|reply.markup|keyboard/i;
 /** After this long a refused feature is tried again, since the server may have been upgraded. */
-const RETRY_REFUSED_AFTER_MS = 60 * MINUTE;
+const RETRY_REFUSED_AFTER_MS = HOUR;
 
 export interface Content {
   html?: string;

@@ -1,4 +1,5 @@
 // Checks a command template from the settings file, and unfolds it into a tree of steps.
+import { DAY } from "./base-time.ts";
 import { fill, holds, type Scope, split, uses, type Value } from "./template-placeholders.ts";
 
 export type Template = string | Template[] | TemplateObject;
@@ -44,7 +45,6 @@ const MAX_DEPTH = 16;
 const MAX_COMMANDS = 256;
 /** Skipped nodes count here too, or nested repeats of them would never end. */
 const MAX_NODES = MAX_COMMANDS * MAX_DEPTH;
-const MAX_MS = 24 * 60 * 60 * 1000;
 
 type Check = [expected: string, test: (value: unknown) => boolean];
 
@@ -52,7 +52,7 @@ const isText = (value: unknown): value is string => typeof value === "string";
 const isObject = (value: unknown): value is object => typeof value === "object" && !!value && !Array.isArray(value);
 const isPlain = (value: unknown): boolean => typeof value !== "object";
 const BOOLEAN: Check = ["true or false", (value) => typeof value === "boolean"];
-const RANGES = { timeout: [0, MAX_MS], delay: [0, MAX_MS], retry: [0, MAX_RETRY], repeat: [1, MAX_REPEAT] } as const;
+const RANGES = { timeout: [0, DAY], delay: [0, DAY], retry: [0, MAX_RETRY], repeat: [1, MAX_REPEAT] } as const;
 
 /** A placeholder's bare name, or a placeholder in braces. */
 const OUTPUT = /^(?:[A-Za-z_][\w-]*|\{.+\})$/;

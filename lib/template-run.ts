@@ -66,7 +66,7 @@ export async function runTemplate(template: Template, run: TemplateRun): Promise
   if (!root) return { ok: false, output: "" };
 
   let critical: string | undefined;
-  const life = lifetime(run.signal);
+  const life = timedSignal(run.signal);
   const fail = (error: string): void => {
     critical ??= error;
     life.abort();
@@ -80,7 +80,7 @@ export async function runTemplate(template: Template, run: TemplateRun): Promise
 }
 
 /** A signal that aborts with its parent, after `ms`, or when told to. */
-function lifetime(parent: AbortSignal, ms?: number): { signal: AbortSignal; abort(): void; end(): void } {
+function timedSignal(parent: AbortSignal, ms?: number): { signal: AbortSignal; abort(): void; end(): void } {
   const controller = new AbortController();
   // Each branch of a parallel group adds a listener, and Node would print a warning at the eleventh.
   setMaxListeners(0, controller.signal);
@@ -96,7 +96,7 @@ function lifetime(parent: AbortSignal, ms?: number): { signal: AbortSignal; abor
 }
 
 async function pause(ms: number, parent: AbortSignal): Promise<void> {
-  const { signal, end } = lifetime(parent, ms);
+  const { signal, end } = timedSignal(parent, ms);
   if (!signal.aborted) await new Promise((done) => signal.addEventListener("abort", done));
   end();
 }
@@ -134,7 +134,7 @@ async function attempt(step: TemplateStep, stdin: Buffer, run: RunContext): Prom
     const result = await runBinary([locate(program, run.cwd), ...args], { ...run, stdin, timeout });
     outcome = { ...result, ok: !result.error };
   } else {
-    const { signal, end } = lifetime(run.signal, step.timeout);
+    const { signal, end } = timedSignal(run.signal, step.timeout);
     if (step.mode === "parallel") outcome = await parallel(step.steps, stdin, { ...run, signal });
     else outcome = await sequence(step, stdin, { ...run, signal });
     end();

@@ -7,7 +7,7 @@ export const MIDNIGHT = 24 * 60;
 /** Before this minute, a time counts as the previous day's night. */
 const DAWN = 6 * 60;
 /** The minute that a part of the day stands for by itself. */
-export const DAYPARTS = { morning: 9 * 60, afternoon: 15 * 60, evening: 18 * 60, night: 21 * 60 };
+const DAYPARTS = { morning: 9 * 60, afternoon: 15 * 60, evening: 18 * 60, night: 21 * 60 };
 
 export type Daypart = keyof typeof DAYPARTS;
 

@@ -1,5 +1,5 @@
 // Reads a length of time, such as "1h30m", "two weeks" or "an hour and a half".
-import { DAY, MINUTE } from "./base-time.ts";
+import { DAY, HOUR, MINUTE } from "./base-time.ts";
 import { type Cursor, NUMBER_WORD, numberOf } from "./when-cursor.ts";
 
 /** Months differ in length, so they are counted apart. */
@@ -8,7 +8,6 @@ export interface Duration {
   months: number;
 }
 
-const HOUR = 60 * MINUTE;
 const MONTH_MS = 30 * DAY;
 const LONGEST = 3660 * DAY;
 /** By the start of their names. */
