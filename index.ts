@@ -1,6 +1,6 @@
 // Registers the terminal commands, and loads everything else on first use: a Pi that never connects pays almost nothing.
 import type { ExtensionAPI } from "@mariozechner/pi-coding-agent";
-import type { Extension, Home, Verb } from "./lib/app-extension.ts";
+import type { Extension, ProcessGlobals, Verb } from "./lib/app-extension.ts";
 import { connectedProfiles } from "./lib/base-paths.ts";
 import { interceptors, sections } from "./lib/base-registry.ts";
 import { recordSessions } from "./lib/pi-runner.ts";
@@ -12,7 +12,7 @@ const COMMANDS: Record<Verb, string> = {
   status: "Show the Telegram connection and its latest faults",
 };
 
-const home = globalThis as Home;
+const home = globalThis as ProcessGlobals;
 
 interceptors();
 sections();

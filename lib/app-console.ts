@@ -23,11 +23,11 @@ const CATCH_UP_TIMEOUT_MS = 15_000;
 const FINAL_SEND_TIMEOUT_MS = 1000;
 
 /** Why a console ends. Pi exits on "quit" and "closed". After "quit", the next Pi in this folder reconnects. */
-export type Farewell = "quit" | "closed" | "disconnect" | "revoked";
+export type CloseReason = "quit" | "closed" | "disconnect" | "revoked";
 /** Why a console cannot go on. */
-export type Loss = "revoked" | "dismissed" | "other bot";
+export type LostReason = "revoked" | "dismissed" | "other bot";
 
-export class Console extends Emitter<{ lost: [why: Loss] }> {
+export class Console extends Emitter<{ lost: [why: LostReason] }> {
   readonly app: App;
   readonly pairing: Pairing;
   private readonly api: Api;
@@ -71,7 +71,7 @@ export class Console extends Emitter<{ lost: [why: Loss] }> {
     else goOn();
   }
 
-  async close(why: Farewell): Promise<void> {
+  async close(why: CloseReason): Promise<void> {
     const { host, thisConsole, queue, dispatch, outbox, replies } = this.app;
     const exiting = why === "quit" || why === "closed";
     this.life.abort();
@@ -88,7 +88,7 @@ export class Console extends Emitter<{ lost: [why: Loss] }> {
     await release(this.log, thisConsole.member.profile);
   }
 
-  private lose(why: Loss): void {
+  private lose(why: LostReason): void {
     if (!this.life.signal.aborted) this.emit("lost", why);
   }
 

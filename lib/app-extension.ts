@@ -6,7 +6,7 @@ import {
   type ExtensionContext,
   VERSION,
 } from "@mariozechner/pi-coding-agent";
-import { Console, type Farewell, type Loss } from "./app-console.ts";
+import { type CloseReason, Console, type LostReason } from "./app-console.ts";
 import { askForToken, statusReport } from "./app-terminal.ts";
 import { Mutex } from "./base-async.ts";
 import { Log, reason } from "./base-log.ts";
@@ -27,21 +27,21 @@ import { networkFamilyWarning } from "./telegram-http.ts";
 export type Verb = "setup" | "connect" | "disconnect" | "status";
 
 /** Pi evaluates our modules afresh for each session, so these live on `globalThis`. They are private. */
-export interface Home {
+export interface ProcessGlobals {
   __piTelegramConsole__?: Extension;
   /** `PI_TELEGRAM_PARENT` as this process inherited it. */
   __piTelegramParent__?: string;
-  /** The same for `PI_TELEGRAM_HEADLESS`. */
+  /** `PI_TELEGRAM_HEADLESS` as this process inherited it. */
   __piTelegramHeadless__?: string;
-  /** Whether the guard for a child Pi has been considered. */
+  /** Whether this process has checked if it is a child of a connected Pi, which needs a guard. */
   __piTelegramChildChecked__?: boolean;
   /** Whether Pi's own session has started. Any later start is that of a subagent's session. */
   __piTelegramStarted__?: boolean;
 }
 
 /**
- * Whether a console becomes the current one, stays in the background, or takes up where an earlier Pi left off.
- * "serve" is like "resume", but connects even with nothing to take up.
+ * Whether a console becomes the current one, stays in the background, or resumes an earlier Pi's console.
+ * "serve" is like "resume", but also connects when there is nothing to resume.
  */
 type Role = "current" | "background" | "resume" | "serve";
 
@@ -49,7 +49,7 @@ const JOIN = "Join, and make this the current console";
 const BACKGROUND = "Join in the background";
 const TAKE_OVER = "Take over, and disconnect the other";
 const TAKE_OVER_TIMEOUT_MS = 3000;
-const LOST: Record<Loss, (profile: string) => string> = {
+const LOST: Record<LostReason, (profile: string) => string> = {
   revoked: (profile) =>
     `Telegram rejected the bot token, so this console has stopped. Get a new one from @BotFather, and run ${commandFor("setup", profile)}.`,
   dismissed: (profile) => `Another Pi took Telegram over. ${commandFor("connect", profile)} joins it again.`,
@@ -67,7 +67,7 @@ export class Extension {
   );
   private readonly host = new Host(this.log);
   private readonly settings = new Settings(this.log);
-  /** Connecting and disconnecting take turns. */
+  /** Connecting and disconnecting run one at a time. */
   private readonly mutex = new Mutex();
 
   constructor() {
@@ -79,7 +79,7 @@ export class Extension {
     this.enter(pi, ctx);
     this.host.navigation.useContext(ctx);
     if (args === FOR_CONTEXT) return;
-    // These two may be meant for another profile, whose user need not hear of this one's faults.
+    // `connect` and `setup` may be for another profile, so they do not report faults in this profile's settings.
     if (this.console || (verb !== "connect" && verb !== "setup")) this.settings.refresh();
     const { screen } = this.host;
     if (verb === "status") return screen.notify(statusReport(this.settings, this.log, this.console?.app));
@@ -105,7 +105,7 @@ export class Extension {
     this.host.attach(pi, ctx);
   }
 
-  /** Other extensions can make further sessions in this process. Only one that takes the place of ours is followed. */
+  /** Other extensions can create further sessions in this process. We attach only to one that replaces ours. */
   sessionStarted(reason: string, pi: ExtensionAPI, ctx: ExtensionContext): void {
     const fitsVacancy = this.ended ? this.ended.hasUI === ctx.hasUI : !this.host.followsOther(pi);
     const succeeds = reason !== "startup" && fitsVacancy;
@@ -119,7 +119,7 @@ export class Extension {
     this.ended = { hasUI };
   }
 
-  /** Takes up the console that an earlier Pi left in this folder. */
+  /** Resumes the console that an earlier Pi left connected in this folder. */
   reconnect(): Promise<void> {
     return this.runInOrder(async () => {
       for (const profile of connectedProfiles(this.host.cwd)) {
@@ -144,7 +144,7 @@ export class Extension {
     });
   }
 
-  /** Nobody can reach a Pi that has neither a terminal nor a console, so it ends. Its starter reads the reason. */
+  /** Exits a Pi that has neither a terminal nor a console, since nobody can reach it. The reason goes to stderr. */
   private endIfUnreachable(): void {
     if (!this.headless || this.console) return;
     process.stderr.write(`${this.log.recent.at(-1)?.text ?? "Telegram is disconnected."}\n`);
@@ -162,7 +162,7 @@ export class Extension {
     });
   }
 
-  /** A profile's settings, read quietly and apart from those in force. */
+  /** A separate copy of a profile's settings, which reports no faults and leaves the settings in force alone. */
   private peek(profile: string): Settings {
     return new Settings(new Log(() => {})).use(profile);
   }
@@ -258,7 +258,7 @@ export class Extension {
     await console.pairing.invite();
   }
 
-  private lost(why: Loss, wish: string): void {
+  private lost(why: LostReason, wish: string): void {
     const { screen } = this.host;
     const ends = this.headless && why === "dismissed";
     const farewell = why === "revoked" ? why : "disconnect";
@@ -274,7 +274,7 @@ export class Extension {
     });
   }
 
-  private async close(why: Farewell): Promise<void> {
+  private async close(why: CloseReason): Promise<void> {
     const { console } = this;
     if (!console) return;
     this.console = undefined;
@@ -304,13 +304,13 @@ interface Claimed {
   ousted?: string;
 }
 
-/** Takes a name, and perhaps becomes the current console. No other console may be doing the same. */
+/** Takes a name, and perhaps becomes the current console. Call it under `exclusive`. */
 function claim(roster: Roster, cwd: string, wish: string, role: Role, profile: string): Claimed | undefined {
   roster.reread();
   roster.spool.reread();
   // There may be nothing to resume, or another Pi in this folder may have been quicker.
   if (role === "resume" && !roster.vacant(cwd)?.connected) return undefined;
-  // The consoles of one bot share its messages, which would then reach the wrong owner.
+  // All consoles of a bot share its messages, so two profiles on one bot could reach each other's owner.
   const stranger = roster.running().find((member) => (member.profile ?? DEFAULT_PROFILE) !== profile);
   if (stranger) {
     throw new Error(
@@ -330,7 +330,7 @@ function claim(roster: Roster, cwd: string, wish: string, role: Role, profile: s
   const { name } = claimed.member;
   const current = roster.current();
   const alone = (role === "resume" || role === "serve") && roster.running().length === 1;
-  // What was sent to a console that left with its Pi still waits for that console.
+  // Messages that were sent earlier still wait for the previous console, if it was connected when its Pi exited.
   const since = current?.connected ? Date.now() : 0;
   if (role === "current" || alone || !current?.connected) roster.use(name, since);
   const ousts = alone && current?.connected && current.name !== name;
