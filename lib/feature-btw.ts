@@ -103,8 +103,8 @@ export function btw(app: App): void {
   app.menu.waitingPromptEntries.push(offerAskNow);
   app.commands.add({
     name: "btw",
-    group: "During a run",
-    order: 3,
+    group: "Everyday",
+    order: 4,
     help: "Ask on the side, at once",
     takesArgs: true,
     run: ask,

@@ -21,7 +21,7 @@ import { unquoted } from "./ui-arguments.ts";
 import type { CommandCall } from "./ui-commands.ts";
 import { fileLine, type GitJob, gitAction, listLines, nameTag, startGitJob } from "./ui-git.ts";
 import { pathLabel } from "./ui-patches.ts";
-import { paged, view } from "./ui-views.ts";
+import { inPairs, paged, view } from "./ui-views.ts";
 
 const ABOUT = `${code("/worktree name [prompt]")} starts a second task beside this one, on a branch and in a folder of its own.`;
 
@@ -93,16 +93,16 @@ export class Worktrees {
   private list(page: number): View {
     const { items, nav } = paged(this.all(), page, this.showList.button);
     const entries = items.map(({ branch, root }) => `${nameTag(branch)} in ${code(shortPath(root))}`);
-    const rows = items.map(({ branch, cwd }) => [
+    const rows = items.flatMap(({ branch, cwd }) => inPairs([
       this.reopen.button(`Open ${pathLabel(branch)}`, digest(cwd)),
       this.choose.button("Close…", digest(cwd), "offer"),
-    ]);
-    return view([ABOUT, ...entries].join("\n\n"), [...rows, ...nav, [this.askName.button("New worktree…")]]);
+    ]));
+    return view([`<b>Worktrees</b>\n${ABOUT}`, ...entries].join("\n\n"), [...rows, ...nav, [this.askName.button("New worktree…")]]);
   }
 
   private async askForName(message: MessageRef): Promise<void> {
     const typed = "Reply with its name, and a prompt after that if you like.";
-    const question = { html: "What is the new worktree called?", options: [], typed, timeout: 10 * MINUTE };
+    const question = { html: "❓ What is the new worktree called?", options: [], typed, timeout: 10 * MINUTE };
     const answer = await this.app.questions.ask(question);
     if (answer.by === "nobody") return;
     const { text = "" } = answer;
@@ -167,7 +167,7 @@ export class Worktrees {
     if (lost.length > 0 && confirmed !== stake.fingerprint) {
       const question = `${merged}Removing ${nameTag(branch)} destroys this for good:\n\n${lost.join("\n")}`;
       const destroy = withStyle("danger", this.choose.button("Discard for good", id, "discard", stake.fingerprint));
-      return view(question, [[this.choose.button("Keep", id, "keep"), destroy]]);
+      return view(question, [[destroy, this.choose.button("Keep", id, "keep")]]);
     }
     await this.remove(job, project, worktree, consoles, { force: lost.length > 0, note: merged });
   }
@@ -190,7 +190,7 @@ export class Worktrees {
     const names = listLines(conflicts, ({ path }) => nameTag(path), 1500);
     const prompt = `Merge the branch ${JSON.stringify(base)} into this one, resolve the conflicts so that both sides' intent is kept, and commit the merge. Do not push.`;
     const text = [`⚠️ Nothing was merged, since these conflict with ${nameTag(base)}:`, ...names].join("\n");
-    return view(text, [[this.reopen.button("Have Pi resolve it", id, prompt)], back]);
+    return view(text, [back, [this.reopen.button("Have Pi resolve it", id, prompt)]]);
   }
 
   private async remove(

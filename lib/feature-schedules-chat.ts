@@ -61,7 +61,7 @@ export class Schedules {
       always: onSchedule("always", (schedule) => this.speakOnlyNews(schedule, false)),
       cancel: onSchedule("cancel", (schedule, { message }) => {
         this.cancel(schedule, message.id);
-        return view(`Cancelled.\n${quote(schedule)}`);
+        return view(`Deleted.\n${quote(schedule)}`);
       }),
       page: app.actions.define("schedule.page", (_, page) => this.list(page)),
       done: app.actions.define("schedule.done", (_, text) => view(`✅ ${esc(text)}`)),
@@ -173,7 +173,7 @@ export class Schedules {
     return runner.change(schedule.id, (old) => {
       if (old) return old;
       if (runner.files.ids().length >= MAX_JOBS) {
-        throw new Error(`There are ${MAX_JOBS} schedules, which is the most. Cancel one in /schedules`);
+        throw new Error(`There are ${MAX_JOBS} schedules, which is the most. Delete one in /schedules`);
       }
       runner.files.put(schedule.id, schedule);
       return schedule;
