@@ -41,6 +41,14 @@ const WHICH = stems(
   `which welch quel lequel laquelle cuál qual welke vilk któr hangi как[оаиу][йяею] котор який яку mana nào أي کدام कौन`,
   "哪 どれ どの どちら どっち 어느 어떤",
 );
+/** The forms that mean "which one". English does too, where WHICH_NOUN finds no noun. */
+const WHICH_ONE = stems("which lequel laquelle hangisi", "どれ どちら どっち");
+/** Two, three or four. */
+const COUNTING = stems(
+  `[2-6]\\s zwei drei vier deux trois quatre dos\\b tres cuatro dois duas três quatro due\\b tre\\b quattro twee drie två dwa dwie
+  trzy cztery iki üç dört дв[аеі] три четыре чотири dua tiga hai\\b ثلاث دو`,
+  "两 兩 三 四 つ 가지",
+);
 const STEPS = stems(
   `step plan done did chang summar fixed complet so.far todo schritt erledigt geändert änderung étape fait modifi paso
   hecho cambio passo etapa feito alteraç fatto stap krok zrobi adım yaptı шаг план сделал сделано измен крок langkah bước
@@ -53,6 +61,11 @@ const DONE = /^(?:[✅✓✔☑]|\[[x ]\]|(?:\w{3,}ed|ran|made|wrote|built|set u
 const OFFER = /\b(?:you (?:like|want|rather)|should I|shall I|want me|do you)(?:\b.*:)?$/i;
 /** A question that yes or no answers, unless it goes on with "or". */
 const YES_OR_NO = /(?:^|[.!] )(?:would|do|shall|should|can|may|is|are)\b(?!.*\b(?:or|which)\b)[^.!]*\?$/i;
+/** A closing sentence that asks without a question mark. */
+const REQUEST = /^\W*(?:let me know|tell me|please|pick|choose)/i;
+/** The noun in "Which port…". A verb or a pronoun in its place points back at the list. */
+const WHICH_NOUN =
+  /\bwhich (?!(?:ones?|of|way|route|path|direction|do|does|did|[wsc]h?ould|shall|will|is|are|you|I|we|to|it|\w+s)\b)(\w+)/i;
 
 function plain(line: string): string {
   return line.replace(/\*\*|(?<!\w)__|__(?!\w)/g, "").trimEnd();
@@ -90,6 +103,15 @@ function namesMarks(text: string, items: Item[]): boolean {
   return new RegExp(`(?<![\\da-z])${first}(?![\\da-z]).{0,16}(?<![\\da-z])${last}(?![\\da-z])`).test(text);
 }
 
+/** Whether a question's "which" means the list's items, and not something else, as in "Which browser do you use?". */
+function asksWhichItem(question: string, intro: string, listsOptions: boolean): boolean {
+  if (!WHICH.test(question)) return false;
+  const noun = WHICH_NOUN.exec(question)?.[1]?.toLowerCase();
+  if (noun) return intro.toLowerCase().includes(noun.slice(0, 5));
+  // In other languages we cannot tell a noun from a verb, so the list must have been announced.
+  return listsOptions || WHICH_ONE.test(question) || COUNTING.test(intro);
+}
+
 function isChoice(lead: string, items: Item[], closing: string): boolean {
   const most = (test: (words: string) => boolean): boolean =>
     items.filter(({ words }) => test(words)).length > items.length / 2;
@@ -108,14 +130,15 @@ function isChoice(lead: string, items: Item[], closing: string): boolean {
   if (most((words) => DONE.test(words)) && !picks(intro)) return false;
 
   const tellsSteps = STEPS.test(intro) && !picks(intro);
-  const closingAsks = QUESTION.test(closing) || /^\W*(?:let me know|tell me|please|pick|choose)/i.test(closing);
+  const closingAsks = QUESTION.test(closing) || REQUEST.test(closing);
   if (ENDS_AS_QUESTION.test(intro)) return !tellsSteps && (!closingAsks || picks(closing));
   if (!closing)
     return CHOOSING.test(intro) && /\b(?:pick|choose|select)\b|请选|選んで|выбер|wähl|choisi|elige/i.test(intro);
-  if (!closingAsks && !/。$/.test(closing)) return false;
   const listsOptions = CHOOSING.test(intro) || items.every(({ title }) => title && CHOOSING.test(title));
-  if (listsOptions) return picks(closing);
-  return !tellsSteps && picks(closing);
+  if (tellsSteps && !listsOptions) return false;
+  return sentences(closing)
+    .filter((sentence) => QUESTION.test(sentence) || REQUEST.test(sentence) || sentence.endsWith("。"))
+    .some((sentence) => CHOOSING.test(sentence) || asksWhichItem(sentence, intro, listsOptions));
 }
 
 /** The options, in their order; none unless the answer ends by asking for one of two to six. */
