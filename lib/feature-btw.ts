@@ -46,6 +46,7 @@ export function btw(app: App): void {
     const question = [requestText(request), quoted && `[reply] ${quoted}`].filter(Boolean).join("\n\n");
     const prompt = [INSTRUCTION, ...inProgress(), question].join("\n\n");
     try {
+      await dispatch.sessionChanged;
       const text = await host.sideCalls.ask({ prompt, withSession: true, signal: task.signal });
       if (!text.trim()) throw new Error(NEEDS_TOOLS);
       const exchange = `On the side I asked: ${question}\n\nYou answered: ${settings.redact(text)}`;
