@@ -93,11 +93,17 @@ export class Worktrees {
   private list(page: number): View {
     const { items, nav } = paged(this.all(), page, this.showList.button);
     const entries = items.map(({ branch, root }) => `${nameTag(branch)} in ${code(shortPath(root))}`);
-    const rows = items.flatMap(({ branch, cwd }) => inPairs([
-      this.reopen.button(`Open ${pathLabel(branch)}`, digest(cwd)),
-      this.choose.button("Close…", digest(cwd), "offer"),
-    ]));
-    return view([`<b>Worktrees</b>\n${ABOUT}`, ...entries].join("\n\n"), [...rows, ...nav, [this.askName.button("New worktree…")]]);
+    const rows = items.flatMap(({ branch, cwd }) =>
+      inPairs([
+        this.reopen.button(`Open ${pathLabel(branch)}`, digest(cwd)),
+        this.choose.button("Close…", digest(cwd), "offer"),
+      ]),
+    );
+    return view([`<b>Worktrees</b>\n${ABOUT}`, ...entries].join("\n\n"), [
+      ...rows,
+      ...nav,
+      [this.askName.button("New worktree…")],
+    ]);
   }
 
   private async askForName(message: MessageRef): Promise<void> {

@@ -6,8 +6,9 @@ import { Mutex } from "./base-async.ts";
 import { reason } from "./base-log.ts";
 import { redactor } from "./base-redact.ts";
 import type { Store } from "./base-store.ts";
-import { clip, count, esc, excerpt } from "./base-text.ts";
+import { clip, code, count, esc, excerpt } from "./base-text.ts";
 import { commit, type Staged, stagedPatch, withStaged } from "./git-commit.ts";
+import type { NamedFile } from "./git-parse.ts";
 import type { Git } from "./git-run.ts";
 import { hasSecretName } from "./git-secrets.ts";
 import { type View, withStyle } from "./telegram-buttons.ts";
@@ -48,6 +49,12 @@ function leftOutLines({ leftOut }: Staged): string[] {
   const why = (path: string): string => (path.endsWith("/") ? "is a repository" : "looks like a secret");
   const lines = listLines(leftOut, ({ path }) => `${nameTag(path)} ${why(path)}`, 500);
   return lines.length > 0 ? ["", "<b>Left out</b>", ...lines] : [];
+}
+
+function addedLines(added: NamedFile[]): string[] {
+  if (added.length === 0) return [];
+  const way = `Nothing was pushed. ${code("!git reset HEAD~")} takes the commit back.`;
+  return ["", "⚠️ <b>A hook also committed</b>", ...listLines(added, fileLine, 500), way];
 }
 
 export class CommitCards {
@@ -154,10 +161,13 @@ export class CommitCards {
     const git = await job.open();
     const commitIfUnchanged = async (staged: Staged): Promise<string | undefined> => {
       if (staged.fingerprint !== shown) return undefined;
-      await commit(git, staged, message);
+      const added = await commit(git, staged, message);
       const [id = "", ...subject] = (await git.unstoppable().log(1, "%h %s")).join().split(" ");
       const done = `✓ Committed ${nameTag(id)} ${esc(excerpt(subject.join(" "), 100))}`;
-      return [done, ...leftOutLines(staged)].join("\n");
+      const leftOut = staged.leftOut.filter(({ path }) => !added.some((file) => file.path === path.replace(/\/$/, "")));
+      // A hook's `git add .` takes in even what was left out, so the owner looks before it leaves the machine.
+      if (added.length > 0) thenPush = false;
+      return [done, ...addedLines(added), ...leftOutLines({ ...staged, leftOut })].join("\n");
     };
     let done: string | undefined;
     try {

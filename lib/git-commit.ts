@@ -23,6 +23,7 @@ export interface Staged {
   files: NamedFile[];
   /** New files that look like secrets, and repositories inside this one. */
   leftOut: Change[];
+  tree: string;
   /** Changes with the branch, its head, and any byte of the files. */
   fingerprint: string;
 }
@@ -36,17 +37,24 @@ async function checkCanCommit(git: Git, { operation, branch, changes }: State): 
   if (!(await git.ask(...noGuess, "var", "GIT_AUTHOR_IDENT"))) throw new GitError(NO_IDENTITY);
 }
 
+/** Whether a new file is a committed one from another folder. Leaving that out would commit only its removal. */
+async function hasMoved(git: Git, path: string, changes: Change[]): Promise<boolean> {
+  for (const old of changes) {
+    if (!old.state.includes("D") || old.path === path || basename(old.path) !== basename(path)) continue;
+    const blob = await git.ask("rev-parse", `HEAD:${old.path}`);
+    if (blob && blob === (await git.ask("hash-object", "--", path))) return true;
+  }
+  return false;
+}
+
 async function findLeftOut(git: Git, { changes, operation }: State, redact: Redact): Promise<Change[]> {
   const leftOut: Change[] = [];
-  const removed = new Map(changes.flatMap(({ path, state }) => (state.includes("D") ? [[basename(path), path]] : [])));
   for (const change of changes) {
     const { path, state } = change;
-    // Leaving out a file that has moved to another folder would commit only its removal.
-    const hasMoved = (removed.get(basename(path)) ?? path) !== path;
-    if (hasMoved) continue;
     // What a merge has added was committed before, on the other branch.
     const isNew = state === "??" || (state.includes("A") && !operation);
-    if (isNew && (path.endsWith("/") || (await looksSecret(join(git.root, path), redact)))) leftOut.push(change);
+    const isSuspect = isNew && (path.endsWith("/") || (await looksSecret(join(git.root, path), redact)));
+    if (isSuspect && !(await hasMoved(git, path, changes))) leftOut.push(change);
     git.signal.throwIfAborted();
   }
   return leftOut;
@@ -96,7 +104,7 @@ export async function withStaged<T>(
     const tree = await git.read("write-tree");
     const files = parseNameStatus(await git.read(...STAGED_DIFF, "--ignore-submodules=dirty", "--name-status", "-z"));
     const fingerprint = digest(`${state.branch} ${state.head} ${state.operation} ${tree}`, 16);
-    return await use({ git, state, files, leftOut, fingerprint });
+    return await use({ git, state, files, leftOut, tree, fingerprint });
   } finally {
     await rm(scratch, { recursive: true, force: true });
   }
@@ -110,8 +118,9 @@ export async function stagedPatch({ git }: Staged, paths: string[], redact: Reda
   return maskPatch(await diff(3), await diff(99_999_999), redact);
 }
 
-/** Commits with the hooks, and then brings the user's index up to date. */
-export async function commit(repository: Git, { git, state, leftOut }: Staged, message: string): Promise<void> {
+/** Commits with the hooks, and brings the user's index up to date. Resolves to the further files that a hook put in. */
+export async function commit(repository: Git, staged: Staged, message: string): Promise<NamedFile[]> {
+  const { git, state, leftOut, files, tree } = staged;
   await git.permit(["add", "-A"], ["commit", "-m", message]);
   if (existsSync(`${await repository.ownFile("index")}.lock`))
     throw new GitError("Another git is at work here. Try again, or remove index.lock if none is.");
@@ -129,4 +138,7 @@ export async function commit(repository: Git, { git, state, leftOut }: Staged, m
     .map(({ path }) => `:(exclude,literal)${path}`);
   const stale = "It was committed, but the index is out of date. Send !git reset.";
   await afterwards.run(["reset", "--quiet", "--", ".", ...stillStaged], undefined, stale);
+  const byHooks = await afterwards.read("diff-tree", "-r", "--no-renames", "--name-status", "-z", tree, "HEAD", "--");
+  const shown = new Set(files.map(({ path }) => path));
+  return parseNameStatus(byHooks).filter(({ path }) => !shown.has(path));
 }

@@ -119,6 +119,14 @@ test("a committed key may move, but one that was untracked does not come back", 
   assert.equal(repo.git("ls-tree", "-r", "--name-only", "HEAD"), "new/test.pem");
 });
 
+test("a new secret is no move just because a file of its name was removed", async (t) => {
+  const repo = Repository.scratch(t, { "test/credentials.json": "{}" });
+  repo.git("rm", "test/credentials.json");
+  repo.write({ "prod/credentials.json": '{"password":"real"}' });
+  await commitAll(await repo.open(), "Tidy");
+  assert.equal(repo.git("status", "--short"), "?? prod/");
+});
+
 test("a stop in a hook leaves no lock and no half merge, and a hook's daemon is not waited for", async (t) => {
   const repo = Repository.scratch(t, { a: "1" });
   repo.git("switch", "-c", "side");
