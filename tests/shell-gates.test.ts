@@ -253,7 +253,7 @@ test("the real programs change no file in the lines that a plan may run", { skip
     ..."-n -u -i -o -e -k -t -- - a b a* * ?? p 1p s/a/b/ s/a/b/wb wb --output=b -ni -uob".split(" "),
   );
   const line = fc.tuple(fc.constantFrom("sed", "sort", "uniq", "find"), fc.array(word, { maxLength: 4 }));
-  const lines = fc.sample(line, { seed, numRuns: LINES / 10 }).map((words) => words.flat().join(" "));
+  const lines = fc.sample(line, { seed, numRuns: Math.ceil(LINES / 10) }).map((words) => words.flat().join(" "));
   bash(
     [...new Set([...READS, ...lines])]
       .filter(onlyReads)
@@ -284,7 +284,7 @@ test("the parser reads any text, or says that it is too complex", () => {
     }
     readEveryWay(pieces.join(""));
   });
-  fc.assert(property, { seed, numRuns: LINES / 6 });
+  fc.assert(property, { seed, numRuns: Math.ceil(LINES / 6) });
 });
 
 test("a line whose reading would grow faster than itself is refused", () => {
