@@ -26,12 +26,14 @@ export function timeAfter({ ms, months }: Duration, now: number, zone: string): 
 
 /** Such as "in 20 minutes". Days with a time of day are left to `readDay`. */
 function readFromNow(at: Cursor): Duration | undefined {
-  at.eat("(?:in|after)(?: about| around| another| like| exactly)?");
+  const hasPreposition = at.eat("(?:in|after)(?: about| around| another| like| exactly)?");
   const span = at.attempt(() => {
     if (at.sees("\\+\\d")) at.rest = at.rest.slice(1);
     return readDuration(at);
   });
   at.eat("from now|or so");
+  // "In 2 hours time", but not "in 2 hours time to go".
+  if (hasPreposition && !at.mark) at.eat("time(?! (?:to|for|the|how|it|my|a)\\b)");
   const isDate = span && span.ms % DAY === 0 && at.sees(`${TIME_OF_DAY}|from (?:today|tomorrow|\\w+day)\\b`);
   return isDate ? undefined : span;
 }

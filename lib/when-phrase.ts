@@ -20,13 +20,20 @@ export interface Reading extends Found {
 const REPEATS = `(?:every|each|everyday)\\b|(?:on )?(?:(?:week|work|sun|mon|tues|wednes|thurs|fri|satur)days|weekends)\\b`;
 const REPEAT_ADVERB = "(?:hour|dai|week|month|year)ly\\b";
 const LINK =
-  "(?:and|or|to|till?|until|at|on|in|by|for|from|after|before|between|during|around|except|but|not|plus|then|starting|the|an?|of|my|&|[–+-])";
+  "(?:and|or|to|till?|until|at|on|in|by|for|from|after|before|between|during|around|except|but|not|unless|apart|skipping|only|up|plus|then|starting|the|an?|of|my|&|[–+-])";
 const TIME_WORD = `(?:\\d+(?::\\d\\d| ?[ap]m\\b)|${WEEKDAY}(?![\\w'’.])|${MONTH} \\d|(?:today|tonight|tomorrow|noon|midnight|daily|weekly|o['’]clock)(?![\\w'’]))`;
-const LINKED_TIME_WORD = `(?:(?:\\d+|half|quarter)\\b(?! ${COUNTED})|${ORDINAL}|${MONTH}\\b|\\d+ ?(?:[mhd]|min\\w*|hours?|days?|weeks?)\\b|(?:morning|afternoon|evening|night|hour|day|week|weekday|weekend|month|holiday|lunch|lunchtime|dinner|breakfast|work|end|eod|sunrise|sunset|business|working|office)s?\\b)`;
+const LINKED_TIME_WORD = `(?:(?:\\d+|half|quarter)\\b(?! ${COUNTED})|${ORDINAL}|${MONTH}\\b|\\d+ ?(?:[mhd]|min\\w*|hours?|days?|weeks?)\\b|(?:morning|afternoon|evening|night|hour|day|week|weekday|weekend|month|holiday|lunch|lunchtime|dinner|breakfast|work|end|eod|sunrise|sunset|dawn|dusk|teatime|bedtime|close of|same time|business|working|office)s?\\b)`;
+/** These change the time before them, as in "monday week", "friday after next" or "every 10m x5". */
+const QUALIFIER = [
+  "week|fortnight(?:ly)?|biweekly|after next|(?:next|this) year|and a bit|overnight|weekdays|weekends",
+  "(?:early|late|mid)(?: |-)(?:in the )?(?:morning|afternoon|evening|night|day)|am(?! i\\b)|pm|eve|cob",
+  "(?:up to|at most|max) \\d+|x\\d+|\\d+x",
+].join("|");
 /** The start of a text that sounds like more of the time. */
 const MORE_TIME = [
   `(?:${LINK} ?){0,3}${TIME_WORD}`,
   `(?!the |an? |my )(?:${LINK} ){1,3}(?:next |this |last )?${LINKED_TIME_WORD}`,
+  `(?:${QUALIFIER})(?![\\w'’-]|[./]\\w)`,
   `(?:every|each|next|this) (?:other )?(?:${TIME_WORD}|${LINKED_TIME_WORD})`,
   `\\d\\d?(?=\\s|$)(?! ${COUNTED})|\\d+[mh]\\d*\\b|[–-] ?\\d|[\\d:]+[–-]\\d+(?::| ?[ap]m\\b)|[a-z]+ time\\b|(?:eod|lunchtime|first thing|twice)\\b`,
 ].join("|");
