@@ -51,12 +51,12 @@ const NEEDS: [Need, RegExp][] = [
   [
     "credit",
     anyOf(
-      /insufficient.(credit|fund|(account.)?balance|user.quota)|(credit|account).balance/,
-      /balance is (too low|not enough|insufficient|exhausted)|not enough (balance|credit)|used (up )?all your credit/,
-      /\b(no|requires more|out of|all available) (credit|funds)/,
-      /credits? (are |is |have |has )?(been )?(depleted|exhausted|used up|run out|required)/,
-      /arrearage|overdue|past.due|payment.required|billing.(not.active|is not enabled)|please recharge/,
-      /余额(不足|不够|已用)|欠费|请充值/,
+      /insufficient.(\w+ )?(credit|fund|(account.)?balance|user.quota)|(credit|account|wallet).balance/,
+      /balance (is )?(too low|not enough|insufficient|exhausted|depleted|empty|negative)/,
+      /\b(no|not enough|requires more|out of|all available|(exhausted|used (up )?all) your) (\w+ )?(credit|funds|balance\b)/,
+      /credits? (are |is |have |has )?(been )?(depleted|exhausted|used up|run out|required|expired)/,
+      /arrearage|overdue|past.due|payment.required|billing.(not.active|is not enabled)|please (recharge|top.up)/,
+      /account is not active|[余餘][额額](不足|不够|已用)|欠[费費]|[请請]充值|残高が?不足|недостаточно средств/,
     ),
   ],
   [
@@ -64,7 +64,7 @@ const NEEDS: [Need, RegExp][] = [
     anyOf(
       /spend(ing)?.(limit|cap|alert)|hard.limit|\bkey.(limit|budget|quota)|(cost|credit).limit/,
       /\bkey has (reached|exceeded|hit) its.{0,20} (cap|quota|budget)|specified (workspace )?API usage limit/,
-      /(?<!(thinking|token|context).)budget.(has been )?exceeded|(exceeded|out of).?budget|workspace's usage limit|令牌额度/,
+      /(?<!(thinking|token|context).)budget.(has been )?(exceeded|reached|exhausted)|(exceeded|out of).?budget|workspace's usage limit|令牌额度/,
     ),
   ],
   [

@@ -96,6 +96,21 @@ test("an error that needs the owner is known, whatever its status", () => {
       ["402 This request requires more credits", "429 You've used all your credits.", "429 Not enough balance"],
       "credit",
     ],
+    [
+      ["429 Your team has run out of API credits", "429 You have no remaining credits", "429 Balance exhausted"],
+      "credit",
+    ],
+    [
+      ["429 Insufficient prepaid credits", "429 Your wallet balance is empty", "429 Trial credits have expired"],
+      "credit",
+    ],
+    [
+      ["429 You have exhausted your credits", "429 餘額不足", "429 残高が不足しています", "429 Недостаточно средств"],
+      "credit",
+    ],
+    ["429 Monthly budget reached", "cap"],
+    ["503 no load balancer is up", undefined],
+    ["429 Rate limit exceeded: free-models-per-day. Add 10 credits to unlock 1000 requests per day", "limit"],
     [["429 Your credits have run out", "429 Usage credits are required for long context requests."], "credit"],
     [["429 This API key has exceeded its usage cap", "400 You have reached your specified API usage limits."], "cap"],
     ["400 Your credit balance is too low to access the Anthropic API", "credit"],
