@@ -61,7 +61,8 @@ export function messageTool({ host, dispatch, replies, signal }: App): void {
   );
   host.hooks.observe(
     "before_agent_start",
-    ({ prompt, systemPrompt }) => {
+    // A run that another extension starts with a custom message has no prompt.
+    ({ prompt = "", systemPrompt }) => {
       if (isOffered || !(prompt.includes(NAME) || systemPrompt.includes(NAME) || isInSkills())) return;
       add();
       host.tools.offer();
