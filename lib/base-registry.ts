@@ -119,6 +119,8 @@ export interface Service {
 /** A companion may bundle another version of this file, so the names and shapes of these globals must not change. */
 export const shared = globalThis as {
   __piTelegramService__?: Service;
+  /** What connects the profile that was connected last. */
+  __piTelegramConnectCommand__?: string;
   __piTelegramExternalHandlerRegistry__?: Interceptors;
   __piTelegramUpdateHandlerRegistry__?: Interceptors;
   __piTelegramVoiceEventRecorder__?: (category: string, error: unknown, details?: object) => void;
@@ -133,6 +135,11 @@ const INTERCEPTOR_REGISTRIES = [
   "__piTelegramUpdateHandlerRegistry__",
 ] as const;
 const KEPT_EARLY_FAULTS = 10;
+
+/** What a companion is told while there is no console. A bare command would connect the default profile's bot. */
+export function notConnected(): string {
+  return `Telegram is not connected. Run ${shared.__piTelegramConnectCommand__ ?? "/telegram-connect"}.`;
+}
 
 function interceptorRegistry(name: (typeof INTERCEPTOR_REGISTRIES)[number]): Interceptors {
   const found = shared[name];

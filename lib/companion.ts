@@ -20,6 +20,7 @@ import {
   type Diagnostic,
   type Interceptor,
   interceptors,
+  notConnected,
   type Section,
   type Service,
   sections,
@@ -57,10 +58,8 @@ export type {
 } from "./base-registry.ts";
 export { recordFault as recordTelegramRuntimeEvent } from "./base-registry.ts";
 
-const NOT_CONNECTED = "Telegram is not connected. Run /telegram-connect.";
-
 function connected(): Service {
-  if (!shared.__piTelegramService__) throw new Error(NOT_CONNECTED);
+  if (!shared.__piTelegramService__) throw new Error(notConnected());
   return shared.__piTelegramService__;
 }
 
@@ -166,7 +165,7 @@ export function registerTelegramActivityHandler(handler: TelegramActivityHandler
 
 async function deliver<T>(use: (runtime: DeliveryRuntime) => TelegramDelivery<T>): TelegramDelivery<T> {
   const runtime = registries.__piTelegramDeliveryRuntime__?.runtime;
-  return runtime ? use(runtime) : { ok: false, reason: "runtime-unavailable", message: NOT_CONNECTED };
+  return runtime ? use(runtime) : { ok: false, reason: "runtime-unavailable", message: notConnected() };
 }
 
 /** Sends a message that can be edited and deleted. Like the three below, it never rejects. */

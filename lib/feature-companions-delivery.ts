@@ -8,6 +8,7 @@ import type {
   TelegramViewHandle,
 } from "./base-companions.ts";
 import { reason } from "./base-log.ts";
+import { notConnected } from "./base-registry.ts";
 import { lifetime, sleep, within } from "./base-time.ts";
 import { renderMarkdown, renderPlain } from "./render-markdown.ts";
 import type { Params } from "./telegram-api.ts";
@@ -21,6 +22,7 @@ const SEND_TIMEOUT_MS = 60_000;
 const MAX_WAITING = 50;
 /** This many messages go without a pause, and later ones `SEND_GAP_MS` apart. More would hit Telegram's rate limit. */
 const BURST = 10;
+const SHUT_DOWN = "An extension shut delivery down. Run /telegram-disconnect, and connect again.";
 const RENDERERS = { plain: renderPlain, markdown: renderMarkdown, html: (html: string): string[] => [html] };
 
 class DeliveryError extends Error {
@@ -43,9 +45,8 @@ export function deliveryRuntime(app: App, generation: string): DeliveryRuntime {
 
   async function attempt<T>(work: () => Promise<T>): TelegramDelivery<T> {
     try {
-      if (isShutDown) throw new DeliveryError("runtime-unavailable", "Delivery was shut down. Connect again.");
-      if (app.signal.aborted || !settings.chatId)
-        throw new DeliveryError("target-unavailable", "Telegram is not connected. Run /telegram-connect.");
+      if (isShutDown) throw new DeliveryError("runtime-unavailable", SHUT_DOWN);
+      if (app.signal.aborted || !settings.chatId) throw new DeliveryError("target-unavailable", notConnected());
       return { ok: true, value: await work() };
     } catch (error) {
       const why = error instanceof DeliveryError ? error.reason : "transport-failed";

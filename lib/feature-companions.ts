@@ -9,6 +9,7 @@ import { CompanionCalls } from "./feature-companions-calls.ts";
 import { deliveryRuntime } from "./feature-companions-delivery.ts";
 import { companionHandlers } from "./feature-companions-handlers.ts";
 import { companionCommands, statusLines } from "./feature-companions-menu.ts";
+import { commandFor } from "./settings-profiles.ts";
 import type { App } from "./ui-app.ts";
 import { askOwner } from "./ui-ask.ts";
 
@@ -26,6 +27,7 @@ export function companions(app: App): void {
   reportActivity(app, calls, runtime);
   for (const text of shared.__piTelegramEarlyFaults__?.splice(0) ?? []) log.note(text);
 
+  shared.__piTelegramConnectCommand__ = commandFor("connect", app.settings.profile);
   shared.__piTelegramService__ = {
     generation,
     signal: app.signal,

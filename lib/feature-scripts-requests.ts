@@ -7,6 +7,7 @@ import { list } from "./base-paths.ts";
 import { clip, esc } from "./base-text.ts";
 import { batched, DAY, lifetime, MINUTE } from "./base-time.ts";
 import { inboxOf, originOf } from "./route-inbox.ts";
+import { commandFor } from "./settings-profiles.ts";
 import {
   MAX_REQUEST_BYTES,
   outcomesOf,
@@ -110,7 +111,8 @@ export function takeRequests(app: App): void {
     if (key && keys.has(digest(key)))
       return { outcome: "duplicate", reason: "A request with this id was taken before." };
     if (expires !== undefined && expires <= now) return EXPIRED;
-    if (!settings.now.allowedUserId) return refused("The bot has no owner. Run /telegram-connect in Pi, and pair.");
+    if (!settings.now.allowedUserId)
+      return refused(`The bot has no owner. Run ${commandFor("connect", settings.profile)} in Pi, and pair.`);
     if (taken.length >= PER_MINUTE) return refused(`A console takes ${PER_MINUTE} requests a minute. Try again later.`);
     if (open.size >= MAX_OPEN) return refused(`${MAX_OPEN} requests are under way. Try again when some are done.`);
     return undefined;

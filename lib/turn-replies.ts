@@ -239,7 +239,8 @@ export class Replies {
   /** Throws with the reason when there is no voice note. */
   private async speak(voice: Voice, signal: AbortSignal): Promise<FilePart[]> {
     const { output, caption, error } = await this.handlers.speak(voice, signal);
-    if (!output) throw new Error(error ?? "no voice handler is set in outboundHandlers");
+    const absence = this.handlers.canSpeak ? "applies" : "is set";
+    if (!output) throw new Error(error ?? `no voice handler ${absence} in outboundHandlers`);
     const parts = await this.outbox.uploads.stage([output], "voice");
     return parts.map((part) => ({ ...part, caption }));
   }
