@@ -10,6 +10,7 @@ import type { Buttons, View } from "./telegram-buttons.ts";
 import type { Request } from "./telegram-request.ts";
 import type { Action } from "./ui-actions.ts";
 import type { App } from "./ui-app.ts";
+import { pathLabel } from "./ui-patches.ts";
 
 /** Work that a provider's error has stalled. It is stored in the spool. */
 export interface Stalled extends RetryPlan {
@@ -98,7 +99,7 @@ function buttonsFor(
     return [[commands.button("New session", "new"), commands.button("Undo", "undo")], [switchModel]];
   const signIn = need === "login" ? [[commands.button("Sign in", "login", splitOnce(model, "/")[0])]] : [];
   const offers =
-    kind === "limit" ? spares.map((name) => [choose.button(`Use ${clip(name, 60)}`, "spare", id, name)]) : [];
+    kind === "limit" ? spares.map((name) => [choose.button(`Use ${pathLabel(name)}`, "spare", id, name)]) : [];
   return [...signIn, [to("Retry now", "retry"), switchModel], ...offers, [to("Cancel", "cancel")]];
 }
 

@@ -64,7 +64,7 @@ export function queueing(app: App): void {
     if (queue.items.length === 0) return menuView("<b>Queue:</b> nothing is waiting.");
     const { items, first, nav } = paged(queue.items, page, open.button);
     const rows = items.map(({ prompt }, i) => {
-      const label = `${first + i + 1}. ${excerpt(describe(prompt), 40)}`;
+      const label = `${first + i + 1}. ${excerpt(describe(prompt), 32)}`;
       return [openPrompt.button(label, prompt.id)];
     });
     // The button holds the newest prompt's time, so that a late tap does not drop newer prompts.

@@ -19,7 +19,7 @@ export interface ScheduleActions
 const STATES = { paused: "⏸ Paused", proposed: "❓ Waits for your tap", missed: "⚠️ Missed" };
 
 export function cancelButton({ id }: Schedule, actions: ScheduleActions): InlineKeyboardButton {
-  return withStyle("danger", actions.cancel.button("Cancel", id));
+  return withStyle("danger", actions.cancel.button("Delete", id));
 }
 
 /** The model's text is shown whole, since the owner has not seen it yet. */
@@ -62,7 +62,7 @@ export function scheduleView(schedule: Schedule, actions: ScheduleActions, list 
   const back = list ? [[actions.page.button("‹ Schedules", 0)]] : [];
   return {
     html: [...lines, quote(schedule)].join("\n"),
-    buttons: [[...row, cancelButton(schedule, actions)], ...news, ...back],
+    buttons: [...back, ...news, [...row, cancelButton(schedule, actions)]],
   };
 }
 

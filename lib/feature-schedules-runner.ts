@@ -86,7 +86,7 @@ export class ScheduleRunner {
       ? this.expand(schedule.text)
       : { text: schedule.text };
     const { text, planning, instruction } = made ?? {};
-    if (text === undefined) throw new Error("Its template or skill is gone. Put it back, or cancel this");
+    if (text === undefined) throw new Error("Its template or skill is gone. Put it back, or delete this");
     return {
       tag: TAG + schedule.id,
       mark: MARK,
@@ -109,7 +109,7 @@ export class ScheduleRunner {
     if (!id || !outbox.has(id)) void outbox.post("notes", [part], { id });
   }
 
-  /** Ends a schedule, and takes the Cancel button off the message that confirmed it, unless that is the one `tapped`. */
+  /** Ends a schedule, and takes the Delete button off the message that confirmed it, unless that is the one `tapped`. */
   remove({ id, card }: Schedule, tapped?: number): void {
     this.files.remove(id);
     if (card && card !== tapped) this.app.outbox.change(card, undefined);

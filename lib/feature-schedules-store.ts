@@ -24,7 +24,7 @@ export interface Schedule extends Timing {
   console: string;
   cwd: string;
   replyTo?: MessageRef;
-  /** The message that confirmed it, whose Cancel button is removed when the schedule ends. */
+  /** The message that confirmed it, whose Delete button is removed when the schedule ends. */
   card?: number;
   byModel?: boolean;
   /** The text names a template or a skill, which is expanded at each run. */

@@ -100,7 +100,7 @@ export class UndoScreens {
     if (prompts.length === 0) return view("This session has no prompt yet.");
     const { items, nav } = paged(prompts, page, this.actions.history.button);
     const rows = items.map(({ number, text, at, key }) => {
-      const label = `${number}. ${excerpt(this.app.settings.redact(text), 26)} · ${ago(at)}`;
+      const label = `${number}. ${excerpt(this.app.settings.redact(text), 22)} · ${ago(at)}`;
       return [this.actions.prompt.button(label, key, page)];
     });
     return view("<b>History</b>\nTap a prompt to rewind or fork there.", [...rows, ...nav]);

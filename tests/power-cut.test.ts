@@ -115,7 +115,7 @@ test(
     for (const folder of ["outbox", "replies", "inbox"])
       await isFlushedAfter(folder, () => owner.asks("hi", "echo: hi"));
     const cancelled = await owner.asks("/remind 2h rest", "Reminder");
-    await isFlushedAfter("schedules", () => owner.taps("Cancel", cancelled));
+    await isFlushedAfter("schedules", () => owner.taps("Delete", cancelled));
     await owner.asks("/remind 1m stretch", "Reminder");
     const rings = () => world.skip(60_000).then(() => owner.gets("stretch"));
     await isFlushedAfter("outbox", () => isFlushedAfter("schedules", rings));

@@ -21,11 +21,11 @@ test("prompts and reminders are set, run, missed, paused and refused", async (t)
 
   owner.says("/later 3/4 <b>taxes");
   await owner.taps(/3 Apr/);
-  await owner.taps("Cancel", await owner.gets(/3 Apr.*09:00 \(Asia\/Tokyo\).*\n<b>taxes/));
+  await owner.taps("Delete", await owner.gets(/3 Apr.*09:00 \(Asia\/Tokyo\).*\n<b>taxes/));
   await owner.asks("/later 30m /review main", "Next:");
   await owner.asks("/later 40d !far away", "in 40 days");
   const confirmed = await owner.asks("/remind me in 20 minutes to call back", "Reminder");
-  assert.deepEqual(labels(confirmed), ["Cancel"]);
+  assert.deepEqual(labels(confirmed), ["Delete"]);
   await world.skip(20 * MINUTE);
   const rung = await owner.gets("⏰ call back");
   assert.ok(!rung.silent);
@@ -51,7 +51,7 @@ test("prompts and reminders are set, run, missed, paused and refused", async (t)
   assert.deepEqual(stored(world), []);
   owner.says("/remind call Ann in 3 hours");
   await owner.taps(/: call Ann/, await owner.gets("Are this time and this text"));
-  await owner.taps("Cancel", await owner.gets(/in 3h\ncall Ann/));
+  await owner.taps("Delete", await owner.gets(/in 3h\ncall Ann/));
 
   await owner.asks("/every 10m poll", "every 10m");
   const held = model.hold();
@@ -86,7 +86,7 @@ test("prompts and reminders are set, run, missed, paused and refused", async (t)
     await world.skip(10 * MINUTE);
     await owner.gets("The provider failed");
   }
-  assert.deepEqual(labels(await owner.gets(/Paused, since it failed 3 times.*no such tool/)), ["Resume", "Cancel"]);
+  assert.deepEqual(labels(await owner.gets(/Paused, since it failed 3 times.*no such tool/)), ["Resume", "Delete"]);
 
   const job = JSON.parse(readFileSync(join(world.spool, "schedules", stored(world)[0]), "utf8"));
   for (let n = 1; n < 100; n++) {
@@ -114,7 +114,7 @@ test("the model sets, lists and cancels, and cannot keep itself running", async 
   assert.ok(JSON.stringify(tool).length <= 400);
   const [id] = /[0-9a-f]{12}/.exec((await calls({ when: "every 5m", prompt: "loop" }, "taps Start")).text);
   await calls({ when: "in 10 minutes", prompt: "once" }, "Set as");
-  assert.deepEqual(labels(await owner.gets(/set by Pi\n.*\nonce/)), ["Cancel"]);
+  assert.deepEqual(labels(await owner.gets(/set by Pi\n.*\nonce/)), ["Delete"]);
   await calls({}, `${id}: prompt, every 5m`);
 
   wish = { when: "in 1 minute", prompt: "again" };
@@ -141,7 +141,7 @@ test("with two consoles each time fires once, and a prompt waits for its own fol
   const unwanted = await owner.asks("/later 10m unwanted", "Next:");
   await web.kill();
   await until(() => api.status === "tg: connected");
-  await owner.taps("Cancel", unwanted);
+  await owner.taps("Delete", unwanted);
   await world.skip(11 * MINUTE);
   await owner.taps("Done", await owner.gets("⏰ tea"));
   await owner.gets("✅ tea");
