@@ -95,7 +95,14 @@ export function model(app: App): void {
     { order: 2, button: openThinking.button("Thinking") },
   ]);
   app.commands.add(
-    { name: "model", group: "Everyday", order: 5, help: "Switch the model", takesArgs: true, run: switchTo },
+    {
+      name: "model",
+      group: "Everyday",
+      order: 5,
+      help: "Switch the model",
+      takesArgs: true,
+      run: (call) => app.dispatch.inOrderOfArrival(() => switchTo(call)),
+    },
     {
       name: "thinking",
       group: "Model and cost",

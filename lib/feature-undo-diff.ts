@@ -99,7 +99,7 @@ export function turnDiffScreens(app: App): { open(owner: string): View | undefin
   /** Adds the Commit button and, given the `owner` (a turn's id or a prompt's key), notes on what was not recorded. */
   function withFooter({ html, buttons = [] }: View, owner?: string): View {
     const gaps = changes.gapsOf(owner ? [owner] : []).map((note) => `\n<i>${esc(note)}</i>`);
-    const commit = repositoryOf(realPath(app.host.cwd)) ? [[app.commands.button("Commit", "git", "commit")]] : [];
+    const commit = repositoryOf(realPath(app.host.cwd)) ? [[app.commands.button("Commit…", "git", "commit")]] : [];
     return view(html + gaps.join(""), [...buttons, ...commit]);
   }
 

@@ -100,7 +100,7 @@ export function undo(app: App): void {
       order: 9,
       help: "Take back the last prompt",
       takesArgs: true,
-      run: async ({ replyTo, args }) => (await screens()).command(args, replyTo),
+      run: ({ replyTo, args }) => dispatch.inOrderOfArrival(async () => (await screens()).command(args, replyTo)),
     },
     {
       name: "history",

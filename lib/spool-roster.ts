@@ -117,7 +117,9 @@ export class Roster {
     const wanted = start.toLowerCase();
     const matches = this.all().filter((member) => wanted && member.name.toLowerCase().startsWith(wanted));
     const exact = matches.filter((member) => member.name.toLowerCase() === wanted);
-    return exact.length > 0 ? exact : matches;
+    if (matches.length > 0) return exact.length > 0 ? exact : matches;
+    // A console's name is cut short where its folder's is long, and the owner may give the whole of that.
+    return this.all().filter((member) => wanted && basename(member.cwd).toLowerCase() === wanted);
   }
 
   /** A stopped console of this folder, which the next Pi here takes over. */

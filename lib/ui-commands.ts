@@ -2,7 +2,7 @@
 
 import type { InlineKeyboardButton, Message } from "@grammyjs/types";
 import { reason } from "./base-log.ts";
-import { clip, code, esc, excerpt } from "./base-text.ts";
+import { byCode, clip, code, esc, excerpt } from "./base-text.ts";
 import type { Arrival } from "./route-inbox.ts";
 import type { Settings } from "./settings-file.ts";
 import type { View } from "./telegram-buttons.ts";
@@ -118,7 +118,7 @@ export class Commands {
   /** The features' own commands, each group in its order. */
   get own(): Command[] {
     const place = ({ order = Number.MAX_SAFE_INTEGER }: Command): number => order;
-    return [...this.builtIn.values()].sort((a, b) => place(a) - place(b) || a.name.localeCompare(b.name));
+    return [...this.builtIn.values()].sort((a, b) => place(a) - place(b) || byCode(a.name, b.name));
   }
 
   /** The commands that come and go with the session, such as Pi's templates. */

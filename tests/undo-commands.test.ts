@@ -28,7 +28,7 @@ test(
     assert.deepEqual(labels(answer), ["4 files, +2 −3"]);
     await owner.taps("4 files");
     assert.deepEqual(labels(await owner.sees("This turn")).sort(), [
-      "Commit",
+      "Commit…",
       "a.txt · +1 −1",
       "b.txt · deleted +0 −1",
       "notes.txt · deleted +0 −1",

@@ -3,6 +3,7 @@ import { randomBytes } from "node:crypto";
 import { rmSync } from "node:fs";
 import { reason } from "../../lib/base-log.ts";
 import { PRESETS } from "../../lib/settings-rule-presets.ts";
+import { endsHeadless } from "../../tests/rig/command.ts";
 import { BOT } from "../../tests/rig/telegram.ts";
 import { World } from "../../tests/rig/world.ts";
 import { bestHost } from "../host.ts";
@@ -29,6 +30,8 @@ const settings = { botToken: world.telegram.token, approvals: { rules: PRESETS.r
 world.configure(settings);
 world.model.script = play;
 furnish(world);
+// /open and /worktree start Pis that would outlive the demo.
+endsHeadless(world);
 
 const own = process.argv.includes("--scripted") ? undefined : borrow(world);
 const pi = world.start({ env: own?.env });
