@@ -231,7 +231,7 @@ export function guardOf(app: App): Guard {
     if (granted.length > 0) granted.unshift("<b>Allowed for a while</b>");
     const html = [...decisions, granted.join("\n")].join("\n\n").trim();
     const buttons = inForce.map(({ id, kind }) => [revoke.button(`Revoke ${kind}`, id)]);
-    return view(html || "No decisions yet. Approvals are in /settings.", buttons);
+    return view(`<b>Approvals</b>\n${html || "No decisions yet. Switch them on in /settings."}`, buttons);
   }
 
   const gate: Gate = async (call, signal) =>

@@ -26,9 +26,8 @@ export function approvals(app: App): void {
   app.menu.settingRows.push(row);
   app.commands.add({
     name: "audit",
-    group: "Project",
-    order: 4,
-    help: "Show approvals, and revoke them",
+    order: 3,
+    help: "Show and revoke approvals",
     run: async () => (await guard()).auditView(),
   });
   app.host.gates.add("ask", gate, app.signal);

@@ -101,7 +101,8 @@ export function plan(app: App): void {
   const command: RunCommand & PromptCommand = {
     name: "plan",
     group: "Everyday",
-    help: "Have Pi propose, and change nothing",
+    order: 3,
+    help: "Get a plan, with nothing changed",
     takesArgs: true,
     // As a prompt, a stale one waits for a tap.
     runsWhenStale: true,
@@ -121,5 +122,7 @@ export function plan(app: App): void {
   host.gates.add("decide", gate, signal);
   app.endings.use("add", addButtons);
   app.menu.statusLines.push(() => ({ Plan: state.open && "open, so messages revise it" }));
-  app.menu.homeEntries.push(() => (state.open ? { order: 0, button: app.commands.button("📝 Plan", "plan") } : []));
+  app.menu.homeEntries.push(() =>
+    state.open ? { order: 0, wide: true, button: app.commands.button("📝 Plan", "plan") } : [],
+  );
 }

@@ -35,7 +35,22 @@ eachHost((host) => {
       await owner.taps("Back", home);
       await until(() => home.text.startsWith("Folder"));
     }
-    await owner.asks("/help", /Folder.*Everyday\n\/start – .*\/stop – .*Model and cost\n\/thinking.*More\n.*\/commands/s);
+    const [, ...groups] = (await owner.asks("/help", /^Folder/)).text.split("\n\n").map((group) => group.split("\n"));
+    assert.deepEqual(
+      groups.map((lines) => lines.map((line) => line.split(" – ")[0]).join(" ")),
+      [
+        "Everyday /start /stop /plan /btw /model /new /diff /git /undo /help",
+        "During a run /status /abort /next /steer /followup /continue /queue /watch",
+        "Model and cost /thinking /usage /login",
+        "Sessions /resume /name /compact /history /export /last",
+        "Project /sh /files /file /shot",
+        "For later /later /every /remind /schedules /mute",
+        "Consoles /open /worktree /close",
+        "More /settings /audit /reload /commands",
+      ],
+    );
+    const wrapped = groups.flat().filter((line) => line.length > 42);
+    assert.deepEqual(wrapped, []);
     const screen = await owner.asks("/start", "Folder");
     for (const label of ["Commands", "During a run", "/queue"]) await owner.taps(label, screen);
     await owner.gets("Queue: nothing is waiting");
@@ -170,7 +185,7 @@ eachHost((host) => {
     }
 
     const names = (await until(() => telegram.commands.length > 30 && telegram.commands)).map(({ command }) => command);
-    assert.deepEqual(names.slice(0, 2), ["start", "stop"]);
+    assert.deepEqual(names.slice(0, 10), "start stop plan btw model new diff git undo help".split(" "));
     assert.equal(
       telegram.called("setMyCommands").some(({ error }) => error),
       host === "new",

@@ -4,7 +4,8 @@ import { once } from "node:events";
 import { join } from "node:path";
 import { list } from "../../lib/base-paths.ts";
 import { isAlive } from "../../lib/base-processes.ts";
-import { BOT, ROOT } from "./index.ts";
+import { ROOT } from "./pi.ts";
+import { BOT } from "./telegram.ts";
 
 export const BIN = join(ROOT, "bin", "pi-telegram.js");
 
