@@ -154,7 +154,7 @@ test("the README has every command, and the manual no other", async (t) => {
 });
 
 test("the example rules decide as the manual says", () => {
-  const [{ text }] = blocks("docs/security.md", "code");
+  const [{ text }] = blocks("docs/security.md", "code", "Tool approvals");
   const cases = rows("docs/security.md", "Tool approvals").map(([command, action]) => [named(command)[0], action]);
   const { rules } = JSON.parse(text).approvals;
   assert.ok(cases.length > 0);
