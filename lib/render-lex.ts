@@ -11,6 +11,7 @@ const BUDGET = 4_000_000;
 const BUDGET_EACH = 30;
 
 const MAY_HAVE_BLOCK_FORMULA = /\$\$|\\\[|\\begin\{/;
+const MAY_HAVE_UNDERLINE = /\n[ \t>]*(?:=+|-+)[ \t]*(?:\n|$)/;
 const FORMULA_LINE = new RegExp(`^${BLOCK_OPENER}`);
 const FORMULA_OR_BLANK_LINE = new RegExp(`\\n(?=\\n|${BLOCK_OPENER})`, "g");
 
@@ -47,6 +48,7 @@ class TooComplex extends Error {}
 export class Reader extends Lexer {
   /** The targets of the links found, to tell which definitions are unused. */
   readonly targets = new Set<string>();
+  mayHaveUnderline = true;
   #left: number;
   #depth = 0;
 
@@ -57,6 +59,7 @@ export class Reader extends Lexer {
 
   read(source: string, partial: boolean): Token[] {
     if (MAY_HAVE_BLOCK_FORMULA.test(source)) this.#watchForFormulas();
+    this.mayHaveUnderline = MAY_HAVE_UNDERLINE.test(source);
     this.blockTokens(source, this.tokens);
     // A reference such as `[__init__.py]` is looked up while it is shielded.
     const { links } = this.tokens;
@@ -144,7 +147,17 @@ class Rules extends Tokenizer {
     return token;
   }
 
+  // The patterns of the next three rules compile to 450 KB, so each is tried only where it could match.
+  override blockquote(src: string): Tokens.Blockquote | undefined {
+    return /^ {0,3}>/.test(src) ? super.blockquote(src) : undefined;
+  }
+
+  override html(src: string): Tokens.HTML | undefined {
+    return /^ {0,3}</.test(src) ? super.html(src) : undefined;
+  }
+
   override lheading(src: string): Tokens.Heading | undefined {
+    if (!(this.lexer as Reader).mayHaveUnderline) return undefined;
     // In a list item marked would search for an underline again from every line of a paragraph.
     if (this.lexer.state.lastToken?.type === "text") return undefined;
     // A lone `=` inside a formula underlines nothing.

@@ -20,7 +20,8 @@ const POLITE = [
   "пожалуйста|будь ласка|por favor|ya|agora|s['’]il (?:te|vous) pla[iî]t|stp|svp|per favore|bitte|proszę",
   "lütfen|tolong|iltimos|من فضلك|رجاء|لطفا|בבקשה|कृपया|请|請|快|吧|ください|下さい|주세요|줘",
 ].join("|");
-const PHRASE = new RegExp(`^(?:(?:${POLITE}) ?){0,2}(?:(?:${STOP}) ?){1,4}(?:(?:${POLITE}) ?){0,2}$`, "u");
+// V8 compiles a copy of a group for each repeat, unless the group captures.
+const PHRASE = new RegExp(`^(?:(${POLITE}) ?){0,2}(?:(${STOP}) ?){1,4}(?:(${POLITE}) ?){0,2}$`, "u");
 /** These have another meaning too, such as "high" or "hard", and so may answer a question. */
 const POSSIBLE_ANSWER = /^(?:alto|basta|chega|dur|para)$/i;
 const LONGEST = 60;
