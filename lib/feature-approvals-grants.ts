@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { digest, Folder } from "./base-files.ts";
 import { flushSoon } from "./base-flush.ts";
-import { MINUTE } from "./base-time.ts";
+import { HOUR } from "./base-time.ts";
 import type { Rule } from "./settings-schema.ts";
 import type { Spool } from "./spool-layout.ts";
 
@@ -46,7 +46,7 @@ export class Grants {
 
   add(scope: GrantScope, hours: number): void {
     const id = digest(JSON.stringify(scope), 12);
-    this.files.save(id, { ...scope, id, until: Date.now() + hours * 60 * MINUTE });
+    this.files.save(id, { ...scope, id, until: Date.now() + hours * HOUR });
   }
 
   revoke(id: string): void {
