@@ -9,7 +9,7 @@ import type { Spool } from "./spool-layout.ts";
 
 export const GRANT_HOURS = [2, 8];
 
-/** A grant answers only the rule that asked, so a stricter rule for a part of its kind still asks. */
+/** A grant covers only the rule that asked. Another rule that matches some commands of the same kind still asks. */
 export interface GrantScope {
   kind: string;
   cwd: string;
@@ -32,7 +32,7 @@ export class Grants {
     this.files = new Folder(join(dir, "grants"), log, ({ id, kind, cwd, until }) => id && kind && cwd && until);
   }
 
-  /** Those in force, the first to end first. */
+  /** The grants in force, sorted by their end. Expired ones are removed. */
   all(): Grant[] {
     const all = this.files.all().sort((a, b) => a.until - b.until);
     const now = Date.now();

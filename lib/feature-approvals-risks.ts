@@ -6,7 +6,7 @@ import { onlyReads } from "./pi-read-only.ts";
 import { operandsOf } from "./pi-shell-options.ts";
 import { type Command, commandsIfReadable, SHELL, unwrap } from "./pi-shell-syntax.ts";
 
-/** Each has how a command begins, one of its arguments if that matters, and the warning. */
+/** Each row is a pattern for the start of a command, a pattern for one of its arguments if needed, and the warning. */
 const DANGERS: [start: RegExp, argument: RegExp | undefined, warning: string][] = [
   [/^rm /, /^(?:-[a-zA-Z]*[rR]|--r)/, "Deletes whole folders for good."],
   [/^find /, /^-delete$/, "Deletes what it finds for good."],
@@ -26,7 +26,7 @@ const DOWNLOADER = /^(?:curl|wget)$/;
 const INTERPRETER = /^(?:python3?|node|perl|ruby)$/;
 
 const INSTALLING = "-D -E -O -P --save --save-dev --save-exact --dev --ignore-scripts --no-audit --no-fund --silent";
-/** The kinds of command that are the same whatever files or packages they name, with their harmless options. */
+/** Commands that one grant can cover whatever files or packages they name, each with its harmless options. */
 const KINDS = new Map([
   ...["npm install", "npm i", "pnpm install", "pnpm add", "yarn add", "bun add"].map((kind) => [kind, INSTALLING]),
   ...["pip install", "pip3 install", "uv add"].map((kind) => [kind, "-q -U -r= --upgrade --dev"]),
@@ -99,7 +99,10 @@ export function kindOf(line: string, cwd: string): string | undefined {
   return isRisky || source.length > LONGEST_KIND || /\p{C}/u.test(source) ? undefined : source;
 }
 
-/** A colon makes an address or a push onto another branch, and a dash an option for the script after `--`. */
+/**
+ * Whether an operand is only a name inside the folder.
+ * A colon makes it an address or a push onto another branch, and a leading dash an option for a script.
+ */
 function staysInFolder(operand: string, cwd: string): boolean {
   if (operand.length > LONGEST_OPERAND) return false;
   if (/^[-~]|:(?!:)(?<!::)|(?:^|[/\\])\.\.(?:[/\\]|$)/.test(operand)) return false;

@@ -9,7 +9,7 @@ import { MINUTE, within } from "./base-time.ts";
 import { type Opener, type Worktree, waitBriefly } from "./feature-consoles-open.ts";
 import { merge, settledBranch } from "./git-branches.ts";
 import { type Git, GitError } from "./git-run.ts";
-import { addWorktree, mainWorktree, type Stake, stakeIn } from "./git-worktrees.ts";
+import { addWorktree, lossesIn, mainWorktree, type WorktreeLosses } from "./git-worktrees.ts";
 import { hasOwnFiles } from "./pi-launch.ts";
 import type { Member } from "./spool-roster.ts";
 import { type View, withStyle } from "./telegram-buttons.ts";
@@ -29,7 +29,7 @@ const ABOUT = `${code("/worktree name [prompt]")} starts a second task beside th
 type Choice = [id: string, choice: "offer" | "merge" | "keep" | "discard", confirmed?: string];
 
 /** What removing a worktree would destroy. */
-function losses({ state: { changes }, unmerged, outsideGit }: Stake, base: string): string[] {
+function losses({ state: { changes }, unmerged, outsideGit }: WorktreeLosses, base: string): string[] {
   const lines = unmerged > 0 ? [`${count(unmerged, "commit")} not in ${nameTag(base)}`] : [];
   if (changes.length > 0)
     lines.push(`${count(changes.length, "file")} not committed:`, ...listLines(changes, fileLine));
@@ -70,7 +70,7 @@ export class Worktrees {
 
   async offerClosing(job: GitJob, id: string): Promise<View> {
     const { root, branch, base } = this.get(id);
-    const stake = await stakeIn(await job.open(root), branch, base);
+    const stake = await lossesIn(await job.open(root), branch, base);
     const found = losses(stake, base).join("\n") || `It has nothing that ${nameTag(base)} lacks.`;
     return view(`Close the worktree ${nameTag(branch)}?\n\n${found}`, [
       [this.choose.button(`Merge into ${pathLabel(base)}`, id, "merge")],
@@ -168,7 +168,7 @@ export class Worktrees {
     if (obstacle) return obstacle;
     const merged = choice === "merge" ? `✓ Merged into ${nameTag(base)}. ` : "";
 
-    const stake = await stakeIn(own, branch, base);
+    const stake = await lossesIn(own, branch, base);
     const lost = losses(stake, base);
     if (lost.length > 0 && confirmed !== stake.fingerprint) {
       const question = `${merged}Removing ${nameTag(branch)} destroys this for good:\n\n${lost.join("\n")}`;

@@ -1,4 +1,4 @@
-// The card of /git, its words, and the lists of branches.
+// /git: its status screen, its subcommands, and the lists of branches.
 import { clip, code, count, esc, excerpt, splitOnce } from "./base-text.ts";
 import { MINUTE } from "./base-time.ts";
 import { type CommitCardStore, CommitCards } from "./feature-git-commit.ts";
@@ -104,7 +104,7 @@ export class GitScreens {
   }
 
   private run(job: GitJob, verb: string, words = ""): Promise<View | undefined> {
-    // `-m "words"` is what the fingers know.
+    // People type `-m "words"` from habit.
     const message = /^-a?m ["'“‘„«]/.test(words) ? unquoted(splitOnce(words, " ")[1]) : words;
     const work = verb === "commit" ? this.commits.offer(job, message) : this.act(job, verb, unquoted(words));
     return work.catch((error) => this.failure(error, job.signal));

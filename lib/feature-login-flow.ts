@@ -58,18 +58,18 @@ export class SignIn {
       const given = asked.type === "secret" && this.answers.length === 0 ? key : undefined;
       if (given) this.answers.push(given);
       const answer = given ? Promise.resolve(given) : this.ask(asked);
-      // A flow may have stopped listening, and an unhandled rejection would end Pi.
+      // The provider's flow may never await this promise, and an unhandled rejection would end Pi.
       answer.catch(() => {});
       return answer;
     };
     const notify = (event: LoginEvent): void => this.notify(event);
-    // Not every flow heeds the signal.
+    // Not every provider's flow honours the signal, so `within` ends the wait below.
     const login = this.provider.login(this.method, { signal, prompt, notify }).then(() => true);
     try {
       if (await within(TIMEOUT_MS, login, signal)) return undefined;
       return signal.aborted ? "it was cancelled" : "nothing came in time";
     } catch (error) {
-      // What follows a stack's first frame is of no use on a phone.
+      // A stack trace is of no use on a phone, so it is cut off.
       const [cause = ""] = withoutAnswers(reason(error), this.answers).split(/\n\s+at /);
       return signal.aborted ? "it was cancelled" : excerpt(this.app.settings.redact(cause), 500);
     } finally {
@@ -79,12 +79,12 @@ export class SignIn {
   }
 
   async has(message: number): Promise<boolean> {
-    // The owner's reply can reach us before Telegram's word that the card was sent.
+    // The owner's reply can arrive before Telegram's response that gives the card's message id.
     await within(SEND_TIMEOUT_MS, Promise.all(this.cards.map(({ sent }) => sent)));
     return this.cards.some((card) => card.message === message);
   }
 
-  /** Takes the owner's answer to the open question, which was a reply if it names a `card`. False if none is open. */
+  /** Takes the owner's answer to the open question. `card` is the message that it replied to. False if none is open. */
   async take(text: string, card: number | undefined): Promise<boolean> {
     if (card && !(await this.has(card))) return false;
     const { open } = this;

@@ -1,5 +1,5 @@
-// The open plan, which prompts belong to it, and whether Pi's work is gated now.
-// A prompt is marked on disk, so that it still only plans after a restart, a retry, a move or the plan's end.
+// The open plan, which prompts belong to it, and whether tool calls are restricted to reading ("gated") now.
+// A planning prompt is marked on disk, so it still only plans after a restart, a retry, a move or the plan's end.
 import type { Message } from "@grammyjs/types";
 import { newId } from "./base-files.ts";
 import { Store } from "./base-store.ts";
@@ -30,7 +30,7 @@ interface Stored {
   open?: OpenPlan;
   /** Whether tool calls may only read. A child Pi reads this too. */
   gated?: boolean;
-  /** Those of the latest planning prompts and their messages, by which a resumption or an edit is known. */
+  /** The ids of recent planning prompts and their messages, to recognise a resumed or an edited one. */
   ids?: (string | number)[];
 }
 
@@ -40,7 +40,7 @@ export class PlanState {
   private readonly examined = new WeakSet<Prompt>();
   /** The last prompt that Pi was given. */
   private latest?: Prompt;
-  /** Whether the model has nothing in hand, so that a message starts new work instead of steering. */
+  /** True when the model has finished or not yet begun, so that a user message starts new work instead of steering. */
   private betweenPrompts = false;
 
   constructor(private readonly app: App) {
@@ -63,7 +63,7 @@ export class PlanState {
     return this.now.open;
   }
 
-  /** It changes only with a prompt. So what carries a run on, or what another extension starts next, is gated alike. */
+  /** Only a new prompt changes this. So a resumed run, or one that another extension starts next, stays gated. */
   get gated(): boolean {
     return this.now.gated === true;
   }
@@ -108,7 +108,7 @@ export class PlanState {
     if (!turn || !prompt || prompt === this.latest) return;
     this.latest = prompt;
     if (prompt.planning) {
-      // A wait for a limit knows a turn by its first prompt, even if the plan came as a steer.
+      // All the turn's prompts are noted: work resumed after a limit names the first, even if /plan came as a steer.
       const ids = [...turn.prompts.map(({ id }) => id), ...prompt.messages.map(({ message_id }) => message_id)];
       this.save({ gated: true, ids: [...(this.now.ids ?? []), ...ids].slice(-REMEMBERED_IDS) });
       this.begin(prompt.at);
@@ -117,7 +117,7 @@ export class PlanState {
 
   private userMessageEntered(text: string, typed: boolean): void {
     this.follow(this.app.dispatch.turn);
-    // A steer that outlived its run, or a prompt that Pi took up late, comes in a turn that has no prompt of ours.
+    // A late steer or prompt can start a turn that lists no prompt of ours, so it is recognised by its text.
     if (text.includes(INSTRUCTION)) {
       this.setGated(true);
       this.begin();
@@ -144,7 +144,8 @@ export class PlanState {
     const ids = [origin?.id, ...messages.map(({ message_id }) => message_id)];
     if (this.now.ids?.some((id) => ids.includes(id))) return true;
     if (messages.some((message) => this.repliesToPlan(message))) return true;
-    // Moving a message from a console that is down renews `sent`, and leaves no word of which console that was.
+    // `sent > at` marks a message that was moved here from a console that is down.
+    // Which console that was is not recorded, so the plans of all of them are checked.
     const { roster, spool, log } = this.app.thisConsole;
     const planOf = (name: string): OpenPlan | undefined => new Store<Stored>(spool.path(name), "plan", log).get()?.open;
     return sent > at && roster.all().some(({ name }) => revises(prompt, planOf(name)));
@@ -159,7 +160,9 @@ export class PlanState {
   }
 }
 
-/** A prompt with a mark is a schedule's or a script's, and one with an origin resumes earlier work. */
+/**
+ * Whether a prompt revises the open plan. Those from schedules or scripts (`mark`) and resumed work (`origin`) do not.
+ */
 function revises({ mark, origin, at }: Prompt, plan: OpenPlan | undefined): boolean {
   return plan !== undefined && !mark && !origin && at > plan.since;
 }

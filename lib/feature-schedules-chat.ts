@@ -17,10 +17,10 @@ import { view } from "./ui-views.ts";
 import { nextTime, shortestGap } from "./when-calendar.ts";
 import { describeReadings, type Reading, readTime, readTimedText } from "./when-phrase.ts";
 
-const MAX_JOBS = 100;
-/** With the lines around it, a text this long fits one message. Only the owner's own prompt is never shown whole. */
+const MAX_SCHEDULES = 100;
+/** The limit for a text that is shown whole in one message: a reminder, or a prompt that the model wrote. */
 const MAX_TEXT = 3500;
-const SHORTEST = { prompt: 5 * MINUTE, reminder: MINUTE };
+const MIN_INTERVAL_MS = { prompt: 5 * MINUTE, reminder: MINUTE };
 const TOO_OFTEN = {
   prompt: "A prompt may repeat every five minutes at most. Choose a longer gap",
   reminder: "A reminder may repeat once a minute at most. Choose a longer gap",
@@ -90,7 +90,7 @@ export class Schedules {
 
     let { text } = reading;
     if (remindMe) text = text.replace(/^to\s+/i, "");
-    // A prompt keeps its links and its code, as any other does.
+    // A prompt keeps its formatting, such as links and code, as Markdown.
     const markdown = typed && classify(typed.arrival.update).command?.markdown;
     const time = args.slice(0, -text.length);
     if (name !== "remind" && args.endsWith(text) && markdown?.startsWith(time)) text = markdown.slice(time.length);
@@ -116,7 +116,7 @@ export class Schedules {
     const text = (prompt || reminder)?.trim();
     if (!when || !text || (prompt && reminder)) throw new Error("Give when, and either prompt or reminder.");
     const reading = readWhole(when, settings.timeZone);
-    // Otherwise the model could keep itself running with nobody there.
+    // These need the owner's tap, or the model could keep itself running unattended.
     const inScheduledRun = dispatch.turn?.prompts.some(({ mark }) => mark === MARK);
     const state = prompt && (reading.rule || inScheduledRun) ? "proposed" : "active";
     const kind = prompt ? "prompt" : "reminder";
@@ -143,7 +143,7 @@ export class Schedules {
 
   private resume(schedule: Schedule): undefined {
     if (schedule.state === "active") return;
-    // A repeating schedule does not make up for the times that it sat out.
+    // A repeating schedule skips the times that passed while it was paused.
     if (schedule.due <= Date.now()) schedule.due = nextTime(schedule, Date.now()) ?? schedule.due;
     this.runner.files.put(schedule.id, Object.assign(schedule, { state: "active", failures: 0 }));
   }
@@ -164,7 +164,7 @@ export class Schedules {
     const { runner } = this;
     const { name, cwd } = this.app.thisConsole.member;
     const { kind, rule, text } = draft;
-    if (rule && shortestGap(rule, Date.now()) < SHORTEST[kind]) throw new Error(TOO_OFTEN[kind]);
+    if (rule && shortestGap(rule, Date.now()) < MIN_INTERVAL_MS[kind]) throw new Error(TOO_OFTEN[kind]);
     if (text.length > MAX_TEXT && (kind === "reminder" || draft.byModel)) {
       throw new Error(`This ${kind} can hold ${MAX_TEXT} characters. Put the rest in a file`);
     }
@@ -172,15 +172,15 @@ export class Schedules {
     const schedule: Schedule = { ...draft, template, console: name, cwd };
     return runner.change(schedule.id, (old) => {
       if (old) return old;
-      if (runner.files.ids().length >= MAX_JOBS) {
-        throw new Error(`There are ${MAX_JOBS} schedules, which is the most. Delete one in /schedules`);
+      if (runner.files.ids().length >= MAX_SCHEDULES) {
+        throw new Error(`There are ${MAX_SCHEDULES} schedules, which is the most. Delete one in /schedules`);
       }
       runner.files.put(schedule.id, schedule);
       return schedule;
     });
   }
 
-  /** Runs a schedule ahead of its time. That uses up one that has no later time. */
+  /** Runs a schedule now. One that has no later time is then removed. */
   private runNow(schedule: Schedule, tapped: MessageRef): View | undefined {
     const { runner } = this;
     if (schedule.kind === "reminder") runner.ring(schedule);
@@ -196,7 +196,7 @@ export class Schedules {
     return view(`▶️ Started.\n${quote(schedule)}`);
   }
 
-  /** A run that still waits in the queue goes with its schedule. */
+  /** Removes a schedule, and any of its prompts that still wait in the queue. */
   private cancel(schedule: Schedule, tapped?: number): void {
     const { queue } = this.app;
     this.runner.remove(schedule, tapped);

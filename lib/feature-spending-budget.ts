@@ -17,7 +17,7 @@ const GO_ON = "Go on";
 const STOP = "⏹ Stop";
 const OPTIONS = [GO_ON, STOP];
 const LIFTED = "▶️ The budget has room again, so the run goes on.";
-/** Sums of prices are not exact. */
+/** A tolerance for floating-point error in sums of prices. */
 const ROUNDING = 1e-9;
 
 /** What a run has used. Its budget counts from its start, or from the last "Go on". */
@@ -40,7 +40,7 @@ export class Budget {
   /** What had been spent that day at the last "Go on". */
   private readonly dayGranted: Store<{ day: string; usd: number }>;
   private readonly goOn: Action<[day: string, grantedUsd: number]>;
-  /** Aborting it ends the hold, or takes its card out of the chat. */
+  /** Aborting `holding` ends the queue's hold. Aborting `card` deletes the message about that hold. */
   private holding?: AbortController;
   private card?: AbortController;
 
@@ -64,7 +64,7 @@ export class Budget {
       this.granted = UNUSED;
       this.holdIfSpent();
     });
-    // Features hear this before the dispatch does, so the hold is there before a prompt can start.
+    // Features' listeners run before the dispatcher's, so the hold is set before a prompt can start.
     queue.on("change", () => this.holdIfSpent());
     host.run.on("change", () => this.holdIfSpent(), signal);
     settings.on("change", () => this.holdIfSpent(), signal);
@@ -132,7 +132,7 @@ export class Budget {
   private async pause({ signal: attempt }: ExtensionContext): Promise<void> {
     const { host, presence, queue, dispatch, questions } = this.app;
     if (!attempt || !presence.away || !this.reached()) return;
-    // The owner may be at the desk, in another window.
+    // The owner may be at the computer, in another window, so the desktop is checked first.
     await presence.refresh();
     const why = !attempt.aborted && presence.away && this.reached();
     if (!why) return;
@@ -165,7 +165,7 @@ export class Budget {
   private holdIfSpent(): void {
     const { queue, dispatch, signal } = this.app;
     const why = queue.first && this.dayReached();
-    // A running turn asks for itself, and after a stop the owner has only just answered.
+    // No message is needed during a turn, where `pause` asks, nor after a stop, which the owner has just chosen.
     if (!why || dispatch.turn || queue.heldBy("stop")) {
       this.card?.abort();
       this.card = undefined;

@@ -1,4 +1,4 @@
-// Runs that show no sign of life: a quiet tool rings the phone, and a silent model is asked again.
+// Runs that seem hung: for a silent tool the owner is warned, and a silent model is asked again.
 import { duration, shortDuration } from "./base-dates.ts";
 import { esc } from "./base-text.ts";
 import { after, lifetime, onAbort } from "./base-time.ts";
@@ -11,8 +11,8 @@ import type { App } from "./ui-app.ts";
 import { settingRow } from "./ui-menu.ts";
 import { UpdatingMessage } from "./ui-updating-message.ts";
 
-/** Silence is counted in checks and not by the clock, so that a night's sleep of the machine counts as one check. */
-const CHECKS = 20;
+/** Silence is measured by counting checks, so that time in which the machine slept is not counted. */
+const CHECKS_PER_TIMEOUT = 20;
 const SHORTEST_GAP_MS = 100;
 const MAX_ASKS = 2;
 const SHOWN_TOOLS = 3;
@@ -115,7 +115,7 @@ export function stalls(app: App): void {
   function scheduleCheck(): void {
     cancelCheck();
     if (!run.going || limitMs() === 0) return moved();
-    const gap = Math.max(Math.ceil(limitMs() / CHECKS), SHORTEST_GAP_MS);
+    const gap = Math.max(Math.ceil(limitMs() / CHECKS_PER_TIMEOUT), SHORTEST_GAP_MS);
     const fire = (): void => {
       scheduleCheck();
       app.log.guard(() => check(gap));

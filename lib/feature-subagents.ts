@@ -1,4 +1,4 @@
-// Puts subagents' tool calls before this console's gates: those of other sessions in this process, and of child Pis.
+// Applies this console's gates to subagents' tool calls: those of other sessions in this process, and of child Pis.
 import { makeDir, sweep } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import { isAlive } from "./base-processes.ts";
@@ -22,7 +22,10 @@ function guardOtherSessions({ host, dispatch, settings, log, signal }: App): voi
   guardSessions(guard, signal);
 
   let sdkConsidered = false;
-  /** Only where there are rules or a plan, and another extension has tools, is the SDK's copy worth loading. */
+  /**
+   * Guards sessions that are made from Pi's SDK, which has its own copy of the runner class.
+   * Loading that copy is costly, so it is done only with rules or a plan, and when another extension has tools.
+   */
   function guardSdkSessions(): void {
     const hasRules = settings.now.approvals.rules?.length || settings.brokenRule;
     const plans = dispatch.turn?.prompts.some(({ planning }) => planning);
@@ -42,7 +45,7 @@ function guardOtherSessions({ host, dispatch, settings, log, signal }: App): voi
 
 function serveChildren({ thisConsole, host, log, signal }: App): void {
   const { calls, verdicts } = childCallFolders<GatedCall>(thisConsole.path(), log);
-  /** The calls that have been taken up, each with the way to withdraw its question. */
+  /** The calls that are being decided or have been, each with the controller that withdraws its question. */
   const taken = new Map<string, AbortController>();
 
   async function decide(id: string, { call, refused }: ChildCall<GatedCall>): Promise<void> {

@@ -1,4 +1,4 @@
-// Commits all that has changed. It is staged in a copy of the index, so the user's own is untouched until it succeeds.
+// Commits all changes. They are staged in a copy of the index, so the user's own is untouched unless that succeeds.
 import { existsSync } from "node:fs";
 import { copyFile, mkdir, mkdtemp, rm, stat, utimes, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
@@ -65,7 +65,7 @@ async function copyIndex(git: Git, copy: string): Promise<void> {
   if (!existsSync(index)) return;
   const { mtime } = await stat(index);
   await copyFile(index, copy);
-  // Git rereads a file that is as new as the index. With a later time, the copy could hide a change.
+  // Git rereads any file that is as new as the index. A copy with a later time could make it miss a change.
   await utimes(copy, mtime, mtime);
 }
 
@@ -131,7 +131,7 @@ export async function commit(repository: Git, staged: Staged, message: string): 
     () => undefined,
     (error: unknown) => error,
   );
-  // A stop can come after the commit, while a later hook runs.
+  // If HEAD has moved, the commit was made, and only a later hook failed or was stopped.
   if (failure && (await afterwards.commitOf("HEAD")) === state.head) throw failure;
   const stillStaged = leftOut
     .filter((change) => change.state[0] === "A")

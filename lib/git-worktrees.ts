@@ -7,7 +7,7 @@ import { checkBranchName } from "./git-branches.ts";
 import type { Git, State } from "./git-run.ts";
 
 /** What would be lost with a worktree: all that exists only in it or on its branch. */
-export interface Stake {
+export interface WorktreeLosses {
   state: State;
   /** The number of commits that the base branch lacks. */
   unmerged: number;
@@ -49,7 +49,7 @@ export async function addWorktree(git: Git, branch: string): Promise<string> {
 }
 
 /** `git` runs in the worktree. Its HEAD is checked as well as `branch`, since it may be on another branch by now. */
-export async function stakeIn(git: Git, branch: string, base: string): Promise<Stake> {
+export async function lossesIn(git: Git, branch: string, base: string): Promise<WorktreeLosses> {
   const state = await git.state();
   const range = ["HEAD", `refs/heads/${branch}`, "--not", `refs/heads/${base}`];
   const commits = (await git.read("rev-list", "--ignore-missing", ...range, "--")).split("\n").filter(Boolean);

@@ -9,8 +9,8 @@ export interface GatedCall {
   toolName: string;
   input: Record<string, unknown>;
   /**
-   * What becomes of a call that a rule would ask the owner about, if no question is to be put.
-   * It is "allow" for a command that the owner gave in person, and "deny" where it is not worth making them wait.
+   * What to do, instead of asking, with a call that a rule would ask the owner about.
+   * It is "allow" for a command that the owner gave directly, and "deny" where a question is not worth the wait.
    */
   withoutAsking?: "allow" | "deny";
   /** Set for the call of a subagent, whose folder and tools may differ from the console's. */
@@ -30,7 +30,7 @@ interface Entry {
 
 export class Gates {
   private readonly entries = new Set<Entry>();
-  /** The gates of a console that closed during a run. They stay until it is over, or its next call would pass. */
+  /** The gates of a console that closed during a run. They stay until the run ends, so that no call goes unchecked. */
   private readonly outlastingRun = new Set<Entry>();
 
   constructor(private readonly run: RunTracker) {}
@@ -49,7 +49,7 @@ export class Gates {
   /** Guards this session's tool calls. The signal ends with the session. */
   attach(session: Session, signal: AbortSignal): void {
     this.outlastingRun.clear();
-    // A run that settles between two sessions may be that of a quitting Pi, with a call still to come.
+    // They are cleared only within a session. A quitting Pi can still make a call after its run has settled.
     this.run.on("settled", () => this.outlastingRun.clear(), signal);
     session.pi.on("tool_call", async (call, ctx) => {
       const reason = await this.checkInRun(call, ctx);
@@ -73,7 +73,7 @@ export class Gates {
 
   private checkInRun(call: ToolCallEvent, ctx: ExtensionContext): Promise<string | undefined> {
     const wanted = lifetime(ctx.signal);
-    // A call that a script made ends with that script, which may be long before the run does.
+    // A call made by another tool's script is cancelled when that script ends, which may be long before the run does.
     const { parentToolCallId } = call as { parentToolCallId?: string };
     this.run.on("toolEnd", (id) => id === parentToolCallId && wanted.abort(), wanted.signal);
     this.run.on("settled", () => wanted.abort(), wanted.signal);

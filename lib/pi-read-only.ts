@@ -37,10 +37,10 @@ const GIT_READING = new Set(
   `blame cat-file check-ignore describe diff diff-tree for-each-ref grep log ls-files ls-tree merge-base name-rev rev-list
   rev-parse shortlog show show-ref status`.split(/\s+/),
 );
-/** These write a file or run a program. Git takes the first letters of a long option for it. */
+/** Options that write a file or run a program. Git also accepts any prefix of a long option. */
 const GIT_HARMFUL = ["--output", "--open-files-in-pager", "--ext-diff", "--help", "--show-signature"];
 const GIT_LISTING = "-a -r -v -l -n --all --remotes --list --show-current --merged --no-merged --contains= --sort=";
-/** The forms in which subcommands that can also write only list. */
+/** Read-only forms of git subcommands that can also write. */
 const GIT_LISTING_FORM =
   /^(?:remote(?: -v| get-url \w+)?|stash list|worktree list|reflog|config (?:-l|--list|--get \w\S*))$/;
 

@@ -19,7 +19,7 @@ export function sdkRunnerClass(): typeof ExtensionRunner | undefined {
   const packageDir = (pi as { getPackageDir?(): string }).getPackageDir?.();
   const path = packageDir && join(packageDir, "dist", "core", "extensions", "runner.js");
   if (!path || !existsSync(path)) return undefined;
-  // Pi's loader would make a third copy of what we import, while `require` shares Node's own.
+  // `require` returns the copy in Node's module cache. An `import` through Pi's loader would make a third copy.
   const copy: typeof ExtensionRunner = createRequire(path)(path).ExtensionRunner;
   return copy === ExtensionRunner ? undefined : copy;
 }
@@ -44,7 +44,7 @@ export function guardSessions(guard: SessionGuard, signal?: AbortSignal, { proto
   };
   Object.assign(prototype, guarded);
   signal?.addEventListener("abort", () => {
-    // Another extension may have wrapped ours since, and must keep its place.
+    // The originals are restored only if no other extension has wrapped our methods since.
     if (prototype.emitToolCall === guarded.emitToolCall) Object.assign(prototype, { hasHandlers, emitToolCall });
   });
 }

@@ -1,9 +1,9 @@
 // Checks a command's options against a list of those that are known to be harmless.
 
 /**
- * The arguments that are neither options nor their values. Undefined if an option is not among the `known`.
- * Those are separated by spaces, and one that takes a value ends in `=`. `-1` stands for any count, such as `-20`.
- * Many programs take a long option's first letters for it, so a list of the harmful ones would not do.
+ * The arguments that are neither options nor their values. Undefined if an option is not in `known`.
+ * `known` is a space-separated list. An option that takes a value ends in `=`, and `-1` stands for any count.
+ * A list of harmful options would not work, since many programs accept any prefix of a long option.
  */
 export function operandsOf(args: string[], known: string): string[] | undefined {
   const options = known.split(" ");

@@ -19,7 +19,7 @@ export interface Command {
 const MAX_DEPTH = 32;
 const MAX_COMMANDS = 5000;
 const MAX_REDIRECTIONS = 32;
-/** What `eval` or a shell is given is read again, which in nested substitutions doubles the work at each level. */
+/** A limit on total reading, in multiples of the line's length. Each nested `eval` or `sh -c` can double the work. */
 const MAX_REREADINGS = 32;
 const TOO_COMPLEX = "The line is too complex";
 export const SHELL = /^(?:ba|da|z|k|fi)?sh$/;
@@ -101,7 +101,7 @@ class Reader {
   /** Reads to the end of the line or, when `nested`, to the closing parenthesis. */
   list(depth: number, nested = false): void {
     let pipeline: Command[] = [];
-    // Within and after a loop, a group or a function, a command may not be what it seems.
+    // False within and after a loop, a group or a function, where a command's words may not show what it runs.
     let flat = depth === 0;
     while (this.at < this.line.length) {
       if (depth > MAX_DEPTH || this.reading.found.length > MAX_COMMANDS) throw new RangeError(TOO_COMPLEX);

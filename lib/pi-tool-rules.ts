@@ -30,7 +30,10 @@ export function denialByBrokenRule(fault: string): string {
 interface Part {
   /** It has no substitution, redirection or unknown syntax. Only then can a pattern allow it. */
   plain: boolean;
-  /** As typed, and without quoting, where only a `*` matches a space within a word. Every pattern is tried on these. */
+  /**
+   * The command as typed, and without quoting. Every pattern is tried on these.
+   * In the unquoted form, a space inside a word is a NUL, so that only `*` matches it.
+   */
   exact: string[];
   /** Without wrappers such as `sudo`, and with each redirection. These never allow a command. */
   loose: string[];

@@ -8,32 +8,35 @@ import { type Input, type MessageRef, repliedTo } from "./telegram-updates.ts";
 const SHORTEST_PART = 2000;
 const LONGEST_PART = 4096;
 /** The most time between two parts of a paste, in Telegram's whole seconds. */
-const PART_GAP = 2;
-/** Clients prefer to cut at a line break, so a part with one this near its end is taken to end at another. */
+const MAX_PART_GAP_SECONDS = 2;
+/**
+ * Clients prefer to cut at a line break.
+ * So a part with a line break within this many characters of its end is assumed to have been cut at one.
+ */
 const BREAK_SEARCH = 300;
-/** Parts of a paste or an album arrive up to a second apart, and nothing marks the last. */
-export const GATHER = 1500;
+/** How long to wait for a further part of a paste or an album. They come up to a second apart, with no end mark. */
+export const NEXT_PART_TIMEOUT_MS = 1500;
 export const MAX_PARTS = 200;
 export const TOO_MANY_PARTS = `One prompt takes ${MAX_PARTS} messages, so this part was left out. Send a long text as a file`;
 
 /** What to ask of Pi. It is stored in the spool. */
 export interface Request {
   messages: Message[];
-  /** Stands in for the first message's own words. */
+  /** Replaces the first message's own text. */
   text?: string;
-  /** How many messages `text` stands in for, when a command was split into several. */
+  /** How many messages `text` replaces, when a command was split into several. */
   covers?: number;
   /** The text goes to Pi as it is, without the `[telegram]` mark. */
   bare?: boolean;
-  /** Stands in the brackets in place of "telegram", for a request that the owner did not just send. */
+  /** Replaces "telegram" in the `[telegram]` mark, for a request that the owner did not just send. */
   mark?: string;
   /** Ids of files to leave out. */
   skip?: string[];
-  /** Its files go to Pi as they are, past handlers and transcription. */
+  /** The files go to Pi as they are, without handlers or transcription. */
   unread?: boolean;
-  /** Goes to Pi after all else, and is neither shown in the chat nor given to handlers. */
+  /** Text for the end of the prompt. It is neither shown in the chat nor given to handlers. */
   instruction?: string;
-  /** Its run may only read, wherever and whenever it takes place. */
+  /** The run for this request may only use tools that read, in whichever console it runs. */
   planning?: boolean;
   replyTo?: MessageRef;
 }
@@ -56,14 +59,14 @@ export function expectsMore(message: Message): boolean {
 export function continues(last: Message, message: Message): boolean {
   if (last.message_thread_id !== message.message_thread_id) return false;
   if (last.media_group_id) return last.media_group_id === message.media_group_id;
-  return isLong(last) && message.text !== undefined && message.date - last.date <= PART_GAP;
+  return isLong(last) && message.text !== undefined && message.date - last.date <= MAX_PART_GAP_SECONDS;
 }
 
 /** Whether an input is the next part of the owner's paste, even if it happens to begin like a command. */
 export function continuesPaste(last: Message, { kind, message, command }: Input): boolean {
   if (!message?.text || message.forward_origin || !mayBeSplit(last) || !continues(last, message)) return false;
   if (!command) return kind !== "stop";
-  // A line that had room in the part before was sent by itself, as a command without words surely was.
+  // A one-line command is a message of its own if it has no arguments, or would have fitted into the part before.
   const hadRoom = (last.text?.length ?? 0) + message.text.length < LONGEST_PART;
   return message.text.includes("\n") || (kind !== "stop" && command.args !== "" && !hadRoom);
 }
@@ -72,21 +75,22 @@ export function continuesPaste(last: Message, { kind, message, command }: Input)
 export function sentWith(comment: Request, next: Request): boolean {
   const [last, first] = [comment.messages.at(-1), next.messages[0]];
   if (!last || last.forward_origin || !first?.forward_origin) return false;
-  return last.message_thread_id === first.message_thread_id && first.date - last.date <= PART_GAP;
+  return last.message_thread_id === first.message_thread_id && first.date - last.date <= MAX_PART_GAP_SECONDS;
 }
 
-/** What stands between two messages of one request. */
-function seam(before: Message, next: Message): string {
+/** The separator to put between the texts of two messages of one request. */
+function separator(before: Message, next: Message): string {
   if (before.forward_origin || next.forward_origin || !before.text) return "\n\n";
-  // A client cuts a paste at a line or word break, and drops that break. A full part without one was cut mid-word.
+  // A client cuts a paste at a line break or a space, and drops that character.
+  // A full part with no white space in its second half was cut in the middle of a word.
   const midWord = before.text.length >= LONGEST_PART && !/\s/.test(before.text.slice(LONGEST_PART / 2));
   return midWord ? "" : "\n";
 }
 
-/** Whether the break that a client dropped between two of these parts may have been a space, and no line break. */
+/** Whether a client may have cut these parts at a space, where joining them puts a line break. */
 export function isCutInLine(parts: Message[]): boolean {
   const endsInLine = ({ text = "" }: Message): boolean => !text.slice(-BREAK_SEARCH).includes("\n");
-  return parts.slice(0, -1).some((part, i) => seam(part, parts[i + 1] ?? part) !== "" && endsInLine(part));
+  return parts.slice(0, -1).some((part, i) => separator(part, parts[i + 1] ?? part) !== "" && endsInLine(part));
 }
 
 /** The parts of a paste as the one message that the owner wrote. */
@@ -95,7 +99,7 @@ export function joinPaste(first: Message, later: Message[]): Message {
   let text = first.text ?? "";
   const entities = [...(first.entities ?? [])];
   for (const [i, part] of later.entries()) {
-    text = text.trimEnd() + seam(later[i - 1] ?? first, part);
+    text = text.trimEnd() + separator(later[i - 1] ?? first, part);
     entities.push(...(part.entities ?? []).map((entity) => ({ ...entity, offset: entity.offset + text.length })));
     text += part.text;
   }
@@ -110,7 +114,7 @@ export function requestText({ messages, text, covers = 1 }: Request): string {
     const origin = message.forward_origin ? `[forwarded from ${originOf(message.forward_origin)}]\n` : "";
     const own = i === 0 && text !== undefined ? text : wordsOf(message);
     const words = (origin + own).replace(/\n$/, "");
-    if (whole && words) whole += seam(messages[i - 1] ?? message, message);
+    if (whole && words) whole += separator(messages[i - 1] ?? message, message);
     whole += words;
   }
   return whole;
@@ -133,13 +137,13 @@ export function requestQuote({ messages }: Request): string {
   return external ? `[from ${originOf(external.origin)}] ${words}`.trimEnd() : words;
 }
 
-/** Something to know a request by. */
+/** The request's text, or else the names of its files, to show which request is meant. */
 export function describe(request: Request): string {
   const names = (): string[] => requestFiles(request).map((file) => file.name);
   return requestText(request) || names().join(", ");
 }
 
-/** A request without the further fields of the prompt that it may be a part of. */
+/** Copies only the fields of `Request`, since the argument may be a stored prompt with more. */
 export function requestOnly(request: Request): Request {
   const { messages, text, covers, bare, mark, skip, unread, instruction, planning, replyTo } = request;
   return { messages, text, covers, bare, mark, skip, unread, instruction, planning, replyTo };

@@ -6,7 +6,14 @@ import { newId } from "./base-files.ts";
 import { flush } from "./base-flush.ts";
 import { after, MINUTE, onAbort, stamp } from "./base-time.ts";
 import { type Arrival, type Inbox, MAX_WAITING, type Origin, type Prompt } from "./route-inbox.ts";
-import { continues, expectsMore, GATHER, MAX_PARTS, type Request, TOO_MANY_PARTS } from "./telegram-request.ts";
+import {
+  continues,
+  expectsMore,
+  MAX_PARTS,
+  NEXT_PART_TIMEOUT_MS,
+  type Request,
+  TOO_MANY_PARTS,
+} from "./telegram-request.ts";
 import type { Prepared, Preparer } from "./turn-prompt.ts";
 
 /** A prompt that has waited this long for Pi to come back may be unwanted by now. */
@@ -222,7 +229,7 @@ export class Queue extends Emitter<{ change: []; failed: [prompt: Prompt, error:
     if (gather) {
       item.stage = { name: "gathering" };
       const { signal } = item.work;
-      const wait = (): unknown => signal.aborted || after(GATHER, () => this.prepare(item), signal);
+      const wait = (): unknown => signal.aborted || after(NEXT_PART_TIMEOUT_MS, () => this.prepare(item), signal);
       // The poller fetches the next part only after this one is flushed, so the wait starts after the flush.
       void flush().then(wait, wait);
     } else if (item.prompt.state === "parked") item.stage = { name: "parked" };

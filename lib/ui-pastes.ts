@@ -2,7 +2,7 @@
 import { flush } from "./base-flush.ts";
 import { after } from "./base-time.ts";
 import type { Received } from "./route-inbox.ts";
-import { continuesPaste, GATHER, MAX_PARTS, mayBeSplit } from "./telegram-request.ts";
+import { continuesPaste, MAX_PARTS, mayBeSplit, NEXT_PART_TIMEOUT_MS } from "./telegram-request.ts";
 
 export class Pastes {
   /** The parts so far. Each stays in the inbox until the whole has been handled. */
@@ -31,7 +31,7 @@ export class Pastes {
     if (input.kind === "stop" || !input.message || !mayBeSplit(input.message)) return this.release();
 
     const giveUp = (): void => void this.caughtUp().then(() => this.last === received && this.release());
-    const wait = (): unknown => after(GATHER, giveUp, this.signal);
+    const wait = (): unknown => after(NEXT_PART_TIMEOUT_MS, giveUp, this.signal);
     // The poller fetches the next part only after this one is flushed, so the wait starts after the flush.
     void flush().then(wait, wait);
   }

@@ -18,8 +18,8 @@ import type { Presence } from "./ui-presence.ts";
 import { paged } from "./ui-views.ts";
 
 const FITS_A_BUTTON = 32;
-/** The characters that the long options of one page share, where they are written out above their buttons. */
-const SPELT_OUT = 2400;
+/** Options too long for a button are written out in the message. Those of one page share this many characters. */
+const LONG_OPTIONS_LENGTH = 2400;
 /** How many closed questions are remembered, for replies that come too late. */
 const CLOSED_KEPT = 100;
 
@@ -32,21 +32,21 @@ export interface GivenAnswer {
   text?: string;
 }
 
-type Why = "timeout" | "stopped" | "dismissed" | "disconnected";
-export type QuestionResult = (GivenAnswer & { by: "phone" | "terminal" }) | { by: "nobody"; why: Why };
+type UnansweredReason = "timeout" | "stopped" | "dismissed" | "disconnected";
+export type QuestionResult = (GivenAnswer & { by: "phone" | "terminal" }) | { by: "nobody"; why: UnansweredReason };
 
 export interface Question {
   /** At most 1,400 characters beside long options, or 3,400 beside short ones. */
   html: string;
-  /** What is too long for that goes ahead of it. */
+  /** Messages to send before the question, for text that does not fit `html`. */
   lead?: Part[];
   options: string[];
   /** The colours of the options' buttons, in their order. */
   styles?: Style[];
   multiple?: boolean;
-  /** Says how to answer in words. Without it, only the options count. */
+  /** A hint on how to answer by typing. Without it, only the options are accepted. */
   typed?: string;
-  /** The terminal has it to itself for a while, if someone may be there. */
+  /** The question is shown only at the terminal for a while, if someone may be there. */
   terminalFirst?: boolean;
   urgent?: boolean;
   timeout?: number;
@@ -55,11 +55,11 @@ export interface Question {
   whyWithdrawn?(): string | undefined;
   /** Asks at the terminal; undefined when it is dismissed there. */
   terminal?(signal: AbortSignal): Promise<GivenAnswer | undefined>;
-  /** It is not ours, so it stays at the terminal when we disconnect. */
+  /** Another extension asked it, so it stays open at the terminal when we disconnect. */
   foreign?: boolean;
 }
 
-interface Open {
+interface OpenQuestion {
   id: string;
   question: Question;
   ticked: Set<number>;
@@ -74,7 +74,7 @@ interface Open {
 
 type QuestionAction = Action<[id: string, index?: number]>;
 
-const ENDINGS: Record<Why, string> = {
+const ENDINGS: Record<UnansweredReason, string> = {
   timeout: "⌛ Nobody answered in time.",
   stopped: "⏹ Cancelled.",
   dismissed: "Dismissed at the terminal.",
@@ -109,7 +109,7 @@ function expiry(deadline: number): string {
 }
 
 export class Questions {
-  private readonly open = new Map<string, Open>();
+  private readonly open = new Map<string, OpenQuestion>();
   private closed: number[] = [];
   private readonly taps: Record<"pick" | "page" | "done" | "cancel", QuestionAction>;
 
@@ -121,7 +121,7 @@ export class Questions {
     actions: Actions,
     private readonly signal: AbortSignal,
   ) {
-    const define = (name: string, act: (open: Open, index: number) => void): QuestionAction =>
+    const define = (name: string, act: (open: OpenQuestion, index: number) => void): QuestionAction =>
       actions.define(`question.${name}`, (tap, id, index = 0) => this.tapped(tap, id, (open) => act(open, index)));
     this.taps = {
       pick: define("pick", (open, index) => this.pick(open, index)),
@@ -147,7 +147,7 @@ export class Questions {
         life.abort();
         resolve(result);
       };
-      const open: Open = { id: newId(), question, ticked: new Set(), page: 0, settle };
+      const open: OpenQuestion = { id: newId(), question, ticked: new Set(), page: 0, settle };
       this.open.set(open.id, open);
       const release = onAbort([question.signal], () =>
         this.end(open, { by: "nobody", why: "stopped" }, question.whyWithdrawn?.()),
@@ -164,7 +164,7 @@ export class Questions {
     });
   }
 
-  endAll(why: Why): void {
+  endAll(why: UnansweredReason): void {
     for (const open of this.open.values()) this.end(open, { by: "nobody", why });
   }
 
@@ -193,18 +193,18 @@ export class Questions {
     if (message) this.closed = [...this.closed, message].slice(-CLOSED_KEPT);
   }
 
-  /** Whether a message replies to one of those, and so was probably meant as its answer. */
+  /** Whether a message replies to one that `markClosed` noted, and so was probably meant as its answer. */
   isLate(message: Message): boolean {
     const target = repliedTo(message)?.message_id;
     return target !== undefined && this.closed.includes(target);
   }
 
-  private repliedTo(message: Message): Open | undefined {
+  private repliedTo(message: Message): OpenQuestion | undefined {
     const target = repliedTo(message)?.message_id;
     return [...this.open.values()].find(({ card }) => target && card?.message === target);
   }
 
-  private show(open: Open): void {
+  private show(open: OpenQuestion): void {
     if (open.card || !this.open.has(open.id)) return;
     const replyTo = this.dispatch.turn?.replyTo;
     const lead = (open.question.lead ?? []).map((part) => ({ ...part, replyTo: topicOf(replyTo) }));
@@ -215,9 +215,9 @@ export class Questions {
     open.card = new EditableMessage(this.outbox, "notes", [...lead, card]);
   }
 
-  private async askAtTerminal(open: Open, ended: AbortSignal): Promise<void> {
+  private async askAtTerminal(open: OpenQuestion, ended: AbortSignal): Promise<void> {
     if (!open.question.terminal) return;
-    // The dialog gets a signal of its own: firing one after an answer there would close the next dialog.
+    // The dialog gets a signal of its own. Aborting it after an answer at the terminal would close the next dialog.
     const dialog = new AbortController();
     const spare = onAbort([ended], () => dialog.abort());
     const given = await open.question.terminal(dialog.signal).catch(() => undefined);
@@ -225,7 +225,7 @@ export class Questions {
     this.end(open, given ? { ...given, by: "terminal" } : { by: "nobody", why: "dismissed" });
   }
 
-  private end(open: Open, result: QuestionResult, closing = outcome(result)): void {
+  private end(open: OpenQuestion, result: QuestionResult, closing = outcome(result)): void {
     const { question } = open;
     if (this.open.delete(open.id)) {
       open.card?.close(`${question.html}\n\n${closing}`);
@@ -235,29 +235,29 @@ export class Questions {
     if (!(question.foreign && disconnected)) open.settle(result);
   }
 
-  private tapped({ message }: Tap, id: string, act: (open: Open) => void): string | undefined {
+  private tapped({ message }: Tap, id: string, act: (open: OpenQuestion) => void): string | undefined {
     const open = this.open.get(id);
     if (open) return void act(open);
     this.outbox.change(message.id, undefined);
     return "That question has expired.";
   }
 
-  private pick(open: Open, index: number): void {
+  private pick(open: OpenQuestion, index: number): void {
     if (!open.ticked.delete(index)) open.ticked.add(index);
     if (open.question.multiple) this.redraw(open);
     else this.submit(open);
   }
 
-  private submit(open: Open): void {
+  private submit(open: OpenQuestion): void {
     this.end(open, { by: "phone", picked: open.question.options.filter((_, i) => open.ticked.has(i)) });
   }
 
-  private redraw(open: Open): void {
+  private redraw(open: OpenQuestion): void {
     const { html, buttons } = this.draw(open);
     open.card?.show(html, buttons);
   }
 
-  private draw({ id, question, ticked, page, deadline }: Open): View {
+  private draw({ id, question, ticked, page, deadline }: OpenQuestion): View {
     const { options, multiple, typed } = question;
     const { items, first, nav } = paged(options, page, (label, to) => this.taps.page.button(label, id, to));
     const long = items.some((option) => option.length > FITS_A_BUTTON);
@@ -274,7 +274,7 @@ export class Questions {
     if (multiple && options.length > 0) rows.push([this.taps.done.button("Done", id)]);
     if (options.length === 0) rows.push([this.taps.cancel.button("Cancel", id)]);
 
-    const room = Math.floor(SPELT_OUT / items.length);
+    const room = Math.floor(LONG_OPTIONS_LENGTH / items.length);
     const spelt = long ? items.map((option, i) => number(first + i) + esc(clip(option, room))) : [];
     const hint = [typed, deadline && expiry(deadline)].filter(Boolean).join(" ");
     const paragraphs = [question.html, spelt.join("\n"), hint && `<i>${hint}</i>`];
