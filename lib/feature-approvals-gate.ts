@@ -14,7 +14,8 @@ import { rulesInForce } from "./settings-rule-presets.ts";
 import type { Rule } from "./settings-schema.ts";
 import type { View } from "./telegram-buttons.ts";
 import type { App } from "./ui-app.ts";
-import type { GivenAnswer, Question } from "./ui-questions.ts";
+import { selectAtTerminal } from "./ui-ask.ts";
+import type { Question } from "./ui-questions.ts";
 import { view } from "./ui-views.ts";
 
 const ALLOW = "Allow";
@@ -200,16 +201,6 @@ export function guardOf(app: App): Guard {
     const hidden = isDiff ? lines.splice(TERMINAL_LINES).length : 0;
     if (hidden > 0) lines.push(`… and ${hidden} more in the chat`);
     const title = [`Allow ${call.tool}${whose}?`, ...warnings, files, lines.join("\n")].filter(Boolean).join("\n");
-    const terminal = async (signal: AbortSignal): Promise<GivenAnswer | undefined> => {
-      const picked = await host.screen.ask({
-        kind: "select",
-        title,
-        options,
-        signal,
-        blockedKind: "permission",
-      });
-      return picked === undefined ? undefined : { picked: [picked] };
-    };
 
     return {
       html: html.filter(Boolean).join("\n"),
@@ -218,7 +209,7 @@ export function guardOf(app: App): Guard {
       styles: ["success", "danger"],
       typed: "Or reply in words to deny, and Pi gets them.",
       timeout: (settings.now.approvals.timeoutSeconds ?? DEFAULT_SECONDS) * 1000,
-      terminal: host.screen.interactive ? terminal : undefined,
+      terminal: selectAtTerminal(host.screen, { kind: "select", title, options, blockedKind: "permission" }),
     };
   }
 

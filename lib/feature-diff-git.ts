@@ -3,9 +3,9 @@
 import { existingFolder } from "./base-folder.ts";
 import { count, esc } from "./base-text.ts";
 import { type Changed, Repo } from "./feature-diff-repo.ts";
+import { runGit } from "./git-run.ts";
 import type { View } from "./telegram-buttons.ts";
 import type { MessageRef } from "./telegram-updates.ts";
-import { runGit } from "./template-child.ts";
 import type { App } from "./ui-app.ts";
 import { patchView, sendPatch } from "./ui-patches.ts";
 import { paged, view } from "./ui-views.ts";

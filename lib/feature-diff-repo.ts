@@ -2,8 +2,9 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { maskPatch } from "./git-mask.ts";
+import { runGit } from "./git-run.ts";
 import { isCredentials } from "./telegram-uploads.ts";
-import { type ChildResult, runGit } from "./template-child.ts";
+import type { ChildResult } from "./template-child.ts";
 import type { App } from "./ui-app.ts";
 import { type Counts, pathLabel, plusMinus } from "./ui-patches.ts";
 

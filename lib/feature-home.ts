@@ -3,11 +3,11 @@
 import { clip, code, cost, esc, excerpt, shortPath, tokens } from "./base-text.ts";
 import { within } from "./base-time.ts";
 import { helpText, listCommands } from "./feature-home-commands.ts";
+import { runGit } from "./git-run.ts";
 import { statusesAndWidgets } from "./pi-extension-output.ts";
 import { sessionUsage } from "./pi-history.ts";
 import { modelName } from "./pi-session.ts";
 import type { Buttons, View } from "./telegram-buttons.ts";
-import { runGit } from "./template-child.ts";
 import type { App } from "./ui-app.ts";
 import type { HomeEntry } from "./ui-menu.ts";
 import { view } from "./ui-views.ts";

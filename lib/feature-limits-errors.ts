@@ -1,6 +1,6 @@
 // What a provider's error means: whether waiting can mend it, and when to try again.
 import { type AssistantMessage, isContextOverflow } from "@mariozechner/pi-ai";
-import { DAY, MINUTE } from "./base-time.ts";
+import { DAY, HOUR, MINUTE } from "./base-time.ts";
 import { allowanceReset, anyStamp, type ProviderResponse, resetInText, retryAfter } from "./feature-limits-reset.ts";
 
 /** What the owner has to put right. */
@@ -23,7 +23,6 @@ export interface RetryPlan {
   at?: number;
 }
 
-const HOUR = 60 * MINUTE;
 /** Clocks differ, and some providers round the reset to a minute. */
 const MARGIN = 30_000;
 /** After this many failed attempts, a reset that is always just ahead is no longer believed. */

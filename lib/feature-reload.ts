@@ -6,6 +6,7 @@ import { extensionsOf } from "./pi-runner.ts";
 import type { Hold } from "./turn-queue.ts";
 import type { App } from "./ui-app.ts";
 import type { CommandCall } from "./ui-commands.ts";
+import { firstLines } from "./ui-views.ts";
 
 const RELOADING: Hold = { reason: "the reload", kind: "chore" };
 const KINDS = { extension: "command", prompt: "template", skill: "skill" };
@@ -18,8 +19,7 @@ function extensionLine(path: string): string {
 }
 
 function section(heading: string, lines: string[]): string[] {
-  const more = lines.length > NAMED ? [`and ${lines.length - NAMED} more`] : [];
-  return lines.length > 0 ? [[`<b>${heading}</b>`, ...lines.slice(0, NAMED), ...more].join("\n")] : [];
+  return lines.length > 0 ? [[`<b>${heading}</b>`, ...firstLines(lines, NAMED)].join("\n")] : [];
 }
 
 export function reload(app: App): void {

@@ -1,12 +1,11 @@
 // Fires each schedule when it is due.
 // A schedule's file changes only under the mutex that all consoles share, so each due time fires once.
 
-import { statSync } from "node:fs";
 import { roughDuration } from "./base-dates.ts";
-import { type Folder, makeDir } from "./base-files.ts";
+import { type Folder, makeDir, modifiedAt } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import { clip, code, esc, shortPath } from "./base-text.ts";
-import { lifetime, MINUTE } from "./base-time.ts";
+import { HOUR, lifetime, MINUTE } from "./base-time.ts";
 import { cancelButton, quote, type ScheduleActions } from "./feature-schedules-cards.ts";
 import { homeOf, NEWS_ONLY, type Schedule, scheduleFiles, TAG } from "./feature-schedules-store.ts";
 import { remember } from "./route-inbox.ts";
@@ -20,7 +19,7 @@ import { nextTime } from "./when-calendar.ts";
 
 export const MARK = "scheduled";
 /** A prompt that is later than this runs only after a tap. */
-const MAX_LATENESS_MS = 60 * MINUTE;
+const MAX_LATENESS_MS = HOUR;
 const MAX_FAILURES = 3;
 const COMMAND = /^\/([\w:.-]+)(?:@\w+)?(?:\s+([\s\S]*))?$/;
 
@@ -128,11 +127,7 @@ export class ScheduleRunner {
   private onHeartbeat(): Promise<void> {
     for (const key of this.postponed) this.fired.delete(key);
     this.postponed.clear();
-    return this.fireDue(this.changedAt() !== this.readAt);
-  }
-
-  private changedAt(): number | undefined {
-    return statSync(this.files.dir, { throwIfNoEntry: false })?.mtimeMs;
+    return this.fireDue(modifiedAt(this.files.dir) !== this.readAt);
   }
 
   /** Deals with what is due, and waits for the next time. */
@@ -140,7 +135,7 @@ export class ScheduleRunner {
     const { thisConsole, signal } = this.app;
     if (signal.aborted) return;
     if (reread) {
-      this.readAt = this.changedAt();
+      this.readAt = modifiedAt(this.files.dir);
       this.schedules = this.all().filter(({ state }) => state === "active");
     }
     const now = Date.now();

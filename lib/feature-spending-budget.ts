@@ -9,7 +9,7 @@ import { withStyle } from "./telegram-buttons.ts";
 import { type Hold, STOPPED } from "./turn-queue.ts";
 import type { Action } from "./ui-actions.ts";
 import type { App } from "./ui-app.ts";
-import type { GivenAnswer } from "./ui-questions.ts";
+import { selectAtTerminal } from "./ui-ask.ts";
 import { UpdatingMessage } from "./ui-updating-message.ts";
 
 const DAY_SPENT: Hold = { reason: "midnight or “Go on”, since the day's budget is spent", kind: "wait" };
@@ -139,17 +139,13 @@ export class Budget {
     const paused = lifetime(attempt);
     this.whenLifted(() => this.reached() || paused.abort(), paused.signal);
     const title = `⏸ Paused. ${why}`;
-    const terminal = async (signal: AbortSignal): Promise<GivenAnswer | undefined> => {
-      const picked = await host.screen.ask({ kind: "select", title, options: OPTIONS, signal });
-      return picked ? { picked: [picked] } : undefined;
-    };
     const answer = await questions.ask({
       html: `${title}\n\n“${GO_ON}” allows as much again.`,
       options: OPTIONS,
       styles: ["success", "danger"],
       signal: paused.signal,
       whyWithdrawn: () => (attempt.aborted ? undefined : LIFTED),
-      terminal: host.screen.interactive ? terminal : undefined,
+      terminal: selectAtTerminal(host.screen, { kind: "select", title, options: OPTIONS }),
     });
     paused.abort();
     if (answer.by === "nobody" && answer.why !== "dismissed") return;

@@ -4,6 +4,7 @@ import { describe } from "./telegram-request.ts";
 import { CLOCK_SLACK, ref } from "./telegram-updates.ts";
 import { type QueueItem, STOPPED } from "./turn-queue.ts";
 import type { App } from "./ui-app.ts";
+import { firstLines } from "./ui-views.ts";
 
 const NAMED = 15;
 const TOO_OLD = "That was sent before this run began, so the run goes on. Send it again to end this one.";
@@ -12,9 +13,8 @@ const NO_CANCEL =
   "⏹ This Pi cannot cancel a compaction from the chat. If one is still going, Escape at the terminal can.";
 
 function dropped(items: QueueItem[]): string {
-  const named = items.slice(0, NAMED).map(({ prompt }) => `• ${esc(excerpt(describe(prompt)))}`);
-  if (items.length > NAMED) named.push(`and ${items.length - NAMED} more`);
-  return [`Dropped ${count(items.length, "waiting prompt")}:`, ...named].join("\n");
+  const named = items.map(({ prompt }) => `• ${esc(excerpt(describe(prompt)))}`);
+  return [`Dropped ${count(items.length, "waiting prompt")}:`, ...firstLines(named, NAMED)].join("\n");
 }
 
 /** Whether work was asked for only after a stop was `sent`. A time still to come means that the clock was set back. */

@@ -14,7 +14,7 @@ import type { MessageRef } from "./telegram-updates.ts";
 import type { PromptRequest } from "./turn-queue.ts";
 import type { Action } from "./ui-actions.ts";
 import type { App } from "./ui-app.ts";
-import { paged, view } from "./ui-views.ts";
+import { firstLines, paged, view } from "./ui-views.ts";
 
 const NAMED = 10;
 /** A count above this is confirmed first. */
@@ -45,8 +45,7 @@ interface Undo {
 /** The lines of a list of files, under a heading. */
 function named(heading: string, lines: string[]): string {
   if (lines.length === 0) return "";
-  const more = lines.length > NAMED ? [`and ${lines.length - NAMED} more`] : [];
-  return [heading, ...lines.slice(0, NAMED), ...more].join("\n");
+  return [heading, ...firstLines(lines, NAMED)].join("\n");
 }
 
 function paragraphs(...texts: string[]): string {

@@ -5,7 +5,8 @@ import { Folder } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import type { Recorder } from "./feature-undo-record.ts";
 import { promptsOf } from "./pi-history.ts";
-import { callOf, type ToolFacts } from "./pi-tool-call.ts";
+import { callOf } from "./pi-tool-call.ts";
+import { factsOf } from "./pi-tool-facts.ts";
 import { changesDir } from "./spool-changes.ts";
 import { ref, type TypedCommand } from "./telegram-updates.ts";
 import type { Turn } from "./turn-record.ts";
@@ -42,8 +43,7 @@ export function undo(app: App): void {
   async function beforeCall(call: ToolCallEvent, stop: AbortSignal | undefined): Promise<void> {
     const { toolName } = call;
     if (toolName.startsWith("telegram_") || !host.ready) return;
-    const facts = host.pi.getAllTools().find(({ name }) => name === toolName) as ToolFacts | undefined;
-    const { known, readOnly } = callOf(toolName, {}, host.cwd, facts);
+    const { known, readOnly } = callOf(toolName, {}, host.cwd, factsOf(host, toolName));
     if (readOnly) return;
     const { Recorder } = await import("./feature-undo-record.ts");
     recorder ??= new Recorder(app);

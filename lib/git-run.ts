@@ -12,7 +12,7 @@ import {
   readable,
   type Status,
 } from "./git-parse.ts";
-import { type ChildResult, MAX_OUTPUT_BYTES, runBinary } from "./template-child.ts";
+import { type ChildResult, MAX_OUTPUT_BYTES, runBinary, runChild } from "./template-child.ts";
 
 /** A hook may run a whole test suite. */
 const TIMEOUT_MS = 15 * MINUTE;
@@ -158,4 +158,10 @@ export class Git {
     const lines = await this.ask("log", "--no-show-signature", "--no-color", `-${most}`, `--format=${format}`);
     return lines ? lines.split("\n") : [];
   }
+}
+
+/** Runs a short git command that only reads. It takes no lock, leaves file names unescaped, and never rejects. */
+export function runGit(args: string[], cwd: string, secret: string, signal: AbortSignal): Promise<ChildResult> {
+  const argv = ["git", "--no-optional-locks", "-c", "core.quotepath=off", ...args];
+  return runChild(argv, { cwd, signal, secret, timeout: 20_000, maxBytes: 20 * MAX_OUTPUT_BYTES });
 }

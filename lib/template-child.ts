@@ -212,9 +212,3 @@ export async function runChild(argv: string[], opts: ChildOptions): Promise<Chil
   const result = await runBinary(argv, opts);
   return { ...result, stdout: toText(result.stdout) };
 }
-
-/** Runs git in a way that takes no lock and leaves names as they are. */
-export function runGit(args: string[], cwd: string, secret: string, signal: AbortSignal): Promise<ChildResult> {
-  const argv = ["git", "--no-optional-locks", "-c", "core.quotepath=off", ...args];
-  return runChild(argv, { cwd, signal, secret, timeout: 20_000, maxBytes: 20 * MAX_OUTPUT_BYTES });
-}

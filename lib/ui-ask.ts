@@ -1,6 +1,6 @@
 // A question in plain words, as the model and companions ask it: with options, or in the owner's own words.
 import { clip, esc } from "./base-text.ts";
-import type { Screen } from "./pi-screen.ts";
+import type { Dialog, Screen } from "./pi-screen.ts";
 import { renderPlain } from "./render-markdown.ts";
 import type { Settings } from "./settings-file.ts";
 import type { Part } from "./telegram-chat.ts";
@@ -52,6 +52,15 @@ export function askOwner(
     urgent,
     terminal: screen.interactive ? (closed) => atTerminal(screen, ask, closed) : undefined,
   });
+}
+
+/** The `terminal` of a question that is answered by picking one option. Undefined where Pi can show no dialog. */
+export function selectAtTerminal(screen: Screen, dialog: Dialog & { kind: "select" }): Question["terminal"] {
+  if (!screen.interactive) return undefined;
+  return async (signal) => {
+    const picked = await screen.ask({ ...dialog, signal });
+    return picked === undefined ? undefined : { picked: [picked] };
+  };
 }
 
 async function atTerminal(screen: Screen, ask: PlainQuestion, signal: AbortSignal): Promise<GivenAnswer | undefined> {

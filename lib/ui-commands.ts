@@ -92,7 +92,7 @@ export function warning(error: unknown): string {
 }
 
 /** Whole lines, as many to a message as fit. A longer line is a message by itself, which the chat splits as plain text. */
-export function splitAtLines(html: string): string[] {
+function splitAtLines(html: string): string[] {
   const pieces: string[] = [];
   for (const line of html.split("\n")) {
     const joined = `${pieces.at(-1)}\n${line}`;

@@ -50,3 +50,8 @@ export function paged<T>(
   const nav = pages > 1 ? [[to("‹", -1), to(`${page + 1}/${pages}`, 0), to("›", 1)]] : [];
   return { items: all.slice(page * PAGE_LENGTH, (page + 1) * PAGE_LENGTH), first: page * PAGE_LENGTH, nav };
 }
+
+/** The first `most` lines of a list, and then a line that counts the rest. */
+export function firstLines(lines: string[], most: number): string[] {
+  return lines.length > most ? [...lines.slice(0, most), `and ${lines.length - most} more`] : lines;
+}
