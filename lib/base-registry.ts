@@ -119,7 +119,7 @@ export interface Service {
 /** A companion may bundle another version of this file, so the names and shapes of these globals must not change. */
 export const shared = globalThis as {
   __piTelegramService__?: Service;
-  /** What connects the profile that was connected last. */
+  /** The slash command that connects the profile that was connected last. */
   __piTelegramConnectCommand__?: string;
   __piTelegramExternalHandlerRegistry__?: Interceptors;
   __piTelegramUpdateHandlerRegistry__?: Interceptors;

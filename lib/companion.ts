@@ -98,7 +98,7 @@ export async function askTelegram(question: TelegramQuestion): Promise<TelegramA
 /** The same as `onTelegramExternalUpdate`. */
 export const registerTelegramUpdateHandler = onTelegramExternalUpdate;
 
-/** The remover leaves a later entry of the same id alone, such as that of the next session. */
+/** Adds an entry, and returns a remover. That leaves alone a later entry with the same id, as from the next session. */
 function put<T>(map: Map<string, T>, id: string, entry: T): () => void {
   map.set(id, entry);
   return () => void (map.get(id) === entry && map.delete(id));
@@ -109,7 +109,7 @@ function append<T>({ handlers }: { handlers: Map<string, T[]> }, kind: string, h
   return () => void handlers.set(kind, handlers.get(kind)?.filter((other) => other !== handler) ?? []);
 }
 
-/** Adds a line to the home screen. Returns a remover, as all that register do. */
+/** Adds a line to the home screen. Like every `register…` function, it returns a function that removes the entry. */
 export function registerTelegramStatusLineProvider(
   provider: TelegramStatusLineProvider,
   { id }: { id: string },
@@ -184,7 +184,7 @@ export function deleteTelegramView(handle: TelegramViewHandle): TelegramDelivery
   return deliver((runtime) => runtime.deleteView(handle));
 }
 
-/** Shows a sign such as "typing" for a few seconds. */
+/** Shows an indicator such as "typing" for a few seconds. */
 export function sendTelegramChatAction(action: string, options?: { scope: TelegramScope }): TelegramDelivery<void> {
   return deliver((runtime) => runtime.sendChatAction(action, options?.scope));
 }

@@ -21,8 +21,8 @@ import { view } from "./ui-views.ts";
 const ALLOW = "Allow";
 const ALWAYS = "Always this session";
 const OPTIONS = [ALLOW, "Deny", ALWAYS];
-const INLINE = 2800;
-const SHOWN = 12;
+const MAX_INLINE_LENGTH = 2800;
+const MAX_DECISIONS_SHOWN = 12;
 const MAX_GRANTS_SHOWN = 12;
 const TERMINAL_LINES = 20;
 const DEFAULT_SECONDS = 600;
@@ -49,7 +49,7 @@ interface Decision {
   denial?: string;
 }
 
-/** Characters that hide or reorder text would let a command look like another. */
+/** Escapes characters that hide or reorder text, with which a command could pass for another. */
 function visible(text: string): string {
   return text.replace(/[^\P{C}\n\t]/gu, (char) => `\\u{${char.codePointAt(0)?.toString(16)}}`);
 }
@@ -134,7 +134,7 @@ export function guardOf(app: App): Guard {
     return undefined;
   }
 
-  /** The same for the owner's own command. Only a denial stops it, and it is always recorded. */
+  /** Like `check`, for a command that the owner gave directly. Only a deny rule stops it, and it is always recorded. */
   function checkOwn(tool: string, input: Args): string | undefined {
     const { brokenRule, now } = settings;
     const { action, rule } = judge(rulesInForce(now.approvals.rules), tool, input, host.cwd);
@@ -154,7 +154,7 @@ export function guardOf(app: App): Guard {
   /** What a grant for this call would cover, if there can be one. */
   function scopeOf(call: ToolCall, cwd: string, rule: Rule | undefined): GrantScope | undefined {
     const kind = isBash(call) && kindOf(subjectOf(call), cwd);
-    // The kind is shown on buttons, and stored.
+    // The kind is shown on buttons and stored, so one that contains a secret gets no grant.
     return kind && settings.redact(kind) === kind ? { kind, cwd, rule } : undefined;
   }
 
@@ -185,8 +185,8 @@ export function guardOf(app: App): Guard {
     const files = visible(card.files);
     const body = visible(settings.redact(card.body));
     const isDiff = card.language === "diff";
-    const long = body.length > INLINE;
-    const shown = esc(clip(body, long ? 600 : INLINE)) || "(empty)";
+    const long = body.length > MAX_INLINE_LENGTH;
+    const shown = esc(clip(body, long ? 600 : MAX_INLINE_LENGTH)) || "(empty)";
     const whose = bySubagent ? " for a subagent" : "";
     const warnings = warningsFor(subjectOf(call), isBash(call)).map((warning) => `⚠️ ${warning}`);
     const html = [
@@ -214,7 +214,7 @@ export function guardOf(app: App): Guard {
   }
 
   function auditView(): View {
-    const decisions = audit.read().slice(-SHOWN).map(auditLine);
+    const decisions = audit.read().slice(-MAX_DECISIONS_SHOWN).map(auditLine);
     const inForce = grants.all().slice(0, MAX_GRANTS_SHOWN);
     const granted = inForce.map(({ kind, cwd, until }) => {
       return `${code(kind)}, ${shortDuration(until - Date.now())} left\nin ${code(clip(shortPath(cwd), 60))}`;

@@ -1,4 +1,4 @@
-// Tool calls that the settings deny or want asked about. The rest loads when there is first something to decide.
+// Approval rules for tool calls. The code that applies them loads at the first call that needs a decision.
 import type { Gate } from "./pi-gates.ts";
 import { PRESETS, rulesInForce } from "./settings-rule-presets.ts";
 import type { App } from "./ui-app.ts";

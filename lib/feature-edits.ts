@@ -18,7 +18,7 @@ export function edits(app: App): void {
     const [first, ...later] = parts;
     if (!first || !parts.includes(edit)) return text;
     const whole = joinPaste(first, later);
-    return intake.order(whole, later.length > 0 ? classify({ message: whole } as Update).command : typed).text;
+    return intake.promptRequest(whole, later.length > 0 ? classify({ message: whole } as Update).command : typed).text;
   }
 
   function edited(message: Message, typed: TypedCommand | undefined): void {
@@ -35,7 +35,7 @@ export function edits(app: App): void {
       void outbox.say("An edit never runs a command. Send it as a new message.", { replyTo });
       return;
     }
-    const buttons = [[outbox.buttons.offer("Run it again", intake.order(message, typed))]];
+    const buttons = [[outbox.buttons.offer("Run it again", intake.promptRequest(message, typed))]];
     void outbox.say("That message is not waiting any more, so the edit changed nothing.", { replyTo, buttons });
   }
 

@@ -165,7 +165,7 @@ export class CommitCards {
       const [id = "", ...subject] = (await git.unstoppable().log(1, "%h %s")).join().split(" ");
       const done = `✓ Committed ${nameTag(id)} ${esc(excerpt(subject.join(" "), 100))}`;
       const leftOut = staged.leftOut.filter(({ path }) => !added.some((file) => file.path === path.replace(/\/$/, "")));
-      // A hook's `git add .` takes in even what was left out, so the owner looks before it leaves the machine.
+      // A hook can add files, even ones that were left out. The push is skipped, so that the owner can look first.
       if (added.length > 0) thenPush = false;
       return [done, ...addedLines(added), ...leftOutLines({ ...staged, leftOut })].join("\n");
     };

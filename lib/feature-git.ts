@@ -16,7 +16,7 @@ export function git(app: App): void {
     order: 8,
     help: "Commit, push, pull and merge",
     takesArgs: true,
-    // The job begins before the code has loaded, so that a /stop right behind the command finds it.
+    // The job begins before the code has loaded, so that a /stop sent just after the command can end it.
     run: (call) => startGitJob(app, { message: call.replyTo }, async (job) => (await load()).command(job, call)),
   });
 

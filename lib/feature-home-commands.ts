@@ -3,7 +3,7 @@
 import type { BotCommand } from "@grammyjs/types";
 import { esc, excerpt } from "./base-text.ts";
 import { batched } from "./base-time.ts";
-import { chore, refused } from "./telegram-api.ts";
+import { refused, withBackgroundRetry } from "./telegram-api.ts";
 import type { View } from "./telegram-buttons.ts";
 import type { App } from "./ui-app.ts";
 import { COMMAND_GROUPS, type Command, type Commands, listed } from "./ui-commands.ts";
@@ -18,7 +18,7 @@ type Grouped = [heading: string, commands: Command[]][];
 
 /** The commands that are not hidden, under their headings. With `all`, Pi's own come last. */
 function grouped(commands: Commands, all: boolean): Grouped {
-  // A name that the user has taken leads to their command, and ours is only in the menu.
+  // If a user's command has the same name as ours, the name runs theirs, so ours is left out of this list.
   const taken = all ? commands.users.map(({ name }) => name) : [];
   const shown = listed(commands.own).filter(({ name }) => !taken.includes(name));
   const groups: Grouped = COMMAND_GROUPS.map((heading) => [
@@ -40,7 +40,7 @@ export function helpText(commands: Commands): string {
   return helpFor(grouped(commands, false));
 }
 
-/** As many as Telegram is known to take. */
+/** The commands for Telegram's own list, as many as fit its limits. */
 function forTelegram(commands: Commands): BotCommand[] {
   const ordered = grouped(commands, true).flatMap(([, members]) => members);
   const fitting: BotCommand[] = [];
@@ -96,9 +96,9 @@ function publishList(app: App): void {
     }
   }
 
-  const publish = chore(app.log, signal, async () => {
+  const publish = withBackgroundRetry(app.log, signal, async () => {
     if (!app.settings.chatId || !host.ready) return;
-    // The chat has one list, so it is the current console's.
+    // The chat has only one command list, so only the current console publishes it.
     if (thisConsole.hasPeers && thisConsole.roster.current()?.name !== thisConsole.name) {
       published = "";
       return;

@@ -71,7 +71,7 @@ export function home(app: App): void {
   }
 
   async function draw(more = ""): Promise<View> {
-    // The list of commands leaves no room for widgets.
+    // With the list of commands in `more`, the message has no room for widgets.
     const text = [...(await facts()), ...(more ? [] : fromExtensions())].join("\n");
     return view(text + more, screens());
   }
@@ -91,6 +91,6 @@ export function home(app: App): void {
   );
   listCommands(app);
   app.actions.define("home.open", () => draw());
-  // Such a button is from an older menu, which is drawn afresh.
+  // An unknown button of ours comes from an older release's menu, so the home screen is drawn again.
   app.actions.onUnknownButton(() => draw());
 }

@@ -2,7 +2,7 @@
 
 import { futureTag } from "./base-dates.ts";
 import { clip, code, splitOnce } from "./base-text.ts";
-import { type Blocker, inWords, type Need, type RetryPlan, statusOf } from "./feature-limits-errors.ts";
+import { type Blocker, type Need, providerMessage, type RetryPlan, statusOf } from "./feature-limits-errors.ts";
 import type { StandIn } from "./feature-limits-fallback.ts";
 import type { Origin } from "./route-inbox.ts";
 import type { Settings } from "./settings-file.ts";
@@ -83,7 +83,7 @@ function headline({ kind, phase, reason }: Stalled): string {
 
 /** What happened, without what comes next. */
 export function cause(stalled: Stalled): string {
-  return `${headline(stalled)}: ${code(clip(inWords(stalled.reason), 500))}`;
+  return `${headline(stalled)}: ${code(clip(providerMessage(stalled.reason), 500))}`;
 }
 
 function buttonsFor(

@@ -10,22 +10,22 @@ export type Blocker =
   | { kind: "limit"; reset?: number }
   | { kind: "account"; need?: Need }
   | { kind: "overflow" }
-  /** An error of no known kind, twice running. */
+  /** An error of no known kind, twice in a row. */
   | { kind: "repeated" };
 
 /** How the attempts have gone so far. */
 export interface RetryPlan {
   tries: number;
-  /** The day of guessing counts from here. */
+  /** When the retries without a known reset time began. They stop a day after this. */
   since: number;
   reset?: number;
-  /** The next attempt. There is none once the day is over. */
+  /** When to try next. Unset once that day has passed. */
   at?: number;
 }
 
 /** Clocks differ, and some providers round the reset to a minute. */
-const MARGIN = 30_000;
-/** After this many failed attempts, a reset that is always just ahead is no longer believed. */
+const RESET_MARGIN_MS = 30_000;
+/** After this many failed attempts, a reset time that is only moments away is ignored, and the gaps grow instead. */
 const TRUSTED_TRIES = 3;
 /** Only this much of an error is read. */
 export const MAX_ERROR_LENGTH = 8000;
@@ -36,7 +36,7 @@ function anyOf(...patterns: RegExp[]): RegExp {
   return new RegExp(patterns.map(({ source }) => source).join("|"), "i");
 }
 
-/** Where the status stands: in the frames that Pi and the SDKs put around a body, or else in the body. */
+/** Where to find the HTTP status: in the text that Pi and the SDKs put around a response body, or else in the body. */
 const STATUS_PLACES = [
   /^(?:[\w ]{0,40}(?:error|exception): )?([45]\d\d)(?:[\s:]|$)/i,
   /(?:error \(|max: \d{1,9}s\)\. |\bHTTP |status(?: code)?:? |error code: )([45]\d\d)\b/i,
@@ -45,7 +45,7 @@ const STATUS_PLACES = [
 
 /** The words of errors that need the owner. The first that matches counts. */
 const NEEDS: [Need, RegExp][] = [
-  // A limit may offer extra usage as a way round it.
+  // "… or add extra usage" is only advice within an ordinary limit error, so it is excluded.
   ["extraUsage", /(?<!\bor (add|enable|buy) )extra.usage/i],
   [
     "credit",
@@ -92,11 +92,11 @@ const LIMIT = anyOf(
   /(tokens|requests|models).per.(second|minute|hour|day)|(hourly|daily|weekly|monthly|session|concurrency) limit/,
   /hit your limit|使用上限|限流|频率|并发/,
 );
-/** OpenAI means an empty account by these words. Qwen and Gemini use them for limits too. */
+/** At OpenAI these words mean that the account has no credit. Qwen and Gemini use them for rate limits too. */
 const QUOTA = /insufficient.quota|exceeded.(your.)?current.quota/i;
 /** This counts only where nothing else says that the error is a limit. */
 const SOME_QUOTA = /quota.{0,12}(exceeded|exhausted)|额度/i;
-/** What shows that a quota comes back by itself. */
+/** Signs that a quota renews by itself. */
 const RENEWING =
   /https?:\S{0,200}(rate|token)[-_]?limit|RESOURCE_EXHAUSTED|throttl|per.(minute|day)|\b(hour(ly)?|daily|week(ly)?|[TR]PM)\b/i;
 /** One request is larger than a minute's allowance. Providers call it a rate limit, but no wait mends it. */
@@ -134,8 +134,8 @@ function isOverflow(text: string, status: number | undefined): boolean {
   return status === 413 || OVERFLOW.test(text) || isContextOverflow(message);
 }
 
-/** Undefined for an error that may be the fault of this one prompt, or may pass. `model` names the provider too. */
-export function troubleOf(error: string, now: number, heard?: ProviderResponse, model = ""): Blocker | undefined {
+/** Classifies an error that would fail the next prompt too. Undefined for any other. `model` is "provider/id". */
+export function blockerOf(error: string, now: number, heard?: ProviderResponse, model = ""): Blocker | undefined {
   const text = `${unescaped(error)} ${unescaped(heard?.streamError ?? "")}`.trim();
   const failed = heard && heard.status >= 400 ? heard : undefined;
   const status = statusOf(text) ?? failed?.status;
@@ -150,7 +150,7 @@ export function troubleOf(error: string, now: number, heard?: ProviderResponse, 
   const limit: Blocker = { kind: "limit", reset };
 
   if (need) {
-    // A cap lifts at its reset. The others lift only if the error itself says when.
+    // A spending cap ends at any known reset time. The other needs end only if the error's own text gives a time.
     const lifts = need === "cap" ? reset : inText;
     return lifts && lifts > now + ROUTINE_DELAY ? { kind: "limit", reset: lifts } : { kind: "account", need };
   }
@@ -162,7 +162,7 @@ export function troubleOf(error: string, now: number, heard?: ProviderResponse, 
     const renews = asked || response?.headers["retry-after"] || RENEWING.test(text);
     return renews ? limit : { kind: "account", need: "credit" };
   }
-  // Pi's own patterns would take "too many tokens" a minute for an overflow, so only ours outrank a 429.
+  // Pi's patterns read "too many tokens per minute" as a context overflow. So only our `OVERFLOW` overrules a 429.
   if (limited && !OVERFLOW.test(text)) return { kind: "limit", reset: reset ?? anyStamp(text, now) };
   if (isOverflow(text, status)) return { kind: "overflow" };
   // The refusal of a bad request may quote the prompt, so a time in its text proves nothing.
@@ -179,13 +179,13 @@ export function isOutage(error: string): boolean {
 }
 
 /** The provider's own sentence, without the JSON or the HTML page around it. */
-export function inWords(error: string): string {
+export function providerMessage(error: string): string {
   const text = error.slice(0, MAX_ERROR_LENGTH);
   // OpenRouter puts the error of the provider behind it in `raw`.
   const fields = ["raw", "message", "msg", "detail", "error"].map((name) => `"${name}": ?("(?:\\\\.|[^"\\\\])+")`);
   const quoted = fields.map((field) => new RegExp(field, "i").exec(text)?.[1]).find(Boolean);
   try {
-    return quoted ? inWords(JSON.parse(quoted)) : (/<title>([^<]{1,200})</i.exec(text)?.[1] ?? text);
+    return quoted ? providerMessage(JSON.parse(quoted)) : (/<title>([^<]{1,200})</i.exec(text)?.[1] ?? text);
   } catch {
     return text;
   }
@@ -193,7 +193,7 @@ export function inWords(error: string): string {
 
 /** What stays the same when an error repeats. Request ids, times and counts do not. */
 export function fingerprint(error: string): string {
-  const words = inWords(error).split(/[^\p{L}\p{N}_-]+/u);
+  const words = providerMessage(error).split(/[^\p{L}\p{N}_-]+/u);
   return [statusOf(unescaped(error)), ...words.filter((word) => !/\d/.test(word))].join(" ");
 }
 
@@ -201,7 +201,8 @@ export function fingerprint(error: string): string {
 export function plan(reset: number | undefined, now: number, before?: RetryPlan): RetryPlan {
   const tries = before ? before.tries + 1 : 0;
   const gap = Math.min(MINUTE * 2 ** tries, HOUR);
-  if (reset && (tries < TRUSTED_TRIES || reset > now + gap)) return { tries, since: reset, reset, at: reset + MARGIN };
+  if (reset && (tries < TRUSTED_TRIES || reset > now + gap))
+    return { tries, since: reset, reset, at: reset + RESET_MARGIN_MS };
   const since = before?.since ?? now;
   return { tries, since, at: now + gap <= since + DAY ? now + gap : undefined };
 }

@@ -7,7 +7,7 @@ import type { Store } from "./base-store.ts";
 import { esc, excerpt } from "./base-text.ts";
 import { after } from "./base-time.ts";
 import { type ChooseAction, card, cause, type LimitChoice, resumedText, type Stalled } from "./feature-limits-card.ts";
-import { type Blocker, fingerprint, isOutage, MAX_ERROR_LENGTH, plan, troubleOf } from "./feature-limits-errors.ts";
+import { type Blocker, blockerOf, fingerprint, isOutage, MAX_ERROR_LENGTH, plan } from "./feature-limits-errors.ts";
 import { Fallback, type StandIn } from "./feature-limits-fallback.ts";
 import type { ProviderResponse } from "./feature-limits-reset.ts";
 import { promptsOf, RESUMED } from "./pi-history.ts";
@@ -100,7 +100,7 @@ export class LimitWait {
     const heard = this.heard();
     const success = heard && heard.status < 400 && !heard.streamError;
     const telling = heard?.model === model && (success || heard.at >= turn.startedAt);
-    const known = troubleOf(ending.reason, Date.now(), telling ? heard : undefined, model);
+    const known = blockerOf(ending.reason, Date.now(), telling ? heard : undefined, model);
     const repeated = this.lastError?.model === model && this.lastError.fingerprint === fingerprint(ending.reason);
     // While a spare model is in use, any failure moves on to the next spare.
     const canHandOver = (isOutage(ending.reason) || this.fallback.isStandingIn) && this.fallback.next();

@@ -1,4 +1,4 @@
-// The way to a sign-in: picking a provider and a method, and saying how it ended.
+// The screens of /login: picking a provider and a method, and the result.
 import { esc, excerpt } from "./base-text.ts";
 import { type CardAction, SignIn } from "./feature-login-flow.ts";
 import type { Secrets } from "./feature-login-secrets.ts";
@@ -36,7 +36,7 @@ export class LoginScreens {
     });
   }
 
-  /** Begins a sign-in, or returns the screen on which the owner chooses what is still open. */
+  /** Begins a sign-in, or returns a screen to pick the provider or the method if that is not clear yet. */
   async start(words: string, replyTo: MessageRef, method?: LoginMethod): Promise<View | undefined> {
     const all = await this.providers();
     const provider = named(all, words);
@@ -48,7 +48,7 @@ export class LoginScreens {
     return view(`How do you want to sign in to <b>${esc(name)}</b>?`, rows);
   }
 
-  /** Takes what is left of a message that held a secret. */
+  /** Handles a message whose secret the poller has removed and encrypted. */
   async receive({ sealed, card, provider: words }: Withheld, message: MessageRef): Promise<void> {
     const { commands } = this.app;
     const replyTo = topicOf(message) ?? message;
@@ -57,7 +57,7 @@ export class LoginScreens {
       if (text === undefined || !(await this.current?.take(text, card))) commands.reply(LATE, replyTo);
       return;
     }
-    // It was "/login provider key". The text can be read only by the process that polled.
+    // The message was "/login provider key". Only the process that polled it can decrypt the key.
     const provider = named(await this.providers(), words);
     const refusal = text && refusalOf(text, true, process.env);
     if (text && !refusal && provider?.methods.includes("api_key")) {
@@ -89,7 +89,7 @@ export class LoginScreens {
     return view(`<b>Sign in</b>\n${lead}Pick a provider. Those with a tick have credentials.`, [...rows, ...nav]);
   }
 
-  /** Nothing waits for a sign-in, since it must not begin again after a crash. */
+  /** The sign-in is not awaited, so its command leaves the inbox at once and cannot run again after a crash. */
   private begin(provider: LoginProvider, method: LoginMethod, replyTo: MessageRef, key?: string): undefined {
     const { app } = this;
     this.current?.task.abort();

@@ -11,7 +11,7 @@ import { LABEL_LENGTH, menuView, paged, ticked } from "./ui-views.ts";
 
 type AnyModel = Model<ModelApi>;
 
-/** Long ids differ at their ends, so the middle goes. */
+/** Long ids differ at their ends, so the middle is cut. */
 function shortened(name: string): string {
   return name.length > LABEL_LENGTH - 2 ? `${clip(name, 11)}${name.slice(-23)}` : name;
 }
@@ -72,7 +72,7 @@ export function model(app: App): void {
     return host.ctx.model ? getSupportedThinkingLevels(host.ctx.model) : [];
   }
 
-  /** Sets the level first, if it is one of this model's. */
+  /** The Thinking screen. It first sets the level `wanted`, if the model has it. */
   function thinking(wanted?: string): View {
     const known = levels().find((level) => level === wanted);
     if (known) host.pi.setThinkingLevel(known as ReturnType<typeof host.pi.getThinkingLevel>);

@@ -104,10 +104,10 @@ export function plan(app: App): void {
     order: 3,
     help: "Get a plan, with nothing changed",
     takesArgs: true,
-    // As a prompt, a stale one waits for a tap.
+    // It only queues a prompt, and the queue itself asks before it runs a stale one.
     runsWhenStale: true,
     run,
-    // This serves captions, edits and schedules. The last two keep only the text, so that must say that it plans.
+    // Used for captions, edits and schedules. The last two keep only the text, so the instruction is part of the text.
     prompt: (task) => ({ text: `${task}\n\n${INSTRUCTION}`.trim(), steer: false }),
   };
   app.commands.add(command);

@@ -1,4 +1,4 @@
-// /reload: Pi's extensions, skills and templates afresh.
+// /reload: reloads Pi's extensions, skills and templates.
 import { code, esc, excerpt, shortPath } from "./base-text.ts";
 import { lifetime, onAbort } from "./base-time.ts";
 import type { LoadFailure } from "./pi-navigation.ts";

@@ -1,4 +1,4 @@
-// Prompts and reminders for later. The bulk loads once there is a schedule.
+// Prompts and reminders for later. Most of the code loads only once there is a schedule.
 
 import { Type } from "typebox";
 import { lifetime } from "./base-time.ts";
@@ -78,7 +78,7 @@ export function schedules(app: App): void {
     run: async (wish) => (await load()).tool(wish),
   });
   app.dispatch.on("ended", async ({ prompts: [prompt] }, ending) => {
-    // A run that waits to be taken up again has not failed yet.
+    // A run that will be resumed, as after a usage limit, has not failed yet.
     if (prompt && app.dispatch.unfinished.some(({ id }) => id === originOf(prompt).id)) return;
     if (prompt && ending.end === "done") await ended(prompt);
     if (prompt && (ending.end === "failed" || ending.end === "unstarted")) await ended(prompt, ending.reason);

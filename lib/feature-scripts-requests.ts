@@ -1,4 +1,4 @@
-// Takes up the requests of scripts. A request's file stays until its outcome is final, so a restart loses none.
+// Handles the requests of scripts. A request's file stays until its outcome is final, so a restart loses none.
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { join } from "node:path";
 import { digest, Folder, isMissing, remove, sweep } from "./base-files.ts";
@@ -63,7 +63,7 @@ export function takeRequests(app: App): void {
     sweep(outcomes.dir, 7 * DAY, 1000);
   }
 
-  /** A `backlog` came while the console was down, and so says nothing about a rate. */
+  /** With `backlog`, the requests came while the console was down, so the rate limit does not apply to them. */
   function scan(backlog = false): void {
     if (signal.aborted) return;
     for (const [name, outcome] of [...unwritten]) finish(name, outcome);
@@ -72,7 +72,7 @@ export function takeRequests(app: App): void {
       const gone = kind === "prompt" && !underWay(name);
       if (gone) finish(name, { outcome: "failed", reason: "It was dropped, moved or interrupted. See the chat." });
     }
-    // Scripts name these files, so a name need not be an encoded id.
+    // Scripts choose these file names, so `requests.ids()`, which decodes them, is not used.
     const names = list(requests.dir).flatMap((file) => (file.endsWith(".json") ? file.slice(0, -5) : []));
     for (const name of names.sort()) {
       if (open.has(name) || unwritten.has(name) || name.startsWith(".")) continue;
@@ -90,7 +90,7 @@ export function takeRequests(app: App): void {
     if (earlier && earlier !== "delivered") return requests.remove(name);
     try {
       const request = parseRequest(readStart(requests.path(name)));
-      // An earlier process may have queued the prompt, and died before it could say so.
+      // An earlier process may have queued the prompt, and died before it wrote the outcome.
       const begun = earlier !== undefined || inbox.has(promptId(name));
       const obstacle = begun ? undefined : obstacleTo(request);
       if (obstacle) return finish(name, obstacle);
@@ -137,7 +137,7 @@ export function takeRequests(app: App): void {
     };
     soon();
     if (expires === undefined) return;
-    // After a restart, a timer could come too late to keep the prompt from starting.
+    // A prompt that expired during a restart is dropped at once, since it could start before a timer fires.
     if (expires <= Date.now()) expire();
     else thisConsole.at(expires, expire, life.signal);
   }

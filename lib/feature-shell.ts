@@ -1,4 +1,4 @@
-// `!command` and /sh: which messages are shell commands. Only one that the owner has just typed is.
+// `!command` and /sh. Only a message that the owner has just typed runs as a shell command.
 
 import type { Message } from "@grammyjs/types";
 import { lazy } from "./base-async.ts";
@@ -12,13 +12,13 @@ import { isCutInLine } from "./telegram-request.ts";
 import { CLOCK_SLACK, ref } from "./telegram-updates.ts";
 import type { App } from "./ui-app.ts";
 
-/** A command that took longer than this to arrive has waited, for a sleeping machine perhaps. */
-const FRESH = 2 * MINUTE;
-/** Behind a longer message, a further part may still be on its way. */
-const LONGEST = 3500;
-/** One or two marks, straight before something that can begin a command. */
+/** A command older than this is refused. It has waited, perhaps for a sleeping machine. */
+const MAX_AGE_MS = 2 * MINUTE;
+/** A longer message may be the first part of a split one, whose rest has not arrived. */
+const MAX_UNSPLIT_LENGTH = 3500;
+/** `!` or `!!`, directly followed by a character that can begin a command. */
 const BANG = /^!!?(?=[\p{L}_/~$("'“‘]|\d+\p{L}|\.(?!\.\.))/u;
-/** A phone makes these of `**`, `__`, `~~` and `||`, and drops the characters. */
+/** A phone turns `**`, `__`, `~~` and `||` into these styles, and drops the characters. */
 const STYLES = ["bold", "italic", "underline", "strikethrough", "spoiler"];
 
 const WAITED = "It was sent while Pi was away. Send it again if you still want it.";
@@ -46,14 +46,14 @@ export function shell(app: App): void {
 
   function objection(message: Message, { at, sent, parts = [message] }: Arrival): string | undefined {
     const { entities = [] } = message;
-    const waited = at < connectedAt || sent < connectedAt - CLOCK_SLACK || Date.now() - sent > FRESH;
-    // Moving a message from a console that is down renews `sent`. The command was meant for another folder.
+    const waited = at < connectedAt || sent < connectedAt - CLOCK_SLACK || Date.now() - sent > MAX_AGE_MS;
+    // `sent > at` marks a message that was moved here from a console that is down. It was meant for another folder.
     const moved = sent > at;
     if (waited || moved) return WAITED;
     if (bangOf(message) && app.questions.isLate(message)) return LATE;
     if (entities.some(({ type }) => STYLES.includes(type))) return STYLED;
     if (isCutInLine(parts)) return CUT_IN_LINE;
-    return (parts.at(-1)?.text?.length ?? 0) > LONGEST ? TOO_LONG : undefined;
+    return (parts.at(-1)?.text?.length ?? 0) > MAX_UNSPLIT_LENGTH ? TOO_LONG : undefined;
   }
 
   /** Resolves before the command starts, so that its message has left the inbox and no crash can run it twice. */
@@ -61,7 +61,7 @@ export function shell(app: App): void {
     const command = commandIn(message, start);
     const replyTo = ref(message);
     const asPrompt = () => [[outbox.buttons.offer("Send as a prompt", { messages: [message], replyTo })]];
-    // The task is listed before the first wait, so that a /stop right behind the command finds it.
+    // The task begins before the first `await`, so that a /stop sent just after the command can end it.
     const id = newId();
     const task = app.tasks.begin();
     tasks.set(id, task);

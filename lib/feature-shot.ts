@@ -12,7 +12,7 @@ export function shot(app: App): void {
     help: "Send a picture of a web page",
     takesArgs: true,
     run({ args, replyTo }) {
-      // The task is listed before the first wait, so that a /stop right behind the command finds it.
+      // The task begins before the first `await`, so that a /stop sent just after the command can end it.
       const task = app.tasks.begin();
       void load()
         .then((run) => run(args, replyTo, task.signal))

@@ -17,7 +17,7 @@ function dropped(items: QueueItem[]): string {
   return [`Dropped ${count(items.length, "waiting prompt")}:`, ...firstLines(named, NAMED)].join("\n");
 }
 
-/** Whether work was asked for only after a stop was `sent`. A time still to come means that the clock was set back. */
+/** Whether work was `asked` for after a stop was `sent`. A time in the future means that the clock was set back. */
 function follows(asked: number, sent: number): boolean {
   return asked > sent + CLOCK_SLACK && asked <= Date.now() + CLOCK_SLACK;
 }
@@ -36,7 +36,7 @@ export function stop(app: App): void {
     if (!hold) queue.resume();
   }
 
-  /** The same for a command, unless that is older than the run. It ends `tasks` too. Returns what to say. */
+  /** Like `abort`, for a command. It ignores one older than the run, and ends `tasks` too. Returns the reply. */
   function end(sent: number, hold: boolean, tasks = app.tasks.all): string {
     const { turn } = dispatch;
     if (turn && follows(turn.askedAt, sent)) return TOO_OLD;
@@ -97,7 +97,7 @@ export function stop(app: App): void {
     { name: "next", group: "During a run", order: 2, help: "Skip to the next prompt", run: ({ sent }) => next(sent) },
   );
 
-  // The live message makes this button, in a form that the router knows as a stop.
+  // turn-live.ts makes this button, with the fixed data `STOP_BUTTON`, so that it is classified as a stop.
   app.actions.define("stop.turn", (_, turn: string) => {
     if (dispatch.turn?.id !== turn) return "That run is over.";
     abort(true);

@@ -27,11 +27,11 @@ export function typos(app: App): void {
     const label = excerpt(`/${typed.name} ${typed.args}`, 40);
     const command = commands.find(typed.name);
     if (command && "run" in command) return commands.buttonAsTyped(label, typed.name, typed.args);
-    return outbox.buttons.offer(label, intake.order(message, typed));
+    return outbox.buttons.offer(label, intake.promptRequest(message, typed));
   }
 
   async function ask(message: Message, typed: TypedCommand): Promise<void> {
-    const asPrompt = outbox.buttons.offer("Send as a prompt", intake.order(message, undefined));
+    const asPrompt = outbox.buttons.offer("Send as a prompt", intake.promptRequest(message, undefined));
     const buttons = [[corrected(message, typed)], [asPrompt]];
     void outbox.say(`Did you mean ${code(`/${typed.name}`)}?`, { replyTo: ref(message), buttons });
   }

@@ -4,7 +4,15 @@ import type { InlineKeyboardButton } from "@grammyjs/types";
 import { structuredPatch } from "diff";
 import { count, esc } from "./base-text.ts";
 import { repositoryOf } from "./feature-undo-scan.ts";
-import { ABSENT, type Change, Changes, isFolder, modeOf, withoutMode, worthNaming } from "./feature-undo-store.ts";
+import {
+  ABSENT,
+  type Change,
+  Changes,
+  isFolder,
+  modeOf,
+  withoutMode,
+  withoutParentFolders,
+} from "./feature-undo-store.ts";
 import { realPath } from "./pi-paths.ts";
 import type { View } from "./telegram-buttons.ts";
 import type { MessageRef } from "./telegram-updates.ts";
@@ -75,7 +83,7 @@ export function turnDiffScreens(app: App): { open(owner: string): View | undefin
 
   /** The list of files, or the diff of the one at `path`. With `sendTo`, that goes as a file in reply to that message. */
   function show(owner: string, page = 0, path?: string, sendTo?: MessageRef): View | undefined {
-    const changed = worthNaming(changes.by([owner]));
+    const changed = withoutParentFolders(changes.by([owner]));
     if (changed.length === 0)
       throw new Error("That turn's changes are no longer kept. /diff shows what is uncommitted.");
     const only = changed.length === 1;

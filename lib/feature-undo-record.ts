@@ -6,7 +6,7 @@ import { digest } from "./base-files.ts";
 import { stamp } from "./base-time.ts";
 import { CommandRecorder } from "./feature-undo-commands.ts";
 import { summary } from "./feature-undo-diff.ts";
-import { type Change, Changes, withoutMode, worthNaming } from "./feature-undo-store.ts";
+import { type Change, Changes, withoutMode, withoutParentFolders } from "./feature-undo-store.ts";
 import { promptsOf } from "./pi-history.ts";
 import { realPath, resolveLiterally, resolvePath } from "./pi-paths.ts";
 import { CARRY_ON } from "./pi-run.ts";
@@ -67,7 +67,7 @@ export class Recorder {
     // A turn that resumed a prompt shows what was changed before the pause too.
     const resumed = prompts.length === 1 && prompts[0]?.text === CARRY_ON && host.ready;
     const owner = (resumed && promptsOf(host.ctx).at(-1)?.key) || id;
-    const changed = this.written.size > 0 || resumed ? worthNaming(this.changes.by([owner])) : [];
+    const changed = this.written.size > 0 || resumed ? withoutParentFolders(this.changes.by([owner])) : [];
     return changed.length > 0 ? { label: summary(this.changes, changed), owner } : undefined;
   }
 

@@ -5,7 +5,7 @@ import { ago, agoTag } from "./base-dates.ts";
 import { Folder, newId } from "./base-files.ts";
 import { clip, code, count, esc, excerpt } from "./base-text.ts";
 import { undoCount } from "./feature-undo-count.ts";
-import { type Change, Changes, type Outcome, worthNaming } from "./feature-undo-store.ts";
+import { type Change, Changes, type RevertResult, withoutParentFolders } from "./feature-undo-store.ts";
 import { promptsOf, type SessionPrompt } from "./pi-history.ts";
 import { CARRY_ON } from "./pi-run.ts";
 import { changesDir } from "./spool-changes.ts";
@@ -313,12 +313,12 @@ export class UndoScreens {
   private changed(keys: string[]): string {
     return named(
       "Files changed:",
-      worthNaming(this.changes.by(keys)).map((change) => this.name(change)),
+      withoutParentFolders(this.changes.by(keys)).map((change) => this.name(change)),
     );
   }
 
-  private report(heading: string, results: Outcome[]): string {
-    const shown = worthNaming(results).sort((a, b) => a.path.localeCompare(b.path));
+  private report(heading: string, results: RevertResult[]): string {
+    const shown = withoutParentFolders(results).sort((a, b) => a.path.localeCompare(b.path));
     const done = shown.flatMap((one) => (one.why ? [] : this.name(one)));
     const left = shown.flatMap((one) => (one.why ? `${this.name(one)}: ${esc(clip(one.why, 80))}` : []));
     return paragraphs(named(heading, done), named("Left alone:", left));

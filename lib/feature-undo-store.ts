@@ -19,7 +19,7 @@ export const ABSENT = "absent";
 const FOLDER = "folder";
 /** Begins the state of a symlink. Its copy holds the link's target. */
 const LINK = "link-";
-/** The states of files that get no copy begin with one of these, and go on with their size and time. */
+/** A file that gets no copy has one of these keys as its state, then its size and time. The values are the reasons. */
 const UNCOPIED = {
   huge: "it is over 10 MB",
   secret: "it holds credentials",
@@ -29,8 +29,8 @@ const UNCOPIED = {
 };
 
 /**
- * A state is `ABSENT`, `FOLDER`, the name of a copy, or a mark of a file that gets none.
- * A colon and the mode may follow. Release 0.2.0 stored no modes.
+ * `before` and `after` are states: `ABSENT`, `FOLDER`, the name of a copy, or a key of `UNCOPIED`.
+ * A colon and the file's mode may follow. Release 0.2.0 stored no modes.
  */
 export interface Change {
   path: string;
@@ -39,14 +39,14 @@ export interface Change {
   after: string;
   /** Something else changed the file between two of the changes that this sums up. */
   mixed?: boolean;
-  /** Another file took its place, and that may be a hard link to one that must not change. */
+  /** The file has a new inode. That may be a hard link to another file, so it must not be restored in place. */
   replaced?: boolean;
 }
 
 export type FileFacts = Pick<fs.Stats, "mode" | "size" | "mtimeMs">;
 
 /** What became of a change that was to be undone or redone. With `why`, it was left alone. */
-export type Outcome = Change & { why?: string };
+export type RevertResult = Change & { why?: string };
 
 export function withoutMode(state: string): string {
   return state.replace(/:\d+$/, "");
@@ -60,8 +60,8 @@ export function isFolder({ before, after }: Change): boolean {
   return [before, after].every((state) => state === ABSENT || state.startsWith(FOLDER));
 }
 
-/** Leaves out each folder that another of the changes lies in, since that goes without saying. */
-export function worthNaming<T extends Change>(changes: T[]): T[] {
+/** Leaves out a changed folder if a change inside it is listed too. */
+export function withoutParentFolders<T extends Change>(changes: T[]): T[] {
   const parents = new Set(changes.map(({ path }) => dirname(path)));
   return changes.filter((change) => !(isFolder(change) && parents.has(change.path)));
 }
@@ -138,7 +138,7 @@ export class Changes {
     return stat ? this.keepAs(path, stat, bytesOf(path, stat)) : ABSENT;
   }
 
-  /** The same for a file as it was earlier. */
+  /** Like `keep`, from the facts and bytes that the file had earlier. */
   keepAs(path: string, { mode, size, mtimeMs }: FileFacts, bytes: Buffer | undefined): string {
     const kind = mode & fs.constants.S_IFMT;
     const permissions = (mode & 0o7777).toString(8);
@@ -165,8 +165,8 @@ export class Changes {
   }
 
   /** Takes each file from its `after` to its `before`. */
-  revert(changes: Change[]): Outcome[] {
-    // A folder is emptied before it goes, and made before it is filled.
+  revert(changes: Change[]): RevertResult[] {
+    // A folder is emptied before it is removed, and created before it is filled.
     const byPath = changes.toSorted((a, b) => (a.path < b.path ? -1 : 1));
     const going = byPath.filter(({ before }) => before === ABSENT).reverse();
     const staying = byPath.filter(({ before }) => before !== ABSENT);
@@ -183,7 +183,7 @@ export class Changes {
   /** Returns the reason when the file is left alone. */
   private revertOne({ path, before, after, mixed, replaced }: Change): string | undefined {
     if (mixed) return "something else changed it between two of Pi's changes";
-    // What is about to be lost gets a copy, or this could not be taken back.
+    // The current content is copied first, so that this revert can be taken back.
     const now = this.keep(path);
     if (withoutMode(now) !== withoutMode(before)) {
       if (withoutMode(now) !== withoutMode(after) || isBehindLink(path)) return "it has changed since";

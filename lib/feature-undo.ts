@@ -74,7 +74,7 @@ export function undo(app: App): void {
     if (!last?.ids.includes(message.message_id) || last.key !== promptsOf(host.ctx).at(-1)?.key) return false;
     const messages = last.ids.map((id, i) => (id === message.message_id ? message : last.messages[i]));
     const order = {
-      ...app.intake.order(message, typed),
+      ...app.intake.promptRequest(message, typed),
       messages: messages.filter((one) => one !== undefined),
       steer: false,
     };
@@ -89,7 +89,7 @@ export function undo(app: App): void {
   });
   dispatch.on("ended", (turn) => {
     recorder?.ended();
-    // The answer goes out first.
+    // Deferred, so that it does not delay the answer.
     setImmediate(() => app.log.guard(() => remember(turn)));
   });
   app.intake.claim("input", (input) => input.kind === "edit" && offerRedo(input.edited, input.command));

@@ -118,7 +118,7 @@ export class Roster {
     const matches = this.all().filter((member) => wanted && member.name.toLowerCase().startsWith(wanted));
     const exact = matches.filter((member) => member.name.toLowerCase() === wanted);
     if (matches.length > 0) return exact.length > 0 ? exact : matches;
-    // A console's name is cut short where its folder's is long, and the owner may give the whole of that.
+    // A long folder name is shortened in its console's name, so the whole folder name matches too.
     return this.all().filter((member) => wanted && basename(member.cwd).toLowerCase() === wanted);
   }
 

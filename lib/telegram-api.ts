@@ -53,7 +53,7 @@ function cause(error: unknown): string {
 }
 
 /** Returns a function that starts `work` in the background, and retries it after any failure but a refusal. */
-export function chore(log: Log, signal: AbortSignal, work: () => Promise<unknown>): () => void {
+export function withBackgroundRetry(log: Log, signal: AbortSignal, work: () => Promise<unknown>): () => void {
   let cancelRetry = (): void => {};
   const start = (): void => {
     cancelRetry();

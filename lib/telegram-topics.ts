@@ -5,7 +5,7 @@ import type { UserFromGetMe } from "@grammyjs/types";
 import { every, MINUTE } from "./base-time.ts";
 import type { Settings } from "./settings-file.ts";
 import type { ThisConsole } from "./spool-this-console.ts";
-import { chore, refused } from "./telegram-api.ts";
+import { refused, withBackgroundRetry } from "./telegram-api.ts";
 import type { RateLimiter } from "./telegram-rate-limiter.ts";
 import type { MessageRef } from "./telegram-updates.ts";
 
@@ -40,8 +40,8 @@ export class Topics {
   /** Keeps up with the bot's name, and gives this console its topic as soon as it needs one. */
   start(): void {
     const { log, signal } = this.thisConsole;
-    const makeTopic = chore(log, signal, async () => this.settings.chatId && this.thread());
-    const identify = chore(log, signal, () => this.identify().then(makeTopic));
+    const makeTopic = withBackgroundRetry(log, signal, async () => this.settings.chatId && this.thread());
+    const identify = withBackgroundRetry(log, signal, () => this.identify().then(makeTopic));
     this.thisConsole.on("peersChanged", makeTopic);
     identify();
     every(IDENTIFY_INTERVAL_MS, identify, signal);

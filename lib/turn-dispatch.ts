@@ -137,8 +137,8 @@ export class Dispatch extends Emitter<Events> {
   }
 
   /**
-   * For a command that changes the session. After an outage it arrives together with the messages around it.
-   * A prompt from before it starts first, and one from after it waits until `work` is done.
+   * Runs a command that changes the session, in order with the messages that arrived with it after an outage.
+   * A prompt sent before the command starts first, and one sent after it waits until `work` is done.
    */
   inOrderOfArrival<T>(work: () => T | Promise<T>): Promise<T> {
     const { queue } = this;

@@ -26,7 +26,7 @@ export const COMMAND_GROUPS = [
 ] as const;
 export type CommandGroup = (typeof COMMAND_GROUPS)[number];
 
-/** The commands of release 0.2.0 win over a user's own of the same name. Every later one yields to the user's. */
+/** These commands of release 0.2.0 take precedence over a user's own of the same name. Later commands do not. */
 const RESERVED = new Set(
   `start status help commands stop abort next steer followup continue queue watch last model thinking settings new resume
   name compact undo history export diff files file sh audit later every remind schedules mute open close consoles use to`.split(
@@ -63,9 +63,9 @@ interface Listing {
 /** A command that acts. What it returns or throws is the reply, and a text is HTML. */
 export interface RunCommand extends Listing {
   run(call: CommandCall): Reaction;
-  /** Whether it reads the words after it, or which ones. The owner is told of any others, and can send them as a prompt. */
+  /** Whether the command takes arguments, or a pattern for them. Others are offered back to the owner as a prompt. */
   takesArgs?: true | RegExp;
-  /** It runs even if it has waited long for Pi to come back. */
+  /** It runs even if it was sent long ago, while Pi was not running. */
   runsWhenStale?: boolean;
 }
 

@@ -80,7 +80,7 @@ export class Intake extends Emitter<{ input: [input: Input, arrival: Arrival]; p
   }
 
   /** The prompt that a message makes, or the `parts` that it was joined from. Throws when its command cannot make one. */
-  order(message: Message, typed: TypedCommand | undefined, parts?: Message[]): PromptRequest {
+  promptRequest(message: Message, typed: TypedCommand | undefined, parts?: Message[]): PromptRequest {
     const command = typed && this.commands.find(typed.name);
     const made = command && "prompt" in command ? command.prompt(typed.markdown) : {};
     const steer = this.settings.now.whenBusy === "steer";
@@ -142,7 +142,7 @@ export class Intake extends Emitter<{ input: [input: Input, arrival: Arrival]; p
     if (named && !command && !named.args) {
       this.commands.reply(`There is no command /${esc(clip(named.name, 40))}. /commands lists them all.`, ref(message));
     } else if (wordsOf(message) || filesOf(message).length > 0) {
-      this.dispatch.submit(this.order(message, typed, arrival.parts), arrival);
+      this.dispatch.submit(this.promptRequest(message, typed, arrival.parts), arrival);
     } else if (!Object.keys(message).some((key) => SERVICE.test(key))) {
       this.commands.reply(UNSUPPORTED, ref(message));
     }

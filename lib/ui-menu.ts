@@ -12,7 +12,7 @@ export type SettingGroup = (typeof SETTING_GROUPS)[number];
 /** A row of the settings screen: one key of `telegram.json`, and the values that a tap can give it. */
 export interface SettingRow {
   key: keyof Values;
-  /** Where a tap saves, if that is inside the key's object. */
+  /** The path that a tap writes to, when the value is nested inside the key's object. */
   path?: string;
   label: string;
   /** A line on what it does. */
@@ -21,7 +21,7 @@ export interface SettingRow {
   group?: SettingGroup;
   /** The values, by their labels. */
   values: Record<string, unknown>;
-  /** The label of the value in force, where comparing the stored one would not tell it. */
+  /** The label of the current value, for a row where it cannot be found by comparing with `values`. */
   current?(): string;
 }
 

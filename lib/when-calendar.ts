@@ -25,12 +25,12 @@ export interface Timing {
 const RUNS_TO_CHECK = 300;
 
 /** The date and time in a zone. `day` is that date's midnight in UTC, so that adding `DAY` always gives the next. */
-export function wall(at: number, zone: string): { day: number; minute: number } {
+export function wallClock(at: number, zone: string): { day: number; minute: number } {
   const { year, month, day, hour, minute } = new CronDate(new Date(at), zone);
   return { day: Date.UTC(year, month, day), minute: hour * 60 + minute };
 }
 
-/** The reverse of `wall`. */
+/** The reverse of `wallClock`. */
 export function instant(day: number, minute: number, zone: string): number {
   return new CronDate(new Date(day + minute * MINUTE).toISOString().slice(0, 19), zone).getTime();
 }
@@ -59,7 +59,7 @@ function nextByCron({ cron, also = [], orLastDay }: CronRule, timezone: string, 
     if (!orLastDay) return next(line);
     const fields = line.split(" ");
     const latest = Math.max(...(fields[2]?.match(/\d+/g) ?? []).map(Number));
-    const isShort = (time: number): boolean => new Date(wall(time, timezone).day).getUTCDate() < latest;
+    const isShort = (time: number): boolean => new Date(wallClock(time, timezone).day).getUTCDate() < latest;
     return [...next(line), ...next(fields.with(2, "L").join(" "), 2).filter(isShort)];
   });
   return times.length > 0 ? Math.min(...times) : undefined;
@@ -69,7 +69,7 @@ function nextByRule(rule: Rule, due: number, zone: string, after: number): numbe
   if ("cron" in rule) return nextByCron(rule, zone, after);
   if ("ms" in rule) return due + (Math.floor((after - due) / rule.ms) + 1) * rule.ms;
   const step = rule.days * DAY;
-  const first = wall(due, zone).day;
+  const first = wallClock(due, zone).day;
   for (let n = Math.max(0, Math.floor((after - due) / step)); ; n++) {
     const time = instant(first + n * step, rule.minute, zone);
     if (time > after) return time;

@@ -4,7 +4,7 @@ import { addMonths, dayOfMonth } from "./when-calendar.ts";
 import { Cursor, MONTH, monthNumber, ORDINAL, WEEKDAY, weekdayNumber } from "./when-cursor.ts";
 import { readDuration } from "./when-duration.ts";
 
-/** For each day that a phrase can mean, the dates that it may fall on. The first one still to come counts. */
+/** One list for each way to read a phrase. Each holds candidate dates, of which the first in the future counts. */
 export type Meanings = number[][];
 
 const NTH = "(?:the )?(\\d\\d?)(?:st|nd|rd|th|\\.)?";
@@ -60,7 +60,7 @@ function readWeekday(at: Cursor, today: number): Meanings | undefined {
     at.eat("(?:(this|next)|(?:on|at|over) the) weekend");
   if (!found) return undefined;
   const weekday = weekdayNumber(found[2] ?? "sat");
-  // A date behind the weekday says which one is meant, if the two agree.
+  // A date after the weekday says which one is meant, if the two agree.
   const dated = at.attempt(() => {
     const nth = at.eat(`(?:the )?(${ORDINAL})(?! (?:of )?${MONTH}\\b)`)?.[1];
     const meanings = nth ? readDayOfMonth(new Cursor(`the ${nth}`), today) : readDate(at, today);

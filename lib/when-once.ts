@@ -1,6 +1,6 @@
 // Reads a time that comes once.
 import { DAY, MINUTE } from "./base-time.ts";
-import { addMonths, instant, type Timing, wall } from "./when-calendar.ts";
+import { addMonths, instant, type Timing, wallClock } from "./when-calendar.ts";
 import { minuteLists, NOON } from "./when-clock.ts";
 import type { Cursor } from "./when-cursor.ts";
 import { type Meanings, readDay } from "./when-day.ts";
@@ -13,14 +13,14 @@ export interface Found extends Timing {
 }
 
 /** "At 8" may mean the evening when that is no more than this many minutes away. */
-const SOON = 6 * 60;
-/** What makes a number of days a date. A bare number there belongs to the text, as in "2d 9 tests fail". */
+const SOON_MINUTES = 6 * 60;
+/** A time of day after a number of days, which makes that a date. A bare number is text, as in "2d 9 tests fail". */
 export const TIME_OF_DAY =
   "(?:at|@|around) ?(?:\\d|noon|midnight|night|half|quarter)|\\d+(?::\\d\\d| ?[ap]m\\b)|in the (?:morning|afternoon|evening)\\b";
 
 export function timeAfter({ ms, months }: Duration, now: number, zone: string): number {
   if (months === 0) return now + ms;
-  const { day, minute } = wall(now, zone);
+  const { day, minute } = wallClock(now, zone);
   return instant(addMonths(day, months), minute, zone) + ms;
 }
 
@@ -44,11 +44,11 @@ function minutesMeant({ day, daypart, clocks, zone }: Parts<Meanings>, now: numb
   const [clock, other] = clocks;
   const twelveHour = clock?.form === "hour" || clock?.form === "minutes";
   if (!twelveHour || other || daypart || lists.length > 1) return lists;
-  const here = wall(now, zone);
+  const here = wallClock(now, zone);
   const isToday = day?.[0]?.length === 1 && day[0][0] === here.day;
   const wait = clock.minute + NOON - here.minute;
   const missed = clock.minute <= here.minute && wait > 0 && (!day || isToday);
-  const likely = wait <= SOON || (isToday && clock.form === "hour");
+  const likely = wait <= SOON_MINUTES || (isToday && clock.form === "hour");
   return missed && likely ? [[clock.minute + NOON], ...lists] : lists;
 }
 
@@ -56,7 +56,7 @@ function minutesMeant({ day, daypart, clocks, zone }: Parts<Meanings>, now: numb
 function timingOf(times: number[], zone: string): Timing {
   const [due = Number.NaN, ...later] = times.toSorted((a, b) => a - b);
   const [cron, ...also] = later.map((time) => {
-    const { day, minute } = wall(time, zone);
+    const { day, minute } = wallClock(time, zone);
     const date = new Date(day + minute * MINUTE);
     return `${date.getUTCMinutes()} ${date.getUTCHours()} ${date.getUTCDate()} ${date.getUTCMonth() + 1} *`;
   });
@@ -67,10 +67,10 @@ function timingOf(times: number[], zone: string): Timing {
 export function readOnce(at: Cursor, now: number, local: string, dayMinute?: number): Found[] {
   const span = at.attempt(() => readFromNow(at));
   if (span) return [{ due: timeAfter(span, now, local), zone: local, text: at.rest }];
-  const here = wall(now, local);
+  const here = wallClock(now, local);
   return readParts(at, local, () => readDay(at, here.day)).flatMap((parts) => {
     const { day, daypart, clocks, zone, text } = parts;
-    const today = wall(now, zone).day;
+    const today = wallClock(now, zone).day;
     const wholeDay = dayMinute !== undefined && !daypart && clocks.length === 0;
     const lists = wholeDay ? [[dayMinute]] : minutesMeant(parts, now);
     const meanings = day ?? [[today - DAY, today, today + DAY]];

@@ -1,4 +1,4 @@
-// The one reader of times for all commands. It gives every way to read a phrase, so that the caller can ask.
+// Parses times for all commands. It gives every way to read a phrase, so that the caller can ask which is meant.
 
 import { showTime } from "./base-dates.ts";
 import { reason } from "./base-log.ts";
@@ -125,7 +125,7 @@ export function readTimedText(input: string, now: number, zone: string): Reading
   return [...withTrailingTime(phrase, text, now, zone), ...readings];
 }
 
-/** When a stretch from now can end: "2 hours", "for the rest of the day" or "until 8am". Empty if it is unreadable. */
+/** The possible ends of a period from now: "2 hours", "for the rest of the day" or "until 8am". Empty if unreadable. */
 export function readEnd(input: string, now: number, zone: string): number[] {
   const at = new Cursor(
     input.trim().replace(/^(?:for )?(?:today|(?:the )?rest of (?:the |to)day)$/i, "until midnight"),

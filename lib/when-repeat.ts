@@ -1,6 +1,6 @@
 // Parses a repeating time: the words after "every", with the start and the end that may follow.
 import { DAY, MINUTE } from "./base-time.ts";
-import { instant, nextTime, type Rule, wall } from "./when-calendar.ts";
+import { instant, nextTime, type Rule, wallClock } from "./when-calendar.ts";
 import { MIDNIGHT, minuteLists, readClock } from "./when-clock.ts";
 import {
   cronRule,
@@ -86,7 +86,7 @@ function daysApart(at: Cursor, ms: number, now: number, local: string): Found[] 
   const read = detailed ? readParts(at, local, () => (ms % WEEK === 0 ? readWeekdays(at) : undefined)) : [];
   const plain = { day: undefined, daypart: undefined, clocks: [], zone: local, text: at.rest };
   return (read.length > 0 ? read : [plain]).flatMap(({ day, daypart, clocks, zone, text }) => {
-    const here = wall(now, zone);
+    const here = wallClock(now, zone);
     const lists = read.length > 0 ? minuteLists(clocks, daypart) : [[here.minute]];
     return lists.flatMap((minutes) => {
       if (ms === (day ? WEEK : DAY) && (day || clocks.length > 1)) {
@@ -118,7 +118,7 @@ function onDays(at: Cursor, now: number, local: string, readDays: () => RepeatDa
 function readRule(at: Cursor, now: number, local: string): Found[] {
   const line = readCronLine(at);
   if (line) return (readZone(at, local)?.zones ?? [local]).flatMap((zone) => byRule(line, now, zone, at.rest));
-  const today = wall(now, local).day;
+  const today = wallClock(now, local).day;
   const interval = readInterval(at);
   if (!interval) return onDays(at, now, local, () => readRepeatDays(at, today));
   const { ms, months: step } = interval;
@@ -146,7 +146,7 @@ function withStart(found: Found, now: number): Started[] {
   return starts.flatMap(({ due, text }) => {
     if ("cron" in rule)
       return byRule(rule, Math.max(now, due - 1000), zone, text).map((one) => ({ ...one, start: due - 1000 }));
-    const moved = "days" in rule ? { ...rule, minute: wall(due, zone).minute } : rule;
+    const moved = "days" in rule ? { ...rule, minute: wallClock(due, zone).minute } : rule;
     return { ...found, due, rule: moved, text, start: due - 1000 };
   });
 }

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { fingerprint, inWords, troubleOf } from "../lib/feature-limits-errors.ts";
+import { blockerOf, fingerprint, providerMessage } from "../lib/feature-limits-errors.ts";
 
 const NOW = Date.parse("2026-03-01T12:00:00Z");
 const HOUR = 3600;
@@ -25,7 +25,7 @@ const framed = (status, code, message) => [
 
 /** A limit's reset in seconds, what the owner has to put right, or else the kind. */
 function read(text, status?, headers?, more = {}) {
-  const found: any = troubleOf(text, NOW, status && { status, headers, at: NOW, ...more });
+  const found: any = blockerOf(text, NOW, status && { status, headers, at: NOW, ...more });
   return found?.reset ? (found.reset - NOW) / 1000 : (found?.need ?? found?.kind);
 }
 
@@ -218,11 +218,11 @@ test("a limit is known, with its reset wherever that stands", () => {
   ]);
   const streamError = JSON.stringify({ status: 429, error: { resets_at: NOW / 1000 + 99 } });
   assert.equal(read("Codex error: The usage limit has been reached", 200, {}, { streamError }), 99);
-  assert.deepEqual(troubleOf("429 Resets at 2026-03-01 20:01", NOW, undefined, "zai/x"), {
+  assert.deepEqual(blockerOf("429 Resets at 2026-03-01 20:01", NOW, undefined, "zai/x"), {
     kind: "limit",
     reset: NOW + 60_000,
   });
-  const newYear = troubleOf("429 Resets at 01-01 01:00 UTC", Date.parse("2026-12-31T23:00Z"));
+  const newYear = blockerOf("429 Resets at 01-01 01:00 UTC", Date.parse("2026-12-31T23:00Z"));
   assert.deepEqual(newYear, { kind: "limit", reset: Date.parse("2027-01-01T01:00Z") });
 });
 
@@ -257,12 +257,12 @@ test("an overflow is known, and an error that may be one prompt's is left alone"
 
 test("an error is shown in the provider's words, and is the same one whatever its ids", () => {
   const raw = JSON.stringify({ error: { message: "Busy upstream" } });
-  assert.equal(inWords(gemini(429, "X", 'Say "when"')), 'Say "when"');
+  assert.equal(providerMessage(gemini(429, "X", 'Say "when"')), 'Say "when"');
   assert.equal(
-    inWords(`429: ${JSON.stringify({ message: "Provider returned error", metadata: { raw } })}`),
+    providerMessage(`429: ${JSON.stringify({ message: "Provider returned error", metadata: { raw } })}`),
     "Busy upstream",
   );
-  assert.equal(inWords("403 <html><head><title>Attention Required!</title>"), "Attention Required!");
+  assert.equal(providerMessage("403 <html><head><title>Attention Required!</title>"), "Attention Required!");
   assert.equal(fingerprint("500 Oops (req_01Ab) at 12:00:01"), fingerprint("500 Oops (req_9zZ) at 12:00:07"));
   assert.notEqual(fingerprint("500 Oops"), fingerprint("502 Oops"));
   assert.notEqual(fingerprint("400 图片太大"), fingerprint("400 参数错误"));
@@ -276,9 +276,9 @@ test("any text can be read, and a reset is always ahead", () => {
   const piece = fc.oneof(fc.constantFrom(...pieces), fc.string({ unit: "binary", maxLength: 4 }));
   const readable = (text) => {
     const headers = { "retry-after": text.slice(0, 200), "x-ratelimit-reset": text.slice(0, 200) };
-    const { reset = NOW + 1 }: any = troubleOf(text, NOW, { status: 429, headers, at: NOW, model: "" }) ?? {};
+    const { reset = NOW + 1 }: any = blockerOf(text, NOW, { status: 429, headers, at: NOW, model: "" }) ?? {};
     assert.ok(reset > NOW && reset < NOW + 400 * DAY * 1000, text.slice(0, 200));
-    assert.ok(inWords(text).length <= 8000 && fingerprint(text).length <= 8004);
+    assert.ok(providerMessage(text).length <= 8000 && fingerprint(text).length <= 8004);
   };
   fc.assert(
     fc.property(fc.array(piece, { maxLength: 12 }), (parts) => readable(parts.join(""))),
