@@ -132,6 +132,8 @@ interface Patterns {
   token: string;
   /** The start of the token, or of its secret half, at the very end of the text. */
   open: RegExp[];
+  /** The first characters of each of those. The whole patterns compile to 300 KB, so they run only after this one. */
+  begun: RegExp;
   /** Masks the token and the key shapes. */
   redact: (text: string) => string;
   /** Masks the token alone. */
@@ -148,13 +150,15 @@ function patterns(token: string): Patterns {
     const rest = chars.slice(MIN_TOKEN_PREFIX).map((char) => String.raw`(?:${char}|(?:\\|%\w?)?$)`);
     return new RegExp(`${chars.slice(0, MIN_TOKEN_PREFIX).join("")}${rest.join("")}$`, "g");
   });
-  known = { token, open, redact: redactor(token, true), own: redactor(token, false) };
+  const starts = spellings(token).map((chars) => chars.slice(0, MIN_TOKEN_PREFIX).join(""));
+  const begun = new RegExp(starts.join("|"));
+  known = { token, open, begun, redact: redactor(token, true), own: redactor(token, false) };
   return known;
 }
 
 /** Cuts from a streaming text any ending that could be the start of a secret, which masking would not yet recognise. */
 export function withoutUnfinishedSecret(text: string, token: string): string {
-  const { open, redact, own } = patterns(token);
+  const { open, begun, redact, own } = patterns(token);
   /** Where the text's ending begins to match `pattern`, unless that ending is already complete enough to be masked. */
   const unfinished = (pattern: RegExp): number | undefined => {
     pattern.lastIndex = Math.max(0, text.length - MAX_UNFINISHED_LENGTH);
@@ -167,7 +171,8 @@ export function withoutUnfinishedSecret(text: string, token: string): string {
   };
   // A cut can land inside another secret, and leave that one unfinished.
   for (;;) {
-    const starts = [...open, OPEN_KEY].flatMap((pattern) => unfinished(pattern) ?? []);
+    const possible = begun.test(text.slice(-MAX_UNFINISHED_LENGTH)) ? [...open, OPEN_KEY] : [OPEN_KEY];
+    const starts = possible.flatMap((pattern) => unfinished(pattern) ?? []);
     if (starts.length === 0) return text;
     text = text.slice(0, Math.min(...starts));
   }

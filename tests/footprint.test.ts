@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { dayAt } from "../lib/feature-spending-ledger.ts";
+import { connected } from "./rig/index.ts";
 
 test("without a zone in the settings, the day is the machine's", (t) => {
   const { TZ } = process.env;
@@ -15,4 +16,19 @@ test("without a zone in the settings, the day is the machine's", (t) => {
     process.env.TZ = zone;
     assert.equal(dayAt(Date.parse(now), undefined), day, zone);
   }
+});
+
+test("connecting and a plain turn load no feature's heavy part, and no locale data", async (t) => {
+  const options = { fresh: true, extensions: ["locale-spy.ts"], env: { JITI_DEBUG: "1" } };
+  const { owner, pi } = await connected(t, options);
+  await owner.asks("**hello**", "echo: hello");
+  await pi.idle();
+  const plainTurn = pi.stderr;
+  const localeData = /\[locale\].*\/lib\/[\w-]+\.ts.*/g;
+  const heavyPart = /\/lib\/(?:when-|feature-[\w-]+-(?:screens|report|flow|gate|record|runner|worktree|chat)\.ts).*/g;
+  for (const unwanted of [localeData, heavyPart, /cross-spawn.*/g]) assert.equal(plainTurn.match(unwanted), null);
+
+  // This command needs both, which shows that either would have been noticed.
+  await owner.asks("/usage");
+  await pi.waits(() => pi.stderr.match(localeData) && pi.stderr.match(heavyPart));
 });
