@@ -333,6 +333,6 @@ if (!/^[1-9]\d*$/.test(options.runs ?? "1")) throw new Error("--runs takes a who
 const parts = Object.entries(PARTS);
 const picked = parts.filter(([name]) => wanted.includes(name));
 console.log(`${host} host, ${cpus().length} cores of ${cpus()[0]?.model}, load ${loadavg()[0]}\n`);
-// The first load compiles the extension into Pi's cache.
-await withPi("connected", (world, pi) => turn(world, pi));
+// The first load compiles the extension into Pi's cache. A turn of some seconds does that for keeping awake too.
+await withPi("connected", (world, pi) => turn(world, pi, 1000, 5000));
 for (const [, part] of picked.length > 0 ? picked : parts) await part();
