@@ -1,6 +1,7 @@
 // What a shell line risks: the things that cannot be taken back, and whether it may be allowed for a while.
 import { resolve } from "node:path";
 import { inside } from "./base-lookup.ts";
+import { hasSecretName } from "./git-secrets.ts";
 import { realPath } from "./pi-paths.ts";
 import { onlyReads } from "./pi-read-only.ts";
 import { operandsOf } from "./pi-shell-options.ts";
@@ -29,7 +30,7 @@ const INSTALLING = "-D -E -O -P --save --save-dev --save-exact --dev --ignore-sc
 /** Commands that one grant can cover whatever files or packages they name, each with its harmless options. */
 const KINDS = new Map([
   ...["npm install", "npm i", "pnpm install", "pnpm add", "yarn add", "bun add"].map((kind) => [kind, INSTALLING]),
-  ...["pip install", "pip3 install", "uv add"].map((kind) => [kind, "-q -U -r= --upgrade --dev"]),
+  ...["pip install", "pip3 install", "uv add"].map((kind) => [kind, "-q -U -r --upgrade --dev"]),
   ...["npm test", "pnpm test", "yarn test"].map((kind) => [kind, "--silent"]),
   ...["cargo build", "cargo check", "cargo test"].map((kind) => [kind, "-q -p= --release --workspace"]),
   ...["go build", "go test", "go vet"].map((kind) => [kind, "-v"]),
@@ -51,6 +52,8 @@ const RISKY_OPTION = /^(?:-[a-zA-Z]*[fgRD]|--(?:force|hard|global|delete|recursi
 /** A button holds 32 characters, the hours included. */
 const LONGEST_KIND = 27;
 const LONGEST_OPERAND = 500;
+/** Each is looked up on disk. */
+const MAX_OPERANDS = 1000;
 
 /** In plain words, what a call may do that cannot be taken back. `text` is a shell line, or a tool's arguments. */
 export function warningsFor(text: string, isShellLine: boolean): string[] {
@@ -93,7 +96,8 @@ export function kindOf(line: string, cwd: string): string | undefined {
     const options = KINDS.get(kind);
     if (options === undefined) continue;
     const operands = operandsOf(words.slice(length), options);
-    if (operands?.every((operand) => staysInFolder(operand, cwd))) return kind;
+    if (!operands || operands.length > MAX_OPERANDS) continue;
+    if (operands.every((operand) => staysInFolder(operand, cwd) && !isSensitive(operand))) return kind;
   }
   const isRisky = words.some((word) => RISKY_OPTION.test(word));
   return isRisky || source.length > LONGEST_KIND || /\p{C}/u.test(source) ? undefined : source;
@@ -107,4 +111,9 @@ function staysInFolder(operand: string, cwd: string): boolean {
   if (operand.length > LONGEST_OPERAND) return false;
   if (/^[-~]|:(?!:)(?<!::)|(?:^|[/\\])\.\.(?:[/\\]|$)/.test(operand)) return false;
   return inside(realPath(cwd), realPath(resolve(cwd, operand))) !== undefined;
+}
+
+/** Git's and Pi's own folders, and files of secrets. Allowing `rm` or `cat` for a while was not meant for those. */
+function isSensitive(operand: string): boolean {
+  return /(?:^|[/\\])\.(?:git|pi)(?:[/\\]|$)/i.test(operand) || hasSecretName(operand);
 }

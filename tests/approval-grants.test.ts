@@ -42,6 +42,7 @@ test("a kind covers other files and packages, but no further command and no risk
   ];
   for (const line of neverOffered) assert.equal(kindOf(line, "/app"), undefined, line);
   const onlyThemselves = [
+    ...["rm .git/index", "rm .pi/settings.json", "cat api/.env", "git add id_rsa", "pip install -r http://a/b"],
     ...["rm ../a", "rm ~/a", "rm /etc/a", "rm -- -a", "npm install --prefix /", "npm install git://x/y", "./rm a"],
     ...["git push origin a:main", "git push --exec=x", "X=1 npm install", "git -c a=b push", "npm test -- -u"],
   ];
