@@ -106,7 +106,7 @@ export async function withStaged<T>(
     const fingerprint = digest(`${state.branch} ${state.head} ${state.operation} ${tree}`, 16);
     return await use({ git, state, files, leftOut, tree, fingerprint });
   } finally {
-    await rm(scratch, { recursive: true, force: true });
+    await rm(scratch, { recursive: true, force: true, maxRetries: 5 });
   }
 }
 
