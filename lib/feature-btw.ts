@@ -72,6 +72,7 @@ export function btw(app: App): void {
       const given = await app.questions.ask({
         html: "❓ What is your side question?",
         options: [],
+        besideRun: true,
         typed: "Reply with it.",
       });
       if (given.by === "nobody" || !given.text) return;

@@ -213,7 +213,12 @@ export class Opener {
   private async mayRun(cwd: string): Promise<boolean> {
     if (trustedByPi(cwd) ?? this.trusted.has(digest(cwd))) return true;
     const html = `❓ ${code(shortPath(cwd))} has Pi extensions or settings of its own. They can run any code as you. Trust them?`;
-    const answer = await this.app.questions.ask({ html, options: [TRUST, "Cancel"], timeout: 10 * MINUTE });
+    const answer = await this.app.questions.ask({
+      html,
+      options: [TRUST, "Cancel"],
+      besideRun: true,
+      timeout: 10 * MINUTE,
+    });
     const agreed = answer.by !== "nobody" && answer.picked[0] === TRUST;
     if (agreed) this.trusted.save(digest(cwd), { cwd });
     return agreed;

@@ -109,7 +109,7 @@ export class Worktrees {
   private async askForName(message: MessageRef): Promise<void> {
     const typed = "Reply with its name, and a prompt after that if you like.";
     const question = { html: "❓ What is the new worktree called?", options: [], typed, timeout: 10 * MINUTE };
-    const answer = await this.app.questions.ask(question);
+    const answer = await this.app.questions.ask({ ...question, besideRun: true });
     if (answer.by === "nobody") return;
     const { text = "" } = answer;
     startGitJob(this.app, { message }, (job) =>

@@ -206,7 +206,7 @@ export class GitScreens {
 
   private async newBranch(message: MessageRef): Promise<void> {
     const question = { html: "❓ What is the new branch called?", options: [], typed: "Reply with its name." };
-    const answer = await this.app.questions.ask({ ...question, timeout: 10 * MINUTE });
+    const answer = await this.app.questions.ask({ ...question, besideRun: true, timeout: 10 * MINUTE });
     if (answer.by !== "nobody")
       startGitJob(this.app, { message }, (job) => this.run(job, "branch", answer.text?.trim()));
   }

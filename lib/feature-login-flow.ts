@@ -70,7 +70,7 @@ export class SignIn {
       return signal.aborted ? "it was cancelled" : "nothing came in time";
     } catch (error) {
       // A stack trace is of no use on a phone, so it is cut off.
-      const [cause = ""] = withoutAnswers(reason(error), this.answers).split(/\n\s+at /);
+      const [cause = ""] = withoutAnswers(reason(error), this.answers).split(/\n[ \t]+at /);
       return signal.aborted ? "it was cancelled" : excerpt(this.app.settings.redact(cause), 500);
     } finally {
       this.task.abort();
@@ -140,6 +140,7 @@ export class SignIn {
     const result = await this.app.questions.ask({
       html: esc(message),
       options: options.map(({ label }) => label),
+      besideRun: true,
       signal,
     });
     const picked = options.find(({ label }) => result.by !== "nobody" && result.picked.includes(label));

@@ -16,6 +16,7 @@ export const INSTRUCTION =
 export const PLANNING = { planning: true, instruction: INSTRUCTION };
 /** The tag of the prompt that carries a plan out. */
 export const GO_AHEAD = "plan.go";
+const PLAN_COMMAND = /^\/plan(?:@\w+)?\s/i;
 const REMEMBERED_IDS = 200;
 
 export interface OpenPlan {
@@ -128,6 +129,7 @@ export class PlanState {
   private markRevisions(): void {
     const { queue } = this.app;
     for (const { prompt } of queue.items) {
+      this.markNestedCommand(prompt);
       const needsMark = !prompt.planning || prompt.instruction !== undefined;
       if (needsMark && prompt.text?.includes(INSTRUCTION))
         queue.note(prompt, { planning: true, instruction: undefined });
@@ -136,6 +138,12 @@ export class PlanState {
       this.examined.add(prompt);
       if (revises(prompt, this.open) || (isNew && this.belongsToAnyPlan(prompt))) queue.note(prompt, PLANNING);
     }
+  }
+
+  /** "/new /plan task" and "/worktree name /plan task" make a prompt whose text is the command. */
+  private markNestedCommand(prompt: Prompt): void {
+    if (prompt.planning || !PLAN_COMMAND.test(prompt.text ?? "")) return;
+    this.app.queue.note(prompt, PLANNING);
   }
 
   /** Whether a prompt goes back to a plan that may be closed by now, or be another console's. */

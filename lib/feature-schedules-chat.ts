@@ -156,7 +156,7 @@ export class Schedules {
       showText ? `${time}: ${excerpt(readings[i]?.text ?? "", 40)}` : time,
     );
     const html = readings.length > 1 ? "Which time do you mean?" : "Are this time and this text what you mean?";
-    const answer = await this.app.questions.ask({ html, options: [...options, "Cancel"] });
+    const answer = await this.app.questions.ask({ html, options: [...options, "Cancel"], besideRun: true });
     return answer.by === "nobody" ? undefined : readings[options.indexOf(answer.picked[0] ?? "")];
   }
 

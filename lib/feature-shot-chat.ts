@@ -33,6 +33,7 @@ export function shotCommand(app: App): (args: string, replyTo: MessageRef, signa
     const answer = await app.questions.ask({
       html: "❓ Which page?",
       options: [],
+      besideRun: true,
       typed,
       timeout: QUESTION_TIMEOUT_MS,
       signal,

@@ -22,6 +22,10 @@ const BUDGETS: [key: keyof Values["budget"], label: string, about: string, unit:
   ["dayUsd", "Day budget", "Hold all work once a day has cost this much", "$", [5, 10, 25, 50, 100]],
 ];
 
+function isCharged(usage: Usage): boolean {
+  return Boolean(usage.totalTokens || usage.input || usage.output || usage.cost.total);
+}
+
 function budgetRows({ settings }: App): SettingRow[] {
   return BUDGETS.map(([key, label, about, unit, choices]) => {
     const named = (value: number | undefined): string => (value ? `${unit}${value}` : "off");
@@ -39,7 +43,7 @@ export function spending(app: App): void {
 
   function record(charged: object | undefined): void {
     const { usage, provider, model } = (charged ?? {}) as Charged;
-    if (!usage || !(usage.totalTokens || usage.input || usage.output || usage.cost.total)) return;
+    if (!usage || !isCharged(usage)) return;
     ledger.add(provider && model ? `${provider}/${model}` : modelName(host.ctx.model), usage);
     budget.spent(usage.cost.total);
   }
@@ -47,7 +51,8 @@ export function spending(app: App): void {
   host.hooks.observe("message_end", ({ message }) => record(message), signal);
   host.hooks.observe("session_compact", ({ compactionEntry }) => record(compactionEntry), signal);
   host.hooks.observe("session_tree", ({ summaryEntry }) => record(summaryEntry), signal);
-  host.sideCalls.on("used", ({ provider, id }, usage) => record({ provider, model: id, usage }), signal);
+  // A side call counts for the day, and not for the run that it happens beside.
+  host.sideCalls.on("used", (model, usage) => isCharged(usage) && ledger.add(modelName(model), usage), signal);
 
   menu.settingRows.push(...budgetRows(app));
   menu.statusLines.push(() => ({ Budget: budget.standing }));

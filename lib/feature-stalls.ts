@@ -99,7 +99,7 @@ export function stalls(app: App): void {
 
   /** Whether the run waits for the owner, a retry, a compaction or its own end. */
   function isExcused(): boolean {
-    return !run.attempt || run.attempt.aborted || run.compacting || app.questions.waiting || host.screen.asking;
+    return !run.attempt || run.attempt.aborted || run.compacting || app.questions.holdsRun || host.screen.asking;
   }
 
   function check(gap: number): void {

@@ -57,6 +57,8 @@ export interface Question {
   terminal?(signal: AbortSignal): Promise<GivenAnswer | undefined>;
   /** Another extension asked it, so it stays open at the terminal when we disconnect. */
   foreign?: boolean;
+  /** One of our commands asks it, so no run waits for its answer. */
+  besideRun?: boolean;
 }
 
 interface OpenQuestion {
@@ -136,6 +138,11 @@ export class Questions {
   /** Whether any question waits for its answer. */
   get waiting(): boolean {
     return this.open.size > 0;
+  }
+
+  /** Whether a run may be waiting for an answer. */
+  get holdsRun(): boolean {
+    return [...this.open.values()].some(({ question }) => !question.besideRun);
   }
 
   ask(question: Question): Promise<QuestionResult> {

@@ -1,8 +1,10 @@
 // Features that meet: each story crosses two or more of them.
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { endsHeadless } from "../rig/command.ts";
 import { Repository } from "../rig/git.ts";
 import { connected, eachHost, until } from "../rig/index.ts";
+import { planning } from "../rig/planning.ts";
 
 const LATER_COMMANDS = "git worktree shot usage login reload plan btw cost clear cancel sessions".split(" ");
 
@@ -60,6 +62,35 @@ test("a side question that a kill cut off is answered after the restart", async 
   await pi.kill();
   world.start();
   await owner.gets(/echo:.*why so/s);
+});
+
+test("a side question neither hides a hang nor spends the run's budget", async (t) => {
+  const { owner, model, world, busy } = await connected(t, { settings: { budget: { runUsd: 0.1 } } });
+  (await busy()).call(["bash", { command: "echo up; exec sleep 600" }]);
+  await owner.sees("↳ up");
+  (await busy("/btw how far")).answer("Halfway.", 100_000);
+  await owner.gets("Halfway.");
+  await owner.asks("/usage", "$0.30");
+
+  owner.says("/btw");
+  await owner.gets("side question?");
+  await world.skipsUntil(() => owner.chat.some(({ text }) => text.includes("No sign of life")), 30_000);
+  model.script = (exchange) => exchange.answer("Went on.");
+  await owner.taps("Skip");
+  await owner.gets("Went on.");
+});
+
+test("a /plan inside another command only plans", async (t) => {
+  const { owner, world, made } = await planning(t, { fresh: true });
+  endsHeadless(world);
+  Repository.create(world.cwd, { a: "1\n" });
+  for (const outer of ["/followup", "/steer", "/new", "/worktree side"]) {
+    owner.says(`${outer} /plan it`);
+    await owner.taps("Cancel", await owner.gets("plan: refused"));
+    await owner.gets("The plan is cancelled.");
+    owner.forgets();
+  }
+  assert.deepEqual(made(), [".git", "a"]);
 });
 
 eachHost((host) => {
