@@ -261,7 +261,7 @@ test("work is committed, pushed, pulled and merged from the chat", async (t) => 
   repo.hook("pre-commit", "true");
   await owner.taps("Commit and push", card);
   await owner.sees(/Committed \w+ -m <i>mine<\/i>.*Pushed to origin\/main/s);
-  assert.deepEqual(card.buttons[0], [
+  assert.deepEqual(card.buttons[1], [
     { text: "Pull request · example.com", url: "https://example.com/o/r/pull/new/main" },
   ]);
   assert.equal(origin.git("show", "main:a.txt"), "TWO");

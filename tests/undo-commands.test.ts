@@ -40,7 +40,7 @@ test(
     await owner.taps("Take back");
     await owner.sees("is taken back");
     assert.deepEqual([treeOf(world.cwd), gitFiles()], [after, git]);
-    await owner.taps(/^Commit$/);
+    await owner.taps("Commit…");
     await owner.sees("a.txt", (message) => labels(message).includes("Cancel"));
   },
 );
