@@ -126,7 +126,7 @@ test("guessing, the buttons, /stop, a bad key, a run at the desk, and resuming t
   await owner.asks("/abort", "The queue is held");
   await world.skip(30 * MINUTE);
   assert.ok(!(await owner.gets("number 2 in line")).silent);
-  await owner.taps("Cancel", job);
+  await owner.taps("Delete", job);
   owner.says("/next");
   await owner.gets("echo: held back");
 
