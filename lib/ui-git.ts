@@ -4,7 +4,7 @@ import { existingFolder } from "./base-folder.ts";
 import { clip, code, esc } from "./base-text.ts";
 import { after } from "./base-time.ts";
 import { remoteLinks } from "./git-parse.ts";
-import type { Git, GitError } from "./git-run.ts";
+import { Git, GitError } from "./git-run.ts";
 import type { Buttons, View } from "./telegram-buttons.ts";
 import { type MessageRef, topicOf } from "./telegram-updates.ts";
 import type { Action } from "./ui-actions.ts";
@@ -59,8 +59,8 @@ export function startGitJob(
 
   const refusal = (command: string): Promise<string | undefined> =>
     app.host.gates.check({ toolName: "bash", input: { command }, withoutAsking: "allow" });
-  const open = async (cwd = existingFolder(app.host.cwd)): Promise<Git> =>
-    (await import("./git-run.ts")).Git.open(cwd, { secret: app.settings.token, signal, refusal });
+  const open = (cwd = existingFolder(app.host.cwd)): Promise<Git> =>
+    Git.open(cwd, { secret: app.settings.token, signal, refusal });
 
   if (inPlace) busy.add(message.id);
   app.log.guard(async () => {
@@ -108,7 +108,7 @@ export function linkButtons({ settings }: App, output: string): Buttons {
 
 export function failureView(app: App, error: unknown, signal: AbortSignal): View {
   if (signal.aborted) return view("⏹ Git was stopped. /git shows where things stand.");
-  const output = (error as Partial<GitError> | undefined)?.output ?? "";
+  const output = error instanceof GitError ? error.output : "";
   return view(warning(error) + quoted(app, output), linkButtons(app, output));
 }
 

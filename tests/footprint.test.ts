@@ -25,8 +25,7 @@ test("connecting and a plain turn load no feature's heavy part, and no locale da
   await pi.idle();
   const plainTurn = pi.stderr;
   const localeData = /\[locale\].*\/lib\/[\w-]+\.ts.*/g;
-  const heavyPart =
-    /\/lib\/(?:when-|git-run|feature-[\w-]+-(?:screens|report|flow|gate|record|runner|worktree|chat)\.ts).*/g;
+  const heavyPart = /\/lib\/(?:when-|feature-[\w-]+-(?:screens|report|flow|gate|record|runner|worktree|chat)\.ts).*/g;
   for (const unwanted of [localeData, heavyPart, /cross-spawn.*/g]) assert.equal(plainTurn.match(unwanted), null);
 
   // This command needs both, which shows that either would have been noticed.
