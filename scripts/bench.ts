@@ -279,11 +279,11 @@ async function huge(): Promise<void> {
 }
 
 async function memory(): Promise<void> {
-  const resident = await compare(5, async (world, pi) => {
+  const resident = await compare(3, async (world, pi) => {
     await turn(world, pi);
     const afterTurn = residentMb(pi);
-    // V8 hands memory back only after it has been idle for some seconds.
-    await sleep(15_000);
+    // V8 hands memory back after 10 to 25 idle seconds, and not at the same moment in both Pis.
+    await sleep(40_000);
     return [afterTurn, residentMb(pi)];
   });
   for (const [i, pair] of resident.entries()) {
