@@ -45,3 +45,12 @@ test("no modules import each other in a circle, types included", () => {
   for (let leaf = MODULES.find(isLeaf); leaf; leaf = [...remaining].find(isLeaf)) remaining.delete(leaf);
   assert.deepEqual([...remaining], []);
 });
+
+test("every package that the source loads is a dependency or comes with Pi", () => {
+  const { dependencies, peerDependencies } = JSON.parse(source("package.json"));
+  const files = ["index.ts", "bin/pi-telegram.js", ...readdirSync(join(ROOT, "lib")).map((file) => `lib/${file}`)];
+  const LOADED =
+    /(?:^(?:import|export|\}).* from |import\(|requireModule\(|meta\.url\)\(|typebox: )"((?:@[\w-]+\/)?[\w-]+)[/"]/gm;
+  const loaded = new Set(files.flatMap((file) => [...source(file).matchAll(LOADED)].map(([, name]) => name)));
+  assert.deepEqual([...loaded].sort(), Object.keys({ ...dependencies, ...peerDependencies }).sort());
+});

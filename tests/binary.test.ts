@@ -6,7 +6,7 @@ import { after, test } from "node:test";
 import { png } from "./fixtures/pictures.ts";
 import { compile, needsBun } from "./rig/binary.ts";
 import { Ears } from "./rig/ears.ts";
-import { connected, eachHost, prepared } from "./rig/index.ts";
+import { connected, eachHost, prepared, ROOT } from "./rig/index.ts";
 import { lingering } from "./rig/lingering.ts";
 import { needs } from "./rig/programs.ts";
 import { proxy, secured } from "./rig/proxies.ts";
@@ -59,6 +59,12 @@ eachHost((host) => {
       await gone();
     },
   );
+
+  test("the binary can load every module, with the packages that it imports", needsBun, async (t) => {
+    const { owner } = await connected(t, { binary: binary(), extensions: ["loads-all.ts"] });
+    owner.says(`/loadall ${join(ROOT, "lib")}`);
+    assert.equal((await owner.gets("failed to load")).text, "failed to load: []");
+  });
 
   for (const kind of ["no", "http", "socks5"] as const) {
     const skip = needsBun.skip || needs("openssl").skip;
