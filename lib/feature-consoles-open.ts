@@ -3,7 +3,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { basename, join } from "node:path";
-import { stripVTControlCharacters } from "node:util";
+import { stripEscapes } from "./base-escapes.ts";
 import { digest, Folder, newId } from "./base-files.ts";
 import { reason } from "./base-log.ts";
 import { realFolder } from "./base-lookup.ts";
@@ -246,7 +246,7 @@ export class Opener {
     const member = this.roster.running().find(({ pid }) => pid === child.pid);
     release(member !== undefined);
     if (member) return member;
-    const printed = this.app.settings.redact(stripVTControlCharacters(readFileSync(log, "utf8"))).trim();
+    const printed = this.app.settings.redact(stripEscapes(readFileSync(log, "utf8"))).trim();
     const why = typeof result === "string" ? result : "Pi ended as it started.";
     throw new Error(`${why}\n${clip(printed, 1500) || "Start Pi there at the desk to see why."}`);
   }

@@ -1,5 +1,5 @@
 // A terminal component's lines as plain text for a phone. Text that only colour highlights is put between « and ».
-import { stripVTControlCharacters } from "node:util";
+import { stripEscapes } from "./base-escapes.ts";
 import { clip } from "./base-text.ts";
 import { ESCAPE_PAYLOAD, narrowed, PHONE_WIDTH, UNWRAPPED_WIDTH } from "./pi-offscreen.ts";
 
@@ -28,7 +28,7 @@ function spansOf(line: string): Span[] {
   const pieces = withCursor.replace(ESCAPE_PAYLOAD, "").split(COLOUR);
   for (const [i, piece] of pieces.entries()) {
     if (i % 2 === 0) {
-      spans.push({ ...style, text: stripVTControlCharacters(piece).replace(/\p{Cc}/gu, " ") });
+      spans.push({ ...style, text: stripEscapes(piece).replace(/\p{Cc}/gu, " ") });
       continue;
     }
     // A theme that does not know the terminal's colours highlights with the default background, set and then reset.

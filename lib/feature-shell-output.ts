@@ -1,12 +1,12 @@
 // A command's output, as plain text. Only its end is kept, so endless output takes bounded memory.
-import { stripVTControlCharacters } from "node:util";
+import { stripEscapes } from "./base-escapes.ts";
 
 export const MAX_KEPT_LENGTH = 4 * 1024 * 1024;
 
 /** Removes colour codes and control characters. Of a line that was redrawn after `\r`, only the last version stays. */
 export function plain(raw: string): string {
   const lastDrawing = (line: string): string => line.split("\r").findLast(Boolean) ?? "";
-  const lines = stripVTControlCharacters(raw).split("\n").map(lastDrawing);
+  const lines = stripEscapes(raw).split("\n").map(lastDrawing);
   return lines.join("\n").replace(/[^\P{Cc}\n\t]/gu, "");
 }
 

@@ -19,7 +19,7 @@ export function speakable(markdown: string): string {
     .replace(/<pre>.*?<\/pre>/gs, "")
     .replace(/<code>(?![\w.-]+<).*?<\/code>/gs, "")
     .replace(/<[^>]*>/g, "");
-  const lines = unesc(prose).replace(/\s*\n\s*/g, "\n");
+  const lines = unesc(prose).replace(/\s+/g, (space) => (space.includes("\n") ? "\n" : space));
   return clip(lines.trim(), MAX_SPOKEN);
 }
 

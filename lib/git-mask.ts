@@ -9,22 +9,26 @@ function sections(patch: string): string[][] {
 }
 
 /** The lines of a file's old and new version that remain after masking. */
-function remaining(lines: string[], redact: Redact): Set<string> {
+function remaining(lines: string[], redact: Redact): string[] {
   const side = (sign: string): string[] => {
     const own = lines.filter((line) => line[0] === " " || line[0] === sign).map((line) => line.slice(1));
     return redact(own.join("\n")).split("\n");
   };
-  return new Set([...side("-"), ...side("+")].map((line) => line.trimEnd()));
+  return [...side("-"), ...side("+")].map((line) => line.trimEnd());
 }
 
 /** `whole` is the same patch with whole files as its context. A line shows only if it survives the masking there. */
 export function maskPatch(patch: string, whole: string, redact: Redact): string {
-  const files = new Map<string | undefined, string[]>();
-  // A file that became a link has two parts.
-  for (const lines of sections(whole)) files.set(lines[0], (files.get(lines[0]) ?? []).concat(lines));
+  const files = new Map<string | undefined, Set<string>>();
+  for (const lines of sections(whole)) {
+    // A file that became a link has two parts.
+    const kept = files.get(lines[0]) ?? new Set();
+    for (const line of remaining(lines, redact)) kept.add(line);
+    files.set(lines[0], kept);
+  }
   const masked = sections(patch).flatMap((lines) => {
-    const kept = remaining(files.get(lines[0]) ?? [], redact);
-    const safe = (text: string): boolean => !text.trim() || kept.has(redact(text).trimEnd());
+    const kept = files.get(lines[0]);
+    const safe = (text: string): boolean => !text.trim() || Boolean(kept?.has(redact(text).trimEnd()));
     const firstHunk = lines.findIndex((line) => HUNK.test(line));
     return lines.map((line, i) => {
       // Git ends a hunk's header with an earlier line of the file.

@@ -1,5 +1,5 @@
 // Reads what git prints. No input makes these throw, and each takes time in proportion to its input.
-import { stripVTControlCharacters } from "node:util";
+import { stripEscapes } from "./base-escapes.ts";
 import { splitOnce } from "./base-text.ts";
 
 export interface Change {
@@ -83,7 +83,7 @@ export function parseBranches(output: string): Branch[] {
 
 /** Output as a terminal would leave it, without git's hints and without the passwords in addresses. */
 export function readable(output: string): string {
-  const lines = stripVTControlCharacters(output).split("\n");
+  const lines = stripEscapes(output).split("\n");
   return lines
     .map((line) => line.trimEnd().split("\r").at(-1) ?? "")
     .filter((line) => line !== "" && line !== "remote:" && !line.startsWith("hint:"))

@@ -1,6 +1,6 @@
 // Helpers to create another extension's terminal component without a terminal, and to render one as plain text.
-import { stripVTControlCharacters } from "node:util";
 import type { TUI } from "@mariozechner/pi-tui";
+import { stripEscapes } from "./base-escapes.ts";
 
 /** Wide enough that a component neither cuts nor wraps a sentence or a secret. */
 export const UNWRAPPED_WIDTH = 500;
@@ -28,7 +28,7 @@ export function offscreenTui(requestRender: () => void = () => {}): TUI {
 
 /** Terminal output without its colours, links and other control codes. */
 export function unstyled(text: string): string {
-  return stripVTControlCharacters(String(text).replace(ESCAPE_PAYLOAD, ""));
+  return stripEscapes(String(text).replace(ESCAPE_PAYLOAD, ""));
 }
 
 /** Shortens the rules and the padding of a line that was drawn wider than a phone. */

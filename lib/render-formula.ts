@@ -99,7 +99,7 @@ function meantInDollars(tex: string, double: boolean): boolean {
   if (opensWithSpace !== /\s$/.test(tex)) return false;
   const shell = /^(?:[?!@#*]|\{\w+[:}]|[\w:]{3,}\\(?![a-z]{2,}[ {^_]))|"/.test(tex);
   const cutOff = /(?<![\\^_])[-+=/:;&(]$/.test(tex);
-  const valueThenWords = /^(?:\d[\d.,]*|[A-Z_]{3,}\S*)\s/.test(tex) && !tex.includes("=") && words(tex).length > 0;
+  const valueThenWords = /^(?:\d[\d.,]*|[A-Z_]{3}\S*)\s/.test(tex) && !tex.includes("=") && words(tex).length > 0;
   const holdsFormula = /(?<!\\)\\[([]/.test(tex);
   if (shell || cutOff || valueThenWords || holdsFormula) return false;
   if (TEX.test(tex)) return true;

@@ -26,7 +26,9 @@ const NAMED = new RegExp(`^${SUBJECT}${TYPE}(?:=(?<fallback>.*)|\\?\\?(?<ifFalse
 /** The inside of `{name?yes:no}` or `{!name?yes:no}`. */
 const CHOICE = new RegExp(`^(?<not>!)?${SUBJECT}${TYPE}\\?(?!\\?)(?<yes>[^:]*):(?<no>.*)$`, "s");
 /** The inside of `{index+1}` or `{__index}`: arithmetic on counters. Each underscore pads the result by one digit. */
-const COUNTED = /^(_*)((?=.*[a-z])(?:index|prev|next|repeat|[\d ()+*/%-])+)$/;
+const COUNTED = /^(?=.*[a-z])(_*)((?:index|prev|next|repeat|[\d ()+*/%-])+)$/;
+/** Each bracket or sign of a sum takes a frame of the stack. */
+const MAX_SUM_TOKENS = 1000;
 
 /** Quotes and backslashes work as in a shell, and nothing else is special, not even `$'…'`. */
 export function split(line: string): string[] {
@@ -100,16 +102,21 @@ export function fillCommand(words: string[], scope: Scope): string[] {
 
 /** Whether a `when` holds: a boolean, a name or a placeholder, perhaps after `!`. A missing value is false. */
 export function holds(when: boolean | string, scope: Scope): boolean {
-  const condition = String(when).trim();
-  if (condition.startsWith("!")) return !holds(condition.slice(1), scope);
+  const [, marks = "", condition = ""] = /^([!\s]*)(.*)$/s.exec(String(when).trimEnd()) ?? [];
+  const negations = marks.split("!").length - 1;
+  return isMet(condition, scope) === (negations % 2 === 0);
+}
+
+function isMet(condition: string, scope: Scope): boolean {
   if (condition.includes("{")) return isTrue(fill(condition, scope, "").replace(/^\[\]$/, ""));
   const subject = NAMED.exec(condition)?.groups;
   return subject && condition !== "true" ? isTrue(lookUp(subject, scope)) : isTrue(condition);
 }
 
-/** Integer arithmetic; not finite when the sum is malformed or divides by zero. */
+/** Integer arithmetic; not finite when the sum is malformed, too long, or divides by zero. */
 function calculate(source: string, counters: Record<string, number>): number {
   const tokens: string[] = source.match(/[a-z]+|\d+|\S/g) ?? [];
+  if (tokens.length > MAX_SUM_TOKENS) return Number.NaN;
   const take = (token: string): boolean => tokens[0] === token && tokens.shift() === token;
   const factor = (): number => {
     if (take("-")) return -factor();

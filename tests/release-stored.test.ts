@@ -223,7 +223,7 @@ const TAPS: [card: string, label: string | RegExp, effect: string | RegExp][] = 
 
   ["reminder", "Snooze 10m", /in (9|10)m.*stretch/s],
   ["reminder", "Done", "✅ stretch"],
-  ["later", "Cancel", /Cancelled.*check the deploy/s],
+  ["later", "Cancel", /Deleted.*check the deploy/s],
   ["missed", "Run", "echo: [scheduled] missed the bus"],
   ["proposed", "Start", /Next.*11:15/],
   ["paused schedule", "Resume", /Next.*06:30/],
