@@ -51,7 +51,8 @@ const NEEDS: [Need, RegExp][] = [
     "credit",
     anyOf(
       /insufficient.(\w+ )?(credit|fund|(account.)?balance|user.quota)|(credit|account|wallet).balance/,
-      /balance (is )?(too low|not enough|insufficient|exhausted|depleted|empty|negative)/,
+      /balance (is |has )?(been )?(too low|not enough|insufficient|exhausted|depleted|empty|negative|used up|run out)/,
+      /(payment|card)( method)? (was |has |is )?(been )?(declined|failed)|unpaid|saldo insuficiente|잔액이? 부족/,
       /\b(no|not enough|requires more|out of|all available|(exhausted|used (up )?all) your) (\w+ )?(credit|funds|balance\b)/,
       /credits? (are |is |have |has )?(been )?(depleted|exhausted|used up|run out|required|expired)/,
       /arrearage|overdue|past.due|payment.required|billing.(not.active|is not enabled)|please (recharge|top.up)/,
@@ -63,14 +64,15 @@ const NEEDS: [Need, RegExp][] = [
     anyOf(
       /spend(ing)?.(limit|cap|alert)|hard.limit|\bkey.(limit|budget|quota)|(cost|credit).limit/,
       /\bkey has (reached|exceeded|hit) its.{0,20} (cap|quota|budget)|specified (workspace )?API usage limit/,
-      /(?<!(thinking|token|context).)budget.(has been )?(exceeded|reached|exhausted)|(exceeded|out of).?budget|workspace's usage limit|令牌额度/,
+      /(?<!(thinking|token|context).)budget.(of \S{1,12} )?(has been |was |is )?(exceeded|reached|exhausted)|(exceeded|out of).?budget|workspace's usage limit|令牌额度/,
     ),
   ],
   [
     "plan",
     anyOf(
       /not (available|included) (on|in) (the|your) .{0,30}plan|(plan|subscription) does not (yet )?(include|support)/,
-      /(plan|package|subscription|trial) (has )?(expired|ended)|usage_not_included|\blimit: 0\b|套餐已到期/,
+      /(plan|package|subscription|trial) (has |is |was )?(been )?(expired|ended|inactive|not active|cancell?ed)/,
+      /usage_not_included|\blimit: 0\b|套餐已到期/,
       /free (allocated quota|tier of the model)|AccessDeniedException|have access to the model/,
       /(account|organization).{0,60} (is|was|been) (suspended|disabled|deactivated)/,
     ),
