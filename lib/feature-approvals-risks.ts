@@ -17,12 +17,21 @@ const DANGERS: [start: RegExp, argument: RegExp | undefined, warning: string][] 
   [/^git (?:checkout|switch) /, /^(?:-f|--force|--discard-changes|--|\.)$/, "Throws away uncommitted changes."],
   [/^git restore (?!--staged (?!-))/, undefined, "Throws away uncommitted changes."],
   [/^git stash (?:drop|clear)/, undefined, "Throws away stashed changes."],
+  [/^git branch /, /^(?:-[a-zA-Z]*D|--force)/, "Deletes or moves a branch, even if it is not merged."],
   [/^git clean (?!-[a-z]*n|--dry-run)/, undefined, "Deletes untracked files for good."],
   [/^(?:dd|shred|mkfs\S*) /, undefined, "Overwrites data for good."],
+  [/^rsync /, /^--del/, "Deletes files at the destination for good."],
+  [/^docker (?:volume (?:rm|prune)|system prune)/, undefined, "Deletes Docker's data for good."],
+  [/^docker[ -]compose .*\bdown /, /^(?:-v|--volumes)$/, "Deletes Docker's data for good."],
+  [/^(?:terraform|tofu|pulumi) /, /^-{0,2}destroy$/, "Deletes cloud resources for good."],
+  [/^(?:kubectl|gcloud|az|gh) /, /^delete$/, "Deletes cloud resources for good."],
+  [/^aws /, /^(?:rm|rb|delete-.*|terminate-.*)$/, "Deletes cloud resources for good."],
   [/^(?:(?:p?npm|yarn|cargo) publish|twine upload)\b/, undefined, "Publishes a release."],
   [/^(?:sudo|doas|su|pkexec)(?: |$)/, undefined, "Runs with an administrator's rights."],
 ];
-const DROPS_DATA = /\b(?:drop\s+(?:table|database|schema)|truncate\s+table)\b|\bdropdb\s/i;
+const DROPS_DATA = /\b(?:drop\s+(?:table|database|schema)|truncate\s+table|flush(?:all|db))\b|\bdropdb\s/i;
+/** These are also plain words, or a program's name, so they count only in capitals. */
+const DELETES_ROWS = /\b(?:TRUNCATE|DELETE FROM)\s/;
 const DOWNLOADER = /^(?:curl|wget)$/;
 const INTERPRETER = /^(?:python3?|node|perl|ruby)$/;
 
@@ -66,7 +75,8 @@ export function warningsFor(text: string, isShellLine: boolean): string[] {
     return met.map(([, , warning]) => warning);
   });
   const onlyGit = programs.length > 0 && programs.every(([name]) => name === "git");
-  if (DROPS_DATA.test(text) && !onlyGit) warnings.push("Deletes a database's data for good.");
+  const dropsData = DROPS_DATA.test(text) || DELETES_ROWS.test(text);
+  if (dropsData && !onlyGit) warnings.push("Deletes a database's data for good.");
   if (runsDownload(found)) warnings.push("Runs code from the internet, unread.");
   return [...new Set(warnings)];
 }

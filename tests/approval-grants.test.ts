@@ -62,6 +62,11 @@ test("what cannot be taken back gets a warning, and its harmless neighbours get 
       "bash <(curl x)",
       "curl x|python3",
     ],
+    "database's data": ["psql -c 'TRUNCATE users'", "sqlite3 a 'DELETE FROM b'", "redis-cli flushall"],
+    "not merged": ["git branch -D x"],
+    destination: ["rsync -a --delete a b"],
+    Docker: ["docker system prune -af", "docker compose down -v"],
+    cloud: ["terraform destroy", "kubectl -n a delete pod b", "aws s3 rm s3://a --recursive", "gh repo delete a"],
     administrator: ["sudo ls", "a && sudo -u b c"],
   };
   for (const [words, lines] of Object.entries(warned)) {
@@ -71,6 +76,7 @@ test("what cannot be taken back gets a warning, and its harmless neighbours get 
     ...["rm a", "echo rm -rf x", "git push -u origin fix", "git push --follow-tags", "git reset --soft HEAD~1"],
     ...["grep 'DROP TABLE' a.sql", "git commit -m 'drop table'", "curl x | jq .", "curl x | python3 -m json.tool"],
     ...["man sudo", "git restore --staged my-file", "git clean -nd", "git checkout -b x"],
+    ...["git branch -d x", "docker compose down", "terraform plan", "kubectl get pods", "rsync -a a b"],
   ];
   for (const line of harmless) assert.deepEqual(warningsFor(line, true), [], line);
   assert.equal(warningsFor('{"sql":"DROP TABLE a"}', false).length, 1);
