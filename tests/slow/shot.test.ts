@@ -75,7 +75,10 @@ test("no page or server hangs it, and each failure is named", BROWSER, async (t)
     "/failing": (response) => response.writeHead(500).end(),
     "/download": (response) => response.writeHead(200, { "content-disposition": "attachment" }).end("x"),
     "/waiting": page(`<script>fetch("/never")</script>`),
-    "/loop": page(`<script>fetch("/looping"); setTimeout(() => { for (;;); }, 100)</script>`),
+    // The request blocks the page, so no picture can be taken between it and the loop.
+    "/loop": page(`<script>onload = () => {
+      const request = new XMLHttpRequest(); request.open("GET", "/looping", false); request.send(); for (;;);
+    }</script>`),
     "/never": () => {},
   };
   const { port, requests } = await serve(t, routes);
