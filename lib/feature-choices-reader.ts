@@ -1,5 +1,7 @@
-// Finds the options that an answer ends by offering. A wrong button is worse than none, so in doubt there are none.
-// The layout of the text is checked first, then key words in Telegram's main languages.
+// Tells whether an answer ends by offering a choice. A wrong button is worse than none, so in doubt there is none.
+// The evidence is on both sides of the list: how it is introduced, and what is asked after it.
+import { type ClosingList, closingList, type Item } from "./feature-choices-list.ts";
+import { mentions } from "./feature-choices-words.ts";
 
 export interface Option {
   /** Its number or letter. */
@@ -7,147 +9,103 @@ export interface Option {
   words: string;
 }
 
-interface Item extends Option {
-  /** It has a word before its mark, as in "Option A". */
-  title?: string;
-}
-
-/** Only the end of an answer is read. */
-const TAIL_LENGTH = 6000;
 const MAX_OPTIONS = 6;
-/** More text than this after a list is more than a question and a recommendation, so the list is no choice. */
-const LONGEST_CLOSING = 320;
+/** More text than this after a list is more than a recommendation and a question. */
+const LONGEST_CLOSING = 450;
 const LONGEST_WORDS = 600;
-const ALPHABETS = ["123456", "abcdef", "абвгде", "①②③④⑤⑥", "١٢٣٤٥٦", "۱۲۳۴۵۶"];
 
-/** A line that opens an item: "1. x", "(a) x", "Option B: x", "方案1：x" or a keycap, after any bullet or heading mark. */
-const ITEM =
-  /^(?:[-•] |#{1,4} )?(?:(\p{L}{3,12}) (?=[\dA-FА-Е])|([\p{Script=Han}\p{Script=Katakana}ー]{1,5}))?[([（]?([\p{Nd}a-fа-е]|[①-⑥])(?:[.):\]] +| [-–—] |[、．）：] *|\ufe0f?\u20e3 *|(?<=[①-⑥]) *)(\S.*)$/iu;
-const QUESTION = /[?？؟;]|(?:か|까요|나요)[。.]?$/;
-const ENDS_AS_QUESTION = /[?？؟][\s)）]*$|(?:か|까요|나요)[。.]?$/;
-
-/** Any of these stems at the start of a word. Scripts without spaces match anywhere. */
-function stems(spaced: string, unspaced: string): RegExp {
-  return new RegExp(`(?<!\\p{L})(?:${spaced.trim().split(/\s+/).join("|")})|${unspaced.split(" ").join("|")}`, "iu");
-}
-
-const CHOOSING = stems(
-  `choos choice pick prefer select go.with option alternativ approach wähl bevorzug lieber möglichkeit variant choisi choix
-  préf elig elij escog opci escolh opç scegl opzion kies keuze voorkeur optie välj wybier wolisz opcj seç tercih выб
-  предпоч вариант обер обира варіант pilih opsi chọn اختر تختار تفضل خيار انتخاب گزینه चुन विकल्प`,
-  "选 選 方案 倾向 希望 선택 옵션",
-);
-const WHICH = stems(
-  `which welch quel lequel laquelle cuál qual welke vilk któr hangi как[оаиу][йяею] котор який яку mana nào أي کدام कौन`,
-  "哪 どれ どの どちら どっち 어느 어떤",
-);
-/** The forms that mean "which one". English does too, where WHICH_NOUN finds no noun. */
-const WHICH_ONE = stems("which lequel laquelle hangisi", "どれ どちら どっち");
-/** Two, three or four. */
-const COUNTING = stems(
-  `[2-6]\\s zwei drei vier deux trois quatre dos\\b tres cuatro dois duas três quatro due\\b tre\\b quattro twee drie två dwa dwie
-  trzy cztery iki üç dört дв[аеі] три четыре чотири dua tiga hai\\b ثلاث دو`,
-  "两 兩 三 四 つ 가지",
-);
-const STEPS = stems(
-  `step plan done did chang summar fixed complet so.far todo schritt erledigt geändert änderung étape fait modifi paso
-  hecho cambio passo etapa feito alteraç fatto stap krok zrobi adım yaptı шаг план сделал сделано измен крок langkah bước
-  خطوات خطة مراحل चरण योजना`,
-  "步骤 计划 完成 修改 已经 手順 計画 完了 変更 단계 계획 완료 변경",
-);
+/** Greek asks with a semicolon, and Japanese and Korean may ask with an ending alone. */
+const QUESTION = /[?？؟][\s)）]*$|[α-ω];$|(?:か|까요|나요)[。.]?$/;
+const PICK_ONE = /^\W*(?:(?:please|just) )?(?:pick|choose)\b/i;
+const PICK_FROM = /\b(?:pick|choose|select)\b|请选|選んで|선택해|выбер|обер|wähl|choisi|elige|escolh|scegli/i;
+const BY_POSITION = /\bthe first\b.{0,40}\bor\b.{0,40}\bthe second\b/i;
+/** These leave a decision to the owner, without saying what it is between. */
+const DECIDE =
+  /what should I do|how (?:would you like|do you want|(?:should|shall) (?:I|we)).{0,6} (?:proceed|handle)|your call|up to you/i;
 /** An item that reports finished work: it begins with a tick, or with an English verb in the past tense. */
 const DONE = /^(?:[✅✓✔☑]|\[[x ]\]|(?:\w{3,}ed|ran|made|wrote|built|set up)\b)/i;
-/** An offer that the items complete, as in "Would you like me to:". */
+/** An introduction that the items complete: "Would you like me to:". */
 const OFFER = /\b(?:you (?:like|want|rather)|should I|shall I|want me|do you)(?:\b.*:)?$/i;
+/** An introduction of alternatives that has no noun for them: "We could:". */
+const COULD = /\b(?:(?:I|we|you) (?:can|could)|either)\b[^.]{0,30}$/i;
 /** A question that yes or no answers, unless it goes on with "or". */
-const YES_OR_NO = /(?:^|[.!] )(?:would|do|shall|should|can|may|is|are)\b(?!.*\b(?:or|which)\b)[^.!]*\?$/i;
-/** A closing sentence that asks without a question mark. */
-const REQUEST = /^\W*(?:let me know|tell me|please|pick|choose)/i;
+const YES_OR_NO = /^\W*(?:would|do|does|shall|should|can|could|may|is|are|want|ok)\b(?!.*\b(?:or|which)\b)/i;
+/** An English question that only opens an explanation: "Why did it fail?" */
+const RHETORICAL = /^\W*(?:what|why|how)\b(?!.*\b(?:should|shall|would|want|prefer|like|do (?:you|we)|next)\b)/i;
 /** The noun in "Which port…". A verb or a pronoun in its place points back at the list. */
 const WHICH_NOUN =
-  /\bwhich (?!(?:ones?|of|way|route|path|direction|do|does|did|[wsc]h?ould|shall|will|is|are|you|I|we|to|it|\w+s)\b)(\w+)/i;
-
-function plain(line: string): string {
-  return line.replace(/\*\*|(?<!\w)__|__(?!\w)/g, "").trimEnd();
-}
+  /\bwhich (?!(?:ones?|of|way|do|does|did|[wsc]h?ould|shall|will|is|are|you|I|we|to|it|(?:fit|suit|work|sound|seem|feel|look|make|matter|appeal)s|matches)\b)(\w+)/i;
+const WISH = /\b(?:want|like|prefer|should|shall)\b/i;
 
 function sentences(text: string): string[] {
-  return text.split(/(?<=[.!]) |(?<=[。！])/);
+  return text.split(/(?<=[.!?؟।]) |(?<=[。！？])/).filter((sentence) => sentence.trim());
 }
 
-/** The last list of the text, with the paragraph before it and all that follows it. */
-function lastList(lines: string[]): { lead: string; items: Item[]; closing: string } | undefined {
-  const found = lines.flatMap((line, at) => {
-    const [, word, unspaced, mark = "", words = ""] = ITEM.exec(line) ?? [];
-    return mark ? { at, mark, words, title: word ?? unspaced } : [];
-  });
-  const placeOf = ({ mark }: Option): number =>
-    Math.max(...ALPHABETS.map((marks) => marks.indexOf(mark.toLowerCase())));
-  const last = found.at(-1);
-  const items = last ? found.slice(-placeOf(last) - 1) : [];
-  const [first] = items;
-  if (!first || !last || items.length < 2 || items.some((item, i) => placeOf(item) !== i)) return undefined;
-  const lead = lines.slice(0, first.at).findLast((line) => line.trim()) ?? "";
-  // Skips the rest of the last item: indented lines and bullets, and for a titled item its whole paragraph.
-  const rest = lines
-    .slice(last.at + 1)
-    .join("\n")
-    .replace(last.title ? /^\n?(?:.+\n)+(?=\n)/ : /^$/, "");
-  const closing = rest.split("\n").filter((line) => /^[^\s•*-]/.test(line));
-  return { lead: lead.trim(), items, closing: closing.join(" ") };
-}
-
-/** Whether a text names the first and the last mark, as "1, 2 or 3" and "A–C" do. */
-function namesMarks(text: string, items: Item[]): boolean {
+/** Whether a question asks for a mark: "1, 2 or 3?", "Reply A–C", or "Just send the number". */
+function asksForMark(sentence: string, items: Item[]): boolean {
+  if (BY_POSITION.test(sentence) || (mentions("number", sentence) && mentions("request", sentence))) return true;
   const [first, last] = [items[0]?.mark, items.at(-1)?.mark];
-  return new RegExp(`(?<![\\da-z])${first}(?![\\da-z]).{0,16}(?<![\\da-z])${last}(?![\\da-z])`).test(text);
+  const gap = mentions("alternatives", sentence) ? 80 : 16;
+  return new RegExp(`(?<![\\da-z])${first}(?![\\da-z]).{0,${gap}}(?<![\\da-z])${last}(?![\\da-z])`).test(sentence);
 }
 
-/** Whether a question's "which" means the list's items, and not something else, as in "Which browser do you use?". */
-function asksWhichItem(question: string, intro: string, listsOptions: boolean): boolean {
-  if (!WHICH.test(question)) return false;
-  const noun = WHICH_NOUN.exec(question)?.[1]?.toLowerCase();
-  if (noun) return intro.toLowerCase().includes(noun.slice(0, 5));
-  // In other languages we cannot tell a noun from a verb, so the list must have been announced.
-  return listsOptions || WHICH_ONE.test(question) || COUNTING.test(intro);
+/** Whether a question means the list's items, and not something else, as "Which browser do you use?" does. */
+function pointsAtItems(question: string, lead: string, announced: boolean): boolean {
+  const picks = mentions("picking", question);
+  if (mentions("whichOne", question)) return true;
+  if (/\bwhich\b/i.test(question)) {
+    const noun = WHICH_NOUN.exec(question)?.[1]?.toLowerCase();
+    if (!noun || mentions("alternatives", noun) || lead.toLowerCase().includes(noun.slice(0, 5))) return true;
+    return announced && WISH.test(question);
+  }
+  // In other languages we cannot tell a noun from a verb, so "which" alone is not enough.
+  if (mentions("which", question)) {
+    const isCounted = mentions("count", lead) && !mentions("steps", lead);
+    return announced || isCounted || mentions("alternatives", question) || (picks && !mentions("steps", lead));
+  }
+  // Such as "What do you prefer?" A longer question names what it is about.
+  return picks && !mentions("steps", lead) && question.length < 32 && !YES_OR_NO.test(question);
 }
 
-function isChoice(lead: string, items: Item[], closing: string): boolean {
-  const most = (test: (words: string) => boolean): boolean =>
-    items.filter(({ words }) => test(words)).length > items.length / 2;
-  const isStepList = items.some(({ title }) => title && STEPS.test(title) && !CHOOSING.test(title));
-  if (closing.length > LONGEST_CLOSING || isStepList) return false;
-  const picks = (text: string): boolean => CHOOSING.test(text) || WHICH.test(text);
+function isChoice({ lead, items, closing }: ClosingList): boolean {
+  const most = (pattern: RegExp): boolean => items.filter(({ words }) => pattern.test(words)).length > items.length / 2;
+  const titled = (meaning: "steps" | "alternatives"): boolean =>
+    items.some(({ title }) => title && mentions(meaning, title));
+  if (closing.length > LONGEST_CLOSING || (titled("steps") && !titled("alternatives"))) return false;
   // Only the last sentence of the lead speaks of the list.
   const intro = sentences(lead).at(-1) ?? "";
-  if (OFFER.test(intro) && !STEPS.test(intro)) return true;
-  // A list in which most items are questions is not a choice.
-  if (most((words) => ENDS_AS_QUESTION.test(words))) return false;
-  const asksForMark = (sentence: string): boolean =>
-    namesMarks(sentence, items) && (QUESTION.test(sentence) || picks(sentence) || /reply|answer/i.test(sentence));
-  if (sentences(closing).some(asksForMark)) return true;
-  if (YES_OR_NO.test(closing) && !CHOOSING.test(intro)) return false;
-  if (most((words) => DONE.test(words)) && !picks(intro)) return false;
+  const namesAlternatives = mentions("alternatives", intro) || mentions("picking", intro) || COULD.test(intro);
+  const announced = titled("alternatives") || (namesAlternatives && !mentions("decided", intro));
+  const tellsSteps = mentions("steps", intro) && !announced && !mentions("which", intro);
+  if (OFFER.test(intro) && !tellsSteps) return true;
+  if (most(/[?？؟](?:\s|$)/)) return false;
+  // In any language, one question may run from the lead through all the items.
+  if (!closing && /\p{L}$/u.test(lead) && !lead.startsWith("#") && QUESTION.test(items.at(-1)?.words ?? "")) {
+    return !tellsSteps && items.slice(0, -1).every(({ words }) => /^\p{Ll}/u.test(words));
+  }
 
-  const tellsSteps = STEPS.test(intro) && !picks(intro);
-  const closingAsks = QUESTION.test(closing) || REQUEST.test(closing);
-  if (ENDS_AS_QUESTION.test(intro)) return !tellsSteps && (!closingAsks || picks(closing));
-  if (!closing)
-    return CHOOSING.test(intro) && /\b(?:pick|choose|select)\b|请选|選んで|выбер|wähl|choisi|elige/i.test(intro);
-  const listsOptions = CHOOSING.test(intro) || items.every(({ title }) => title && CHOOSING.test(title));
-  if (tellsSteps && !listsOptions) return false;
-  return sentences(closing)
-    .filter((sentence) => QUESTION.test(sentence) || REQUEST.test(sentence) || sentence.endsWith("。"))
-    .some((sentence) => CHOOSING.test(sentence) || asksWhichItem(sentence, intro, listsOptions));
+  const asked = sentences(closing).filter((sentence) => QUESTION.test(sentence) || mentions("request", sentence));
+  if (asked.some((sentence) => asksForMark(sentence, items))) return true;
+  if (most(DONE) && !announced && !mentions("which", intro)) return false;
+  if (asked.some((sentence) => pointsAtItems(sentence, lead, announced))) return true;
+  if (tellsSteps) return false;
+  if (sentences(closing).some((sentence) => PICK_ONE.test(sentence))) return true;
+  if (QUESTION.test(intro)) return !RHETORICAL.test(intro) && !YES_OR_NO.test(intro) && !QUESTION.test(closing);
+  if (asked.length === 0)
+    return PICK_FROM.test(intro) && announced && !/\b(?:can|to) (?:pick|choose|select)/i.test(intro);
+
+  // A lead that ends in a colon says what the list is. Without one, only the closing can.
+  if (!lead.endsWith(":") && DECIDE.test(closing)) return true;
+  // After announced alternatives, an open question such as "How shall I proceed?" asks for one of them.
+  const isOpen = (sentence: string): boolean =>
+    !mentions("other", sentence) && !YES_OR_NO.test(sentence) && !/\bwhich\b|\bknow if\b/i.test(sentence);
+  return announced && asked.some(isOpen);
 }
 
 /** The options, in their order; none unless the answer ends by asking for one of two to six. */
 export function offeredOptions(markdown: string): Option[] {
-  const tail = markdown.slice(-TAIL_LENGTH);
-  // What stands in a code block is no option.
-  const prose = tail.replace(/^ *```[\s\S]*?^ *```/gm, "  (code)");
-  const list = lastList(prose.split("\n").map(plain));
-  if (!list || list.items.length > MAX_OPTIONS || !isChoice(list.lead, list.items, list.closing)) return [];
+  const list = closingList(markdown);
+  if (!list || list.items.length > MAX_OPTIONS || !isChoice(list)) return [];
   return list.items.map(({ mark, words }) => ({
     mark,
     words: words.replace(/,? or$|[?？]$/, "").slice(0, LONGEST_WORDS),
