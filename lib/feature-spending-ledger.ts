@@ -71,8 +71,13 @@ export class Ledger {
     const used = addUsage(total(row ? [row] : []), usage);
     if (row) Object.assign(row, used);
     else rows.push({ model, project, ...used });
-    files.save(id, { rows });
-    flushSoon(files.dir);
+    // The answer goes to the chat first.
+    setImmediate(() =>
+      app.log.guard(() => {
+        files.save(id, { rows });
+        flushSoon(files.dir);
+      }),
+    );
   }
 
   /** What all consoles spent on a day. */

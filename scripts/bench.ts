@@ -234,11 +234,13 @@ async function latency(): Promise<void> {
       );
       await pi.types("again");
       const second = (await until(() => model.requests[2 * i + 1])).write(`Stop${i} `);
+      const aborts: Promise<unknown>[] = [];
       await time(
         "Bare Pi: RPC abort to the model's request closing",
-        () => pi.rpc("abort"),
+        () => aborts.push(pi.rpc("abort")),
         () => second.closed,
       );
+      await Promise.all(aborts);
       await until(() => ends() > 2 * i + 1);
     }
   });
