@@ -5,7 +5,7 @@ import type { SectionView } from "./base-registry.ts";
 
 // biome-ignore lint/suspicious/noConfusingVoidType: a companion's function may return nothing
 type Optional<T> = T | undefined | void;
-type Outcome<T> = Optional<T> | Promise<Optional<T>>;
+type CallbackResult<T> = Optional<T> | Promise<Optional<T>>;
 export type TextResult = string | { text?: string };
 export type SpeechResult = string | { audioPath: string; transcriptText?: string };
 
@@ -38,15 +38,18 @@ export interface TelegramInboundFile {
 export type TelegramInboundHandler = (
   input: { kind: string; text?: string; file?: TelegramInboundFile; mimeType: string },
   options: { cwd: string },
-) => Outcome<TextResult>;
+) => CallbackResult<TextResult>;
 
 /** One of the kind `voice` gives the path of an Ogg file, and one of the kind `text` the rewritten text. */
-export type TelegramOutboundHandler = (text: string, options: { lang?: string; rate?: string }) => Outcome<string>;
+export type TelegramOutboundHandler = (
+  text: string,
+  options: { lang?: string; rate?: string },
+) => CallbackResult<string>;
 
-export type TelegramTranscriptionProvider = (file: TelegramInboundFile, options: object) => Outcome<TextResult>;
+export type TelegramTranscriptionProvider = (file: TelegramInboundFile, options: object) => CallbackResult<TextResult>;
 
 export interface TelegramSynthesisProvider {
-  (text: string, options: { lang?: string; rate?: string }): Outcome<SpeechResult>;
+  (text: string, options: { lang?: string; rate?: string }): CallbackResult<SpeechResult>;
   /** Words for the end of a prompt whose answer will be spoken. */
   getVoicePromptContribution?(turn: {
     hasVoiceInput: boolean;

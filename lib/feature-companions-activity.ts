@@ -15,7 +15,7 @@ import { CALL_TIMEOUT_MS, type CompanionCalls } from "./feature-companions-calls
 import { assistantParagraphs } from "./pi-history.ts";
 import type { App } from "./ui-app.ts";
 
-type Run = Pick<TelegramActivityEvent, "activityId" | "source">;
+type RunIdentity = Pick<TelegramActivityEvent, "activityId" | "source">;
 /** A handler's events that are under way, and the function that takes one. */
 type Lane = { mutex: Mutex; handle: TelegramActivityHandler["handle"] };
 
@@ -44,7 +44,7 @@ export function reportActivity(
     chatAction: (action) => delivery.sendChatAction(action),
   };
   /** Events outside any run, such as a manual compaction, get an activity id too. */
-  const outsideRuns = (): Run => ({ activityId: newId(), source: "unknown" });
+  const outsideRuns = (): RunIdentity => ({ activityId: newId(), source: "unknown" });
   let current = outsideRuns();
   let sequence = 0;
   let wasTyped = false;
@@ -61,7 +61,7 @@ export function reportActivity(
     sequence++;
   }
 
-  function sourceOfRun(): Run["source"] {
+  function sourceOfRun(): RunIdentity["source"] {
     const prompt = dispatch.turn?.prompts[0];
     // A prompt with a mark of its own, such as a scheduled one, is not one that the owner has just sent.
     if (prompt) return prompt.mark ? "autonomous" : "telegram";

@@ -54,3 +54,13 @@ test("every package that the source loads is a dependency or comes with Pi", () 
   const loaded = new Set(files.flatMap((file) => [...source(file).matchAll(LOADED)].map(([, name]) => name)));
   assert.deepEqual([...loaded].sort(), Object.keys({ ...dependencies, ...peerDependencies }).sort());
 });
+
+test("a command that one feature names for another's button exists", () => {
+  const all = MODULES.map((module) => source(`lib/${module}.ts`)).join("\n");
+  const named = [...all.matchAll(/commands\.(?:button\([^,]+, |runBuiltIn\()"(\w+)"/g)].map(([, name]) => name);
+  assert.ok(named.includes("login"));
+  assert.deepEqual(
+    named.filter((name) => !all.includes(`name: "${name}"`)),
+    [],
+  );
+});

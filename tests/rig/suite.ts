@@ -7,9 +7,10 @@ import { run } from "node:test";
 import { spec } from "node:test/reporters";
 
 /** These start first, so that no long file is left to run alone at the end. */
-const SLOW =
-  `install chaos demo consoles-down npm-start connect model-errors leaks crashes proxies incoming command sessions
-  chat-commands terminal-ui consoles binary undo previews open screens shell neighbours kit files whisper`.split(/\s+/);
+const SLOW = `chaos demo consoles-down npm-start connect model-errors leaks crashes proxies incoming command sessions
+  chat-commands terminal-ui consoles binary undo previews open limits git screens shell neighbours kit files whisper`.split(
+  /\s+/,
+);
 /** Tests spend part of their time waiting, so it takes more lanes than cores to keep the cores busy. */
 const WIDTH = Math.min(availableParallelism() + 2, 6);
 

@@ -16,7 +16,7 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { after, before, test } from "node:test";
 import { promisify } from "node:util";
-import { eachHost, HOSTS, prepared, ROOT } from "./rig/index.ts";
+import { eachHost, HOSTS, prepared, ROOT } from "../rig/index.ts";
 
 const manifest = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
 const scratch = mkdtempSync(join(tmpdir(), "pi-telegram-install-"));
