@@ -45,9 +45,11 @@ export function bareMessage(answer: string): string {
   return (fenced ?? text).trim().replace(/^(["`])([^"`]*)\1$/, "$2");
 }
 
-function leftOutLines({ leftOut }: Staged): string[] {
+function leftOutLines({ leftOut, state }: Staged): string[] {
   const why = (path: string): string => (path.endsWith("/") ? "is a repository" : "looks like a secret");
   const lines = listLines(leftOut, ({ path }) => `${nameTag(path)} ${why(path)}`, 500);
+  const submodules = state.changes.filter(({ dirtyInside }) => dirtyInside);
+  lines.push(...listLines(submodules, ({ path }) => `the changes inside the submodule ${nameTag(path)}`, 100));
   return lines.length > 0 ? ["", "<b>Left out</b>", ...lines] : [];
 }
 

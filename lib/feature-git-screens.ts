@@ -70,8 +70,8 @@ function commitLine(line: string): string {
 
 export class GitScreens {
   readonly commits: CommitCards;
-  /** Does what `/git verb words` does, in the tapped message. */
-  private readonly step: Action<[verb: string, words?: string]>;
+  /** Does what `/git verb words` does, in the tapped message. With `shownOn`, only while that is the current branch. */
+  private readonly step: Action<[verb: string, words?: string, shownOn?: string]>;
   private readonly turnPage: Action<[verb: string, page: number]>;
   private readonly askName: Action<[]>;
   private readonly abort: Action<[merging: string]>;
@@ -85,7 +85,12 @@ export class GitScreens {
       const { html, buttons } = await this.push(git).catch((error) => this.failure(error, git.signal));
       return view(`${note}\n\n${html}`, buttons);
     });
-    this.step = gitAction(app, "git.step", (job, _, verb, words) => this.run(job, verb, words));
+    this.step = gitAction(app, "git.step", async (job, _, verb, words, shownOn) => {
+      const git = shownOn ? await job.open() : undefined;
+      if (git && (await git.state()).branch !== shownOn)
+        return this.card(git, "⚠️ The branch has changed since this was shown, so nothing was run.");
+      return this.run(job, verb, words);
+    });
     this.turnPage = gitAction(app, "git.page", async (job, _, verb, page) =>
       this.branches(await job.open(), verb, page),
     );
@@ -176,9 +181,9 @@ export class GitScreens {
       merging && hasConflicts && app.outbox.buttons.offer("Have Pi resolve it", { messages: [], text: RESOLVE }, false),
       canCommit && step.button("Commit…", "commit"),
       changes.length > 0 && app.commands.button("Diff", "diff"),
-      isSettled && hasRemote && !diverged && distance?.ahead !== 0 && step.button("Push", "push"),
-      isSettled && distance && step.button("Pull", "pull"),
-      diverged && step.button("Merge upstream", "merge", upstream),
+      isSettled && hasRemote && !diverged && distance?.ahead !== 0 && step.button("Push", "push", "", branch),
+      isSettled && distance && step.button("Pull", "pull", "", branch),
+      diverged && step.button("Merge upstream", "merge", upstream, branch),
       !operation && step.button("Branches", "branches"),
       step.button("Refresh", "status"),
       merging && withStyle("danger", this.abort.button("Abort", merging)),
@@ -196,7 +201,7 @@ export class GitScreens {
     const choices = all.filter((one) => (into ? one.name !== into : !one.remote || !local.has(localName(one))));
     const { items, nav } = paged(choices, page, (label, to) => this.turnPage.button(label, verb, to));
     const rows = items.map(({ name }) => [
-      this.step.button(ticked(pathLabel(name), name === state.branch), verb, name),
+      this.step.button(ticked(pathLabel(name), name === state.branch), verb, name, into ?? ""),
     ]);
     const more = into ? [] : [[this.askName.button("New branch…"), this.step.button("Merge…", "merge")]];
     const text = into ? `Tap a branch to merge it into ${nameTag(into)}.` : "Tap a branch to switch to it.";

@@ -46,17 +46,25 @@ async function findBranch(git: Git, name: string): Promise<Branch> {
   return found;
 }
 
+/** Git also fails when only its post-checkout hook does, and has switched by then. */
+async function switchWith(git: Git, failure: string, args: string[], plain = args): Promise<void> {
+  await git.change(failure, args, plain).catch((error) => {
+    if (!(error instanceof GitError && /^Switched to /m.test(error.output))) throw error;
+    throw new GitError("Git switched, but its post-checkout hook failed.", error.output);
+  });
+}
+
 export async function makeBranch(git: Git, name: string): Promise<void> {
   await checkNothingUnderWay(git);
   await checkBranchName(git, name);
-  await git.change("The branch was not made.", ["switch", "-c", name]);
+  await switchWith(git, "The branch was not made.", ["switch", "-c", name]);
 }
 
 export async function switchBranch(git: Git, name: string): Promise<void> {
   await checkNothingUnderWay(git);
   const branch = await findBranch(git, name);
   const target = branch.remote ? ["--track", "--", branch.name] : ["--", branch.name];
-  await git.change("Git did not switch.", ["switch", "--no-overwrite-ignore", ...target], ["switch", name]);
+  await switchWith(git, "Git did not switch.", ["switch", "--no-overwrite-ignore", ...target], ["switch", name]);
 }
 
 /** Resolves to false at a conflict, with the merge left under way. After any other failure, all is as it was. */
@@ -107,13 +115,13 @@ export async function push(git: Git): Promise<{ target: string; output: string }
   const branch = settledBranch(state);
   const remote = await pushRemote(git, branch);
   // A branch made from origin/main has that as its upstream. It is pushed there only if `push.default` says so.
-  const followsUpstream = /^(?:upstream|tracking)$/.test((await git.ask("config", "push.default")) ?? "");
-  const upstream =
-    followsUpstream && state.upstream?.startsWith(`${remote}/`) && state.upstream.slice(remote.length + 1);
-  const name = upstream || branch;
+  const mode = (await git.ask("config", "push.default")) ?? "simple";
+  const upstream = state.upstream?.startsWith(`${remote}/`) && state.upstream.slice(remote.length + 1);
+  const name = (/^(?:upstream|tracking)$/.test(mode) && upstream) || branch;
+  const isFirst = !state.upstream || (mode === "simple" && upstream && upstream !== name);
   // With full ref names on both sides, neither a "+" in the name nor a configured refspec can force the push.
   const refspec = `refs/heads/${branch}:refs/heads/${name}`;
-  const args = ["push", ...(state.upstream ? [] : ["--set-upstream"]), "--", remote, refspec];
+  const args = ["push", ...(isFirst ? ["--set-upstream"] : []), "--", remote, refspec];
   const output = await (await withBatchSsh(git)).change("Nothing was pushed.", args, ["push", remote, name]);
   return { target: `${remote}/${name}`, output };
 }
@@ -122,7 +130,9 @@ export async function push(git: Git): Promise<{ target: string; output: string }
 export async function pull(git: Git): Promise<number | undefined> {
   const state = await git.state();
   const branch = settledBranch(state);
-  if (!state.upstream) throw new GitError(`${branch} has no upstream to pull from. /git push sets one.`);
+  // A shallow clone's status names no upstream for any branch but its first.
+  if (!(await git.ask("config", `branch.${branch}.merge`)))
+    throw new GitError(`${branch} has no upstream to pull from. /git push sets one.`);
   try {
     const args = ["pull", "--ff-only", "--no-rebase", "--no-squash", "--no-autostash"];
     await (await withBatchSsh(git)).change("Nothing was pulled.", args, ["pull"]);

@@ -2,13 +2,13 @@
 import { existsSync } from "node:fs";
 import { copyFile, mkdir, mkdtemp, rm, stat, utimes, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
-import { basename, dirname, join } from "node:path";
+import { dirname, join } from "node:path";
 import { digest } from "./base-files.ts";
 import { DETACHED, underWay } from "./git-branches.ts";
 import { maskPatch } from "./git-mask.ts";
 import { type Change, type NamedFile, NO_IDENTITY, parseNameStatus } from "./git-parse.ts";
 import { type Git, GitError, type State } from "./git-run.ts";
-import { looksSecret } from "./git-secrets.ts";
+import { hasSecretName, looksSecret } from "./git-secrets.ts";
 
 const STAGED_DIFF = ["diff", "--cached", "--no-color", "--no-ext-diff", "--no-textconv", "--no-renames"];
 const NUL = Buffer.from([0]);
@@ -37,24 +37,27 @@ async function checkCanCommit(git: Git, { operation, branch, changes }: State): 
   if (!(await git.ask(...noGuess, "var", "GIT_AUTHOR_IDENT"))) throw new GitError(NO_IDENTITY);
 }
 
-/** Whether a new file is a committed one from another folder. Leaving that out would commit only its removal. */
-async function hasMoved(git: Git, path: string, changes: Change[]): Promise<boolean> {
-  for (const old of changes) {
-    if (!old.state.includes("D") || old.path === path || basename(old.path) !== basename(path)) continue;
-    const blob = await git.ask("rev-parse", `HEAD:${old.path}`);
-    if (blob && blob === (await git.ask("hash-object", "--", path))) return true;
-  }
-  return false;
+/** Whether a new file is a committed one under another name. Leaving that out would commit only its removal. */
+async function hasMoved(git: Git, path: string, removed: string): Promise<boolean> {
+  const blob = removed && (await git.ask("hash-object", "--", path));
+  return [...removed.matchAll(/ (\w+) \w+ D\0([^\0]+)/g)].some(
+    // A template that becomes `.env` is about to be filled in.
+    ([, id, old = ""]) => id === blob && old !== path && (hasSecretName(old) || !hasSecretName(path)),
+  );
 }
 
 async function findLeftOut(git: Git, { changes, operation }: State, redact: Redact): Promise<Change[]> {
   const leftOut: Change[] = [];
+  let removed: string | undefined;
   for (const change of changes) {
     const { path, state } = change;
     // What a merge has added was committed before, on the other branch.
     const isNew = state === "??" || (state.includes("A") && !operation);
     const isSuspect = isNew && (path.endsWith("/") || (await looksSecret(join(git.root, path), redact)));
-    if (isSuspect && !(await hasMoved(git, path, changes))) leftOut.push(change);
+    if (isSuspect) {
+      removed ??= (await git.ask("diff-index", "--diff-filter=D", "-z", "HEAD", "--")) ?? "";
+      if (!(await hasMoved(git, path, removed))) leftOut.push(change);
+    }
     git.signal.throwIfAborted();
   }
   return leftOut;

@@ -10,6 +10,8 @@ export interface Change {
   /** Git's letters for the index and then the tree, with "." for no change. An untracked file has "??". */
   state: string;
   conflicted: boolean;
+  /** A submodule in which files are not committed. */
+  dirtyInside: boolean;
 }
 
 export interface Status {
@@ -42,7 +44,8 @@ export function parseStatus(output: Buffer): Status {
     if (!skipped) continue;
     const bytes = Buffer.from([sign, second, ...rest].slice(skipped).join(" "), "latin1");
     const state = sign === "?" ? "??" : second;
-    if (bytes.length > 0) changes.push({ path: bytes.toString(), bytes, state, conflicted: sign === "u" });
+    const dirtyInside = sign === "1" && /^S.(?:M|.U)/.test(rest[0] ?? "");
+    if (bytes.length > 0) changes.push({ path: bytes.toString(), bytes, state, conflicted: sign === "u", dirtyInside });
   }
   const [head, branch] = [headers.get("branch.oid"), headers.get("branch.head")];
   const [, ahead, behind] = /^\+(\d+) -(\d+)$/.exec(headers.get("branch.ab") ?? "") ?? [];

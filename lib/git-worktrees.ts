@@ -4,7 +4,7 @@ import { basename, dirname, join } from "node:path";
 import { digest } from "./base-files.ts";
 import { agentPath } from "./base-paths.ts";
 import { checkBranchName } from "./git-branches.ts";
-import type { Git, State } from "./git-run.ts";
+import type { Git, GitError, State } from "./git-run.ts";
 
 /** What would be lost with a worktree: all that exists only in it or on its branch. */
 export interface WorktreeLosses {
@@ -44,7 +44,16 @@ export async function addWorktree(git: Git, branch: string): Promise<string> {
   const wanted = join(await worktreesFolder(git), branch.replace(/[^\p{L}\p{N}_.-]+/gu, "-"));
   let root = wanted;
   for (let n = 2; existsSync(root); n++) root = `${wanted}-${n}`;
-  await git.change("The worktree was not made.", ["worktree", "add", "--quiet", "-b", branch, root]);
+  try {
+    await git.change("The worktree was not made.", ["worktree", "add", "--quiet", "-b", branch, root]);
+  } catch (error) {
+    // Git leaves both behind when its post-checkout hook fails. If it says that one exists, that is somebody else's.
+    if (existsSync(root) && !/already exists|cannot lock/.test((error as GitError).output)) {
+      await git.unstoppable().ask("worktree", "remove", "--force", root);
+      await git.unstoppable().ask("branch", "-d", branch);
+    }
+    throw error;
+  }
   return realpathSync(root);
 }
 

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { existsSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { redactor } from "../lib/base-redact.ts";
@@ -8,6 +8,7 @@ import { makeBranch, merge, pull, push, switchBranch } from "../lib/git-branches
 import { commit, withStaged } from "../lib/git-commit.ts";
 import { adviceFor, parseBranches, parseNameStatus, parseStatus, readable, remoteLinks } from "../lib/git-parse.ts";
 import { hasSecretName } from "../lib/git-secrets.ts";
+import { addWorktree } from "../lib/git-worktrees.ts";
 import { Repository } from "./rig/git.ts";
 import { connected, labels, until } from "./rig/index.ts";
 
@@ -17,7 +18,7 @@ const commitAll = (git, message) => withStaged(git, "commit", findKeys, (staged)
 
 test("names that look like secrets", () => {
   const secret =
-    ".env .env.production a/.env.local prod.env .ENV id_rsa id_ed25519_work tls.key a.pem x.p12 .netrc credentials.json secrets.yaml secrets.prod.yml client_secret_1.json terraform.tfstate";
+    ".env .env.production a/.env.local prod.env .ENV id_rsa id_ed25519_work tls.key a.pem x.p12 .netrc credentials.json secrets.yaml secrets.prod.yml client_secret_1.json terraform.tfstate a.tfstate.backup .envrc .env~ id_rsa.bak kubeconfig";
   const plain = ".env.example .env.local.sample env.ts .env.d.ts id_rsa.pub secrets.ts key.js credentials.md monkey";
   assert.deepEqual(`${secret} ${plain}`.split(" ").filter(hasSecretName), secret.split(" "));
 });
@@ -112,11 +113,19 @@ test("a commit holds odd names and swapped kinds, and neither secrets nor inner 
 });
 
 test("a committed key may move, but one that was untracked does not come back", async (t) => {
-  const repo = Repository.scratch(t, { "old/test.pem": "1", ".env": "A=1" });
+  const repo = Repository.scratch(t, {
+    "old/test.pem": "1",
+    ".env": "A=1",
+    "a.js": `ghp_${"a1B".repeat(12)}`,
+    ".env.example": "B=",
+  });
   repo.git("mv", "old", "new");
+  repo.git("mv", "new/test.pem", "new/fixture.pem");
+  renameSync(join(repo.dir, "a.js"), join(repo.dir, "b.js"));
+  repo.git("mv", ".env.example", ".env.local");
   repo.git("rm", "--cached", ".env");
   await commitAll(await repo.open(), "Tidy");
-  assert.equal(repo.git("ls-tree", "-r", "--name-only", "HEAD"), "new/test.pem");
+  assert.equal(repo.git("ls-tree", "-r", "--name-only", "HEAD"), "b.js\nnew/fixture.pem");
 });
 
 test("a new secret is no move just because a file of its name was removed", async (t) => {
@@ -212,6 +221,7 @@ test("no name and no setting makes a push force, or a pull merge", async (t) => 
   repo.git("switch", "-c", "from-main", "origin/main");
   repo.commit("Aside", { d: "1" });
   assert.equal((await push(git)).target, "origin/from-main");
+  assert.equal((await git.state()).upstream, "origin/from-main");
   assert.equal(origin.git("log", "-1", "--format=%s", "main"), "Theirs");
 
   await switchBranch(git, "theirs");
@@ -220,6 +230,26 @@ test("no name and no setting makes a push force, or a pull merge", async (t) => 
   assert.equal(await merge(git, "--abort"), true);
   await switchBranch(git, "--abort");
   assert.equal((await git.state()).branch, "--abort");
+
+  repo.git("remote", "set-branches", "origin", "main");
+  await makeBranch(git, "in-a-shallow-clone");
+  await push(git);
+  assert.equal(await pull(git), 0);
+});
+
+test("a failing post-checkout hook is told as it is, and a submodule's own changes are seen", async (t) => {
+  const repo = Repository.scratch(t, { a: "1" });
+  const git = await repo.open();
+  repo.hook("post-checkout", "echo no git-lfs; exit 2");
+  await assert.rejects(makeBranch(git, "side"), { message: /Git switched/, output: /no git-lfs/ });
+  await assert.rejects(addWorktree(git, "task"), /was not made/);
+  assert.doesNotMatch(repo.git("worktree", "list") + repo.git("branch"), /task/);
+
+  const inner = Repository.create(join(repo.dir, "inner"), { b: "1" });
+  repo.commit("Inner", {});
+  inner.write({ b: "2" });
+  const { files, state } = await preview(git);
+  assert.deepEqual([files, state.changes.map(({ dirtyInside }) => dirtyInside)], [[], [true]]);
 });
 
 test("work is committed, pushed, pulled and merged from the chat", async (t) => {
@@ -288,12 +318,14 @@ test("work is committed, pushed, pulled and merged from the chat", async (t) => 
   repo.write({ "a.txt": "both\n" });
   repo.git("add", "a.txt");
   await owner.taps("Commit", await owner.asks("/git commit", "Merge remote-tracking branch"));
-  await owner.sees(/Committed.*2 ahead, 0 behind/s);
+  const onMain = await owner.sees(/Committed.*2 ahead, 0 behind/s);
 
   const branches = await owner.asks("/git branches", "Tap a branch");
   await owner.taps("New branch…", branches);
   owner.replies(await owner.gets("What is the new branch called?"), "locked");
   await owner.gets("Made locked");
+  await owner.taps("Push", onMain);
+  await owner.sees(/The branch has changed.*locked/s);
   await owner.asks("/git push", "Denied by the user's rule");
   await owner.asks("/audit", /git add -A && git commit -m.*denied by rule.*git push origin locked/s);
   await owner.taps("✓ main", branches);
