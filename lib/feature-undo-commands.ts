@@ -4,8 +4,16 @@ import { setImmediate as nextTick } from "node:timers/promises";
 import { reason } from "./base-log.ts";
 import { clip } from "./base-text.ts";
 import { after, HOUR, stamp, within } from "./base-time.ts";
-import { differences, isSkipped, repositoryOf, type Scan, Scanner } from "./feature-undo-scan.ts";
-import { ABSENT, type Change, type Changes } from "./feature-undo-store.ts";
+import {
+  differences,
+  type Entry,
+  isSkipped,
+  movedInSince,
+  repositoryOf,
+  type Scan,
+  Scanner,
+} from "./feature-undo-scan.ts";
+import { ABSENT, type Change, type Changes, MOVED_IN } from "./feature-undo-store.ts";
 import { realPath } from "./pi-paths.ts";
 import type { App } from "./ui-app.ts";
 
@@ -31,6 +39,8 @@ export class CommandRecorder {
   private readonly running = new Set<string>();
   /** The scan of the project from before those calls. */
   private baseline?: { scan: Scan; at: number };
+  /** It goes by the turn's first scan, since one command may make a file elsewhere, and the next bring it here. */
+  private wasMovedIn?: (entry: Entry) => boolean;
   private notes = new Set<string>();
   /** The prompt's key and the turn's id. */
   private owner = "";
@@ -79,7 +89,7 @@ export class CommandRecorder {
 
   ended(): void {
     this.running.clear();
-    this.baseline = undefined;
+    this.baseline = this.wasMovedIn = undefined;
     if (!this.owner) return;
     this.owner = "";
     this.cancelForgetting?.();
@@ -92,6 +102,7 @@ export class CommandRecorder {
     if (!root) this.notes.add(NOTES.outsideGit);
     const scan = root ? await this.withTimeout(() => this.scanner.scan(root), stop) : undefined;
     if (scan && isSkipped(scan, cwd)) this.notes.add(NOTES.ignored);
+    this.wasMovedIn ??= scan && movedInSince(scan);
     this.setBaseline(scan);
   }
 
@@ -139,8 +150,10 @@ export class CommandRecorder {
       await nextTick();
       if (ended.aborted) return;
       const entry = old.entries.get(path);
-      const before = entry ? this.changes.keepAs(path, entry, contents.get(entry)) : ABSENT;
-      const replaced = entry?.ino !== now.entries.get(path)?.ino || undefined;
+      const current = now.entries.get(path);
+      const missing = current && this.wasMovedIn?.(current) ? MOVED_IN : ABSENT;
+      const before = entry ? this.changes.keepAs(path, entry, contents.get(entry)) : missing;
+      const replaced = entry?.ino !== current?.ino || undefined;
       this.record(this.owner, { path, at, before, replaced });
     }
   }

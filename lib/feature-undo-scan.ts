@@ -28,6 +28,10 @@ export interface Entry extends FileFacts {
   ino: number;
   /** Absent when it is too recent to prove that the file has not changed again. */
   ctimeMs?: number;
+  /** Zero where the file system does not know, and for a hard link, which is as old as the file that it links to. */
+  bornAt: number;
+  /** A folder that holds something, but only what is skipped, as a tool's cache does. */
+  onlySkipped?: boolean;
   /** The git blob id of the bytes on disk, if they could be read. */
   hash?: string;
   /** Where git stores those bytes. With `crlf`, the stored copy has LF where the file has CRLF. */
@@ -44,6 +48,8 @@ export interface Scan {
   entries: Map<string, Entry>;
   /** What was not looked at. A folder stands for all that is in it. */
   skipped: Set<string>;
+  /** The latest change that it saw, by the file system's own clock. */
+  latestChange: number;
 }
 
 /** A repository or a submodule. Its paths are absolute, and in Unicode's composed form, as git's are on macOS. */
@@ -71,8 +77,20 @@ export function differences(before: Scan, after: Scan): string[] {
     if (!isSame) paths.push(path);
   }
   // A file that is not ignored any more is not a new one.
-  for (const path of after.entries.keys()) if (!before.entries.has(path) && !isSkipped(before, path)) paths.push(path);
+  for (const [path, { onlySkipped }] of after.entries)
+    if (!before.entries.has(path) && !isSkipped(before, path) && !onlySkipped) paths.push(path);
   return paths;
+}
+
+/** Gives a test for a file that is older than the scan, but not in it. It was ignored or outside, and may be the only copy. */
+export function movedInSince({ entries, latestChange }: Scan): (entry: Entry) => boolean {
+  let inodes: Set<number> | undefined;
+  return ({ bornAt, ino }) => {
+    // On macOS, a copy that keeps its times is as old as the original.
+    if (!bornAt || bornAt > latestChange || process.platform === "darwin") return false;
+    inodes ??= new Set([...entries.values()].map((entry) => entry.ino));
+    return !inodes.has(ino);
+  };
 }
 
 /** The id that git gives these bytes. `like` is any id from the repository: its length tells SHA-1 from SHA-256. */
@@ -87,10 +105,11 @@ function withLineEnds(bytes: Buffer, from: string, to: string): Buffer {
 
 function read(path: string, stat: Stats, objects: string, id: string | undefined): Entry {
   const { mode, size, mtimeMs, ino } = stat;
-  if (stat.isDirectory()) return { mode, size: 0, mtimeMs: 0, ino };
+  if (stat.isDirectory()) return { mode, size: 0, mtimeMs: 0, ino, bornAt: 0 };
   const ctimeMs = Date.now() - stat.ctimeMs > TIME_RESOLUTION_MS ? stat.ctimeMs : undefined;
   const bytes = bytesOf(path, stat);
-  const entry: Entry = { mode, size, mtimeMs, ino, ctimeMs, hash: bytes && blobId(bytes, id) };
+  const bornAt = stat.nlink === 1 ? stat.birthtimeMs : 0;
+  const entry: Entry = { mode, size, mtimeMs, ino, ctimeMs, bornAt, hash: bytes && blobId(bytes, id) };
   if (id && bytes) {
     const crlf = entry.hash !== id;
     const stored = crlf ? withLineEnds(bytes, "\r\n", "\n") : bytes;
@@ -108,6 +127,7 @@ export class Scanner {
   constructor(private readonly app: App) {}
 
   async scan(root: string): Promise<Scan> {
+    const began = Date.now();
     const [listing, head] = await Promise.all([
       this.list(root),
       // Before the first commit this fails, but its output is constant, so it can still be compared.
@@ -119,10 +139,12 @@ export class Scanner {
     const entries = new Map<string, Entry>();
     let held = 0;
     let sliceEnd = 0;
+    let latestChange = statOf(root)?.ctimeMs ?? 0;
 
     const walk = async (folder: string, outer: Listing): Promise<void> => {
       const names = readdirSync(folder);
       const repo = folder !== root && names.includes(".git") ? await this.list(folder) : outer;
+      let onlySkipped = names.length > 0;
       for (const name of names) {
         if (performance.now() > sliceEnd) sliceEnd = await nextTick().then(() => performance.now() + SLICE_MS);
         if (signal.aborted || entries.size > MAX_FILES) return;
@@ -135,13 +157,17 @@ export class Scanner {
         if (entry.size > room) entry.bytes = undefined;
         held += entry.bytes?.length ?? 0;
         entries.set(path, entry);
+        latestChange = Math.max(latestChange, stat.ctimeMs);
         if (stat.isDirectory()) await walk(path, repo).catch(() => skipped.add(path));
+        onlySkipped &&= entry.onlySkipped === true;
       }
+      const self = entries.get(folder);
+      if (self) self.onlySkipped = onlySkipped;
     };
     await walk(root, listing);
     if (entries.size > MAX_FILES) throw new Error(`the project has over ${MAX_FILES.toLocaleString("en")} files`);
     this.known = entries;
-    return { root, head: head.stdout.toString(), entries, skipped };
+    return { root, head: head.stdout.toString(), entries, skipped, latestChange: Math.min(latestChange, began) };
   }
 
   /** Frees the memory. The next scan reads every file. */

@@ -16,6 +16,8 @@ import type { App } from "./ui-app.ts";
 const MAX_COPY = 10 * 1024 * 1024;
 /** The state of a file that does not exist. */
 export const ABSENT = "absent";
+/** The state of a file that was somewhere else, where no scan saw it. */
+export const MOVED_IN = "moved";
 const FOLDER = "folder";
 /** Begins the state of a symlink. Its copy holds the link's target. */
 const LINK = "link-";
@@ -24,6 +26,7 @@ const UNCOPIED = {
   huge: "it is over 10 MB",
   secret: "it holds credentials",
   missed: "no copy of it could be made",
+  [MOVED_IN]: "it was moved here, and was ignored or outside the project before",
   // Only release 0.2.0 wrote this one.
   large: "it is over 1 MB",
 };

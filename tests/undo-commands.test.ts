@@ -1,6 +1,6 @@
 // /undo and the diff of a turn, for what commands change. More cases are in slow/undo-commands.test.ts.
 import assert from "node:assert/strict";
-import { chmodSync, cpSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { chmodSync, cpSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { join, relative } from "node:path";
 import { test } from "node:test";
 import { connected, fixture, labels } from "./rig/index.ts";
@@ -42,6 +42,12 @@ test(
     assert.deepEqual([treeOf(world.cwd), gitFiles()], [after, git]);
     await owner.taps("Commit…");
     await owner.sees("a.txt", (message) => labels(message).includes("Cancel"));
+
+    const cache = "mkdir -p .cache/v && echo '*' > .cache/.gitignore && echo 1 > .cache/v/x";
+    assert.deepEqual(labels(await turn(bash(cache))), []);
+    if (process.platform === "darwin" || !statSync(world.cwd).birthtimeMs) return;
+    await turn(bash("mv run.log kept.txt; mv a.txt c.txt; cp -p src/b.txt d.txt"));
+    assert.match((await restore()).text, /Restored:\na.txt\nc.txt\nd.txt\n\nLeft alone:\nkept.txt: it was moved here/);
   },
 );
 
