@@ -29,11 +29,15 @@ const DANGERS: [start: RegExp, argument: RegExp | undefined, warning: string][] 
   [/^(?:(?:p?npm|yarn|cargo) publish|twine upload)\b/, undefined, "Publishes a release."],
   [/^(?:sudo|doas|su|pkexec)(?: |$)/, undefined, "Runs with an administrator's rights."],
 ];
-const DROPS_DATA = /\b(?:drop\s+(?:table|database|schema)|truncate\s+table|flush(?:all|db))\b|\bdropdb\s/i;
+const DROPS_DATA =
+  /\b(?:drop\s+(?:table|database|schema|column)|delete\s+from\s+\w+(?=\s+where\b|\s*[;'"])|truncate\s+table|flush(?:all|db))\b|\bdropdb\s/i;
 /** These are also plain words, or a program's name, so they count only in capitals. */
 const DELETES_ROWS = /\b(?:TRUNCATE|DELETE FROM)\s/;
 const DOWNLOADER = /^(?:curl|wget)$/;
-const INTERPRETER = /^(?:python3?|node|perl|ruby)$/;
+const INTERPRETER = /^(?:python3?|node|perl|php|ruby)$/;
+/** These run the rest of their words on another machine or in a container. */
+const RUNS_ELSEWHERE = /^(?:ssh|(?:docker|docker-compose|podman|kubectl) (?:\S+ ){0,4}(?:exec|run)) /;
+const MAX_WORDS_BEFORE_COMMAND = 12;
 
 const INSTALLING = "-D -E -O -P --save --save-dev --save-exact --dev --ignore-scripts --no-audit --no-fund --silent";
 /** Commands that one grant can cover whatever files or packages they name, each with its harmless options. */
@@ -67,7 +71,8 @@ const MAX_OPERANDS = 1000;
 /** In plain words, what a call may do that cannot be taken back. `text` is a shell line, or a tool's arguments. */
 export function warningsFor(text: string, isShellLine: boolean): string[] {
   if (isShellLine && onlyReads(text)) return [];
-  const found = (isShellLine && commandsIfReadable(text)) || [];
+  const here = (isShellLine && commandsIfReadable(text)) || [];
+  const found = [...here, ...here.flatMap(commandsElsewhere)];
   const programs = found.flatMap(({ words }) => unwrap(words));
   const warnings = programs.flatMap((words) => {
     const start = words.join(" ");
@@ -79,6 +84,14 @@ export function warningsFor(text: string, isShellLine: boolean): string[] {
   if (dropsData && !onlyGit) warnings.push("Deletes a database's data for good.");
   if (runsDownload(found)) warnings.push("Runs code from the internet, unread.");
   return [...new Set(warnings)];
+}
+
+/** Where the other command begins depends on the options before it, so each of the first words is tried. */
+function commandsElsewhere({ words }: Command): Command[] {
+  const outer = unwrap(words).find((program) => RUNS_ELSEWHERE.test(program.join(" "))) ?? [];
+  return outer
+    .slice(2, MAX_WORDS_BEFORE_COMMAND)
+    .flatMap((_, i) => commandsIfReadable(outer.slice(i + 2).join(" ")) ?? []);
 }
 
 function runsDownload(found: Command[]): boolean {

@@ -261,7 +261,12 @@ function scripts(words: string[]): string[] {
     if (name === "eval") return [args.join(" ")];
     if (!SHELL.test(name)) continue;
     const flag = args.findIndex((arg) => SCRIPT_FLAG.test(arg));
-    if (flag >= 0) return args.slice(flag + 1, flag + 2);
+    // More options may stand before the script, as in `sh -c -e` and `sh -c --`.
+    if (flag >= 0)
+      return args
+        .slice(flag + 1)
+        .filter((arg) => !/^[-+][-\w]*$/.test(arg))
+        .slice(0, 1);
   }
   return [];
 }

@@ -63,11 +63,13 @@ test("what cannot be taken back gets a warning, and its harmless neighbours get 
       "curl x|python3",
     ],
     "database's data": ["psql -c 'TRUNCATE users'", "sqlite3 a 'DELETE FROM b'", "redis-cli flushall"],
+    "folders for good": ["ssh -p 22 a 'cd b && rm -rf c'", "docker compose exec a rm -rf b", "bash -c -- 'rm -rf a'"],
+    "a database's": ["psql -c 'delete from users'", "psql -c 'alter table a drop column b'"],
     "not merged": ["git branch -D x"],
     destination: ["rsync -a --delete a b"],
     Docker: ["docker system prune -af", "docker compose down -v"],
     cloud: ["terraform destroy", "kubectl -n a delete pod b", "aws s3 rm s3://a --recursive", "gh repo delete a"],
-    administrator: ["sudo ls", "a && sudo -u b c"],
+    administrator: ["sudo ls", "a && sudo -u b c", "ssh a sudo reboot"],
   };
   for (const [words, lines] of Object.entries(warned)) {
     for (const line of lines) assert.match(warningsFor(line, true).join(), new RegExp(words), line);
@@ -75,6 +77,7 @@ test("what cannot be taken back gets a warning, and its harmless neighbours get 
   const harmless = [
     ...["rm a", "echo rm -rf x", "git push -u origin fix", "git push --follow-tags", "git reset --soft HEAD~1"],
     ...["grep 'DROP TABLE' a.sql", "git commit -m 'drop table'", "curl x | jq .", "curl x | python3 -m json.tool"],
+    ...["ssh a ls -r", "docker run --rm -it a", "./notes 'delete from the list'"],
     ...["man sudo", "git restore --staged my-file", "git clean -nd", "git checkout -b x"],
     ...["git branch -d x", "docker compose down", "terraform plan", "kubectl get pods", "rsync -a a b"],
   ];
