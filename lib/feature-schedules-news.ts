@@ -7,9 +7,9 @@ import { originOf } from "./route-inbox.ts";
 import type { Turn } from "./turn-record.ts";
 import type { App } from "./ui-app.ts";
 
-/** The word at the start or the end of a text, in whatever marks the model has put around it. */
-const NO_REPORT = /^[\s*_`"'.]*NO\\?_REPORT(?![a-z\d])|NO\\?_REPORT[\s*_`"'.]*$/i;
-/** A model may add a short sentence to the word. More than this may be news after all, and is shown. */
+/** The word as a text's last sentence, in whatever marks the model has put around it. What follows it may be a "but". */
+const NO_REPORT = /(?:^|[\n.!:。—–]| - )[\s*_`"'“[]*NO\\?_REPORT[\s*_`"'”\].!。]*$/i;
+/** A model may put a short sentence before the word. More than this may be news after all, and is shown. */
 const LONGEST_REMARK = 120;
 
 export function isNoReport(text: string): boolean {

@@ -35,6 +35,9 @@ test("NO_REPORT is known in a model's marks, and never hides news", () => {
   const texts = ["NO_REPORT", "**NO_REPORT**", "`NO_REPORT`.", "NO\\_REPORT", "Nothing new.\n\nNO_REPORT"];
   const news = [
     "PR 12 failed.",
+    "NO_REPORT does not apply: the site is down.",
+    "NO_REPORT\n\nBut the disk is full.",
+    "The site is down, so I can't answer NO_REPORT.",
     "I won't say NO_REPORT: the build is red.",
     `${"The build is red. ".repeat(9)}NO_REPORT`,
   ];
