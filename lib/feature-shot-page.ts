@@ -22,6 +22,7 @@ const FAILURES: [RegExp, string][] = [
   [/SSL_PROTOCOL/, "HOST does not speak https. Use http:// in the address."],
   [/EMPTY_RESPONSE|CONNECTION_RESET/, "HOST hung up without an answer. If it speaks https, begin the address so."],
   [/CERT_/, "The browser does not trust the certificate of HOST."],
+  [/INVALID_AUTH/, "HOST asks for a name and a password, and this browser has none. Show a page that is open."],
   [/UNSAFE_PORT/, "Browsers refuse the port of HOST. Serve the page on another."],
   [/ABORTED/, "HOST answered with a download or with nothing, so there is no page to show."],
 ];
@@ -43,12 +44,15 @@ interface NetworkEvent {
 interface RemoteObject {
   value?: unknown;
   description?: string;
+  preview?: { properties: { name: string; value?: string }[] };
 }
 interface Thrown {
   exceptionDetails: { text: string; exception?: RemoteObject };
 }
 
-function describe({ value, description }: RemoteObject): string {
+function describe({ value, description, preview }: RemoteObject): string {
+  if (description === "Object" && preview)
+    return `{${preview.properties.map((one) => `${one.name}: ${one.value}`).join(", ")}}`;
   // An error's description goes on with its stack, of which the first frame is enough.
   return description?.split("\n").slice(0, 2).join(" ") ?? String(value);
 }

@@ -73,6 +73,8 @@ test("no page or server hangs it, and each failure is named", BROWSER, async (t)
     "/events": (response) => response.writeHead(200, { "content-type": "text/event-stream" }).write("data: 1\n\n"),
     "/noisy": page(`<script>console.error("${TOKEN}"); for (let i = 0; i < 20; i++) console.error(i)</script>`),
     "/failing": (response) => response.writeHead(500).end(),
+    "/locked": (response) => response.writeHead(401, { "www-authenticate": "Basic" }).end(),
+    "/object": page(`<script>console.error("Failed", { status: 500 })</script>`),
     "/download": (response) => response.writeHead(200, { "content-disposition": "attachment" }).end("x"),
     "/waiting": page(`<script>fetch("/never")</script>`),
     // The request blocks the page, so no picture can be taken between it and the loop.
@@ -98,6 +100,8 @@ test("no page or server hangs it, and each failure is named", BROWSER, async (t)
   await shot("file:///a.html", "Only http and https");
   await shot(`https://localhost:${port}`, "does not speak https");
   await shot(`${port}/download`, "a download");
+  await shot(`${port}/locked`, "asks for a name and a password");
+  await shot(`${port}/object`, "Failed {status: 500}");
   await shot(`${port}/failing`, /1 error:\n• 500$/);
   await shot(`${port}/moved`, /moved\nNo errors/);
   await shot(`${port}/stream`, /stream\n.*2 errors.*confirm: Sure.*prompt: Name/s);
