@@ -23,6 +23,9 @@ const FORMS: Record<Place, RegExp> = {
   prose: /[\s:]*(?:[{[]|\w+=)/y,
   code: /[\s:]*(?:[{[]|value=)/y,
 };
+const JSON_VALUE = /"\s*:\s*"(?:\\.|[^"\\\n])*(?:"(?=\s*(?:[,}]|$))|\\?$)/.source;
+const ATTRIBUTE_VALUE = /="(?:\\.|[^"\\\n])*"(?=\s*(?:\w+=|-->|\w*$|--?$))/.source;
+const COMPACT_CELL = /\{(?!\s*")[^{}\n]*\}(?=[\s,\]]*(?:[{[]|-->|-{0,2}$))/.source;
 
 function matchAt(sticky: RegExp, source: string, at: number): RegExpExecArray | null {
   sticky.lastIndex = at;
@@ -42,9 +45,9 @@ function beginsComment(source: string, at: number): boolean {
   );
 }
 
-/** Where `-->` stands, or -1. An arrow inside a JSON string does not count. */
+/** Where `-->` stands, or -1. An arrow inside a JSON string, an attribute's quotes or a compact cell does not count. */
 function commentEnd(source: string, from: number): number {
-  const next = /"\s*:\s*"(?:\\.|[^"\\\n])*(?:"(?=\s*(?:[,}]|$))|\\?$)|-->/g;
+  const next = new RegExp(`${JSON_VALUE}|${ATTRIBUTE_VALUE}|${COMPACT_CELL}|-->`, "g");
   next.lastIndex = from;
   for (let found = next.exec(source); found; found = next.exec(source)) if (found[0] === "-->") return found.index;
   return -1;
@@ -59,7 +62,9 @@ function commentAt(source: string, start: number, place: Place, isPartial: boole
     return mayBreakOff && beginsComment(source, start) ? rest : undefined;
   }
   const end = commentEnd(source, from);
-  if (end < 0) return rest;
+  // Cells have no paragraphs, so in a finished reply the text after an unclosed comment of cells is kept.
+  const paragraph = end < 0 && !isPartial && matchAt(/\s*[{[].*?(?=\n\r?\n)/sy, source, from);
+  if (end < 0) return paragraph ? { start, end: from + paragraph[0].length } : rest;
   return { start, end: end + 3, found: { kind: opening[1] as Found["kind"], content: source.slice(from, end) } };
 }
 

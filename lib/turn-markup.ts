@@ -69,7 +69,7 @@ function voiceOf(cell: Cell): Voice | undefined {
 function buttonOf(cell: Cell): MarkupButton | undefined {
   const prompt = firstText(cell.prompt, cell.body, cell.value, cell.label);
   const style = firstText(cell.selected_style) as Style;
-  const disabled = firstText(cell.disabled) ?? (cell.disabled === true ? "true" : "");
+  const disabled = String(cell.disabled ?? "").trim();
   const isValid = /^(primary|success|danger|)$/.test(style ?? "") && /^(1|true|0|false|)$/.test(disabled);
   if (!prompt || !isValid) return undefined;
   const label = firstText(cell.label, cell.value) ?? prompt.replace(/\s+/g, " ");
@@ -88,7 +88,8 @@ function buttonsOf(found: Found): MarkupButton[] {
 /** The attributes that follow a comment's name, and the text after them or after a colon. */
 function fields(content: string): { values: Record<string, string | undefined>; body: string } {
   /** `key="value"`, `key='value'` or `key=value`. A bare value ends before a space, or a colon and a space. */
-  const attribute = /[ \t]+(\w+)=(?:"((?:\\.|[^"\\])*)"|'([^']*)'|(\S*?)(?=:?(?:\s|$)))/y;
+  const attribute =
+    /(?:[ \t]+|\s+(?=(?:label|prompt|value|text|lang|rate)="))(\w+)=(?:"((?:\\.|[^"\\])*)"|'([^']*)'|(\S*?)(?=:?(?:\s|$)))/y;
   const values: Record<string, string> = {};
   let done = 0;
   for (let found = attribute.exec(content); found; found = attribute.exec(content)) {

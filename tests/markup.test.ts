@@ -67,6 +67,7 @@ test("an empty or unclosed comment is removed and asks for nothing", () => {
   ]) {
     assert.deepEqual(parseMarkup(`a\n${end}`), { text: "a", voices: [], buttons: [] });
   }
+  assert.equal(parseMarkup("a\n\n<!-- telegram_button [{A}\n{B}] ->\n\nb").text, "a\n\nb");
   for (const text of ["a\n<", "Begin with `<!-- telegram_button {`.\nb"]) assert.equal(parseMarkup(text).text, text);
 });
 
@@ -120,6 +121,10 @@ test("cells are read as JSON or in the compact form, and one bad cell voids its 
     '{A},[{"value":"B","disabled":true,},], { C }': [same("A"), same("B", { disabled: true }), same("C")],
     "{a\\|b\\}\\\\|C:\\work}": [{ label: "a|b}\\", prompt: "C:\\work" }],
     '{"value":"a --> {b}"}': [same("a --> {b}")],
+    'value="a --> b"': [same("a --> b")],
+    "[{Go|a --> b} {c-->}]": [{ label: "Go", prompt: "a --> b" }, same("c-->")],
+    '\n label="Go"\n prompt="Go on"\n': [{ label: "Go", prompt: "Go on" }],
+    '{"value":"B","disabled":1}': [same("B", { disabled: true })],
     '{"Quoted" words}': [same('"Quoted" words')],
     ": {A}{B}": [same("A"), same("B")],
     ": [WIP] Ship": [same("[WIP] Ship")],
