@@ -120,6 +120,26 @@ test("words are typed only into what takes text", async () => {
     assert.equal(text, "no way");
   }
 
+  // Fields that would keep a paste's markers, with or without their escape characters.
+  for (const kept of [(key) => key, (key) => key.replaceAll("\x1b", "")]) {
+    let text = "so, ";
+    const handleInput = (key) => {
+      text = key === "\x7f" ? text.slice(0, -1) : text + kept(key);
+    };
+    assert.ok(await typeInto(remote({ render: () => [`${text}█`], handleInput }), words));
+    assert.equal(text, `so, ${words}`);
+  }
+
+  let note = "";
+  const withShortcuts = remote({
+    render: () => [`Note: ${note}█`, "Y approve · esc cancel"],
+    handleInput(key) {
+      if (key.length === 1) note = key === "\x7f" ? note.slice(0, -1) : note + key;
+    },
+  });
+  assert.deepEqual([await typeInto(withShortcuts, words), note], [false, ""]);
+  assert.deepEqual([await typeInto(withShortcuts, "not now"), note], [true, "not now"]);
+
   const list = new SelectList([{ value: "y", label: "Yes" }], 5, theme);
   const anyKey = { render: () => ["Press any key to go on ███░░"], handleInput() {} };
   const falseCursor = { render: () => ["\x1b[7my\x1b[0mes or no"], handleInput() {} };
