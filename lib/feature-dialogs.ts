@@ -1,6 +1,6 @@
 // Other extensions' dialogs and screens, in the chat as well as at the terminal.
 import { newId } from "./base-files.ts";
-import { onAbort, sleep } from "./base-time.ts";
+import { after, onAbort, sleep } from "./base-time.ts";
 import type { ChatScreen } from "./feature-dialogs-screen.ts";
 import { unstyled } from "./pi-offscreen.ts";
 import type { RemoteComponent } from "./pi-remote.ts";
@@ -35,8 +35,16 @@ async function closeScreen(remote: RemoteComponent): Promise<void> {
 export function dialogs(app: App): void {
   const { host, dispatch, settings } = app;
   const screens = new Map<string, ChatScreen>();
+  let stopped: typeof dispatch.turn;
+  dispatch.on("stop", () => {
+    stopped = dispatch.turn;
+  });
+  /** A stopped run may go on to its next question, which would keep it from ending. */
+  const isStopping = (): boolean => stopped !== undefined && stopped === dispatch.running && !host.run.stuck;
 
   async function dialog(opened: Dialog): Promise<Reply> {
+    // Without the pause, an extension that asks until it gets an answer would freeze Pi.
+    if (isStopping()) return sleep(ESCAPE_GAP_MS).then(() => undefined);
     const { options, more } = contentOf(opened);
     const labels = options.map(unstyled);
     const takesText = opened.kind === "editor" || opened.kind === "input";
@@ -63,6 +71,8 @@ export function dialogs(app: App): void {
 
   function custom(remote: RemoteComponent): void {
     const { closed, modal, offscreen } = remote.display;
+    // Pi mounts the screen only after this call.
+    if (modal && isStopping()) return void after(0, () => app.log.guard(() => closeScreen(remote)));
     const show = async (): Promise<void> => {
       const { ChatScreen } = await import("./feature-dialogs-screen.ts");
       if (closed.aborted || app.signal.aborted) return;

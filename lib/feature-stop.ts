@@ -40,7 +40,7 @@ export function stop(app: App): void {
   function end(sent: number, hold: boolean, tasks = app.tasks.all): string {
     const { turn } = dispatch;
     if (turn && follows(turn.askedAt, sent)) return TOO_OLD;
-    const working = turn || host.run.compacting || tasks.length > 0;
+    const working = turn || host.run.compacting || tasks.length > 0 || app.questions.waiting;
     let said = working ? "⏹ Stopped." : "Nothing is running.";
     // A run that the chat follows reports its own stop.
     if (turn?.watched) said = "";

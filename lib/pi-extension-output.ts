@@ -26,8 +26,9 @@ type WithEntries = { getEntryRenderer?(type: string): ((...args: unknown[]) => C
 
 /** Passes on the custom messages and errors of this session's extensions, until the signal fires. */
 export function followOutput(ctx: pi.ExtensionContext, listener: OutputListener, signal: AbortSignal): void {
-  const runner = extensionsOf(ctx)?.runner;
+  const { runner, notices = [] } = extensionsOf(ctx) ?? {};
   if (!runner) return;
+  for (const [text, kind = "info"] of notices.splice(0)) listener(() => ({ kind, text: unstyled(text) }));
   const stopErrors = runner.onError(({ extensionPath, error }) => {
     if (extensionPath.startsWith(packagePath())) return;
     listener(() => ({ kind: "error", text: `An extension failed (${extensionPath}): ${error}` }));

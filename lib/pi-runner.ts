@@ -14,8 +14,11 @@ export interface SessionExtensions {
   runner: ExtensionRunner;
   statuses: Map<string, string>;
   widgets: Map<string, Widget>;
+  /** The first notifications. Extensions that load before ours give them before we hear of the session. */
+  notices: Parameters<ExtensionUIContext["notify"]>[];
 }
 
+const MAX_NOTICES = 10;
 /** This module is evaluated again for each session, so the records are kept on Pi's own class. */
 const RECORDS = Symbol.for("pi-telegram-console.sessions");
 const prototype = ExtensionRunner.prototype as ExtensionRunner & { [RECORDS]?: WeakMap<object, SessionExtensions> };
@@ -44,7 +47,12 @@ function record(runner: ExtensionRunner): SessionExtensions {
   const ui = runner.getUIContext();
   const statuses = new Map<string, string>();
   const widgets = new Map<string, Widget>();
-  const { setStatus, setWidget } = ui;
+  const notices: SessionExtensions["notices"] = [];
+  const { notify, setStatus, setWidget } = ui;
+  ui.notify = (...notice) => {
+    if (notices.length < MAX_NOTICES) notices.push(notice);
+    notify(...notice);
+  };
   ui.setStatus = (key, text) => {
     if (text) statuses.set(key, text);
     else statuses.delete(key);
@@ -61,5 +69,5 @@ function record(runner: ExtensionRunner): SessionExtensions {
     };
     setWidget(key, create, options);
   };
-  return { runner, statuses, widgets };
+  return { runner, statuses, widgets, notices };
 }

@@ -87,6 +87,11 @@ eachHost((host) => {
     owner.says("/draft");
     await owner.taps("Use it as it is");
     await owner.gets("Got the draft");
+    owner.says("/numbered");
+    await owner.sees("Tables?", ({ buttons }) => buttons.length > 0);
+    await owner.asks("/stop", "Stopped");
+    owner.says("/new");
+    await owner.gets("Careful mode is on");
 
     owner.forgets();
     const before = owner.chat.length;
@@ -138,14 +143,16 @@ eachHost((host) => {
     owner.replies(await guarded("key"), "y");
     await owner.gets("[telegram] key");
 
-    for (const name of ["stop", "deaf"].map((kind) => `${kind}-1`)) {
+    for (const name of ["stop", "deaf", "insistent"].map((kind) => `${kind}-1`)) {
       const open = await guarded(name);
       owner.says("/stop");
       await owner.gets("Stopped");
       await until(() => open.deleted);
       await owner.asks("after", "[telegram] after");
     }
-    const made = ["words", "key", "stop-1", "deaf-1"].filter((name) => existsSync(join(world.cwd, `guarded-${name}`)));
+    const made = ["words", "key", "stop-1", "deaf-1", "insistent-1"].filter((name) =>
+      existsSync(join(world.cwd, `guarded-${name}`)),
+    );
     assert.deepEqual(made, ["key"]);
   });
 });
