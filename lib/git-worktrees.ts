@@ -11,7 +11,7 @@ export interface WorktreeLosses {
   state: State;
   /** The number of commits that the base branch lacks. */
   unmerged: number;
-  /** Ignored files and folders, and submodules, which may have commits of their own. */
+  /** Ignored files and folders, files whose changes git was told to overlook, and submodules, which may have commits of their own. */
   outsideGit: string[];
   /** Changes whenever the commits or the uncommitted files do. */
   fingerprint: string;
@@ -64,6 +64,9 @@ export async function lossesIn(git: Git, branch: string, base: string): Promise<
   const commits = (await git.read("rev-list", "--ignore-missing", ...range, "--")).split("\n").filter(Boolean);
   const ignored = await git.read("ls-files", "--others", "--ignored", "--exclude-standard", "--directory", "-z");
   const outsideGit = ignored.split("\0").filter(Boolean);
+  // The tags of `--skip-worktree` and `--assume-unchanged`. What a sparse checkout leaves out is not on disk.
+  const overlooked = (await git.read("ls-files", "-v", "-z")).split("\0").filter((line) => /^[Sa-z] /.test(line));
+  outsideGit.push(...overlooked.map((line) => line.slice(2)).filter((path) => existsSync(join(git.root, path))));
   if (existsSync(await git.ownFile("modules"))) outsideGit.push("its submodules");
   const changedAt = (path: string): number | undefined =>
     existsSync(join(git.root, path)) ? lstatSync(join(git.root, path)).ctimeMs : undefined;

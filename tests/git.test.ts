@@ -8,7 +8,7 @@ import { makeBranch, merge, pull, push, switchBranch } from "../lib/git-branches
 import { commit, withStaged } from "../lib/git-commit.ts";
 import { adviceFor, parseBranches, parseNameStatus, parseStatus, readable, remoteLinks } from "../lib/git-parse.ts";
 import { hasSecretName } from "../lib/git-secrets.ts";
-import { addWorktree } from "../lib/git-worktrees.ts";
+import { addWorktree, lossesIn } from "../lib/git-worktrees.ts";
 import { Repository } from "./rig/git.ts";
 import { connected, labels, until } from "./rig/index.ts";
 
@@ -237,7 +237,7 @@ test("no name and no setting makes a push force, or a pull merge", async (t) => 
   assert.equal(await pull(git), 0);
 });
 
-test("a failing post-checkout hook is told as it is, and a submodule's own changes are seen", async (t) => {
+test("a failing post-checkout hook is told as it is, and changes that a commit would miss are seen", async (t) => {
   const repo = Repository.scratch(t, { a: "1" });
   const git = await repo.open();
   repo.hook("post-checkout", "echo no git-lfs; exit 2");
@@ -250,6 +250,8 @@ test("a failing post-checkout hook is told as it is, and a submodule's own chang
   inner.write({ b: "2" });
   const { files, state } = await preview(git);
   assert.deepEqual([files, state.changes.map(({ dirtyInside }) => dirtyInside)], [[], [true]]);
+  repo.git("update-index", "--skip-worktree", "a");
+  assert.deepEqual((await lossesIn(git, "side", "main")).outsideGit, ["a"]);
 });
 
 test("work is committed, pushed, pulled and merged from the chat", async (t) => {
