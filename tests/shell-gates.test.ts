@@ -206,7 +206,8 @@ test("no line that passes a gate writes a file or runs another program in bash",
   const home = scratch(t);
   const [work, log] = [join(home, "work"), join(home, "log")];
   // The only programs on the PATH note their arguments, and do nothing else. Bash notes any that it does not find.
-  const note = (name) => `printf -v call ' <%s>' "$@"; printf '%s\\0' "${name}$call" >> '${log}'`;
+  // Bash flushes at a line break, where the note of another program in the pipe could come between.
+  const note = (name) => `printf -v call ' <%s>' "$@"; printf '%s\\0' "${name}\${call//$'\\n'/ }" >> '${log}'`;
   for (const name of ["ls", "find", "npm", "other"]) {
     writeFileSync(join(home, "bin", name), `#!${BASH}\n${note(name)}\n`, { mode: 0o755 });
   }
