@@ -1,5 +1,5 @@
 // Helpers to create another extension's terminal component without a terminal, and to render one as plain text.
-import type { TUI } from "@mariozechner/pi-tui";
+import type { OverlayHandle, TUI } from "@mariozechner/pi-tui";
 import { stripEscapes } from "./base-escapes.ts";
 
 /** Wide enough that a component neither cuts nor wraps a sentence or a secret. */
@@ -16,14 +16,23 @@ export interface Component {
   focused?: boolean;
 }
 
-/** An object with these members. Any other member is a function that does nothing. */
+/** An object with these members. Any other is a function that does nothing, except `then`, which would hang an `await`. */
 function withIdleMethods(members: object): object {
-  return new Proxy(members, { get: (target, name) => Reflect.get(target, name) ?? ((): void => {}) });
+  const idle = (): void => {};
+  return new Proxy(members, {
+    get: (target, name) => Reflect.get(target, name) ?? (name === "then" ? undefined : idle),
+  });
+}
+
+/** Stands in for the handle that hides or focuses an overlay. Using a missing one in a timer would end Pi. */
+export function offscreenHandle(): OverlayHandle {
+  return withIdleMethods({}) as OverlayHandle;
 }
 
 /** Stands in for Pi's terminal UI. It never writes, since in RPC mode stdout is the protocol. */
 export function offscreenTui(requestRender: () => void = () => {}): TUI {
-  return withIdleMethods({ requestRender, terminal: withIdleMethods({ columns: 100, rows: 40 }) }) as TUI;
+  const terminal = withIdleMethods({ columns: 100, rows: 40 });
+  return withIdleMethods({ requestRender, terminal, showOverlay: offscreenHandle }) as TUI;
 }
 
 /** Terminal output without its colours, links and other control codes. */

@@ -10,7 +10,7 @@ import { getKeybindings } from "@mariozechner/pi-tui";
 import { Mutex } from "./base-async.ts";
 import { onAbort } from "./base-time.ts";
 import { OUR_KEY, type OutputListener } from "./pi-extension-output.ts";
-import { type Component, offscreenTui, unstyled } from "./pi-offscreen.ts";
+import { type Component, offscreenHandle, offscreenTui, unstyled } from "./pi-offscreen.ts";
 import { RemoteComponent } from "./pi-remote.ts";
 import type { Session } from "./pi-session.ts";
 
@@ -195,7 +195,8 @@ export class Screen {
       };
       const component = await factory(tui, theme, keys, finish);
       if (life.signal.aborted) return component;
-      const { overlayOptions } = options ?? {};
+      const { overlayOptions, onHandle } = options ?? {};
+      if (offscreen) onHandle?.(offscreenHandle());
       const overlay = typeof overlayOptions === "function" ? overlayOptions() : overlayOptions;
       const modal = !overlay?.nonCapturing;
       const repaint = (): void => tui.requestRender();

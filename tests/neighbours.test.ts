@@ -154,6 +154,8 @@ eachHost((host) => {
       existsSync(join(world.cwd, `guarded-${name}`)),
     );
     assert.deepEqual(made, ["key"]);
+    owner.says("/overlay");
+    await owner.gets("Both are hidden");
   });
 });
 
