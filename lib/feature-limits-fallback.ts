@@ -37,7 +37,7 @@ export class Fallback {
     const { host, dispatch, signal } = app;
     this.follow(store.get());
     // If the owner picks a model, the switch back is cancelled.
-    host.hooks.observe("model_select", ({ model }) => this.switching || this.forgetUnless(modelName(model)), signal);
+    host.hooks.observe("model_select", () => this.switching || this.follow(undefined), signal);
     dispatch.on("ended", () => this.returnIfDue());
     host.on("enter", () => this.returnIfDue(), signal);
     app.menu.statusLines.push(() => ({
@@ -115,10 +115,6 @@ export class Fallback {
     this.store.set(standIn);
     this.timer = lifetime(this.app.signal);
     this.app.thisConsole.at(standIn.until, () => this.returnIfDue(), this.timer.signal);
-  }
-
-  private forgetUnless(spare: string): void {
-    if (this.standIn && this.standIn.spare !== spare) this.follow(undefined);
   }
 
   /** Switches back to the owner's model once that is due, but never during a run. */

@@ -72,6 +72,18 @@ eachHost((host) => {
     await world.skip(91 * MINUTE);
     assert.match((await owner.asks("/status")).text, /Model: scripted\/beta/);
 
+    // It stays too where a new session has left the spare, and the owner picks that same model later.
+    await owner.asks("/model alpha", "Switched");
+    owner.forgets();
+    (await busy()).fail(LIMIT);
+    await owner.taps("Use scripted/beta");
+    await owner.gets("echo: Continue where");
+    await owner.asks("/new", "A new session");
+    await world.skip(91 * MINUTE);
+    await owner.asks("/model beta", "Switched");
+    for (const text of ["one", "two"]) await owner.asks(text, "echo");
+    assert.equal(model.requests.at(-1)?.body.model, "beta");
+
     await owner.taps("Spare model: off", await owner.asks("/settings"));
     await owner.taps("scripted/alpha");
     await until(() => world.read("agent/telegram.json").includes("scripted/alpha"));
