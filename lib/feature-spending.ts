@@ -1,7 +1,7 @@
 // /usage, and budgets.
 import type { Usage } from "@mariozechner/pi-ai";
 import { Budget } from "./feature-spending-budget.ts";
-import { Ledger } from "./feature-spending-ledger.ts";
+import { Ledger, priceOf } from "./feature-spending-ledger.ts";
 import { followPlans } from "./feature-spending-plans.ts";
 import { modelName } from "./pi-session.ts";
 import type { Values } from "./settings-schema.ts";
@@ -45,7 +45,7 @@ export function spending(app: App): void {
     const { usage, provider, model } = (charged ?? {}) as Charged;
     if (!usage || !isCharged(usage)) return;
     ledger.add(provider && model ? `${provider}/${model}` : modelName(host.ctx.model), usage);
-    budget.spent(usage.cost.total);
+    budget.spent(priceOf(usage));
   }
 
   host.hooks.observe("message_end", ({ message }) => record(message), signal);

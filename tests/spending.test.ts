@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { nextMidnight } from "../lib/feature-spending-ledger.ts";
+import { nextMidnight, priceOf } from "../lib/feature-spending-ledger.ts";
 import { allowancesIn, allowancesInEvent } from "../lib/feature-spending-plans.ts";
 import { BOT, connected, eachHost, labels, until } from "./rig/index.ts";
 
@@ -15,6 +15,11 @@ test("midnight is the owner's, on a short day and in a zone off the hour too", (
   ]) {
     assert.equal(nextMidnight(Date.parse(now), zone), Date.parse(midnight), zone);
   }
+});
+
+test("a price that is negative or no number counts as none", () => {
+  const prices = [0.25, -1230, Number.NaN].map((total) => priceOf({ cost: { total } }));
+  assert.deepEqual(prices, [0.25, 0, 0]);
 });
 
 test("each provider's figures are read as the percentage used, and odd ones are left out", () => {
