@@ -8,7 +8,8 @@ import type { App } from "./ui-app.ts";
 import type { CommandCall } from "./ui-commands.ts";
 import { firstLines } from "./ui-views.ts";
 
-const RELOADING: Hold = { reason: "the reload", kind: "chore" };
+/** It is no chore while it waits for the run, since a chore keeps /new and /undo from ending that run. */
+const RELOADING: Hold = { reason: "the reload", kind: "quiet" };
 const KINDS = { extension: "command", prompt: "template", skill: "skill" };
 const NAMED = 20;
 
@@ -40,7 +41,7 @@ export function reload(app: App): void {
   }
 
   function isIdle(): boolean {
-    return host.ready && !dispatch.turn && !host.run.busy;
+    return host.ready && !dispatch.turn && !host.run.busy && !queue.heldBy("chore");
   }
 
   /** Resolves when Pi is idle, or the console closes. */
@@ -70,7 +71,7 @@ export function reload(app: App): void {
     try {
       if (!isIdle()) app.commands.reply("Pi reloads when this run has ended.", replyTo);
       while (!isIdle() && !app.signal.aborted) await runEnded();
-      return app.signal.aborted ? undefined : await reloadNow();
+      return app.signal.aborted ? undefined : await dispatch.runExclusively(RELOADING.reason, reloadNow);
     } finally {
       queue.release(RELOADING);
     }

@@ -29,7 +29,13 @@ eachHost((host) => {
     await owner.gets("echo: after it");
     assert.equal(model.prompts.length, 2);
     await owner.asks("/fresher", "Sent /fresher");
-    await owner.asks("/reload", "Nothing came or went");
+
+    await busy();
+    await owner.asks("/reload", "when this run has ended");
+    await owner.asks("/new", "A run is going");
+    await owner.taps("Stop and start new");
+    await owner.gets("A new session has started");
+    await owner.gets("Nothing came or went");
   });
 });
 
