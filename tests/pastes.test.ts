@@ -10,7 +10,7 @@ const kindOf = (text) => classify({ message: { text } }).kind;
 test("a lone stop word stops in many languages, and a sentence with one is a prompt", () => {
   const stops = `stop|STOP!!|please stop|Stop, please.|stop stop stop|ok stop now|stop 🛑|停止|请停止！|停下来吧|ストップ|止めてください
     멈춰|Стоп|остановись, пожалуйста|зупинись|¡Para!|pare por favor|Arrête !|bitte stopp|hör auf|fermati|DUR|lütfen dur
-    berhenti|dừng lại|หยุด|توقف|لطفاً بس کن|עצור|रुको।|to‘xta|ｓｔｏｐ`;
+    berhenti|dừng lại|หยุด|توقف|لطفاً بس کن|עצור|रुको।|to‘xta|ｓｔｏｐ|توقّف|قِفْ|\u200fעצור|إيقاف|中止|중단`;
   for (const text of stops.split(/\||\n */)) assert.equal(kindOf(text), "stop", text);
   const prompts =
     "Stop the server|don't stop|stop?|please|ok|stopped|nonstop|停止服务器|останови сервер|para mañana|cancel";
