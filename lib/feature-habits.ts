@@ -3,7 +3,7 @@ import type { App } from "./ui-app.ts";
 
 const ALIASES = { cost: "usage", clear: "new", cancel: "abort", sessions: "resume" };
 
-export function habits({ commands }: App): void {
+export function habits({ commands, tasks }: App): void {
   for (const [name, meant] of Object.entries(ALIASES)) {
     commands.add({
       name,
@@ -11,6 +11,7 @@ export function habits({ commands }: App): void {
       hidden: () => true,
       takesArgs: true,
       async run(call) {
+        if (name === "cancel" && tasks.asking && !tasks.asking.signal.aborted) return tasks.asking.abort();
         const command = commands.own.find((own) => own.name === meant);
         if (command && "run" in command) await commands.run(command, call);
       },

@@ -49,6 +49,7 @@ export class SignIn {
     private readonly replyTo: MessageRef,
   ) {
     this.task = app.tasks.begin();
+    app.tasks.asking = this.task;
   }
 
   /** Resolves to why the sign-in did not succeed, or to undefined. `key` is one that the owner has sent already. */

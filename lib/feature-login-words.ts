@@ -11,6 +11,10 @@ const PATH_OR_ADDRESS = /^(?:\w+:\/\/|[~.]*\/[\w.-]+\/)|\.[a-z]{1,5}(?::\d+)*[.,
 /** Such as "github-copilot", "llama.cpp" or "ai21". */
 const PROVIDER_ID = /^(?!sk-)(?:\d{0,3}[a-z]{1,14}\d{0,2}(?:[-_.]|$)){1,6}$/i;
 const INTRODUCED = /\b(?:key|code|token)(?: is|:|=)\s*(\S+)$/i;
+/** What typing or copying adds to a key: quotes, invisible characters, and a long dash for `--`. */
+const TYPOGRAPHY = /[\p{Cf}\p{Pi}\p{Pf}„‚—–]/gu;
+/** A key as it stands in a file of settings. */
+const WRAPPED = /^["'`]|^[A-Z]+(?:_[A-Z]+)+=/;
 const FILE = /^[\w.~/-]*\/[\w.-]+\.[a-z]{1,5}$/;
 const SHORTEST_KEY = 10;
 /** Telegram splits a longer text. */
@@ -25,7 +29,8 @@ function isKeyLike(word: string): boolean {
 }
 
 /** Whether a text is a key, perhaps after "key:", or holds a redirect's code or a key of a well-known shape. */
-export function holdsKey(text: string): boolean {
+export function holdsKey(typed: string): boolean {
+  const text = typed.replace(TYPOGRAPHY, "");
   const word = INTRODUCED.exec(text)?.[1] ?? text;
   return isKeyLike(word) || REDIRECT.test(text) || redactor("", true)(text) !== text;
 }
@@ -33,7 +38,9 @@ export function holdsKey(text: string): boolean {
 /** Whether any word of a text could be a key. */
 export function mayHoldKey(text: string): boolean {
   const isRandom = (word: string): boolean => isKeyLike(word) && (/\d/.test(word) || MIXED_CASE.test(word));
-  return holdsKey(text) || text.split(/\s+/).some(isRandom);
+  // Chinese and Japanese put no space around a key.
+  const words = text.replace(TYPOGRAPHY, "").split(/[^!-~]+/);
+  return holdsKey(text) || words.some(isRandom);
 }
 
 /** Whether a message that replies to nothing is meant for the open question. Ordinary words are a prompt. */
@@ -55,6 +62,7 @@ export function refusalOf(text: string, isKey: boolean, env: NodeJS.ProcessEnv):
   const namesVariable = isKey && (env[text] !== undefined || /^[A-Z]+(?:_[A-Z]+)+$/.test(text));
   if (text.includes("$") || namesVariable) return "Pi would expand it as an environment variable.";
   if (isKey && !ONE_TOKEN.test(text)) return "A key has no spaces, and only ASCII characters.";
+  if (isKey && WRAPPED.test(text)) return "Send the key alone, without quotes or a name.";
   return text.length >= LONGEST_MESSAGE ? "It is too long for one message. Sign in at the terminal." : undefined;
 }
 

@@ -3,6 +3,8 @@ import { lifetime, onAbort } from "./base-time.ts";
 
 export class BackgroundTasks {
   private readonly running = new Set<AbortController>();
+  /** The latest task that asks the owner for words, such as a sign-in. While it lasts, /cancel ends nothing else. */
+  asking?: AbortController;
 
   constructor(private readonly signal: AbortSignal) {}
 

@@ -15,13 +15,23 @@ test("keys and codes are told from prompts", () => {
     ["http://localhost:1455/auth/callback?code=ac_1&state=x", true, true],
     ["the key is my-own-key-123", true, true],
     ["here it is 9f8e7d6c5b4a39 thanks", true, false],
+    ["“own_Ab3dEf6hIj9k”", true, true],
+    ["\u200bown_Ab3dEf6hIj9k", true, true],
+    ["own_Ab3d—Ef6hIj9k", true, true],
+    ["密钥是own_Ab3dEf6hIj9k。", true, false],
     ["481516", true, false],
     ["!pass show openai", true, false],
     ["$OPENAI", true, false],
     ["https://example.com/issues/12", true, false],
-    ...["continue", "Yes!", "2", "fix the failing tests", "src/login-form.ts", "继续修复这个登录页面的所有错误"].map(
-      (text): [string, boolean, boolean] => [text, false, false],
-    ),
+    ...[
+      "continue",
+      "Yes!",
+      "2",
+      "fix the failing tests",
+      "src/login-form.ts",
+      "that’s all—thanks",
+      "继续修复这个登录页面的所有错误",
+    ].map((text): [string, boolean, boolean] => [text, false, false]),
   ];
   assert.deepEqual(
     cases.map(([text]) => [text, mayAnswer(text), holdsKey(text)]),
@@ -52,6 +62,7 @@ test("a key that Pi would run or expand is refused", () => {
   assert.match(refusal("!id"), /command/);
   for (const key of ["$HOME", "a$B", "http_proxy", "OPENAI_API_KEY"]) assert.match(refusal(key), /expand/, key);
   for (const key of ["my key", "sk—abc", "a\nb"]) assert.match(refusal(key), /no spaces/, key);
+  for (const key of ['"sk-abc"', "GROQ_API_KEY=abc"]) assert.match(refusal(key), /key alone/, key);
   assert.match(refusal("k".repeat(4096)), /too long/);
   for (const key of ["sk-a!b", "AKIA0123ABCD", "a/b+c=="]) assert.equal(refusal(key), "", key);
 });
@@ -122,7 +133,9 @@ eachHost((host) => {
     await owner.gets("Signed in to Device Corp");
     assert.equal(credentials(world)["device-corp"].access, "device-us-");
 
-    for (const word of ["", "/cancel", "stop", "never mind"]) {
+    const run = await rig.busy();
+    for (const word of ["", "/cancel", "never mind", "stop"]) {
+      assert.ok(!run.closed, "only a stop ends the run too");
       const open = await asked(rig, () => owner.says("/login paste-corp"));
       await (word ? owner.replies(open, word) : owner.taps("Cancel", open));
       await owner.gets("it was cancelled");
