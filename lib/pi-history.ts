@@ -45,7 +45,7 @@ export function contentText(content: UserMessage["content"]): string {
 
 /** A prompt as the owner wrote it. */
 export function unmarked(prompt: string): string {
-  return prompt.replace(/^\[telegram\] /, "");
+  return prompt.replace(/^\[telegram\] |\n\n\[time\] \d{4}-\d\d-\d\d [\d:]{8} \S+/g, "");
 }
 
 /** The type of the session entry that marks the next `CARRY_ON` message as ours. The model never sees it. */

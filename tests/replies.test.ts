@@ -185,4 +185,5 @@ test("the other package's settings bring its message tool, the time, and spoken 
     ["[telegram] one\n\n[time] now Europe/Oslo", "[telegram] two", "[telegram] three\n\n[time] now Europe/Oslo"],
   );
   assert.ok(model.requests.every(hasMessageTool));
+  assert.doesNotMatch(JSON.stringify((await owner.asks("/history", "History")).buttons), /\[time/);
 });
