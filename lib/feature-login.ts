@@ -21,7 +21,6 @@ export function login(app: App): void {
     const at = Date.now();
     latest.set({ provider, at });
     await takeUp(provider, at);
-    app.queue.resume();
   }
 
   const screens = app.actions.loadOnFirstUse(

@@ -46,6 +46,11 @@ eachHost((host) => {
     const run = await busy();
     await owner.asks("later");
     run.refuse(401, "Invalid API key");
+    await owner.gets("refused the account");
+    // A sign-in to another provider mends nothing, so the queue stays held.
+    owner.says(`/login groq other-${SECRET}`);
+    await owner.gets("Signed in to Groq");
+    assert.match((await owner.asks("/status")).text, /State: held, 1 waiting/);
     owner.replies(await asked(rig, () => owner.taps("Sign in")), `key-${SECRET}`);
     await owner.gets("echo: later");
     assert.equal(model.prompts.length, 3);
