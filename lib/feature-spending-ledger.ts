@@ -38,11 +38,6 @@ export function nextMidnight(now: number, timeZone: string): number {
   return at;
 }
 
-/** Pi lists a router such as `openrouter/auto` at a negative price, which would cancel out all real spending. */
-export function priceOf({ cost }: Usage): number {
-  return Math.max(cost.total || 0, 0);
-}
-
 export function total(rows: Used[]): Used {
   const sum = (key: keyof Used): number => rows.reduce((all, row) => all + row[key], 0);
   return { input: sum("input"), output: sum("output"), cost: sum("cost") };
@@ -73,7 +68,7 @@ export class Ledger {
     const project = app.host.cwd;
     const { rows } = this.own;
     const row = rows.find((one) => one.model === model && one.project === project);
-    const used = addUsage(total(row ? [row] : []), { ...usage, cost: { ...usage.cost, total: priceOf(usage) } });
+    const used = addUsage(total(row ? [row] : []), usage);
     if (row) Object.assign(row, used);
     else rows.push({ model, project, ...used });
     // The answer goes to the chat first.

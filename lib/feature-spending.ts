@@ -1,8 +1,9 @@
 // /usage, and budgets.
 import type { Usage } from "@mariozechner/pi-ai";
 import { Budget } from "./feature-spending-budget.ts";
-import { Ledger, priceOf } from "./feature-spending-ledger.ts";
+import { Ledger } from "./feature-spending-ledger.ts";
 import { followPlans } from "./feature-spending-plans.ts";
+import { priceOf } from "./pi-history.ts";
 import { modelName } from "./pi-session.ts";
 import type { Values } from "./settings-schema.ts";
 import type { App } from "./ui-app.ts";

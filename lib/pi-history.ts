@@ -11,11 +11,16 @@ export interface Used {
   cost: number;
 }
 
+/** Pi lists a router such as `openrouter/auto` at a negative price, which would cancel out all real spending. */
+export function priceOf({ cost }: Usage): number {
+  return Math.max(cost.total || 0, 0);
+}
+
 export function addUsage(sum: Used, usage: Usage): Used {
   return {
     input: sum.input + usage.input + usage.cacheRead + usage.cacheWrite,
     output: sum.output + usage.output,
-    cost: sum.cost + usage.cost.total,
+    cost: sum.cost + priceOf(usage),
   };
 }
 

@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { nextMidnight, priceOf } from "../lib/feature-spending-ledger.ts";
+import { nextMidnight } from "../lib/feature-spending-ledger.ts";
 import { allowancesIn, allowancesInEvent } from "../lib/feature-spending-plans.ts";
+import { priceOf } from "../lib/pi-history.ts";
 import { BOT, connected, eachHost, labels, until } from "./rig/index.ts";
 
 const HOUR = 3_600_000;
