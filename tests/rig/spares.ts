@@ -2,7 +2,7 @@
 // Only the process is passed on. The next test gets a new chat, model, folder, session and clock, and its extensions
 // are loaded afresh, so it cannot tell whether it runs alone.
 import assert from "node:assert/strict";
-import { symlinkSync } from "node:fs";
+import { existsSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { after } from "node:test";
 import { fixture, type Pi, ROOT } from "./pi.ts";
@@ -91,7 +91,9 @@ async function renew(pi: Pi): Promise<void> {
 export async function handBack(world: World, passed: boolean): Promise<void> {
   const kind = kindOf(world.options);
   const pi = world.started.find((one) => one.process.connected && !world.unusual.has(one));
-  if (!pi || !passed || isOwn(world.options) || spares.has(kind) || world.closers.length > 0) return world.close();
+  // A test may have removed the folder in which its Pi runs.
+  const isIntact = existsSync(join(world.home, world.options.folder ?? "project")) && world.closers.length === 0;
+  if (!pi || !passed || !isIntact || isOwn(world.options) || spares.has(kind)) return world.close();
   await closeOnFailure(world, async () => {
     await Promise.all(world.started.filter((other) => other !== pi).map((other) => other.kill()));
     world.telegram.fault = () => undefined;
