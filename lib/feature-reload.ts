@@ -19,6 +19,13 @@ function extensionLine(path: string): string {
   return `extension ${code(name ?? path)}`;
 }
 
+/** Each of `others` takes away one line, since two extensions in different folders can have the same name. */
+function without(lines: string[], others: string[]): string[] {
+  const rest = [...lines];
+  for (const line of others) if (rest.includes(line)) rest.splice(rest.indexOf(line), 1);
+  return rest;
+}
+
 function section(heading: string, lines: string[]): string[] {
   return lines.length > 0 ? [[`<b>${heading}</b>`, ...firstLines(lines, NAMED)].join("\n")] : [];
 }
@@ -59,9 +66,7 @@ export function reload(app: App): void {
     if (!host.ready)
       return [...failures, "Pi reloaded without this extension. Restart Pi at the terminal."].join("\n\n");
     const now = loaded();
-    const came = now.filter((line) => !before.includes(line));
-    const went = before.filter((line) => !now.includes(line));
-    const changes = [...section("New", came), ...section("Gone", went)];
+    const changes = [...section("New", without(now, before)), ...section("Gone", without(before, now))];
     return [changes.length > 0 ? "Reloaded." : "Reloaded. Nothing came or went.", ...failures, ...changes].join("\n\n");
   }
 
