@@ -9,6 +9,7 @@ import {
   rmSync,
   writeFileSync,
 } from "node:fs";
+import { rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { delimiter, dirname, join } from "node:path";
 import { Model } from "./model.ts";
@@ -176,6 +177,7 @@ export class World {
     await Promise.all(this.started.map((pi) => pi.kill()));
     this.telegram.close();
     this.model.close();
-    rmSync(this.home, { recursive: true, force: true, maxRetries: 3 });
+    // An opened Pi that is still starting may write here. `rmSync` would retry without listing the folder again.
+    await rm(this.home, { recursive: true, force: true, maxRetries: 5 });
   }
 }
