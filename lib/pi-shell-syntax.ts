@@ -255,18 +255,24 @@ class Reader {
   }
 }
 
+/** The first of a shell's arguments that is no option, nor the value of one, as in `-c -e -o pipefail -- script`. */
+function firstOperand(args: string[]): string[] {
+  let values = 0;
+  for (const arg of args) {
+    if (values > 0) values--;
+    else if (!/^[-+][-\w]*$/.test(arg)) return [arg];
+    else if (!arg.startsWith("--")) values = arg.split(/o/i).length - 1;
+  }
+  return [];
+}
+
 /** The lines that a command hands to a shell. */
 function scripts(words: string[]): string[] {
   for (const [name = "", ...args] of unwrap(words)) {
     if (name === "eval") return [args.join(" ")];
     if (!SHELL.test(name)) continue;
     const flag = args.findIndex((arg) => SCRIPT_FLAG.test(arg));
-    // More options may stand before the script, as in `sh -c -e` and `sh -c --`.
-    if (flag >= 0)
-      return args
-        .slice(flag + 1)
-        .filter((arg) => !/^[-+][-\w]*$/.test(arg))
-        .slice(0, 1);
+    if (flag >= 0) return firstOperand(args.slice(flag));
   }
   return [];
 }

@@ -286,3 +286,11 @@ test("Windows paths are resolved in every spelling that Pi takes", () => {
   assert.equal(resolvePath("/mnt/c/x", "/app", false), "/mnt/c/x");
   assert.equal(resolvePath("~\\x", "/app", false), "/app/~\\x");
 });
+
+test("a rule sees a shell's script behind any options and their values", () => {
+  const rules = [{ command: "rm *", action: "deny" as const }];
+  for (const options of ["-c", "-c --", "-c -o pipefail", "-c -eo pipefail", "-c +O extglob -o errexit --"]) {
+    assert.equal(judge(rules, "bash", { command: `bash ${options} 'rm -rf x'` }, "/app").action, "deny", options);
+  }
+  assert.equal(judge(rules, "bash", { command: "bash -c -o pipefail 'echo $0' 'rm x'" }, "/app").action, "allow");
+});
