@@ -36,6 +36,11 @@ eachHost((host) => {
     await owner.taps("Stop and start new");
     await owner.gets("A new session has started");
     await owner.gets("Nothing came or went");
+
+    world.write("other/fresh/index.ts", extension("namesake"));
+    const settings = JSON.parse(world.read("agent/settings.json"));
+    world.write("agent/settings.json", { ...settings, extensions: ["../other/fresh/index.ts"] });
+    await owner.asks("/reload", /New\nextension fresh\/index\.ts\ncommand namesake/);
   });
 });
 
