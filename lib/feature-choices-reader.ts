@@ -13,6 +13,8 @@ const MAX_OPTIONS = 6;
 /** More text than this after a list is more than a recommendation and a question. */
 const LONGEST_CLOSING = 450;
 const LONGEST_WORDS = 600;
+/** "What do you prefer?" is shorter than this. A longer question names what it is about. */
+const BARE_QUESTION_LENGTH = 32;
 
 /** Greek asks with a semicolon, and Japanese and Korean may ask with an ending alone. */
 const QUESTION = /[?？؟][\s)）]*$|[α-ω];$|(?:か|까요|나요)[。.]?$/;
@@ -51,20 +53,20 @@ function asksForMark(sentence: string, items: Item[]): boolean {
 
 /** Whether a question means the list's items, and not something else, as "Which browser do you use?" does. */
 function pointsAtItems(question: string, lead: string, announced: boolean): boolean {
-  const picks = mentions("picking", question);
   if (mentions("whichOne", question)) return true;
   if (/\bwhich\b/i.test(question)) {
     const noun = WHICH_NOUN.exec(question)?.[1]?.toLowerCase();
     if (!noun || mentions("alternatives", noun) || lead.toLowerCase().includes(noun.slice(0, 5))) return true;
     return announced && WISH.test(question);
   }
+  const followsSteps = mentions("steps", lead);
+  const picks = mentions("picking", question) && !followsSteps;
   // In other languages we cannot tell a noun from a verb, so "which" alone is not enough.
   if (mentions("which", question)) {
-    const isCounted = mentions("count", lead) && !mentions("steps", lead);
-    return announced || isCounted || mentions("alternatives", question) || (picks && !mentions("steps", lead));
+    const isCounted = mentions("count", lead) && !followsSteps;
+    return announced || isCounted || mentions("alternatives", question) || picks;
   }
-  // Such as "What do you prefer?" A longer question names what it is about.
-  return picks && !mentions("steps", lead) && question.length < 32 && !YES_OR_NO.test(question);
+  return picks && question.length < BARE_QUESTION_LENGTH && !YES_OR_NO.test(question);
 }
 
 function isChoice({ lead, items, closing }: ClosingList): boolean {
@@ -84,12 +86,13 @@ function isChoice({ lead, items, closing }: ClosingList): boolean {
     return !tellsSteps && items.slice(0, -1).every(({ words }) => /^\p{Ll}/u.test(words));
   }
 
-  const asked = sentences(closing).filter((sentence) => QUESTION.test(sentence) || mentions("request", sentence));
+  const closingSentences = sentences(closing);
+  const asked = closingSentences.filter((sentence) => QUESTION.test(sentence) || mentions("request", sentence));
   if (asked.some((sentence) => asksForMark(sentence, items))) return true;
   if (most(DONE) && !announced && !mentions("which", intro)) return false;
   if (asked.some((sentence) => pointsAtItems(sentence, lead, announced))) return true;
   if (tellsSteps) return false;
-  if (sentences(closing).some((sentence) => PICK_ONE.test(sentence))) return true;
+  if (closingSentences.some((sentence) => PICK_ONE.test(sentence))) return true;
   if (QUESTION.test(intro)) return !RHETORICAL.test(intro) && !YES_OR_NO.test(intro) && !QUESTION.test(closing);
   if (asked.length === 0)
     return PICK_FROM.test(intro) && announced && !/\b(?:can|to) (?:pick|choose|select)/i.test(intro);

@@ -11,7 +11,10 @@ export interface WorktreeLosses {
   state: State;
   /** The number of commits that the base branch lacks. */
   unmerged: number;
-  /** Ignored files and folders, files whose changes git was told to overlook, and submodules, which may have commits of their own. */
+  /**
+   * Ignored files and folders, and files whose changes git was told to overlook.
+   * Submodules count too, since they may have commits of their own.
+   */
   outsideGit: string[];
   /** Changes whenever the commits or the uncommitted files do. */
   fingerprint: string;

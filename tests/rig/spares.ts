@@ -92,7 +92,7 @@ export async function handBack(world: World, passed: boolean): Promise<void> {
   const kind = kindOf(world.options);
   const pi = world.started.find((one) => one.process.connected && !world.unusual.has(one));
   // A test may have removed the folder in which its Pi runs.
-  const isIntact = existsSync(join(world.home, world.options.folder ?? "project")) && world.closers.length === 0;
+  const isIntact = existsSync(world.startFolder) && world.closers.length === 0;
   if (!pi || !passed || !isIntact || isOwn(world.options) || spares.has(kind)) return world.close();
   await closeOnFailure(world, async () => {
     await Promise.all(world.started.filter((other) => other !== pi).map((other) => other.kill()));

@@ -86,6 +86,11 @@ export class World {
     return world;
   }
 
+  /** The folder in which this world's Pis start, unless one is given another. */
+  get startFolder(): string {
+    return join(this.home, this.options.folder ?? "project");
+  }
+
   /** Nothing of the user's own gets through: no keys, proxies or settings. */
   get env(): NodeJS.ProcessEnv {
     const { PATH, TMPDIR } = process.env;
@@ -167,7 +172,7 @@ export class World {
   /** Empties the home. The folder in which a Pi is running stays. */
   private vacate(): void {
     this.model.close();
-    const kept = join(this.home, this.options.folder ?? "project");
+    const kept = this.startFolder;
     const paths = [this.home, kept].flatMap((dir) => readdirSync(dir).map((name) => join(dir, name)));
     for (const path of paths) if (path !== kept) rmSync(path, { recursive: true, force: true, maxRetries: 3 });
   }
